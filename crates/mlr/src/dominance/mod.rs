@@ -1,0 +1,1 @@
+//! Skylines and Pareto layers of any number of terms.

@@ -1,0 +1,9 @@
+//! The MLR-tree and the skyline algorithms of `mlr_pg`. Nothing here knows of PostgreSQL.
+
+#![deny(unsafe_code)]
+
+pub mod dominance;
+pub mod key;
+pub mod memory;
+pub mod paged;
+pub mod pam;

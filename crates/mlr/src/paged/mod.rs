@@ -1,0 +1,1 @@
+//! The MLR-tree in pages.

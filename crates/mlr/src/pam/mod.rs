@@ -1,0 +1,1 @@
+//! Predecessor search.

@@ -1,0 +1,1 @@
+\echo Use "CREATE EXTENSION mlr_pg" to load this file. \quit

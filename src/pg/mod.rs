@@ -1,0 +1,21 @@
+//! Small wrappers round PostgreSQL's C interface. They know nothing of skylines.
+
+pub mod boundary;
+pub mod call;
+pub mod compat;
+pub mod error;
+pub mod memory;
+pub mod slot;
+pub mod text;
+
+/// Lets a cancel, a timeout or a shutdown end a long loop.
+#[inline]
+pub fn check_interrupts() {
+    pgrx::check_for_interrupts!();
+}
+
+/// `work_mem`, in bytes.
+pub fn work_mem() -> usize {
+    // SAFETY: a plain setting, read on the backend's only thread.
+    unsafe { pgrx::pg_sys::work_mem as usize * 1024 }
+}

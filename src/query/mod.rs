@@ -1,0 +1,3 @@
+//! From a clause and a filter to the rows of a skyline.
+
+pub mod term;

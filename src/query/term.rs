@@ -1,0 +1,23 @@
+//! One criterion of a skyline.
+
+use mlr::key::Goal;
+
+/// The most terms in one clause.
+pub const MAX_TERMS: usize = 64;
+
+/// Where NULL ranks among the values of a MIN or MAX term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nulls {
+    Best,
+    Worst,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Term {
+    /// The column, from 0, that holds the term's value in the rows that the engine reads.
+    pub column: usize,
+    /// `None` is DIFF: rows are compared only within equal values.
+    pub goal: Option<Goal>,
+    /// `None` leaves rows with NULL out of a MIN or MAX term. DIFF groups them, and this only orders.
+    pub nulls: Option<Nulls>,
+}
