@@ -6,6 +6,7 @@ pub mod compat;
 pub mod error;
 pub mod memory;
 pub mod slot;
+pub mod sort;
 pub mod text;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.
