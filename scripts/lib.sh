@@ -1,0 +1,70 @@
+# shellcheck shell=bash
+# What the other scripts share: the chosen PostgreSQL, and where its private copy lives.
+
+set -euo pipefail
+
+checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+
+say() { printf '%s\n' "$*" >&2; }
+
+die() {
+    say "${0##*/}: $*"
+    exit 1
+}
+
+# Prints the comment at the top of the running script.
+usage() {
+    sed -n '2,/^$/s/^# \{0,1\}//p' "$0" >&2
+    exit 2
+}
+
+is_root() { [[ $EUID -eq 0 ]]; }
+
+# PostgreSQL refuses to run as root. `nobody`, unlike `postgres`, cannot reach an existing cluster.
+as_server() {
+    if is_root; then
+        (cd / && exec setpriv --reuid=nobody --regid="$(id -g nobody)" --clear-groups "$@")
+    else
+        "$@"
+    fi
+}
+
+extension_version() {
+    sed -n "s/^default_version = '\(.*\)'/\1/p" "$checkout/mlr_pg.control"
+}
+
+# Sets pg_config, major and build_dir from $PG_CONFIG.
+find_postgres() {
+    pg_config=$(command -v "${PG_CONFIG:-pg_config}") ||
+        die "${PG_CONFIG:-pg_config} not found: run 'make deps', or set PG_CONFIG"
+    [[ $pg_config == /* ]] || pg_config=$PWD/$pg_config
+    major=$("$pg_config" --version | sed -E 's/^PostgreSQL ([0-9]+).*/\1/')
+    [[ $major =~ ^1[5-8]$ ]] || die "$pg_config is PostgreSQL $major; versions 15 to 18 are supported"
+    build_dir=$checkout/target/pg$major
+}
+
+# Runs a cargo command on the extension, for the PostgreSQL that find_postgres chose.
+cargo_extension() {
+    local command=$1
+    shift
+    (cd "$checkout" && PGRX_PG_CONFIG_PATH=$pg_config CARGO_TARGET_DIR=$build_dir \
+        cargo "$command" --release --package mlr_pg --no-default-features --features "pg$major" "$@")
+}
+
+# Sets stage, the folder for the private copy and its clusters, and the copy's bindir and pkglibdir.
+# It is outside the checkout, which the server's user may be unable to read.
+find_stage() {
+    find_postgres
+    local tmp=${TMPDIR:-/tmp} original id
+    # A socket's whole path has to fit in about 100 bytes.
+    if [[ $tmp != /* || ${#tmp} -gt 30 ]] || ! as_server test -x "$tmp"; then tmp=/tmp; fi
+    original=$("$pg_config" --bindir)
+    id=$(printf '%s\n' "$EUID" "$checkout" "$original" | cksum)
+    stage=${tmp%/}/mlr_pg-$major-${id%% *}
+    if [[ -L $stage || (-e $stage && ! -O $stage) ]]; then
+        die "$stage belongs to another user: set TMPDIR to a folder of your own"
+    fi
+    bindir=$stage/install$original
+    pkglibdir=$stage/install$("$pg_config" --pkglibdir)
+    export build_dir bindir pkglibdir
+}
