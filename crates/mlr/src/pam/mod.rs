@@ -1,9 +1,18 @@
 //! Predecessor search: the paper's Predecessor Access Method (PAM) and its choices.
+//!
+//! [`Binary`] and [`Interpolation`] search borrowed keys as they are. A [`Guide`] holds the set-up
+//! of any [`Method`], and [`rank_batch`] answers many searches at once.
 
+mod batch;
 mod binary;
+mod bucket;
+mod guide;
 mod interpolation;
+mod van_emde_boas;
 
+pub use batch::rank_batch;
 pub use binary::Binary;
+pub use guide::Guide;
 pub use interpolation::Interpolation;
 
 /// Predecessor search over keys in rising order. Keys may repeat.
