@@ -1,1 +1,173 @@
 //! Skylines and Pareto layers of any number of terms.
+//!
+//! Lower keys are better. A point dominates another if it is nowhere higher and the two differ.
+//! Points are met in lexicographic order, so every dominator comes before what it dominates and the
+//! first term needs no further look. What is left is a running minimum for two terms, a staircase
+//! for three, and a [`Partition`] of space for more.
+
+mod partition;
+mod staircase;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Ordering;
+
+pub use partition::Partition;
+use staircase::Staircases;
+
+/// Called often during long work. It may unwind to cancel that work.
+pub type Poll<'a> = &'a dyn Fn();
+
+/// Fewer than 2^32 points, one after the other.
+#[derive(Clone, Copy)]
+pub struct Points<'a> {
+    keys: &'a [u64],
+    width: usize,
+}
+
+impl<'a> Points<'a> {
+    /// Each point has `width` keys, and at least one.
+    pub fn new(keys: &'a [u64], width: usize) -> Self {
+        assert!(keys.len().is_multiple_of(width) && u32::try_from(keys.len() / width).is_ok());
+        Self { keys, width }
+    }
+
+    pub fn count(self) -> u32 {
+        (self.keys.len() / self.width) as u32
+    }
+
+    #[inline]
+    pub fn get(self, point: u32) -> &'a [u64] {
+        &self.keys[point as usize * self.width..][..self.width]
+    }
+
+    /// The points in lexicographic order. Equal ones keep their order.
+    fn sorted(self, poll: Poll) -> Vec<u32> {
+        // The first key decides most comparisons, so it travels with the point's number.
+        let mut order: Vec<_> = (0..self.count()).map(|at| (self.get(at)[0], at)).collect();
+        let by_rest = |a, b| self.get(a)[1..].cmp(&self.get(b)[1..]).then(a.cmp(&b));
+        sort(&mut order, &|a, b| a.0.cmp(&b.0), poll);
+        for tied in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
+            sort(tied, &|a, b| by_rest(a.1, b.1), poll);
+        }
+        order.iter().map(|entry| entry.1).collect()
+    }
+}
+
+/// An upper estimate of the memory that [`skyline`] and [`layers`] take for each point.
+pub const fn working_bytes(width: usize) -> usize {
+    match width {
+        ..=2 => 24,
+        3 => 56,
+        _ => 32 + 10 * width,
+    }
+}
+
+/// An unstable sort that can be cancelled.
+pub fn sort<T>(items: &mut [T], compare: &impl Fn(&T, &T) -> Ordering, poll: Poll) {
+    const UNINTERRUPTED: usize = 1 << 18;
+    poll();
+    if items.len() <= UNINTERRUPTED {
+        return items.sort_unstable_by(compare);
+    }
+    let (low, _, high) = items.select_nth_unstable_by(items.len() / 2, compare);
+    sort(low, compare, poll);
+    sort(high, compare, poll);
+}
+
+/// The points that no other dominates, in lexicographic order.
+///
+/// Points are compared only if their first `grouping` keys are equal. With `distinct`, only the
+/// first of equal points is kept.
+pub fn skyline(points: Points, grouping: usize, distinct: bool, poll: Poll) -> Vec<u32> {
+    let mut kept = Vec::new();
+    let group_of = |point: u32| &points.get(point)[..grouping];
+    for group in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
+        sweep(points, group, grouping, 1, poll, |twins, _| {
+            kept.extend_from_slice(if distinct { &twins[..1] } else { twins });
+        });
+    }
+    kept
+}
+
+/// Each point's layer: 1 for the skyline, 2 for the skyline of the rest, and so on.
+pub fn layers(points: Points, poll: Poll) -> Vec<u32> {
+    let order = points.sorted(poll);
+    let mut layers = vec![0; order.len()];
+    sweep(points, &order, 0, u32::MAX, poll, |twins, layer| {
+        twins.iter().for_each(|&point| layers[point as usize] = layer);
+    });
+    layers
+}
+
+/// Slice equality calls `memcmp`, which costs more than the key or two that decide.
+#[inline]
+fn same(a: &[u64], b: &[u64]) -> bool {
+    a.iter().zip(b).all(|(a, b)| a == b)
+}
+
+/// Reports each run of equal points in the first `depth` layers, with its layer.
+///
+/// `order` is lexicographic, and its points agree on their first `grouping` keys.
+fn sweep(
+    points: Points,
+    order: &[u32],
+    grouping: usize,
+    depth: u32,
+    poll: Poll,
+    mut report: impl FnMut(&[u32], u32),
+) {
+    let skipped = points.width.min(grouping + 1);
+    let rest = |at: u32| &points.get(order[at as usize])[skipped..];
+    let mut seen = match points.width - skipped {
+        0 => Seen::Count(0),
+        1 => Seen::Minima(Vec::new()),
+        2 => Seen::Staircases(Staircases::default()),
+        width => Seen::Partition(Partition::new(order.len() as u32, width, rest, poll)),
+    };
+    let mut at = 0;
+    for twins in order.chunk_by(|&a, &b| same(points.get(a), points.get(b))) {
+        poll();
+        let layer = seen.deepest(rest(at)) + 1;
+        if layer <= depth {
+            seen.insert(at, rest(at), layer);
+            report(twins, layer);
+        }
+        at += twins.len() as u32;
+    }
+}
+
+/// What a sweep remembers of the points behind it, which it knows without their first term.
+enum Seen {
+    Count(u32),
+    /// The lowest key of each layer. They rise.
+    Minima(Vec<u64>),
+    Staircases(Staircases),
+    Partition(Partition),
+}
+
+impl Seen {
+    /// The deepest layer with a point that is nowhere above `keys`, or 0.
+    #[inline]
+    fn deepest(&self, keys: &[u64]) -> u32 {
+        match self {
+            Self::Count(layers) => *layers,
+            Self::Minima(minima) => minima.partition_point(|&least| least <= keys[0]) as u32,
+            Self::Staircases(staircases) => staircases.deepest(keys[0], keys[1]),
+            Self::Partition(partition) => partition.deepest(keys),
+        }
+    }
+
+    #[inline]
+    fn insert(&mut self, point: u32, keys: &[u64], layer: u32) {
+        match self {
+            Self::Count(layers) => *layers = layer,
+            Self::Minima(minima) => match minima.get_mut(layer as usize - 1) {
+                Some(least) => *least = keys[0],
+                None => minima.push(keys[0]),
+            },
+            Self::Staircases(staircases) => staircases.insert(keys[0], keys[1], layer),
+            Self::Partition(partition) => partition.insert(point, keys, layer),
+        }
+    }
+}
