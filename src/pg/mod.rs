@@ -5,9 +5,11 @@ pub mod call;
 pub mod compat;
 pub mod error;
 pub mod memory;
+pub mod order;
 pub mod slot;
 pub mod sort;
 pub mod text;
+pub mod tuple;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.
 #[inline]

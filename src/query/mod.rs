@@ -1,3 +1,4 @@
 //! From a clause and a filter to the rows of a skyline.
 
+pub mod sieve;
 pub mod term;
