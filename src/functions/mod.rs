@@ -1,1 +1,3 @@
 //! The SQL functions.
+
+pub mod rank;

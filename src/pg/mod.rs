@@ -22,3 +22,4 @@ pub fn work_mem() -> usize {
     // SAFETY: a plain setting, read on the backend's only thread.
     unsafe { pgrx::pg_sys::work_mem as usize * 1024 }
 }
+pub mod window;
