@@ -2,18 +2,48 @@
 PG_CONFIG ?= pg_config
 export PG_CONFIG DESTDIR
 
-.PHONY: build install stage regress isolation clean
+.PHONY: build deps install package stage demo psql stop clean
+.PHONY: test test-deps test-core regress isolation test-server lint
 .NOTPARALLEL:
 
 build:
 	@scripts/build
 
-install: build
+deps:
+	@scripts/deps build
+
+install:
+	@scripts/build --unless-sudo
 	@scripts/install
+
+package:
+	@scripts/deps package
+	@scripts/build
+	@scripts/package
 
 # A private copy of PostgreSQL with the extension in it, for scripts/cluster.
 stage: build
 	@scripts/stage
+
+demo: deps stage
+	@scripts/demo run
+
+psql: deps stage
+	@scripts/demo psql
+
+stop:
+	@scripts/stage remove
+
+clean: stop
+	rm -rf target
+
+test: test-deps test-core regress isolation test-server
+
+test-deps:
+	@scripts/deps test
+
+test-core:
+	@scripts/test-rust core $(TESTS)
 
 regress: stage
 	@scripts/regress pg_regress $(TESTS)
@@ -21,6 +51,9 @@ regress: stage
 isolation: stage
 	@scripts/regress isolation $(TESTS)
 
-clean:
-	scripts/stage remove
-	rm -rf target
+test-server: test-deps stage
+	@scripts/test-rust server $(TESTS)
+
+lint:
+	@scripts/deps lint
+	@scripts/lint

@@ -4,6 +4,7 @@
 set -euo pipefail
 
 checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+export python_tools=$checkout/target/python
 
 say() { printf '%s\n' "$*" >&2; }
 
@@ -29,6 +30,10 @@ as_server() {
     fi
 }
 
+require_cargo() {
+    command -v cargo >/dev/null || die "cargo not found: install Rust 1.95 or later, with rustup for example"
+}
+
 extension_version() {
     sed -n "s/^default_version = '\(.*\)'/\1/p" "$checkout/mlr_pg.control"
 }
@@ -50,6 +55,9 @@ cargo_extension() {
     (cd "$checkout" && PGRX_PG_CONFIG_PATH=$pg_config CARGO_TARGET_DIR=$build_dir \
         cargo "$command" --release --package mlr_pg --no-default-features --features "pg$major" "$@")
 }
+
+# Runs a cargo command on the crates that do not link to PostgreSQL.
+cargo_plain() { (cd "$checkout" && CARGO_TARGET_DIR=target/core cargo "$@"); }
 
 # Sets stage, the folder for the private copy and its clusters, and the copy's bindir and pkglibdir.
 # It is outside the checkout, which the server's user may be unable to read.
