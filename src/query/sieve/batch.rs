@@ -47,6 +47,10 @@ impl Batch {
         self.tuples.len()
     }
 
+    pub fn budget(&self) -> usize {
+        self.budget
+    }
+
     pub fn is_full(&self) -> bool {
         self.bytes >= self.budget && self.len() >= LEAST_ROWS || self.len() >= MOST_ROWS
     }

@@ -1,9 +1,9 @@
 //! The skyline of rows that come from no index, or from several.
 //!
-//! A row that gets past the [window](window) is copied into a [batch](batch), which is sifted down
+//! A row that gets past the [window] is copied into a [batch], which is sifted down
 //! to its skyline whenever it fills. If that frees too little, the batch moves into PostgreSQL's
-//! sort, and the answer is found [from there](spill). The batch has half of `work_mem`, that sort
-//! a quarter, and what follows it the last quarter.
+//! sort, and the answer is found [from there](spill). Of `work_mem`, the batch has three eighths,
+//! that sort a quarter and what follows it another. The rest is for what the allocator wastes.
 
 mod batch;
 mod rule;
@@ -73,7 +73,7 @@ impl Sieve {
                 context,
                 point: vec![Value::default(); rule.width()],
                 window: Window::default(),
-                batch: Batch::new(&rule, work_mem / 2),
+                batch: Batch::new(&rule, work_mem / 8 * 3),
                 // Only with up to two terms do sifted rows help to drop later ones.
                 sift_at: if matches!(rule.goals(), 1 | 2) { FIRST_SIFT } else { usize::MAX },
                 stage: Stage::Filling(None),
@@ -106,7 +106,7 @@ impl Sieve {
         }
         batch.push(rule, row, point);
         if !window.is_open() && batch.len() >= WINDOW_FROM && (rule.goals() > 0 || rule.distinct) {
-            *window = Window::open(rule, self.work_mem / 2);
+            *window = Window::open(rule, batch.budget());
         }
         window.offer(rule, batch, batch.len() - 1);
         if batch.is_full() || batch.len() >= self.sift_at {
@@ -125,7 +125,7 @@ impl Sieve {
         }
         self.sift_at = self.sift_at.max(GROWTH * self.batch.len());
         if self.window.is_open() {
-            self.window = Window::open(&self.rule, self.work_mem / 2);
+            self.window = Window::open(&self.rule, self.batch.budget());
         }
     }
 

@@ -35,9 +35,12 @@ pub struct Scale {
     kind: Option<Kind>,
     /// The keys' domain. A type without keys has all its values in one gap.
     domain: Domain,
+    /// The bit that marks a loose key, or 0. Testing a key's parity before its domain would be a
+    /// branch that no processor can predict.
+    loose_bit: u64,
     falling: bool,
     sortable: Sortable,
-    /// Present if values can be loose, which they are when their key is odd.
+    /// Present if values can be loose.
     comparator: Option<Comparator>,
 }
 
@@ -47,8 +50,10 @@ impl Scale {
         let sortable = Sortable::new(type_oid, collation);
         let kind = Kind::of(type_oid);
         let domain = kind.map_or(Domain::Gapped, Kind::domain);
-        let comparator = (domain == Domain::Gapped).then(|| sortable.comparator());
-        Self { term, kind, domain, falling: term.goal == Some(Goal::Max), sortable, comparator }
+        let has_gaps = domain == Domain::Gapped;
+        let comparator = has_gaps.then(|| sortable.comparator());
+        let falling = term.goal == Some(Goal::Max);
+        Self { term, kind, domain, loose_bit: has_gaps.into(), falling, sortable, comparator }
     }
 
     /// The same order, for PostgreSQL's sort.
@@ -74,7 +79,7 @@ impl Scale {
         // SAFETY: the caller's promise.
         let key = self.kind.map_or(1, |kind| unsafe { kind.key(datum) });
         let key = if self.falling { self.domain.flip(key) } else { key };
-        Some(Value { key, tie: if self.domain.is_exact(key) { PRESENT } else { datum.value() } })
+        Some(Value { key, tie: if key & self.loose_bit == 0 { PRESENT } else { datum.value() } })
     }
 
     fn null(&self) -> Option<Value> {
@@ -87,7 +92,7 @@ impl Scale {
 
     #[inline]
     pub fn is_loose(&self, value: Value) -> bool {
-        !self.domain.is_exact(value.key)
+        value.key & self.loose_bit != 0
     }
 
     /// Makes `value` borrow from `copies` instead of from its row.
