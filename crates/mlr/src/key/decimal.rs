@@ -32,6 +32,24 @@ pub enum Decimal {
     NaN,
 }
 
+impl Decimal {
+    /// The shortest decimal that reads back as this float.
+    pub fn shortest(float: impl std::fmt::LowerExp) -> Self {
+        let text = format!("{float:e}");
+        let Some((mantissa, exponent)) = text.split_once('e') else {
+            return match text.as_str() {
+                "inf" => Self::Infinity,
+                "-inf" => Self::NegativeInfinity,
+                _ => Self::NaN,
+            };
+        };
+        let digits = mantissa.bytes().filter(u8::is_ascii_digit);
+        let exponent = exponent.parse::<i32>().unwrap_or(0) + 1 - digits.clone().count() as i32;
+        let digits = digits.fold(0, |all, digit| all * 10 + i128::from(digit - b'0'));
+        Self::Finite { digits: if text.starts_with('-') { -digits } else { digits }, exponent }
+    }
+}
+
 /// The key of `±(digits + rest) * 10^exponent`, where `has_rest` says that `0 < rest < 1`.
 ///
 /// With a rest, `digits` must have at least [`DIGITS`] digits.
@@ -114,6 +132,15 @@ mod tests {
             };
             assert_eq!(key(digits < 0, digits.unsigned_abs(), exponent, false), even);
         }
+    }
+
+    #[test]
+    fn floats_become_their_shortest_decimals() {
+        assert_eq!(Decimal::shortest(-0.1_f32), Decimal::Finite { digits: -1, exponent: -1 });
+        assert_eq!(Decimal::shortest(1250.0), Decimal::Finite { digits: 125, exponent: 1 });
+        assert_eq!(Decimal::shortest(5e-324), Decimal::Finite { digits: 5, exponent: -324 });
+        assert_eq!(Decimal::shortest(f64::NEG_INFINITY), Decimal::NegativeInfinity);
+        assert_eq!(Decimal::shortest(f32::NAN), Decimal::NaN);
     }
 
     #[test]

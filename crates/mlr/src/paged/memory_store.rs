@@ -1,0 +1,127 @@
+//! A store in memory, on which the tree runs without a server.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use super::page::Image;
+use super::store::{Block, Lock, Patch, Store};
+
+type Pages = Vec<Rc<Vec<u8>>>;
+
+/// Clones share their pages until one writes.
+#[derive(Clone)]
+pub struct MemoryStore {
+    page_size: usize,
+    pages: RefCell<Pages>,
+    free: RefCell<Vec<Block>>,
+    lock: Cell<Option<Lock>>,
+    reads: Cell<u64>,
+    history: RefCell<Option<Vec<Pages>>>,
+}
+
+impl MemoryStore {
+    /// Pages of 512 bytes give deep trees from a few hundred entries.
+    pub fn new(page_size: usize) -> Self {
+        Self::with_pages(page_size, Vec::new())
+    }
+
+    /// The store whose pages, one after another, are `bytes`.
+    pub fn from_bytes(page_size: usize, bytes: &[u8]) -> Self {
+        Self::with_pages(
+            page_size,
+            bytes.chunks(page_size).map(|page| page.to_vec().into()).collect(),
+        )
+    }
+
+    fn with_pages(page_size: usize, pages: Pages) -> Self {
+        let (free, lock, reads, history) = Default::default();
+        Self { page_size, pages: pages.into(), free, lock, reads, history }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.pages.borrow().iter().flat_map(|page| page.iter().copied()).collect()
+    }
+
+    /// How many times a page has been read.
+    pub fn reads(&self) -> u64 {
+        self.reads.get()
+    }
+
+    /// Runs `work`, and returns what a crash would leave after each of its records.
+    pub fn record(&self, work: impl FnOnce()) -> Vec<Self> {
+        self.history.replace(Some(Vec::new()));
+        work();
+        let history = self.history.take().unwrap_or_default();
+        history.into_iter().map(|pages| Self::with_pages(self.page_size, pages)).collect()
+    }
+
+    fn log(&self) {
+        if let Some(history) = self.history.borrow_mut().as_mut() {
+            history.push(self.pages.borrow().clone());
+        }
+    }
+
+    fn change(&self, block: Block, change: impl FnOnce(&mut [u8])) {
+        change(Rc::make_mut(&mut self.pages.borrow_mut()[block as usize]).as_mut_slice());
+    }
+}
+
+impl Store for MemoryStore {
+    fn page_size(&self) -> usize {
+        self.page_size
+    }
+
+    fn blocks(&self) -> Block {
+        self.pages.borrow().len() as Block
+    }
+
+    fn read<R>(&self, block: Block, look: impl FnOnce(&[u8]) -> R) -> R {
+        self.reads.set(self.reads.get() + 1);
+        look(&self.pages.borrow()[block as usize])
+    }
+
+    fn edit<R>(&self, block: Block, change: impl FnOnce(&[u8], &mut Patch) -> R) -> R {
+        let mut patch = Patch::default();
+        let result = self.read(block, |page| change(page, &mut patch));
+        if !patch.is_empty() {
+            self.change(block, |page| patch.apply(page));
+            self.log();
+        }
+        result
+    }
+
+    fn write(&self, pages: &[(Block, Image<'_>)]) {
+        assert!(pages.len() <= 4, "a record holds at most four pages");
+        for &(block, image) in pages {
+            self.change(block, |page| image.paint(page));
+        }
+        self.log();
+    }
+
+    fn extend(&self) -> Block {
+        self.pages.borrow_mut().push(vec![0; self.page_size].into());
+        self.log();
+        self.blocks() - 1
+    }
+
+    fn take_free(&self) -> Option<Block> {
+        self.free.borrow_mut().pop()
+    }
+
+    fn note_free(&self, block: Block) {
+        self.free.borrow_mut().push(block);
+    }
+
+    fn locked<R>(&self, lock: Lock, work: impl FnOnce() -> R) -> R {
+        assert_eq!(self.lock.replace(Some(lock)), None, "the lock is never taken twice");
+        let result = work();
+        self.lock.set(None);
+        result
+    }
+
+    fn check_interrupts(&self) {}
+
+    fn pause(&self) {
+        assert_eq!(self.lock.get(), None, "no one pauses under the lock");
+    }
+}

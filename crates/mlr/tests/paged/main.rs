@@ -1,0 +1,8 @@
+//! The paged tree on the in-memory store, against brute force. Every test is seeded.
+
+mod crashes;
+mod damage;
+mod format;
+mod growth;
+mod model;
+mod queries;
