@@ -1,5 +1,61 @@
 \echo Use "CREATE EXTENSION mlr_pg" to load this file. \quit
 
+-- The access method
+
+CREATE FUNCTION mlr_handler(internal) RETURNS index_am_handler
+    AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION mlr_handler(internal) IS 'Handler of the index access method mlr';
+
+CREATE ACCESS METHOD mlr TYPE INDEX HANDLER mlr_handler;
+COMMENT ON ACCESS METHOD mlr IS 'MLR-tree: an index of two columns for skyline queries';
+
+CREATE OPERATOR FAMILY mlr_ops USING mlr;
+COMMENT ON OPERATOR FAMILY mlr_ops USING mlr IS 'Comparisons of numbers, dates and times';
+
+-- A class only names a column's goal. The type is checked when the index is built.
+CREATE OPERATOR CLASS mlr_ops DEFAULT FOR TYPE anyelement USING mlr FAMILY mlr_ops
+    AS STORAGE anyelement;
+CREATE OPERATOR CLASS min FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+CREATE OPERATOR CLASS max FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+COMMENT ON OPERATOR CLASS mlr_ops USING mlr IS 'max for the first column, min for the second';
+COMMENT ON OPERATOR CLASS min USING mlr IS 'Lower values of this column are better';
+COMMENT ON OPERATOR CLASS max USING mlr IS 'Higher values of this column are better';
+
+-- The family has the comparisons that a B-tree has for the same types.
+DO $$
+BEGIN
+    EXECUTE (
+        SELECT 'ALTER OPERATOR FAMILY mlr_ops USING mlr ADD '
+            || string_agg(format('OPERATOR %s %s', o.amopstrategy, o.amopopr::regoperator), ', ')
+        FROM pg_catalog.pg_amop o
+        JOIN pg_catalog.pg_opfamily f ON f.oid = o.amopfamily
+        JOIN pg_catalog.pg_am m ON m.oid = f.opfmethod
+        WHERE m.amname = 'btree'
+          AND f.opfnamespace = 'pg_catalog'::regnamespace
+          AND f.opfname IN ('integer_ops', 'float_ops', 'numeric_ops', 'datetime_ops', 'time_ops')
+          AND o.oid < 16384);
+END $$;
+
+-- Maintenance
+
+CREATE FUNCTION mlr_stats(
+    index regclass,
+    OUT format_version integer, OUT epoch bigint, OUT entries bigint, OUT updates bigint,
+    OUT rebuild_threshold bigint, OUT rebuilding boolean, OUT height integer,
+    OUT leaf_pages bigint, OUT free_pages bigint, OUT directory_pages bigint)
+    AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL RESTRICTED;
+COMMENT ON FUNCTION mlr_stats(regclass) IS 'The size of an mlr index and the state of its epoch';
+
+CREATE FUNCTION mlr_rebuild(index regclass) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION mlr_rebuild(regclass) IS 'Rebuilds an mlr index now, beside readers and writers';
+
+CREATE FUNCTION mlr_check(index regclass, heapallindexed boolean DEFAULT false) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL UNSAFE;
+COMMENT ON FUNCTION mlr_check(regclass, boolean) IS 'Raises an error if an mlr index is damaged';
+
+-- Skylines
+
 CREATE FUNCTION skyline_rank(goals text, VARIADIC "any") RETURNS integer
     AS 'MODULE_PATHNAME', 'mlr_skyline_rank' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
 COMMENT ON FUNCTION skyline_rank(text, "any") IS

@@ -3,9 +3,21 @@
 //! Imports point one way: `functions`, then `query` and `am`, then `storage` and `key`, then `pg` and
 //! the `mlr` crate.
 
+mod am;
 mod functions;
 mod key;
 mod pg;
 mod query;
+mod storage;
 
 pgrx::pg_module_magic!();
+
+#[unsafe(no_mangle)]
+extern "C-unwind" fn _PG_init() {
+    pg::boundary::enter(|| {
+        storage::options::define();
+        functions::rank::define_settings();
+        // SAFETY: the prefix is terminated.
+        unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
+    });
+}

@@ -1,3 +1,4 @@
 //! The SQL functions.
 
+mod maintenance;
 pub mod rank;

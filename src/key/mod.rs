@@ -1,8 +1,10 @@
 //! The one place where a PostgreSQL value becomes a key, and a key a value again.
 
+pub mod bound;
 pub mod numeric;
 
-use mlr::key::{self, Domain, decimal};
+use mlr::key::decimal::{self, Decimal};
+use mlr::key::{self, Domain};
 use pgrx::pg_sys::{self, Datum, Oid};
 
 /// The types that have keys, for messages.
@@ -31,20 +33,46 @@ impl Kind {
         Self::of_base(type_oid).or_else(|| Self::of_base(unsafe { pg_sys::getBaseType(type_oid) }))
     }
 
-    fn of_base(type_oid: Oid) -> Option<Self> {
-        Some(match type_oid {
-            pg_sys::INT2OID => Self::Int2,
-            pg_sys::INT4OID => Self::Int4,
-            pg_sys::INT8OID => Self::Int8,
-            pg_sys::FLOAT4OID => Self::Float4,
-            pg_sys::FLOAT8OID => Self::Float8,
-            pg_sys::NUMERICOID => Self::Numeric,
-            pg_sys::DATEOID => Self::Date,
-            pg_sys::TIMEOID => Self::Time,
-            pg_sys::TIMESTAMPOID => Self::Timestamp,
-            pg_sys::TIMESTAMPTZOID => Self::TimestampTz,
-            _ => return None,
-        })
+    pub fn of_base(type_oid: Oid) -> Option<Self> {
+        use Kind::*;
+        [Int4, Int8, Float8, Numeric, TimestampTz, Timestamp, Date, Float4, Int2, Time]
+            .into_iter()
+            .find(|kind| kind.type_oid() == type_oid)
+    }
+
+    pub fn type_oid(self) -> Oid {
+        match self {
+            Self::Int2 => pg_sys::INT2OID,
+            Self::Int4 => pg_sys::INT4OID,
+            Self::Int8 => pg_sys::INT8OID,
+            Self::Float4 => pg_sys::FLOAT4OID,
+            Self::Float8 => pg_sys::FLOAT8OID,
+            Self::Numeric => pg_sys::NUMERICOID,
+            Self::Date => pg_sys::DATEOID,
+            Self::Time => pg_sys::TIMEOID,
+            Self::Timestamp => pg_sys::TIMESTAMPOID,
+            Self::TimestampTz => pg_sys::TIMESTAMPTZOID,
+        }
+    }
+
+    /// The B-tree operator family whose order the keys follow.
+    pub fn family(self) -> Oid {
+        let wanted = pg_sys::TYPECACHE_BTREE_OPFAMILY as i32;
+        // SAFETY: the type is built in, and cache entries are never freed.
+        unsafe { (*pg_sys::lookup_type_cache(self.type_oid(), wanted)).btree_opf }
+    }
+
+    fn is_integer(self) -> bool {
+        matches!(self, Self::Int2 | Self::Int4 | Self::Int8)
+    }
+
+    /// The number in a value of an integer, date or time kind.
+    fn integer(self, value: Datum) -> i64 {
+        match self {
+            Self::Int2 => (value.value() as i16).into(),
+            Self::Int4 | Self::Date => (value.value() as i32).into(),
+            _ => value.value() as i64,
+        }
     }
 
     pub fn domain(self) -> Domain {
@@ -85,4 +113,45 @@ impl Kind {
             Self::Numeric => numeric::make(decimal::value(key), scale),
         }
     }
+
+    /// The value as an exact numeric: for floats the shortest that casts back, for times seconds.
+    pub fn to_numeric(self, value: Datum) -> Datum {
+        /// From 1970 to 2000, where PostgreSQL counts from.
+        const EPOCH: i128 = 946_684_800;
+        let integer = self.integer(value);
+        let finite =
+            |digits: i128, exponent: i32| (Decimal::Finite { digits, exponent }, -exponent);
+        let (number, scale) = match self {
+            Self::Numeric => return value,
+            Self::Int2 | Self::Int4 | Self::Int8 => finite(integer.into(), 0),
+            Self::Float4 => (Decimal::shortest(f32::from_bits(integer as u32)), 0),
+            Self::Float8 => (Decimal::shortest(f64::from_bits(integer as u64)), 0),
+            Self::Time => finite(integer.into(), -6),
+            Self::Date => match integer as i32 {
+                i32::MIN => (Decimal::NegativeInfinity, 0),
+                i32::MAX => (Decimal::Infinity, 0),
+                days => finite(i128::from(days) * 86_400 + EPOCH, 0),
+            },
+            Self::Timestamp | Self::TimestampTz => match integer {
+                i64::MIN => (Decimal::NegativeInfinity, 0),
+                i64::MAX => (Decimal::Infinity, 0),
+                micros => finite(i128::from(micros) + EPOCH * 1_000_000, -6),
+            },
+        };
+        numeric::make(number, scale)
+    }
+}
+
+/// For a stored column of which every value has an exact key, the digits that it shows after the
+/// point. `None` for a numeric whose declaration allows more digits than a key holds.
+pub fn exact_scale(type_oid: Oid, mut typmod: i32) -> Option<i32> {
+    // SAFETY: a catalog look-up, which raises an error for an unknown type.
+    if unsafe { pg_sys::getBaseTypeAndTypmod(type_oid, &mut typmod) } != pg_sys::NUMERICOID {
+        return Some(0);
+    }
+    // Precision above 16 bits, then a signed scale of 11, all offset by the header's size.
+    let packed = Some(typmod - pg_sys::VARHDRSZ as i32).filter(|&packed| packed >= 0)?;
+    let (precision, scale) = (packed >> 16, (packed << 21) >> 21);
+    let fits = precision <= decimal::DIGITS as i32 && scale.abs() + precision < decimal::DECADES;
+    fits.then_some(scale)
 }

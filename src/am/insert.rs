@@ -1,0 +1,31 @@
+//! Adds the entry of one new row.
+
+use mlr::paged;
+use pgrx::pg_sys::{self, Datum};
+
+use crate::pg::boundary::enter;
+use crate::pg::relation::Relation;
+use crate::storage::columns::Columns;
+use crate::storage::{Index, options, table};
+
+pub unsafe extern "C-unwind" fn insert(
+    index: pg_sys::Relation,
+    values: *mut Datum,
+    nulls: *mut bool,
+    pointer: pg_sys::ItemPointer,
+    _table: pg_sys::Relation,
+    _unique: pg_sys::IndexUniqueCheck::Type,
+    _unchanged: bool,
+    _info: *mut pg_sys::IndexInfo,
+) -> bool {
+    enter(|| {
+        // SAFETY: PostgreSQL passes an open index, and the values and place of one of its rows.
+        let (index, keys, tid) = unsafe {
+            let index = Relation::from_raw(index);
+            (index, Columns::of(index).keys(values, nulls), table::to_tid(*pointer))
+        };
+        Index::new(index).run(|store| paged::insert(store, options::settings(index), keys, tid));
+    });
+    // The result matters only to unique indexes.
+    false
+}

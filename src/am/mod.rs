@@ -1,0 +1,72 @@
+//! The index access method `mlr`: one file for each phase.
+
+mod build;
+pub mod check;
+mod cost;
+mod insert;
+mod scan;
+mod vacuum;
+
+use pgrx::pg_sys::{self, Datum};
+
+use crate::pg::boundary::enter;
+use crate::pg::call::{Call, sql_function};
+use crate::pg::list::allocate;
+use crate::storage::options;
+
+sql_function!(mlr_handler, handler);
+
+fn handler(_: Call) -> Option<Datum> {
+    let routine = pg_sys::IndexAmRoutine {
+        type_: pg_sys::NodeTag::T_IndexAmRoutine,
+        amstrategies: 5,
+        amcanmulticol: true,
+        amoptionalkey: true,
+        amsearchnulls: true,
+        amparallelvacuumoptions: (pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL
+            | pg_sys::VACUUM_OPTION_PARALLEL_CLEANUP) as u8,
+        ambuild: Some(build::build),
+        ambuildempty: Some(build::build_empty),
+        ambuildphasename: Some(build::phase_name),
+        aminsert: Some(insert::insert),
+        ambulkdelete: Some(vacuum::bulk_delete),
+        amvacuumcleanup: Some(vacuum::cleanup),
+        amcostestimate: Some(cost::estimate),
+        amoptions: Some(parse_options),
+        amvalidate: Some(validate),
+        ambeginscan: Some(scan::begin),
+        amrescan: Some(scan::restart),
+        amgettuple: Some(scan::next),
+        amgetbitmap: Some(scan::bitmap),
+        amendscan: Some(scan::end),
+        ..Default::default()
+    };
+    Some(allocate(routine).into())
+}
+
+unsafe extern "C-unwind" fn parse_options(list: Datum, validate: bool) -> *mut pg_sys::bytea {
+    // SAFETY: this is `amoptions`.
+    enter(|| unsafe { options::parse(list, validate) })
+}
+
+/// A class needs no support functions, and the types are checked when an index is built. What is
+/// left to get wrong is an operator whose strategy differs from the one that it has for a B-tree.
+unsafe extern "C-unwind" fn validate(class: pg_sys::Oid) -> bool {
+    // SAFETY: the members of the cached list are rows of pg_amop, used before its release.
+    enter(|| unsafe {
+        let cache = pg_sys::SysCacheIdentifier::AMOPSTRATEGY as i32;
+        let family = pg_sys::get_opclass_family(class).into();
+        let list = pg_sys::SearchSysCacheList(cache, 1, family, Datum::null(), Datum::null());
+        let members = (*list).members.as_slice((*list).n_members as usize);
+        let is_valid = members.iter().all(|&member| {
+            let row =
+                &*pg_sys::GETSTRUCT(&raw mut (*member).tuple).cast::<pg_sys::FormData_pg_amop>();
+            crate::key::Kind::of_base(row.amoplefttype).is_some_and(|kind| {
+                pg_sys::get_op_opfamily_strategy(row.amopopr, kind.family())
+                    == i32::from(row.amopstrategy)
+            })
+        });
+        pg_sys::ReleaseCatCacheList(list);
+        is_valid
+    })
+}

@@ -1,0 +1,155 @@
+//! `mlr_stats`, `mlr_rebuild` and `mlr_check`.
+
+use std::ptr;
+
+use mlr::paged;
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use crate::am;
+use crate::pg::call::{Call, sql_function};
+use crate::pg::error::{Code, Error};
+use crate::pg::relation::{self, Relation};
+use crate::pg::{compat, text};
+use crate::storage::{Index, options};
+
+sql_function!(mlr_stats, stats);
+sql_function!(mlr_rebuild, rebuild);
+sql_function!(mlr_check, check);
+
+fn stats(call: Call) -> Option<Datum> {
+    let (stats, threshold) = with_index(call, Right::Read, pg_sys::AccessShareLock, |_, index| {
+        let stats = Index::new(index).run(|store| paged::stats(store, |_| {}));
+        (stats, options::settings(index).threshold(&stats.meta))
+    });
+    let mut values: [Datum; 10] = [
+        paged::FORMAT_VERSION.into(),
+        stats.meta.epoch.into(),
+        stats.entries.into(),
+        stats.meta.updates.into(),
+        threshold.into(),
+        stats.meta.sweep.is_some().into(),
+        stats.height.into(),
+        stats.leaf_pages.into(),
+        stats.free_pages.into(),
+        stats.directory_pages.into(),
+    ];
+    // SAFETY: the install script declares these columns, all passed by value.
+    unsafe {
+        let (mut desc, mut nulls) = (ptr::null_mut(), values.map(|_| false));
+        pg_sys::get_call_result_type(call.raw(), ptr::null_mut(), &mut desc);
+        assert!(desc.as_ref().is_some_and(|desc| desc.natts as usize <= values.len()));
+        let desc = pg_sys::BlessTupleDesc(desc);
+        let row = pg_sys::heap_form_tuple(desc, values.as_mut_ptr(), nulls.as_mut_ptr());
+        Some(pg_sys::HeapTupleHeaderGetDatum((*row).t_data))
+    }
+}
+
+fn rebuild(call: Call) -> Option<Datum> {
+    // SAFETY: this only raises an error or returns. A standby's transactions are read-only too.
+    unsafe { pg_sys::PreventCommandIfReadOnly(c"mlr_rebuild()".as_ptr()) };
+    with_index(call, Right::Own, pg_sys::RowExclusiveLock, |_, index| {
+        Index::new(index).run(|store| paged::rebuild(store, options::settings(index)));
+    });
+    Some(Datum::null())
+}
+
+fn check(call: Call) -> Option<Datum> {
+    let with_table = call.required(1, "heapallindexed").value() != 0;
+    // No lock stops replay, so there the user must.
+    let is_standby = in_recovery();
+    // SAFETY: this reads shared state under its own lock.
+    if is_standby
+        && unsafe { pg_sys::GetRecoveryPauseState() } != pg_sys::RecoveryPauseState::RECOVERY_PAUSED
+    {
+        Error::new(
+            Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+            "mlr_check() needs replay to be paused",
+        )
+        .hint("Call pg_wal_replay_pause() first, or check the index on the primary.")
+        .raise();
+    }
+    let lock = if is_standby { pg_sys::AccessShareLock } else { pg_sys::ShareLock };
+    with_index(call, Right::Own, lock, |table, index| am::check::check(table, index, with_table));
+    Some(Datum::null())
+}
+
+fn in_recovery() -> bool {
+    // SAFETY: callable at any time.
+    unsafe { pg_sys::RecoveryInProgress() }
+}
+
+#[derive(Clone, Copy)]
+enum Right {
+    /// SELECT on the table, or membership of `pg_stat_scan_tables`.
+    Read,
+    Own,
+}
+
+impl Right {
+    fn require(self, table: Oid, name: &str) {
+        // SAFETY: catalog look-ups, which raise an error for an unknown table.
+        let may_read = || unsafe {
+            let user = pg_sys::GetUserId();
+            pg_sys::pg_class_aclcheck(table, user, pg_sys::ACL_SELECT as _)
+                == pg_sys::AclResult::ACLCHECK_OK
+                || pg_sys::has_privs_of_role(user, pg_sys::ROLE_PG_STAT_SCAN_TABLES.into())
+        };
+        let refusal = match self {
+            Self::Read if !may_read() => format!("permission denied for index {name}"),
+            Self::Own if !compat::owns_relation(table) => format!("must be owner of index {name}"),
+            _ => return,
+        };
+        Error::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, refusal).raise()
+    }
+}
+
+/// Locks the table, then its index, as every command does, for the time of `work`.
+fn with_index<R>(
+    call: Call,
+    right: Right,
+    lock: u32,
+    work: impl FnOnce(Relation, Relation) -> R,
+) -> R {
+    let oid = Oid::from(call.required(0, "index").value() as u32);
+    let name = text::relation_name(oid);
+    let wrong =
+        |what: &str| Error::new(Code::ERRCODE_WRONG_OBJECT_TYPE, format!("\"{name}\" is {what}"));
+    // SAFETY: catalog look-ups, which tolerate an unknown relation.
+    let (kind, table, method) = unsafe {
+        let method = pg_sys::get_index_am_oid(c"mlr".as_ptr(), false);
+        (pg_sys::get_rel_relkind(oid) as u8, pg_sys::IndexGetRelation(oid, true), method)
+    };
+    match kind {
+        0 => relation::missing(oid).raise(),
+        pg_sys::RELKIND_INDEX => right.require(table, &name),
+        pg_sys::RELKIND_PARTITIONED_INDEX => wrong("a partitioned index")
+            .hint("Pass the index of each partition: pg_partition_tree() lists them.")
+            .raise(),
+        _ => wrong("not an index").raise(),
+    }
+    Relation::with(table, lock, true, |table| {
+        Relation::with(oid, lock, true, |index| {
+            if index.class().relam != method {
+                wrong("not an mlr index").raise();
+            }
+            require_pages(index);
+            work(table, index)
+        })
+    })
+}
+
+fn require_pages(index: Relation) {
+    // SAFETY: the relation is an open index.
+    let (is_valid, is_ours) =
+        unsafe { ((*(*index.raw()).rd_index).indisvalid, (*index.raw()).rd_islocaltemp) };
+    let why = match index.class().relpersistence as u8 {
+        _ if !is_valid => "is not valid",
+        pg_sys::RELPERSISTENCE_TEMP if !is_ours => "belongs to another connection",
+        pg_sys::RELPERSISTENCE_UNLOGGED if in_recovery() => {
+            "is unlogged, and has no pages on a standby"
+        }
+        _ => return,
+    };
+    let message = format!("index \"{}\" {why}", index.name());
+    Error::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message).raise()
+}

@@ -1,0 +1,9 @@
+//! The tree's pages in PostgreSQL's buffers, and the table rows that its entries point to.
+
+pub mod columns;
+mod index;
+pub mod options;
+pub mod table;
+mod wal;
+
+pub use index::Index;

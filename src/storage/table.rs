@@ -1,0 +1,118 @@
+//! Whether an entry's row is visible, and the row itself.
+
+use mlr::paged::{Hit, Tid};
+use pgrx::itemptr::{item_pointer_get_both, item_pointer_set_all};
+use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
+use pgrx::pg_sys::{self, ItemPointerData};
+
+use super::Index;
+use crate::pg::predicate;
+use crate::pg::relation::Relation;
+
+pub fn to_tid(pointer: ItemPointerData) -> Tid {
+    let (block, offset) = item_pointer_get_both(pointer);
+    Tid::from(block) << 16 | Tid::from(offset)
+}
+
+/// Refuses what no row's TID can be. Reading the invalid block would add one to the table.
+#[inline]
+pub fn to_pointer(index: &Index, tid: Tid) -> ItemPointerData {
+    let (block, offset) = ((tid >> 16) as u32, tid as u16);
+    if block == pg_sys::InvalidBlockNumber || offset == 0 {
+        index.corrupted(&format!("in an entry: ({block},{offset}) is no row's place"));
+    }
+    let mut pointer = ItemPointerData::default();
+    item_pointer_set_all(&mut pointer, block, offset);
+    pointer
+}
+
+/// A table, as one snapshot sees it. [`Self::close`] must follow, unless an error intervenes.
+pub struct Table {
+    relation: Relation,
+    snapshot: pg_sys::Snapshot,
+    fetcher: *mut pg_sys::IndexFetchTableData,
+    map_page: pg_sys::Buffer,
+    /// A transaction begun in recovery can neither trust dead marks nor set them.
+    uses_marks: bool,
+}
+
+impl Table {
+    /// # Safety
+    /// `snapshot` is an MVCC snapshot that outlives the result.
+    pub unsafe fn open(relation: Relation, snapshot: pg_sys::Snapshot) -> Self {
+        // SAFETY: the relation is an open table.
+        unsafe {
+            let begin =
+                (*(*relation.raw()).rd_tableam).index_fetch_begin.expect("a table has rows");
+            let fetcher = pg_guard_ffi_boundary(|| begin(relation.raw()));
+            let uses_marks = !pg_sys::TransactionStartedDuringRecovery();
+            Self { relation, snapshot, fetcher, map_page: 0, uses_marks }
+        }
+    }
+
+    pub fn uses_marks(&self) -> bool {
+        self.uses_marks
+    }
+
+    /// Whether the row is certainly visible, found without a visit to the table.
+    pub fn is_all_visible(&mut self, index: &Index, hit: &Hit) -> bool {
+        let (table, block) = (self.relation.raw(), (hit.position().tid >> 16) as u32);
+        // SAFETY: the table is open, and the map's page is released in `close`.
+        let status = unsafe { pg_sys::visibilitymap_get_status(table, block, &mut self.map_page) };
+        // VACUUM removes an entry before it marks the row's page, so the order of these two matters.
+        if u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE == 0 || !hit.is_current(index) {
+            return false;
+        }
+        // SAFETY: the table is open and the snapshot is live.
+        unsafe { predicate::note_read(self.relation, Some(block), self.snapshot) };
+        true
+    }
+
+    /// Puts the version of the row that the snapshot sees in `slot`, if there is one. If no one can
+    /// see any, the entry is marked.
+    ///
+    /// # Safety
+    /// `slot` is of the table's own kind and row type.
+    pub unsafe fn fetch(
+        &mut self,
+        index: &Index,
+        hit: &Hit,
+        slot: *mut pg_sys::TupleTableSlot,
+    ) -> bool {
+        let mut pointer = to_pointer(index, hit.position().tid);
+        let (mut has_more, mut is_dead) = (false, false);
+        // SAFETY: the caller's promise. An MVCC snapshot sees at most one row of a HOT chain.
+        let found = unsafe {
+            let fetch =
+                (*(*self.relation.raw()).rd_tableam).index_fetch_tuple.expect("a table has rows");
+            pg_guard_ffi_boundary(|| {
+                fetch(self.fetcher, &mut pointer, self.snapshot, slot, &mut has_more, &mut is_dead)
+            })
+        };
+        if !found && is_dead && self.uses_marks {
+            hit.mark_dead(index);
+        }
+        found
+    }
+
+    /// Asks the system to start reading the row's page.
+    pub fn prefetch(&self, index: &Index, tid: Tid) {
+        let (block, _) = item_pointer_get_both(to_pointer(index, tid));
+        // SAFETY: the table is open. This is only advice.
+        unsafe {
+            pg_sys::PrefetchBuffer(self.relation.raw(), pg_sys::ForkNumber::MAIN_FORKNUM, block)
+        };
+    }
+
+    pub fn close(self) {
+        // SAFETY: the fetcher and the pin are ours, and `self` is their only owner.
+        unsafe {
+            let end =
+                (*(*self.relation.raw()).rd_tableam).index_fetch_end.expect("a table has rows");
+            pg_guard_ffi_boundary(|| end(self.fetcher));
+            if self.map_page != 0 {
+                pg_sys::ReleaseBuffer(self.map_page);
+            }
+        }
+    }
+}
