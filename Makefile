@@ -57,3 +57,11 @@ test-server: test-deps stage
 lint:
 	@scripts/deps lint
 	@scripts/lint
+
+# BENCH holds sections and options: `make bench BENCH=--help` lists them.
+.PHONY: bench bench-quick
+bench: test-deps stage
+	@scripts/bench $(BENCH)
+
+bench-quick: test-deps stage
+	@scripts/bench --quick $(BENCH)

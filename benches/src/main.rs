@@ -1,0 +1,52 @@
+//! Benchmarks of `mlr_pg` beside its peers. `scripts/bench` sets up what they need.
+//!
+//! A contender that gives other rows than the oracle ends the run with an error. A missed target
+//! is reported, and does not.
+
+mod bbs;
+mod contender;
+mod libraries;
+mod options;
+mod plot;
+mod query;
+mod race;
+mod report;
+mod sections;
+mod server;
+mod table;
+mod units;
+mod workload;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+
+use options::Options;
+use report::Report;
+use sections::Bench;
+
+/// A path inside the source tree.
+fn in_checkout(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    let folder = options.folder();
+    let mut bench = Bench::new(&options);
+    let mut targets = Vec::new();
+
+    for section in options.sections() {
+        let (name, started) = (options::name(&section), Instant::now());
+        let mut report = Report::new(&folder, &name)?;
+        section.run(&mut bench, &mut report).with_context(|| format!("in section {name}"))?;
+        targets.extend(report.finish(&options.command(section), bench.server_version())?);
+        eprintln!("Section {name} took {:.0} s.", started.elapsed().as_secs_f64());
+    }
+
+    println!("\n# All targets\n\n{}", report::target_table(&targets));
+    println!("The tables and plots are in {}.", folder.display());
+    Ok(())
+}

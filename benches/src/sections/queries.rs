@@ -1,0 +1,179 @@
+//! 3-sided queries in the declared direction, on a fresh and warm index.
+
+use anyhow::Result;
+
+use super::{LARGE, SMALL, announce, describe};
+use crate::contender::Contender::{self, Clause, Floor, Points, Rows};
+use crate::libraries::{Libraries, LibraryTimes};
+use crate::options::{self, MILLION, Options};
+use crate::plot::Plot;
+use crate::query::{Ranges, Shape, Width};
+use crate::race::{Outcomes, race};
+use crate::report::{Goal, Grid, Report};
+use crate::server::Server;
+use crate::table::Table;
+use crate::units::{count, number, time};
+use crate::workload::{Data, Workload};
+
+/// The index alone can afford enough ranges to even out their answers' sizes.
+const GROWTH_RANGES: usize = 200;
+
+pub fn run(
+    options: &Options,
+    server: &mut Server,
+    libraries: &mut Libraries,
+    report: &mut Report,
+) -> Result<()> {
+    report.text(
+        "# 3-sided queries
+
+        The skyline for x MAX and y MIN of a range of x, with a bound on y that lets every row
+        through. The index is fresh, the table vacuumed, and all pages are in the shared buffers.
+        Times are means over the same 2 to 32 ranges for every contender, taken inside the server
+        with prepared plans.
+
+        *Whole rows* is `skyline_3sided(NULL::t, ...)` and *points only* is `skyline_3sided('t',
+        ...)`. The *floor* fetches the answer's rows by `ctid`. *Speed-up* is the fastest stock
+        query's time over that of whole rows.",
+    );
+    let key = ["data", "rows", "range"];
+    let ours = [
+        "answer",
+        "whole rows",
+        "points only",
+        "skyline_of",
+        "floor",
+        "fastest stock query",
+        "speed-up",
+    ];
+    let mut ours = Grid::new(&[&key[..], &ours].concat());
+    let mut peers = Grid::new(
+        &[&key[..], &Contender::STOCK.map(Contender::label), &LibraryTimes::COLUMNS].concat(),
+    );
+    let mut plots = Workload::HEADLINE
+        .map(|workload| Plot::new(format!("{}, a tenth of the x-range", workload.label()), time));
+    let contenders = [&[Rows, Points, Clause, Floor], &Contender::STOCK[..]].concat();
+    let sizes = options.sizes(&[SMALL, MILLION, LARGE], &[SMALL, MILLION]);
+    // The targets are stated for a million rows. A run without that size gets its largest.
+    let judged = if sizes.contains(&MILLION) { MILLION } else { sizes[sizes.len() - 1] };
+
+    for (workload, rows) in options.tables(&Workload::ALL, &sizes) {
+        announce(workload, rows);
+        let data = Data::generate(workload, rows);
+        let mut table = Table::shared(server, &data)?;
+        table.add_peers(server, rows)?;
+        table.warm(server)?;
+        libraries.load_points(&data)?;
+
+        for width in options.widths(&Width::ALL) {
+            let ranges = Ranges::generate(&data, Shape::DECLARED, width, width.affordable(rows));
+            let outcomes = race(server, &table, &ranges, &contenders, options.rounds())?;
+            let outside = libraries.ranges(&ranges)?;
+            let (own, stock) = (outcomes.of(Rows).seconds, outcomes.fastest_stock().1);
+
+            let (data, size, range) = (workload.label(), count(rows), width.label());
+            let [a, b, c, d] =
+                [Rows, Points, Clause, Floor].map(|contender| outcomes.cell(contender));
+            let answer = number(ranges.mean_answer());
+            ours.row(&[
+                &data,
+                &size,
+                &range,
+                &answer,
+                &a,
+                &b,
+                &c,
+                &d,
+                &outcomes.stock_cell(),
+                &number(stock / own),
+            ]);
+            let ([a, b, c, d], [e, f]) =
+                (Contender::STOCK.map(|contender| outcomes.cell(contender)), outside.cells());
+            peers.row(&[&data, &size, &range, &a, &b, &c, &d, &e, &f]);
+
+            let headline = Workload::HEADLINE.iter().position(|&other| other == workload);
+            if let (Some(headline), Width::Tenth) = (headline, width) {
+                plots[headline].add("mlr, whole rows", rows, own);
+                plots[headline].add("fastest stock query", rows, stock);
+                plots[headline].add("floor", rows, outcomes.of(Floor).seconds);
+                plots[headline].add("faster library", rows, outside.faster());
+                if rows == judged {
+                    judge(report, workload, rows, &outcomes);
+                }
+            }
+        }
+    }
+
+    for (workload, plot) in Workload::HEADLINE.iter().zip(&plots) {
+        report.plot(&options::name(workload), plot)?;
+    }
+    report.table(ours);
+    report.text(
+        "## The peers
+
+        The walks are recursive queries that ask an index for each next row, and the windows keep
+        a running minimum. Their B-tree covers the table. A stock query marked `>` was stopped
+        once it was three times slower than the fastest. GiST is left out above a million rows,
+        where its build takes minutes, and on `numeric`, which it cannot order by. The libraries
+        select the range from a NumPy array; paretoset is left out where rows times answer would
+        take it minutes.",
+    );
+    report.table(peers);
+    if options.workloads(&Workload::ALL).contains(&Workload::Independent) && sizes.len() > 1 {
+        growth(options, server, report, &sizes)?;
+    }
+    Ok(())
+}
+
+fn judge(report: &mut Report, workload: Workload, rows: usize, outcomes: &Outcomes) {
+    let [own, points, clause, floor] =
+        [Rows, Points, Clause, Floor].map(|c| outcomes.of(c).seconds);
+    let stock = outcomes.fastest_stock().1;
+    let mut target = |what: &str, measured, goal| {
+        report.target(format!("{}: {what}", describe(workload, rows)), measured, goal);
+    };
+    let (speed_up, floors) =
+        if workload == Workload::Independent { (20.0, 3.0) } else { (5.0, 2.0) };
+    target("fastest stock query / whole rows", stock / own, Goal::AtLeast(speed_up));
+    target("whole rows / floor", own / floor, Goal::AtMost(floors));
+    target("skyline_of / skyline_3sided", clause / own, Goal::AtMost(1.5));
+    if workload == Workload::Diagonal {
+        target("fastest stock query / points only", stock / points, Goal::AtLeast(25.0));
+        let reads = outcomes.of(Points).table_reads;
+        target(
+            "points only, buffer reads of the table (one is its visibility map)",
+            reads,
+            Goal::AtMost(1.0),
+        );
+    }
+}
+
+fn growth(
+    options: &Options,
+    server: &mut Server,
+    report: &mut Report,
+    sizes: &[usize],
+) -> Result<()> {
+    report.text(&format!(
+        "## Growth with the table
+
+        Whole rows on independent data, over {GROWTH_RANGES} ranges of a tenth."
+    ));
+    let mut grid = Grid::new(&["rows", "answer", "time"]);
+    let mut previous: Option<(usize, f64)> = None;
+    for &rows in sizes {
+        let data = Data::generate(Workload::Independent, rows);
+        let table = Table::shared(server, &data)?;
+        let ranges = Ranges::generate(&data, Shape::DECLARED, Width::Tenth, GROWTH_RANGES);
+        let seconds =
+            race(server, &table, &ranges, &[Rows], 3 * options.rounds())?.of(Rows).seconds;
+        grid.row(&[&count(rows), &number(ranges.mean_answer()), &time(seconds)]);
+        if let Some((fewer, before)) = previous.filter(|(fewer, _)| rows == 10 * fewer) {
+            let what = format!("independent: time at {} rows / at {}", count(rows), count(fewer));
+            report.target(what, seconds / before, Goal::AtMost(1.5));
+        }
+        previous = Some((rows, seconds));
+    }
+    report.table(grid);
+    Ok(())
+}
