@@ -56,6 +56,68 @@ COMMENT ON FUNCTION mlr_check(regclass, boolean) IS 'Raises an error if an mlr i
 
 -- Skylines
 
+-- A bound of type "any" takes every typed value, but not a parameter that a driver sends untyped.
+-- So each bound also has an overload as text, for each of the three ways to give the table.
+DO $$
+DECLARE
+    form record;
+BEGIN
+    FOR form IN
+        SELECT t.*, a, b, d
+        FROM (VALUES ('text', 'TABLE (x numeric, y numeric)', 'mlr_skyline_points_by_name', 'Points'),
+                     ('regclass', 'TABLE (x numeric, y numeric)', 'mlr_skyline_points', 'Points'),
+                     ('anyelement', 'SETOF anyelement', 'mlr_skyline_rows', 'Rows'))
+                 t(type, result, symbol, noun),
+             unnest('{\"any\",text}'::text[]) a,
+             unnest('{\"any\",text}'::text[]) b,
+             unnest('{\"any\",text}'::text[]) d
+    LOOP
+        EXECUTE format(
+            $sql$CREATE FUNCTION skyline_3sided(
+                     "table" %1$s, xcol text, ycol text, a %2$s, b %3$s, d %4$s,
+                     x_goal text DEFAULT 'max', y_goal text DEFAULT 'min')
+                 RETURNS %5$s AS 'MODULE_PATHNAME', %6$L
+                 LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 20;
+                 COMMENT ON FUNCTION skyline_3sided(%1$s, text, text, %2$s, %3$s, %4$s, text, text)
+                 IS %7$L$sql$,
+            form.type, form.a, form.b, form.d, form.result, form.symbol,
+            form.noun || ' of the skyline of the rows with x between a and b, and y no worse than d');
+    END LOOP;
+END $$;
+
+-- A filter can call any function, so these never run in a parallel query.
+CREATE FUNCTION skyline_of("table" anyelement, clause text, filter text DEFAULT NULL)
+    RETURNS SETOF anyelement AS 'MODULE_PATHNAME', 'mlr_skyline_of'
+    LANGUAGE c STABLE PARALLEL UNSAFE COST 100 ROWS 50;
+CREATE FUNCTION skyline_of("table" anyelement, clause text, filter text, VARIADIC "values" "any")
+    RETURNS SETOF anyelement AS 'MODULE_PATHNAME', 'mlr_skyline_of'
+    LANGUAGE c STABLE PARALLEL UNSAFE COST 100 ROWS 50;
+CREATE FUNCTION skyline_of("table" anyelement, clause text, filter text, VARIADIC "values" text[])
+    RETURNS SETOF anyelement AS 'MODULE_PATHNAME', 'mlr_skyline_of'
+    LANGUAGE c STABLE PARALLEL UNSAFE COST 100 ROWS 50;
+COMMENT ON FUNCTION skyline_of(anyelement, text, text) IS
+    'Rows that pass the filter and that no other such row beats on every term of the clause';
+COMMENT ON FUNCTION skyline_of(anyelement, text, text, "any") IS
+    'skyline_of with values for $1, $2 and so on';
+COMMENT ON FUNCTION skyline_of(anyelement, text, text, text[]) IS
+    'skyline_of with untyped values for $1, $2 and so on';
+
+CREATE FUNCTION skyline_explain("table" anyelement, clause text, filter text DEFAULT NULL)
+    RETURNS SETOF text AS 'MODULE_PATHNAME', 'mlr_skyline_explain'
+    LANGUAGE c VOLATILE PARALLEL UNSAFE ROWS 4;
+CREATE FUNCTION skyline_explain("table" anyelement, clause text, filter text, VARIADIC "values" "any")
+    RETURNS SETOF text AS 'MODULE_PATHNAME', 'mlr_skyline_explain'
+    LANGUAGE c VOLATILE PARALLEL UNSAFE ROWS 4;
+CREATE FUNCTION skyline_explain("table" anyelement, clause text, filter text, VARIADIC "values" text[])
+    RETURNS SETOF text AS 'MODULE_PATHNAME', 'mlr_skyline_explain'
+    LANGUAGE c VOLATILE PARALLEL UNSAFE ROWS 4;
+COMMENT ON FUNCTION skyline_explain(anyelement, text, text) IS
+    'How skyline_of would run, and which index would help';
+COMMENT ON FUNCTION skyline_explain(anyelement, text, text, "any") IS
+    'skyline_explain with values for $1, $2 and so on';
+COMMENT ON FUNCTION skyline_explain(anyelement, text, text, text[]) IS
+    'skyline_explain with untyped values for $1, $2 and so on';
+
 CREATE FUNCTION skyline_rank(goals text, VARIADIC "any") RETURNS integer
     AS 'MODULE_PATHNAME', 'mlr_skyline_rank' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
 COMMENT ON FUNCTION skyline_rank(text, "any") IS

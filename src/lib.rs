@@ -17,6 +17,7 @@ extern "C-unwind" fn _PG_init() {
     pg::boundary::enter(|| {
         storage::options::define();
         functions::rank::define_settings();
+        query::walk::install();
         // SAFETY: the prefix is terminated.
         unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
     });

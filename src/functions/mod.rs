@@ -2,3 +2,5 @@
 
 mod maintenance;
 pub mod rank;
+mod rows;
+mod skyline;

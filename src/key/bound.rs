@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use mlr::key;
+use mlr::key::{self, Goal};
 use mlr::paged::Keys;
 use pgrx::pg_sys::{self, Datum, Oid};
 
@@ -26,8 +26,7 @@ pub enum Comparison {
 }
 
 impl Comparison {
-    pub const ALL: [Self; 5] =
-        [Self::Less, Self::AtMost, Self::Equal, Self::AtLeast, Self::Greater];
+    const ALL: [Self; 5] = [Self::Less, Self::AtMost, Self::Equal, Self::AtLeast, Self::Greater];
 
     pub fn from_strategy(strategy: i32) -> Option<Self> {
         Self::ALL.get(usize::try_from(strategy - 1).ok()?).copied()
@@ -38,12 +37,16 @@ impl Comparison {
         Self::ALL[4 - self as usize]
     }
 
-    pub fn limits_low(self) -> bool {
-        !matches!(self, Self::Less | Self::AtMost)
-    }
-
-    pub fn limits_high(self) -> bool {
-        !matches!(self, Self::Greater | Self::AtLeast)
+    /// The places that meet the comparison, given the first that is at or above the value and the
+    /// first that is above it.
+    fn select(self, [equal, above]: [i128; 2]) -> [i128; 2] {
+        match self {
+            Self::Less => [0, equal - 1],
+            Self::AtMost => [0, above - 1],
+            Self::Equal => [equal, above - 1],
+            Self::AtLeast => [equal, u64::MAX.into()],
+            Self::Greater => [above, u64::MAX.into()],
+        }
     }
 }
 
@@ -53,7 +56,7 @@ pub struct Bound {
     column: Kind,
     /// The function of the cast, and the kind that it gives.
     cast: Option<(Oid, Kind)>,
-    pub comparison: Comparison,
+    comparison: Comparison,
     value: Kind,
 }
 
@@ -84,6 +87,14 @@ impl Bound {
         self.cast.map_or(self.column, |(_, kind)| kind)
     }
 
+    /// Whether it cuts off the end of the column that `goal` wants.
+    pub fn cuts(&self, goal: Goal) -> bool {
+        match goal {
+            Goal::Min => !matches!(self.comparison, Comparison::Less | Comparison::AtMost),
+            Goal::Max => !matches!(self.comparison, Comparison::Greater | Comparison::AtLeast),
+        }
+    }
+
     /// Local time jumps with daylight saving, so it does not rise steadily with the instant.
     fn crosses_time_zone(&self) -> bool {
         (self.column, self.value) == (Kind::Timestamp, Kind::TimestampTz)
@@ -109,16 +120,11 @@ impl Bound {
             let key = i128::from(unsafe { self.value.key(value) });
             [key, key + 1]
         } else {
+            let count = i128::from(self.column.domain().top()) + 1;
             // SAFETY: the caller's promise.
-            unsafe { self.search(value) }
+            unsafe { self.search(value, count, |key| nearest_value(self.column, key)) }
         };
-        let (mut low, mut high) = match self.comparison {
-            Comparison::Less => (0, equal - 1),
-            Comparison::AtMost => (0, above - 1),
-            Comparison::Equal => (equal, above - 1),
-            Comparison::AtLeast => (equal, i128::from(u64::MAX)),
-            Comparison::Greater => (above, i128::from(u64::MAX)),
-        };
+        let [mut low, mut high] = self.comparison.select([equal, above]);
         if self.column == Kind::Numeric {
             // The gap next to an end may hold values on both sides of it.
             let is_gap = self.value != Kind::Numeric || equal % 2 == 1;
@@ -128,18 +134,26 @@ impl Bound {
             low -= clock_change_near(low);
             high += clock_change_near(high);
         }
-        match (u64::try_from(low.max(0)), u64::try_from(high.min(u64::MAX.into()))) {
-            (Ok(low), Ok(high)) => Keys { low, high },
-            _ => Keys::NONE,
-        }
+        to_keys([low, high])
     }
 
-    /// Bisects the keys with PostgreSQL's own cast and comparison, so that the bound means what it
+    /// The places in `sorted`, which are rising values of the column, that meet an exact bound.
+    ///
+    /// # Safety
+    /// As for [`Self::keys`].
+    pub unsafe fn places(&self, value: Datum, sorted: &[Datum]) -> Keys {
+        // SAFETY: the caller's promise.
+        let ends =
+            unsafe { self.search(value, sorted.len() as i128, |place| sorted[place as usize]) };
+        to_keys(self.comparison.select(ends))
+    }
+
+    /// Bisects `count` rising values with PostgreSQL's own cast and comparison, so that the bound means what it
     /// does in a WHERE clause.
     ///
     /// # Safety
     /// As for [`Self::keys`].
-    unsafe fn search(&self, value: Datum) -> [i128; 2] {
+    unsafe fn search(&self, value: Datum, count: i128, nth: impl Fn(u64) -> Datum) -> [i128; 2] {
         // SAFETY: both functions are built in, and get values of the types that they were found by.
         unsafe {
             let function = |oid: Oid| {
@@ -152,10 +166,10 @@ impl Bound {
             let mut compare =
                 function(pg_sys::get_opfamily_proc(self.value.family(), left, right, COMPARE));
             let mut first = |sign: i32| {
-                let (mut low, mut high) = (0, i128::from(self.column.domain().top()) + 1);
+                let (mut low, mut high) = (0, count);
                 while low < high {
                     let middle = (low + high) / 2;
-                    let mut probe = nearest_value(self.column, middle as u64);
+                    let mut probe = nth(middle as u64);
                     if let Some(cast) = &mut cast {
                         probe = pg_sys::FunctionCall1Coll(cast, Oid::INVALID, probe);
                     }
@@ -170,6 +184,13 @@ impl Bound {
                 Comparison::AtMost | Comparison::Greater => [first(1); 2],
             }
         }
+    }
+}
+
+fn to_keys([low, high]: [i128; 2]) -> Keys {
+    match (u64::try_from(low.max(0)), u64::try_from(high.min(u64::MAX.into()))) {
+        (Ok(low), Ok(high)) => Keys { low, high },
+        _ => Keys::NONE,
     }
 }
 

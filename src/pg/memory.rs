@@ -20,10 +20,6 @@ impl Context {
         Self(context)
     }
 
-    pub fn raw(self) -> pg_sys::MemoryContext {
-        self.0
-    }
-
     pub fn child(self, name: &'static CStr) -> Self {
         // SAFETY: the parent is live, and the name is static as PostgreSQL requires.
         Self(unsafe {

@@ -3,22 +3,33 @@
 pub mod boundary;
 pub mod call;
 pub mod compat;
+pub mod deparse;
 pub mod error;
+pub mod executor;
 pub mod list;
 pub mod memory;
+pub mod names;
 pub mod numbers;
 pub mod order;
+pub mod parser;
+pub mod plan;
 pub mod predicate;
 pub mod relation;
 pub mod slot;
 pub mod sort;
+pub mod syntax;
 pub mod text;
 pub mod tuple;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.
 #[inline]
 pub fn check_interrupts() {
-    pgrx::check_for_interrupts!();
+    // SAFETY: a signal handler sets the flag, so the read is volatile and cannot leave its loop.
+    unsafe {
+        if (&raw const pgrx::pg_sys::InterruptPending).read_volatile() != 0 {
+            pgrx::pg_sys::ProcessInterrupts();
+        }
+    }
 }
 
 /// `work_mem`, in bytes.

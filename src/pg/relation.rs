@@ -1,12 +1,12 @@
 //! Open tables and indexes.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 
 use pgrx::pg_sys::{self, Oid};
 
 use super::error::{Code, Error};
-use super::slot::Desc;
-use super::text;
+use super::slot::{Column, Desc};
+use super::{compat, text};
 
 /// An open relation. An abort closes it, so there is no destructor.
 #[derive(Clone, Copy)]
@@ -51,6 +51,18 @@ impl Relation {
     pub fn name(self) -> String {
         // SAFETY: a name is terminated.
         text::show(unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) })
+    }
+
+    /// The columns that have not been dropped, with their names.
+    pub fn columns(self) -> impl Iterator<Item = (CString, Column)> {
+        let desc = self.desc();
+        (0..desc.width()).filter(move |&n| !desc.column(n).dropped).map(move |n| {
+            // SAFETY: the descriptor has that column, and a name is terminated.
+            let name = unsafe {
+                CStr::from_ptr((*compat::attribute(desc.raw(), n)).attname.data.as_ptr())
+            };
+            (name.to_owned(), desc.column(n))
+        })
     }
 
     pub fn desc(self) -> Desc {

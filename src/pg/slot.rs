@@ -6,7 +6,6 @@ use pgrx::pg_sys::{self, Datum, Oid};
 #[derive(Clone, Copy, Debug)]
 pub struct Column {
     pub type_oid: Oid,
-    pub typmod: i32,
     pub collation: Oid,
     pub dropped: bool,
 }
@@ -38,7 +37,6 @@ impl Desc {
         let column = unsafe { &*super::compat::attribute(self.0, index) };
         Column {
             type_oid: column.atttypid,
-            typmod: column.atttypmod,
             collation: column.attcollation,
             dropped: column.attisdropped,
         }
