@@ -1,0 +1,127 @@
+//! Long operations stop in mid-work when asked to, and leave nothing behind.
+
+use postgres::Client;
+use postgres::error::SqlState;
+
+use crate::support::points::{self, stat};
+use crate::support::{Cluster, Sql, wait_until};
+
+/// Every row is on the skyline, and the index has many more pages than the table or the buffers.
+fn diagonal() -> Cluster {
+    let cluster = Cluster::start(&["shared_buffers=4MB", "max_parallel_workers_per_gather=0"]);
+    cluster.connect().run(&format!(
+        "CREATE EXTENSION pg_buffercache;
+         CREATE TABLE points ({});
+         INSERT INTO points SELECT i, i, i FROM generate_series(1, 300000) AS i;
+         CREATE INDEX points_mlr ON points USING mlr (x, y) WITH (fillfactor = 10);
+         ANALYZE points",
+        points::COLUMNS
+    ));
+    cluster
+}
+
+/// Waits until the session `pid` has dealt with its error, and asserts that it holds nothing.
+pub fn assert_holds_nothing(observer: &mut Client, pid: i32) {
+    wait_until("the session is idle", || {
+        observer.value(&format!("SELECT state = 'idle' FROM pg_stat_activity WHERE pid = {pid}"))
+    });
+    let locks: Vec<String> =
+        observer.column(&format!("SELECT l::text FROM pg_locks l WHERE pid = {pid}"));
+    assert_eq!(locks, [""; 0]);
+    // The server's own writers pin a page for a moment now and then.
+    wait_until("no page of the table or its indexes is pinned", || {
+        observer.value(
+            "SELECT count(*) = 0 FROM pg_buffercache WHERE pinning_backends > 0 AND relfilenode >= 16384",
+        )
+    });
+}
+
+/// Runs `sql` under ever longer timeouts until it finishes. Some attempt must stop with only a part
+/// of the index read, which shows that the loop over its pages is what obeyed.
+fn interrupt(cluster: &Cluster, settings: &str, sql: &str) {
+    let mut observer = cluster.connect();
+    let leaves = stat(&mut observer, "leaf_pages");
+    let fetched = "SELECT pg_stat_get_blocks_fetched('points_mlr'::regclass)";
+    observer.run("SELECT pg_stat_force_next_flush()");
+    let mut reads = Vec::new();
+    let mut timeout = 1;
+    loop {
+        let before: i64 = observer.value(fetched);
+        let mut db = cluster.connect();
+        let pid: i32 = db.value("SELECT pg_backend_pid()");
+        db.run(&format!("{settings}; SET statement_timeout = {timeout}"));
+        let Err(error) = db.batch_execute(sql) else { break };
+        assert_eq!(error.code(), Some(&SqlState::QUERY_CANCELED), "{sql}: {error:?}");
+        assert_holds_nothing(&mut observer, pid);
+
+        // A session reports its counts when it ends.
+        drop(db);
+        wait_until("the session has ended", || {
+            observer.value(&format!("SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = {pid}"))
+        });
+        reads.push(observer.value::<i64>(fetched) - before);
+        timeout += timeout / 3 + 1;
+    }
+    let stopped_midway = reads.iter().any(|count| (20..leaves * 9 / 10).contains(count));
+    assert!(stopped_midway, "{sql}: the cancelled runs read {reads:?} of {leaves} leaves");
+}
+
+#[test]
+fn queries_obey_statement_timeout() {
+    let cluster = diagonal();
+    let plain = "SELECT count(note) FROM points WHERE x > 0";
+    interrupt(&cluster, "SET enable_seqscan = off; SET enable_bitmapscan = off", plain);
+    interrupt(&cluster, "SET enable_seqscan = off; SET enable_indexscan = off", plain);
+    for call in [
+        "skyline_3sided('points', 'x', 'y', NULL, NULL, NULL)",
+        "skyline_3sided(NULL::points, 'x', 'y', NULL, NULL, NULL, 'min', 'max')",
+        "skyline_of(NULL::points, 'x MAX, y MIN')",
+    ] {
+        interrupt(&cluster, "", &format!("SELECT count(*) FROM {call}"));
+    }
+}
+
+#[test]
+fn a_skyline_of_only_hidden_rows_obeys_statement_timeout() {
+    let cluster = diagonal();
+    let mut deleter = cluster.connect();
+    deleter.run("BEGIN; TRUNCATE points; INSERT INTO points SELECT i, i, i FROM generate_series(1, 300000) AS i; DELETE FROM points; COMMIT");
+    deleter.run("SELECT pg_stat_force_next_flush()");
+    interrupt(&cluster, "", "SELECT skyline_3sided('points', 'x', 'y', NULL, NULL, NULL)");
+}
+
+#[test]
+fn maintenance_obeys_statement_timeout() {
+    let cluster = diagonal();
+    interrupt(&cluster, "", "SELECT mlr_check('points_mlr', true)");
+    interrupt(&cluster, "", "SELECT mlr_rebuild('points_mlr')");
+    let mut db = cluster.connect();
+    points::verify(&mut db);
+
+    db.run("DELETE FROM points WHERE id % 10 = 0; SELECT pg_stat_force_next_flush()");
+    interrupt(&cluster, "", "VACUUM points");
+    assert_eq!(stat(&mut db, "entries"), 270_000);
+    points::verify(&mut db);
+}
+
+#[test]
+fn a_cancelled_rebuild_holds_up_no_writer_and_can_be_finished() {
+    let cluster = diagonal();
+    let (mut db, mut observer) = (cluster.connect(), cluster.connect());
+    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    std::thread::scope(|scope| {
+        let endless = "DO 'BEGIN LOOP PERFORM mlr_rebuild(''points_mlr''); END LOOP; END'";
+        let rebuild = scope.spawn(|| db.error(endless));
+        wait_until("the sweep is under way", || stat(&mut observer, "rebuilding") == 1);
+        observer.run(&format!("SELECT pg_cancel_backend({pid})"));
+        assert_eq!(rebuild.join().unwrap().code(), &SqlState::QUERY_CANCELED);
+    });
+    assert_holds_nothing(&mut observer, pid);
+
+    observer.run("SET lock_timeout = '1s'");
+    points::insert(&mut observer, 1_000_001, 1_000_100);
+    points::verify(&mut db);
+    db.run("SELECT mlr_rebuild('points_mlr')");
+    assert_eq!(stat(&mut db, "rebuilding"), 0);
+    points::verify(&mut db);
+}

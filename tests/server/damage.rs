@@ -1,0 +1,191 @@
+//! Damaged index files, changed while the server is down.
+
+use std::path::PathBuf;
+
+use fastrand::Rng;
+use postgres::Client;
+use postgres::error::{DbError, SqlState};
+
+use crate::support::{Cluster, Sql};
+
+const PAGE: usize = 8192;
+/// PostgreSQL's own page header, which is left sound so that the damage reaches the index's code.
+const HEADER: usize = 24;
+const META: usize = 0;
+const ROOT: usize = 1;
+const LEAF: usize = 5;
+const ROWS: i64 = 4000;
+
+/// Every row is on the skyline, so each query below reads every leaf.
+const QUERIES: [&str; 4] = [
+    "SELECT count(*) FROM skyline_3sided('{t}', 'x', 'y', NULL, NULL, NULL)",
+    "SELECT count(*) FROM skyline_3sided(NULL::{t}, 'x', 'y', NULL, NULL, NULL, 'min', 'max')",
+    "SELECT count(*) FROM skyline_of(NULL::{t}, 'x MAX, y MIN')",
+    "SELECT count(y) FROM {t} WHERE x > 0",
+];
+const CHECK: &str = "SELECT mlr_check('{t}_mlr', true)";
+const WRITES: [&str; 3] = [
+    "INSERT INTO {t} SELECT i, i FROM generate_series(1, 4000, 5) AS i",
+    "SELECT mlr_rebuild('{t}_mlr')",
+    "VACUUM (INDEX_CLEANUP ON) {t}",
+];
+
+type Damage = fn(&mut Vec<u8>);
+
+fn content(file: &mut [u8], block: usize) -> &mut [u8] {
+    &mut file[block * PAGE + HEADER..(block + 1) * PAGE]
+}
+
+fn copy_page(file: &mut [u8], from: usize, to: usize) {
+    file.copy_within(from * PAGE..(from + 1) * PAGE, to * PAGE);
+}
+
+/// A cluster with tables t0, t1, ..., each with an index of its own to damage.
+struct Ward {
+    cluster: Cluster,
+    files: Vec<PathBuf>,
+}
+
+impl Ward {
+    fn new(tables: usize) -> Self {
+        // Where checksums are on, they would report the damage first. A loop ends in a timeout.
+        let cluster = Cluster::start(&[
+            "ignore_checksum_failure=on",
+            "enable_seqscan=off",
+            "statement_timeout=30s",
+        ]);
+        let mut db = cluster.connect();
+        let files = (0..tables).map(|table| {
+            db.run(&format!(
+                "CREATE TABLE t{table} AS SELECT i AS x, i AS y FROM generate_series(1, {ROWS}) AS i;
+                 CREATE INDEX t{table}_mlr ON t{table} USING mlr (x, y)"
+            ));
+            let path: String = db.value(&format!("SELECT pg_relation_filepath('t{table}_mlr')"));
+            cluster.home.join("data").join(path)
+        });
+        Self { files: files.collect(), cluster }
+    }
+
+    /// Lets `change` edit each table's index file, and connects to the restarted server.
+    fn edit(&self, mut change: impl FnMut(usize, &mut Vec<u8>)) -> Client {
+        self.cluster.pg_ctl(&["stop"]);
+        for (table, path) in self.files.iter().enumerate() {
+            let mut file = std::fs::read(path).unwrap();
+            change(table, &mut file);
+            std::fs::write(path, file).unwrap();
+        }
+        self.cluster.restart(&[]);
+        self.cluster.connect()
+    }
+}
+
+fn on(table: usize, sql: &str) -> String {
+    sql.replace("{t}", &format!("t{table}"))
+}
+
+#[track_caller]
+fn assert_asks_for_reindex(error: &DbError, what: &str) {
+    let codes = [SqlState::INDEX_CORRUPTED, SqlState::FEATURE_NOT_SUPPORTED];
+    assert!(codes.contains(error.code()), "{what}: {error:?}");
+    assert!(error.hint().is_some_and(|hint| hint.contains("REINDEX")), "{what}: {error:?}");
+}
+
+fn assert_reindex_mends(db: &mut Client, table: usize) {
+    db.run(&on(table, "REINDEX INDEX {t}_mlr"));
+    db.run(&on(table, CHECK));
+    let rows: i64 = db.value(&on(table, "SELECT count(*) FROM {t}"));
+    for query in QUERIES {
+        assert_eq!(db.value::<i64>(&on(table, query)), rows);
+    }
+}
+
+#[test]
+fn a_damaged_page_gives_an_error_that_reindex_mends() {
+    let cases: [(&str, Option<usize>, Damage); 11] = [
+        ("another magic number", None, |file| content(file, META)[0] ^= 1),
+        ("a garbled metapage", None, |file| content(file, META)[8..].fill(0xFF)),
+        ("a zeroed metapage", None, |file| file[..PAGE].fill(0)),
+        ("an empty file", None, Vec::clear),
+        ("a file cut short", None, |file| file.truncate(LEAF * PAGE)),
+        ("a blank root", Some(ROOT), |file| content(file, ROOT).fill(0)),
+        ("a garbled root", Some(ROOT), |file| content(file, ROOT).fill(0xFF)),
+        ("a zeroed leaf", Some(LEAF), |file| file[LEAF * PAGE..][..PAGE].fill(0)),
+        ("a garbled leaf", Some(LEAF), |file| content(file, LEAF).fill(0xA5)),
+        ("a leaf in another's place", Some(LEAF), |file| copy_page(file, LEAF + 2, LEAF)),
+        ("the root as its own child", Some(LEAF), |file| copy_page(file, ROOT, LEAF)),
+    ];
+    let ward = Ward::new(cases.len());
+    let mut db = ward.edit(|table, file| cases[table].2(file));
+
+    for (table, (what, block, _)) in cases.into_iter().enumerate() {
+        for sql in QUERIES.iter().chain(&WRITES).chain(&[CHECK]) {
+            let sql = on(table, sql);
+            assert_asks_for_reindex(&db.error(&sql), &format!("{what}: {sql}"));
+        }
+        let error = db.error(&on(table, CHECK));
+        assert_eq!(error.code(), &SqlState::INDEX_CORRUPTED, "{what}");
+        if let Some(block) = block {
+            let report = error.to_string().to_lowercase();
+            assert!(report.contains(&format!("block {block}")), "{what}: {report}");
+        }
+        assert_reindex_mends(&mut db, table);
+    }
+}
+
+#[test]
+fn an_unknown_format_version_is_named_and_refused() {
+    let ward = Ward::new(1);
+    let mut db =
+        ward.edit(|_, file| content(file, META)[4..8].copy_from_slice(&77u32.to_le_bytes()));
+    for sql in QUERIES.iter().chain(&WRITES).chain(&[CHECK, "SELECT mlr_stats('{t}_mlr')"]) {
+        let error = db.error(&on(0, sql));
+        assert_asks_for_reindex(&error, sql);
+        assert!(error.to_string().contains("version 77"), "{sql}: {error}");
+    }
+    assert_reindex_mends(&mut db, 0);
+}
+
+#[test]
+fn heapallindexed_finds_the_row_that_a_stale_file_lacks() {
+    let ward = Ward::new(1);
+    let mut stale = Vec::new();
+    ward.edit(|_, file| stale = file.clone()).run("INSERT INTO t0 VALUES (7, 7)");
+    let mut db = ward.edit(|_, file| *file = stale.clone());
+
+    db.run("SELECT mlr_check('t0_mlr')");
+    assert_asks_for_reindex(&db.error(&on(0, CHECK)), "a missing entry");
+    assert_reindex_mends(&mut db, 0);
+}
+
+/// Not every changed byte can be noticed, but none may crash the server, hang it or reach a panic.
+#[test]
+fn random_damage_is_reported_or_harmless() {
+    const TABLES: usize = 120;
+    let ward = Ward::new(TABLES);
+    let mut rng = Rng::with_seed(7);
+    let mut db = ward.edit(|_, file| {
+        let block =
+            if rng.bool() { rng.usize(META..=ROOT) } else { rng.usize(2..file.len() / PAGE) };
+        let page = content(file, block);
+        // Counts, links and fences are at the front of a page.
+        let reach = [16, 64, 512, page.len()][rng.usize(..4)];
+        for _ in 0..=reach / 64 {
+            page[rng.usize(..reach)] = rng.u8(..);
+        }
+    });
+
+    let mut noticed = 0;
+    for table in 0..TABLES {
+        for sql in [CHECK].iter().chain(&QUERIES).chain(&WRITES) {
+            let Err(error) = db.batch_execute(&on(table, sql)) else { continue };
+            let what = on(table, sql);
+            let error = error.as_db_error().unwrap_or_else(|| panic!("{what}: {error}"));
+            // A damaged row address is caught by the table, as it is for a B-tree.
+            if error.file() != Some("md.c") {
+                assert_asks_for_reindex(error, &what);
+            }
+            noticed += usize::from(*sql == CHECK);
+        }
+    }
+    assert!(noticed > TABLES / 2, "mlr_check noticed only {noticed} of {TABLES}");
+}
