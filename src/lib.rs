@@ -22,3 +22,6 @@ extern "C-unwind" fn _PG_init() {
         unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
     });
 }
+
+// The install script is written by hand. This hands it to `cargo pgrx install` and `package`.
+pgrx::extension_sql_file!("../sql/mlr_pg--0.1.0.sql", name = "install", bootstrap);
