@@ -73,6 +73,11 @@ impl Options {
             .collect()
     }
 
+    /// How many ranges a peer that reads all of their rows can afford.
+    pub fn affordable(&self, width: Width, rows: usize) -> usize {
+        width.ranges_for(rows, if self.quick { MILLION / 2 } else { 2 * MILLION })
+    }
+
     /// How often a measurement is repeated for its median.
     pub fn rounds(&self) -> usize {
         if self.quick { 3 } else { 7 }

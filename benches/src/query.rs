@@ -35,9 +35,9 @@ impl Width {
         }
     }
 
-    /// How many ranges a peer that reads all of their rows can afford.
-    pub fn affordable(self, rows: usize) -> usize {
-        ((2e6 / (self.share() * rows as f64)).round() as usize).clamp(2, 32)
+    /// How many ranges of a table of `rows` hold about `total` rows together, from 2 to 32.
+    pub fn ranges_for(self, rows: usize, total: usize) -> usize {
+        ((total as f64 / (self.share() * rows as f64)).round() as usize).clamp(2, 32)
     }
 }
 

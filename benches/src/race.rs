@@ -23,8 +23,8 @@ const ALLOWANCE: f64 = 0.06;
 
 /// A stock query is stopped when it has taken this many times as long as the fastest one, plus
 /// `GRACE` seconds.
-const PATIENCE: f64 = 3.0;
-const GRACE: f64 = 0.1;
+const PATIENCE: f64 = 1.5;
+const GRACE: f64 = 0.15;
 
 /// One contender's means for a query.
 #[derive(Clone, Copy, Debug, Default)]

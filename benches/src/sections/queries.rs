@@ -15,6 +15,9 @@ use crate::table::Table;
 use crate::units::{count, number, time};
 use crate::workload::{Data, Workload};
 
+/// The libraries are left out of ranges with more rows than this, which take them seconds each.
+const LIBRARY_ROWS: f64 = 2e6;
+
 /// The index alone can afford enough ranges to even out their answers' sizes.
 const GROWTH_RANGES: usize = 200;
 
@@ -66,9 +69,11 @@ pub fn run(
         libraries.load_points(&data)?;
 
         for width in options.widths(&Width::ALL) {
-            let ranges = Ranges::generate(&data, Shape::DECLARED, width, width.affordable(rows));
+            let ranges =
+                Ranges::generate(&data, Shape::DECLARED, width, options.affordable(width, rows));
             let outcomes = race(server, &table, &ranges, &contenders, options.rounds())?;
-            let outside = libraries.ranges(&ranges)?;
+            let affordable = ranges.mean(|range| range.rows) <= LIBRARY_ROWS;
+            let outside = affordable.then(|| libraries.ranges(&ranges)).transpose()?;
             let (own, stock) = (outcomes.of(Rows).seconds, outcomes.fastest_stock().1);
 
             let (data, size, range) = (workload.label(), count(rows), width.label());
@@ -87,8 +92,8 @@ pub fn run(
                 &outcomes.stock_cell(),
                 &number(stock / own),
             ]);
-            let ([a, b, c, d], [e, f]) =
-                (Contender::STOCK.map(|contender| outcomes.cell(contender)), outside.cells());
+            let [a, b, c, d] = Contender::STOCK.map(|contender| outcomes.cell(contender));
+            let [e, f] = outside.map_or(["left out"; 2].map(str::to_owned), LibraryTimes::cells);
             peers.row(&[&data, &size, &range, &a, &b, &c, &d, &e, &f]);
 
             let headline = Workload::HEADLINE.iter().position(|&other| other == workload);
@@ -96,7 +101,9 @@ pub fn run(
                 plots[headline].add("mlr, whole rows", rows, own);
                 plots[headline].add("fastest stock query", rows, stock);
                 plots[headline].add("floor", rows, outcomes.of(Floor).seconds);
-                plots[headline].add("faster library", rows, outside.faster());
+                if let Some(outside) = outside {
+                    plots[headline].add("faster library", rows, outside.faster());
+                }
                 if rows == judged {
                     judge(report, workload, rows, &outcomes);
                 }
@@ -113,10 +120,10 @@ pub fn run(
 
         The walks are recursive queries that ask an index for each next row, and the windows keep
         a running minimum. Their B-tree covers the table. A stock query marked `>` was stopped
-        once it was three times slower than the fastest. GiST is left out above a million rows,
-        where its build takes minutes, and on `numeric`, which it cannot order by. The libraries
-        select the range from a NumPy array; paretoset is left out where rows times answer would
-        take it minutes.",
+        once it was clearly slower than the fastest. GiST is left out above a million rows, where
+        its build takes minutes, and on `numeric`, which it cannot order by. The libraries select
+        the range from a NumPy array. They are left out of ranges above two million rows, and
+        paretoset also where a large answer meets a large range.",
     );
     report.table(peers);
     if options.workloads(&Workload::ALL).contains(&Workload::Independent) && sizes.len() > 1 {

@@ -54,7 +54,8 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         for width in options.widths(&[Width::Tenth]) {
             for shape in SHAPES {
                 let own = if shape.four_sided { Clause } else { Rows };
-                let ranges = Ranges::generate(&data, shape, width, width.affordable(rows).min(10));
+                let ranges =
+                    Ranges::generate(&data, shape, width, options.affordable(width, rows).min(10));
                 let contenders = [&[own], &Contender::STOCK[..]].concat();
                 let outcomes = race(server, &table, &ranges, &contenders, options.rounds())?;
                 let ratio = outcomes.of(own).seconds / outcomes.fastest_stock().1;

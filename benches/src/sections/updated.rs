@@ -138,7 +138,8 @@ fn best_rows_deleted(
         table.warm(server)?;
 
         for width in options.widths(&[Width::Tenth]) {
-            let ranges = Ranges::generate(&data, Shape::DECLARED, width, width.affordable(rows));
+            let ranges =
+                Ranges::generate(&data, Shape::DECLARED, width, options.affordable(width, rows));
             // A first run lets every index mark its dead entries, with no time limit to stop it.
             for contender in [Rows, Contender::BtreeWalk, Contender::GistWalk] {
                 race(server, &table, &ranges, &[contender], 0)?;
