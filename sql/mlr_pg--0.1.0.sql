@@ -54,7 +54,7 @@ CREATE FUNCTION mlr_check(index regclass, heapallindexed boolean DEFAULT false) 
     AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL UNSAFE;
 COMMENT ON FUNCTION mlr_check(regclass, boolean) IS 'Raises an error if an mlr index is damaged';
 
--- Skylines
+-- Skylines. A filter, a view or a policy can call any function, so none is safe in a parallel query.
 
 -- A bound of type "any" takes every typed value, but not a parameter that a driver sends untyped.
 -- So each bound also has an overload as text, for each of the three ways to give the table.
@@ -77,7 +77,7 @@ BEGIN
                      "table" %1$s, xcol text, ycol text, a %2$s, b %3$s, d %4$s,
                      x_goal text DEFAULT 'max', y_goal text DEFAULT 'min')
                  RETURNS %5$s AS 'MODULE_PATHNAME', %6$L
-                 LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 20;
+                 LANGUAGE c STABLE PARALLEL UNSAFE COST 100 ROWS 20;
                  COMMENT ON FUNCTION skyline_3sided(%1$s, text, text, %2$s, %3$s, %4$s, text, text)
                  IS %7$L$sql$,
             form.type, form.a, form.b, form.d, form.result, form.symbol,
@@ -85,7 +85,6 @@ BEGIN
     END LOOP;
 END $$;
 
--- A filter can call any function, so these never run in a parallel query.
 CREATE FUNCTION skyline_of("table" anyelement, clause text, filter text DEFAULT NULL)
     RETURNS SETOF anyelement AS 'MODULE_PATHNAME', 'mlr_skyline_of'
     LANGUAGE c STABLE PARALLEL UNSAFE COST 100 ROWS 50;

@@ -7,6 +7,7 @@ use mlr::paged::{Builder, Class, Position};
 use pgrx::pg_sys::{self, ForkNumber};
 
 use crate::pg::boundary::enter;
+use crate::pg::error::{Code, Error};
 use crate::pg::list::allocate;
 use crate::pg::numbers::{NumberSort, maintenance_kilobytes};
 use crate::pg::relation::Relation;
@@ -42,6 +43,12 @@ pub unsafe extern "C-unwind" fn build(
     enter(|| {
         // SAFETY: PostgreSQL keeps both open during the call.
         let [table, index] = [table, index].map(|relation| unsafe { Relation::from_raw(relation) });
+        // SAFETY: `info` is live during the call.
+        if unsafe { !(*info).ii_ExclusionOps.is_null() } {
+            // PostgreSQL could not show the values of a violation, since the classes take any type.
+            let message = "access method \"mlr\" does not support exclusion constraints";
+            Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message).raise();
+        }
         let columns = Columns::of(index);
         let shape = columns.shape(index);
 

@@ -63,9 +63,8 @@ fn find_rows(table: Relation, store: &Index) {
             Error::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message).raise();
         }
         let info = pg_sys::BuildIndexInfo(index.raw());
-        // This makes the scan go by the snapshot, and no constraint is checked.
+        // This makes the scan go by the snapshot.
         (*info).ii_Concurrent = true;
-        (*info).ii_ExclusionOps = ptr::null_mut();
         let scan =
             pg_sys::table_beginscan_strat(table.raw(), snapshot, 0, ptr::null_mut(), true, true);
         Columns::of(index).each_row([table, index], info, scan, find);

@@ -4,6 +4,7 @@ use mlr::paged;
 use pgrx::pg_sys::{self, Datum};
 
 use crate::pg::boundary::enter;
+use crate::pg::predicate;
 use crate::pg::relation::Relation;
 use crate::storage::columns::Columns;
 use crate::storage::{Index, options, table};
@@ -25,6 +26,9 @@ pub unsafe extern "C-unwind" fn insert(
             (index, Columns::of(index).keys(values, nulls), table::to_tid(*pointer))
         };
         Index::new(index).run(|store| paged::insert(store, options::settings(index), keys, tid));
+        // PostgreSQL checked before the insert, but a reader may have come and gone since. Readers
+        // lock before they scan, so with this check one of the two always sees the other.
+        predicate::note_write(index);
     });
     // The result matters only to unique indexes.
     false

@@ -1,28 +1,24 @@
 //! Expressions and names as SQL text, for people to read.
 
-use std::ffi::c_void;
-
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
-use super::boundary::enter;
-use super::{list, text};
+use super::{text, tree};
 
-/// Whether the expression refers to something that only a running plan has. With a `context`, a
-/// bound value counts too.
+/// Whether the expression refers to something that only a running plan has.
 ///
 /// # Safety
-/// `node` is null or an expression.
-unsafe extern "C-unwind" fn needs_plan(node: *mut Node, context: *mut c_void) -> bool {
-    // SAFETY: the caller's promise. The walker checks the depth of the stack.
-    enter(|| unsafe {
-        if let Some(parameter) = list::downcast::<pg_sys::Param, _>(node, NodeTag::T_Param) {
-            return !context.is_null() || parameter.paramkind != pg_sys::ParamKind::PARAM_EXTERN;
-        }
-        use NodeTag::{T_AlternativeSubPlan, T_PlaceHolderVar, T_SubPlan};
-        !node.is_null()
-            && (matches!((*node).type_, T_SubPlan | T_AlternativeSubPlan | T_PlaceHolderVar)
-                || pg_sys::expression_tree_walker(node, Some(needs_plan), context))
-    })
+/// `node` is an expression.
+unsafe fn needs_plan(node: *mut Node) -> bool {
+    // SAFETY: the caller's promise; a node is read as the type of its tag.
+    unsafe {
+        tree::any_node(node, |node| match (*node).type_ {
+            NodeTag::T_Param => {
+                (*node.cast::<pg_sys::Param>()).paramkind != pg_sys::ParamKind::PARAM_EXTERN
+            }
+            NodeTag::T_SubPlan | NodeTag::T_AlternativeSubPlan | NodeTag::T_PlaceHolderVar => true,
+            _ => false,
+        })
+    }
 }
 
 /// Whether it has no subquery and no parameter.
@@ -30,8 +26,8 @@ unsafe extern "C-unwind" fn needs_plan(node: *mut Node, context: *mut c_void) ->
 /// # Safety
 /// `node` is an expression.
 pub unsafe fn is_self_contained(node: *mut Node) -> bool {
-    // SAFETY: the caller's promise; the context is never read.
-    unsafe { !needs_plan(node, std::ptr::dangling_mut()) }
+    // SAFETY: the caller's promise.
+    unsafe { !needs_plan(node) && !tree::any_node(node, |node| (*node).type_ == NodeTag::T_Param) }
 }
 
 /// # Safety
@@ -39,7 +35,7 @@ pub unsafe fn is_self_contained(node: *mut Node) -> bool {
 pub unsafe fn expression(node: *mut Node, number: pg_sys::Index, relation: Oid) -> String {
     // SAFETY: the caller's promise. The context knows one relation, as entry 1, so a copy is renumbered.
     unsafe {
-        if needs_plan(node, std::ptr::null_mut()) {
+        if needs_plan(node) {
             return "an expression with a subquery".to_owned();
         }
         let copy = pg_sys::copyObjectImpl(node.cast()).cast();

@@ -1,5 +1,6 @@
 //! Small wrappers round PostgreSQL's C interface. They know nothing of skylines.
 
+pub mod attempt;
 pub mod boundary;
 pub mod call;
 pub mod compat;
@@ -19,6 +20,7 @@ pub mod slot;
 pub mod sort;
 pub mod syntax;
 pub mod text;
+pub mod tree;
 pub mod tuple;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.
@@ -38,3 +40,13 @@ pub fn work_mem() -> usize {
     unsafe { pgrx::pg_sys::work_mem as usize * 1024 }
 }
 pub mod window;
+
+/// Every setting that differs from its default, as bytes to compare.
+pub fn settings() -> Vec<u8> {
+    // SAFETY: the buffer has the size that PostgreSQL asks for.
+    unsafe {
+        let mut bytes = vec![0; pgrx::pg_sys::EstimateGUCStateSpace()];
+        pgrx::pg_sys::SerializeGUCState(bytes.len(), bytes.as_mut_ptr().cast());
+        bytes
+    }
+}

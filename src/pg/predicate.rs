@@ -8,6 +8,11 @@ use super::relation::Relation;
 unsafe extern "C-unwind" {
     fn PredicateLockRelation(relation: pg_sys::Relation, snapshot: Snapshot);
     fn PredicateLockPage(relation: pg_sys::Relation, block: BlockNumber, snapshot: Snapshot);
+    fn CheckForSerializableConflictIn(
+        relation: pg_sys::Relation,
+        row: pg_sys::ItemPointer,
+        block: BlockNumber,
+    );
 }
 
 /// Notes a read of one page, or without `block`, of the whole relation.
@@ -23,4 +28,11 @@ pub unsafe fn note_read(relation: Relation, block: Option<BlockNumber>, snapshot
             None => PredicateLockRelation(relation.raw(), snapshot),
         });
     }
+}
+
+/// Notes a write that conflicts with reads of the whole relation.
+pub fn note_write(relation: Relation) {
+    let (row, block) = (std::ptr::null_mut(), pg_sys::InvalidBlockNumber);
+    // SAFETY: the relation is open.
+    unsafe { pg_guard_ffi_boundary(|| CheckForSerializableConflictIn(relation.raw(), row, block)) }
 }

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashMap;
-use std::ffi::{CStr, c_void};
+use std::ffi::CStr;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
@@ -16,7 +16,7 @@ use crate::pg::error::{Code, Error};
 use crate::pg::parser::{self, Source};
 use crate::pg::plan::{self, Plan, Prepared};
 use crate::pg::relation::Relation;
-use crate::pg::{executor, syntax};
+use crate::pg::{executor, syntax, tree};
 
 const CACHED_STATEMENTS: usize = 128;
 
@@ -56,8 +56,15 @@ impl Statement {
     pub fn of(request: &Request<'_>) -> Rc<Self> {
         // SAFETY: taking the lock also takes in pending invalidations. It is held as a SELECT's is.
         unsafe { pg_sys::LockRelationOid(request.relation, pg_sys::AccessShareLock as i32) };
-        let mut key = request.fingerprint();
+        let mut key = Vec::with_capacity(256);
         key.push(walk::is_enabled().into());
+        // Who may use a schema, and what a name means, are settled when a statement is made.
+        // SAFETY: the setting is a terminated string, read on the backend's only thread.
+        unsafe {
+            key.extend(pg_sys::GetUserId().to_u32().to_ne_bytes());
+            key.extend(CStr::from_ptr(pg_sys::namespace_search_path).to_bytes_with_nul());
+        }
+        key.extend(request.fingerprint());
         let cached = CACHE.with(|cache| {
             let Cache { clock, statements } = &mut *cache.borrow_mut();
             *clock += 1;
@@ -87,7 +94,9 @@ impl Statement {
             let mut is_fenced = false;
             for condition in conditions.iter_mut().filter(|_| wish.is_some()) {
                 // SAFETY: this is a raw expression.
-                if unsafe { has_subquery(*condition, std::ptr::null_mut()) } {
+                if unsafe {
+                    tree::any_raw_node(*condition, |node| (*node).type_ == NodeTag::T_SubLink)
+                } {
                     (*condition, is_fenced) = (syntax::is_true(*condition), true);
                 }
             }
@@ -238,17 +247,6 @@ fn require_one_row_for_each(query: &pg_sys::Query) {
     Error::new(code, format!("{what} functions are not allowed in a skyline term"))
         .hint("Compute the value in a view, or use skyline_rank() in the query itself.")
         .raise()
-}
-
-/// # Safety
-/// `node` is null or a raw expression.
-unsafe extern "C-unwind" fn has_subquery(node: *mut Node, context: *mut c_void) -> bool {
-    // SAFETY: the caller's promise. The walker checks the depth of the stack.
-    crate::pg::boundary::enter(|| unsafe {
-        !node.is_null()
-            && ((*node).type_ == NodeTag::T_SubLink
-                || pg_sys::raw_expression_tree_walker(node, Some(has_subquery), context))
-    })
 }
 
 fn read_as(type_oid: Oid, text: &CStr) -> pg_sys::Datum {

@@ -13,6 +13,7 @@ use super::request::{Form, Request};
 use super::statement::Statement;
 use super::three_sided::BOUNDED_TERMS;
 use super::walk::condition;
+use crate::pg::attempt::attempt;
 use crate::pg::executor::{self, Execution};
 use crate::pg::memory::Context;
 use crate::pg::slot::{Desc, Slot};
@@ -23,7 +24,8 @@ use crate::pg::{list, syntax};
 struct Sight {
     request: Vec<u8>,
     user: Oid,
-    row_security: bool,
+    /// Policies and views can read any of them.
+    settings: Vec<u8>,
     snapshot: (pg_sys::TransactionId, pg_sys::TransactionId, pg_sys::CommandId),
 }
 
@@ -35,7 +37,7 @@ impl Sight {
             Self {
                 request: whole.fingerprint(),
                 user: pg_sys::GetUserId(),
-                row_security: pg_sys::row_security,
+                settings: crate::pg::settings(),
                 snapshot: (snapshot.xmin, snapshot.xmax, snapshot.curcid),
             }
         }
@@ -45,7 +47,7 @@ impl Sight {
 enum Stage {
     Scanning,
     Built(Rc<Copy>),
-    /// The rows do not fit `work_mem`, or may differ from one scan to the next.
+    /// The rows do not fit `work_mem`, cannot all be read, or may differ from one scan to the next.
     Refused,
 }
 
@@ -91,7 +93,8 @@ impl Memo {
         }
         self.sight = Some(sight);
         if matches!(self.stage, Stage::Scanning) {
-            self.stage = self.build(&whole, goals);
+            // A view may fail on rows outside every range, and that must not fail the statement.
+            self.stage = attempt(|| self.build(&whole, goals)).unwrap_or(Stage::Refused);
         }
         let Stage::Built(copy) = &self.stage else { return None };
         let rows = copy.skyline(ranges(copy, request, statement, parameters)?).into_iter();

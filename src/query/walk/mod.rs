@@ -56,13 +56,17 @@ thread_local! {
     static WISH: Cell<Option<Wish>> = const { Cell::new(None) };
 }
 
-/// Runs `work`, which may plan a marked statement. An error leaves the wish behind, harmlessly: it
-/// is read only for a marked statement, and each of those sets it first.
+/// Runs `work`, which may plan a marked statement.
 pub fn planning<R>(wish: Option<Wish>, work: impl FnOnce() -> R) -> R {
-    let outer = WISH.replace(wish);
-    let result = work();
-    WISH.set(outer);
-    result
+    /// An outer statement may still be planning, and may go on after an error in this one.
+    struct Restore(Option<Wish>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            WISH.set(self.0);
+        }
+    }
+    let _outer = Restore(WISH.replace(wish));
+    work()
 }
 
 /// The plan of one walk. Arrays of two are in the index's order of columns.

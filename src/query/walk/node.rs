@@ -1,10 +1,9 @@
 //! Runs a walk: takes each candidate from the index, and accepts it if its row is visible and passes.
 
-use std::ffi::c_void;
 use std::ptr;
 
 use mlr::paged::{Hit, Keys, Side, SkylineScan, Walker};
-use pgrx::pg_sys::{self, CustomScanState, ExprState, NodeTag, PlanState, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, ExprState, NodeTag, TupleTableSlot};
 
 use super::Walk;
 use super::plan::{Methods, NAME};
@@ -12,7 +11,7 @@ use crate::pg::boundary::enter;
 use crate::pg::executor::{self, Execution};
 use crate::pg::memory::Context;
 use crate::pg::relation::Relation;
-use crate::pg::{self, compat, list, predicate};
+use crate::pg::{self, compat, list, predicate, tree};
 use crate::storage::table::Table;
 use crate::storage::{Index, options};
 
@@ -208,13 +207,10 @@ unsafe extern "C-unwind" fn end(node: *mut CustomScanState) {
 
 /// Whether a walk spent its budget and stopped, which leaves the rows incomplete.
 pub fn gave_up(execution: &Execution) -> bool {
-    unsafe extern "C-unwind" fn visit(node: *mut PlanState, context: *mut c_void) -> bool {
-        // SAFETY: the walker passes nodes that have begun, and a walk's node is one of ours.
-        enter(|| unsafe {
-            (Walk::of((*node).plan).is_some() && state(node.cast()).gave_up)
-                || pg_sys::planstate_tree_walker(node, Some(visit), context)
+    // SAFETY: the execution has started and not ended, and a walk's node is one of ours.
+    unsafe {
+        tree::any_state(execution.top(), |node| {
+            Walk::of((*node).plan).is_some() && state(node.cast()).gave_up
         })
     }
-    // SAFETY: the execution has started and not ended.
-    unsafe { visit(execution.top(), ptr::null_mut()) }
 }
