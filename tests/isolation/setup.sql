@@ -7,15 +7,17 @@ RETURNS TABLE (id integer, x integer, y integer) LANGUAGE sql AS $$
     FROM generate_series(first, last) AS id, abs(hashint4(id) % 2000) AS x
 $$;
 
--- The skyline of t by its definition. No index can serve these expressions.
+-- The skyline of t in plain SQL: the rows with the best y of their x, and a better y than any row with a
+-- higher x has. No index can serve these expressions.
 CREATE FUNCTION defined_skyline() RETURNS TABLE (id integer, x integer, y integer)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN QUERY
-    WITH inside AS MATERIALIZED (
-        SELECT t.id, t.x, t.y FROM t WHERE t.x + 0 BETWEEN 100 AND 1900 AND t.y + 0 <= 1850 ORDER BY t.y)
-    SELECT * FROM inside a
-    WHERE NOT EXISTS (SELECT FROM inside b WHERE b.x >= a.x AND b.y <= a.y AND (b.x > a.x OR b.y < a.y));
+    SELECT s.id, s.x, s.y
+    FROM (SELECT t.*, min(t.y) OVER (PARTITION BY t.x) AS best_here,
+                 min(t.y) OVER (ORDER BY t.x DESC RANGE BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS best_right
+          FROM t WHERE t.x + 0 BETWEEN 100 AND 1900 AND t.y + 0 <= 1850) AS s
+    WHERE s.y = best_here AND (best_right IS NULL OR s.y < best_right);
 END
 $$;
 

@@ -176,15 +176,16 @@ fn random_damage_is_reported_or_harmless() {
 
     let mut noticed = 0;
     for table in 0..TABLES {
-        for sql in [CHECK].iter().chain(&QUERIES).chain(&WRITES) {
-            let Err(error) = db.batch_execute(&on(table, sql)) else { continue };
-            let what = on(table, sql);
-            let error = error.as_db_error().unwrap_or_else(|| panic!("{what}: {error}"));
-            // A damaged row address is caught by the table, as it is for a B-tree.
-            if error.file() != Some("md.c") {
-                assert_asks_for_reindex(error, &what);
+        let verdict = db.batch_execute(&on(table, CHECK));
+        noticed += usize::from(verdict.is_err());
+        for sql in [CHECK].iter().chain(&QUERIES).chain(&WRITES).map(|sql| on(table, sql)) {
+            let Err(error) = db.batch_execute(&sql) else { continue };
+            let error = error.as_db_error().unwrap_or_else(|| panic!("{sql}: {error}"));
+            assert!(verdict.is_err(), "mlr_check saw nothing, but {sql}: {error}");
+            // PostgreSQL itself refuses a row address that cannot be, as it does a B-tree's.
+            if !matches!(error.file(), Some("md.c" | "tidbitmap.c")) {
+                assert_asks_for_reindex(error, &sql);
             }
-            noticed += usize::from(*sql == CHECK);
         }
     }
     assert!(noticed > TABLES / 2, "mlr_check noticed only {noticed} of {TABLES}");
