@@ -36,34 +36,43 @@ pub fn assert_holds_nothing(observer: &mut Client, pid: i32) {
     });
 }
 
-/// Runs `sql` under ever longer timeouts until it finishes. Some attempt must stop with only a part
-/// of the index read, which shows that the loop over its pages is what obeyed.
-fn interrupt(cluster: &Cluster, settings: &str, sql: &str) {
+/// Asserts that a timeout can stop `sql` with only a part of the index read, which shows that the loop
+/// over its pages is what obeyed. On a busy machine, one series of timeouts can miss that stretch.
+fn interrupt(cluster: &Cluster, prelude: &str, sql: &str) {
+    let leaves = stat(&mut cluster.connect(), "leaf_pages");
+    let mut reads = Vec::new();
+    let stopped_midway = (0..8).any(|_| {
+        reads.extend(reads_until_timeout(cluster, prelude, sql));
+        reads.iter().any(|count| (20..leaves * 9 / 10).contains(count))
+    });
+    assert!(stopped_midway, "{sql}: the cancelled runs read {reads:?} of {leaves} leaves");
+}
+
+/// Runs `sql` under ever longer timeouts until it finishes, each time in a new session that begins
+/// with `prelude`. Returns how many pages of the index each cancelled run read.
+fn reads_until_timeout(cluster: &Cluster, prelude: &str, sql: &str) -> Vec<i64> {
     let mut observer = cluster.connect();
-    let leaves = stat(&mut observer, "leaf_pages");
-    let fetched = "SELECT pg_stat_get_blocks_fetched('points_mlr'::regclass)";
-    observer.run("SELECT pg_stat_force_next_flush()");
+    // A session reports its counts when it ends.
+    let fetched = |observer: &mut Client| -> i64 {
+        wait_until("the other sessions have ended", || {
+            observer.value("SELECT count(*) = 1 FROM pg_stat_activity WHERE datname IS NOT NULL")
+        });
+        observer.value("SELECT pg_stat_get_blocks_fetched('points_mlr'::regclass)")
+    };
     let mut reads = Vec::new();
     let mut timeout = 1;
     loop {
-        let before: i64 = observer.value(fetched);
+        let before = fetched(&mut observer);
         let mut db = cluster.connect();
         let pid: i32 = db.value("SELECT pg_backend_pid()");
-        db.run(&format!("{settings}; SET statement_timeout = {timeout}"));
-        let Err(error) = db.batch_execute(sql) else { break };
+        db.run(&format!("{prelude}; SET statement_timeout = {timeout}"));
+        let Err(error) = db.batch_execute(sql) else { return reads };
         assert_eq!(error.code(), Some(&SqlState::QUERY_CANCELED), "{sql}: {error:?}");
         assert_holds_nothing(&mut observer, pid);
-
-        // A session reports its counts when it ends.
         drop(db);
-        wait_until("the session has ended", || {
-            observer.value(&format!("SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = {pid}"))
-        });
-        reads.push(observer.value::<i64>(fetched) - before);
+        reads.push(fetched(&mut observer) - before);
         timeout += timeout / 3 + 1;
     }
-    let stopped_midway = reads.iter().any(|count| (20..leaves * 9 / 10).contains(count));
-    assert!(stopped_midway, "{sql}: the cancelled runs read {reads:?} of {leaves} leaves");
 }
 
 #[test]
@@ -84,9 +93,7 @@ fn queries_obey_statement_timeout() {
 #[test]
 fn a_skyline_of_only_hidden_rows_obeys_statement_timeout() {
     let cluster = diagonal();
-    let mut deleter = cluster.connect();
-    deleter.run("BEGIN; TRUNCATE points; INSERT INTO points SELECT i, i, i FROM generate_series(1, 300000) AS i; DELETE FROM points; COMMIT");
-    deleter.run("SELECT pg_stat_force_next_flush()");
+    cluster.connect().run("DELETE FROM points");
     interrupt(&cluster, "", "SELECT skyline_3sided('points', 'x', 'y', NULL, NULL, NULL)");
 }
 
@@ -95,12 +102,14 @@ fn maintenance_obeys_statement_timeout() {
     let cluster = diagonal();
     interrupt(&cluster, "", "SELECT mlr_check('points_mlr', true)");
     interrupt(&cluster, "", "SELECT mlr_rebuild('points_mlr')");
-    let mut db = cluster.connect();
-    points::verify(&mut db);
+    points::verify(&mut cluster.connect());
 
-    db.run("DELETE FROM points WHERE id % 10 = 0; SELECT pg_stat_force_next_flush()");
-    interrupt(&cluster, "", "VACUUM points");
-    assert_eq!(stat(&mut db, "entries"), 270_000);
+    // VACUUM goes through the index only if it has found a dead row.
+    cluster.connect().run("DELETE FROM points WHERE id % 10 = 0");
+    let delete_one = "DELETE FROM points WHERE ctid = (SELECT ctid FROM points LIMIT 1)";
+    interrupt(&cluster, delete_one, "VACUUM (INDEX_CLEANUP ON) points");
+    let mut db = cluster.connect();
+    assert_eq!(stat(&mut db, "entries"), db.value::<i64>("SELECT count(note) FROM points"));
     points::verify(&mut db);
 }
 

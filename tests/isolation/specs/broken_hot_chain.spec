@@ -1,7 +1,7 @@
 # An index built over HOT chains whose old versions hold other values has entries for the newest
 # versions only. A snapshot that sees the old ones must not use it.
 
-setup { CREATE TABLE t WITH (autovacuum_enabled = off, fillfactor = 40) AS SELECT * FROM generate(1, 3000); }
+setup { CREATE TABLE t WITH (fillfactor = 40) AS SELECT * FROM generate(1, 3000); }
 teardown { DROP TABLE t; }
 
 session reader

@@ -1,7 +1,7 @@
 # CREATE INDEX and REINDEX CONCURRENTLY pick up the writes of each of their phases. Each open
 # transaction holds the build at one phase, while the next is begun.
 
-setup { CREATE TABLE t WITH (autovacuum_enabled = off, fillfactor = 70) AS SELECT * FROM generate(1, 3000); }
+setup { CREATE TABLE t WITH (fillfactor = 70) AS SELECT * FROM generate(1, 3000); }
 teardown { DROP TABLE t; }
 
 session builder

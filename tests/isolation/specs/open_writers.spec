@@ -3,7 +3,7 @@
 
 setup
 {
-    CREATE TABLE t WITH (autovacuum_enabled = off) AS SELECT * FROM generate(1, 3000);
+    CREATE TABLE t WITH (vacuum_truncate = off) AS SELECT * FROM generate(1, 3000);
     CREATE INDEX t_mlr ON t USING mlr (x, y) WITH (fillfactor = 100, rebuild_ratio = 0.1);
     CREATE TABLE at_start AS SELECT epoch FROM mlr_stats('t_mlr');
 }

@@ -3,7 +3,7 @@
 
 setup
 {
-    CREATE TABLE t WITH (autovacuum_enabled = off) AS
+    CREATE TABLE t WITH (vacuum_truncate = off) AS
         SELECT i AS id, i AS x, i AS y FROM generate_series(1, 3000) AS i;
     CREATE INDEX t_mlr ON t USING mlr (x, y);
 }
