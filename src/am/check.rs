@@ -53,7 +53,7 @@ fn find_rows(table: Relation, store: &Index) {
     // SAFETY: both relations are open, and the snapshot is registered while the scan uses it.
     unsafe {
         let snapshot = pg_sys::RegisterSnapshot(pg_sys::GetTransactionSnapshot());
-        let created = pg_sys::HeapTupleHeaderGetXmin((*(*index.raw()).rd_indextuple).t_data);
+        let created = pg_sys::htup::HeapTupleHeaderGetXmin((*(*index.raw()).rd_indextuple).t_data);
         if (*(*index.raw()).rd_index).indcheckxmin
             && pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32
             && !pg_sys::TransactionIdPrecedes(created, (*snapshot).xmin)
