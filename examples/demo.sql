@@ -28,7 +28,7 @@ END
 $$;
 
 SELECT method, answer AS rows, ms AS milliseconds
-FROM (VALUES ('skyline_3sided', :'skyline'), ('plain SQL, with a window function', :'plain_sql'))
+FROM (VALUES ('skyline_3sided', :'skyline'), ('plain SQL (a window function over the range)', :'plain_sql'))
          AS methods (method, query),
      pg_temp.measure(query) \g (footer=off)
 
