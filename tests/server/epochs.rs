@@ -1,7 +1,9 @@
-//! The count of updates that ends an epoch lives in the index, not in a session.
+//! Epochs on a real server: their count of updates, and the size of the file.
 
-use crate::support::Cluster;
+use std::io::Write;
+
 use crate::support::points::{self, stat};
+use crate::support::{Cluster, Sql};
 
 #[test]
 fn the_count_survives_restarts() {
@@ -43,4 +45,33 @@ fn connections_that_insert_one_row_each_end_an_epoch() {
     }
     assert!(inserted > 600, "the epoch ended after only {inserted} rows");
     points::verify(&mut db);
+}
+
+#[test]
+fn a_sliding_window_loaded_with_copy_stays_below_twice_a_fresh_build() {
+    const WINDOW: i64 = 40_000;
+    const STEP: i64 = WINDOW / 10;
+    let cluster = Cluster::start(&[]);
+    let mut db = cluster.connect();
+    points::create(&mut db, 0, "rebuild_ratio = 0.4");
+
+    // x rises and y falls. The window ends on the range that `verify` asks about.
+    for first in (-4 * WINDOW..WINDOW / 2).step_by(STEP as usize) {
+        let mut copy = db.copy_in("COPY points (id, x, y) FROM STDIN").unwrap();
+        for id in first..first + STEP {
+            writeln!(copy, "{id}\t{id}\t{}", WINDOW / 2 - id).unwrap();
+        }
+        copy.finish().unwrap();
+        db.run(&format!("DELETE FROM points WHERE id < {}", first + STEP - WINDOW));
+        db.run("VACUUM points");
+    }
+    assert_eq!(stat(&mut db, "entries"), WINDOW);
+    points::verify(&mut db);
+
+    // Only VACUUM FULL and REINDEX shrink the file, so this is the largest that it has been.
+    let size = "SELECT pg_relation_size('points_mlr')";
+    let churned: i64 = db.value(size);
+    db.run("REINDEX INDEX points_mlr");
+    let fresh: i64 = db.value(size);
+    assert!(churned < 2 * fresh, "{churned} bytes, against {fresh} when fresh");
 }

@@ -1,4 +1,4 @@
-//! Behaving like any extension: schemas, DROP EXTENSION, dump and restore.
+//! Behaving like any extension: schemas, DDL, DROP EXTENSION, dump and restore.
 
 use postgres::Client;
 
@@ -124,4 +124,56 @@ fn dump_and_restore_keep_indexes_and_views() {
     assert_eq!(describe(&mut restored), wanted);
     points::verify(&mut restored);
     restored.run("SELECT mlr_check('partial', true)");
+}
+
+#[test]
+fn a_session_follows_the_table_through_rewrites() {
+    let cluster = Cluster::start(&[]);
+    let (mut reader, mut owner) = (cluster.connect(), cluster.connect());
+    points::create(&mut owner, 5000, "fillfactor = 65");
+    owner.run("CREATE INDEX by_id ON points (id)");
+    reader.run("SET default_transaction_read_only = on");
+    points::verify(&mut reader);
+    for (round, rewrite) in (1..).zip([
+        "CLUSTER points USING by_id",
+        "VACUUM FULL points",
+        "ALTER TABLE points ALTER x TYPE numeric; ALTER TABLE points ALTER x TYPE integer",
+        "ALTER TABLE points ALTER x TYPE integer USING 20000 - x",
+        "REINDEX TABLE points",
+    ]) {
+        owner.run(&format!("DELETE FROM points WHERE id % 7 = {round}"));
+        owner.run(rewrite);
+        points::verify(&mut reader);
+    }
+    assert_eq!(owner.error("CLUSTER points USING points_mlr").code().code(), "0A000");
+}
+
+#[test]
+fn a_session_follows_attach_and_detach() {
+    let cluster = Cluster::start(&[]);
+    let (mut reader, mut owner) = (cluster.connect(), cluster.connect());
+    owner.run(
+        "CREATE TABLE parted (x integer, y integer) PARTITION BY RANGE (x);
+         CREATE INDEX ON parted USING mlr (x, y);
+         CREATE TABLE low PARTITION OF parted FOR VALUES FROM (0) TO (10);
+         INSERT INTO parted VALUES (1, 1), (2, 5), (3, 9);
+         CREATE TABLE high (y integer, x integer);
+         INSERT INTO high (x, y) VALUES (10, 4), (11, 8)",
+    );
+    let attach = "ALTER TABLE parted ATTACH PARTITION high FOR VALUES FROM (10) TO (20)";
+    for (change, wanted) in [
+        ("SELECT", [3, 2, 1]),
+        (attach, [11, 10, 1]),
+        ("ALTER TABLE parted DETACH PARTITION high", [3, 2, 1]),
+        (attach, [11, 10, 1]),
+        ("ALTER TABLE parted DETACH PARTITION high CONCURRENTLY", [3, 2, 1]),
+    ] {
+        owner.run(change);
+        for call in [
+            "skyline_3sided(NULL::parted, 'x', 'y', NULL, NULL, NULL)",
+            "skyline_of(NULL::parted, 'x MAX, y MIN')",
+        ] {
+            assert_eq!(reader.column::<i32>(&format!("SELECT x FROM {call}")), wanted, "{change}");
+        }
+    }
 }

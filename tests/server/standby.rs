@@ -1,7 +1,7 @@
 //! A streaming standby that tells the primary nothing about its queries.
 
 use crate::support::points::{self, assert_same, fetch};
-use crate::support::{Cluster, Load, Sql};
+use crate::support::{Cluster, Load, Sql, wait_until};
 
 /// Every replayed page is compared with the primary's. Replay waits for a query whose table rows it
 /// would remove, but the index's own records wait for nobody.
@@ -28,6 +28,7 @@ fn answers_exactly_under_load_and_takes_writes_once_promoted() {
     assert!(db.value::<bool>("SELECT pg_is_in_recovery()"));
     committed.assert_present(&mut db);
     db.run("SELECT pg_wal_replay_pause()");
+    wait_until("replay pauses", || db.value("SELECT pg_get_wal_replay_pause_state() = 'paused'"));
     points::verify(&mut db);
     db.run("SELECT pg_wal_replay_resume()");
     assert_eq!(db.error("SELECT mlr_rebuild('points_mlr')").code().code(), "25006");
