@@ -8,6 +8,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, Datum, ExprDoneCond, NodeTag, ReturnSetInfo, SetFunctionReturnMode};
 
 use crate::key::Kind;
+use crate::key::numeric::Numeric;
 use crate::pg::boundary::enter;
 use crate::pg::call::Call;
 use crate::pg::error::{Code, Error};
@@ -33,6 +34,7 @@ struct Shaper {
     is_identity: bool,
     values: Vec<Datum>,
     nulls: Vec<bool>,
+    numbers: [Numeric; 2],
 }
 
 impl Shaper {
@@ -64,14 +66,17 @@ impl Shaper {
             is_identity,
             values: vec![Datum::null(); width],
             nulls: vec![true; width],
+            numbers: Default::default(),
         }
     }
 
-    /// The values and the null flags, in the current memory context.
+    /// The values and the null flags, good until the next row.
     fn shape(&mut self, row: Slot) -> (*mut Datum, *mut bool) {
         for (n, source) in self.sources.iter().enumerate().rev() {
             let value = source.and_then(|(place, kind)| {
-                row.get(place).map(|value| kind.map_or(value, |kind| kind.to_numeric(value)))
+                row.get(place).map(|value| {
+                    kind.map_or(value, |kind| kind.to_numeric(value, &mut self.numbers[place]))
+                })
             });
             (self.values[n], self.nulls[n]) = (value.unwrap_or(Datum::null()), value.is_none());
         }
@@ -178,18 +183,16 @@ unsafe extern "C-unwind" fn stop(site: Datum) {
 
 impl Site {
     fn store_all(&mut self, store: *mut pg_sys::Tuplestorestate) {
-        let Some((cursor, shaper, memory)) = &mut self.running else { return };
-        let scratch = (!shaper.is_identity).then(|| memory.child(c"skyline row"));
+        let Some((cursor, shaper, _)) = &mut self.running else { return };
         while let Some(row) = cursor.next() {
             // SAFETY: the row, as it is or shaped, is of the store's type. The store copies it.
             unsafe {
-                let Some(scratch) = scratch else {
+                if shaper.is_identity {
                     pg_sys::tuplestore_puttupleslot(store, row.raw());
-                    continue;
-                };
-                let (values, nulls) = scratch.run(|| shaper.shape(row));
-                pg_sys::tuplestore_putvalues(store, shaper.desc.raw(), values, nulls);
-                scratch.reset();
+                } else {
+                    let (values, nulls) = shaper.shape(row);
+                    pg_sys::tuplestore_putvalues(store, shaper.desc.raw(), values, nulls);
+                }
             }
         }
         self.close();

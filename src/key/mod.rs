@@ -5,7 +5,10 @@ pub mod numeric;
 
 use mlr::key::decimal::{self, Decimal};
 use mlr::key::{self, Domain};
+use numeric::Numeric;
 use pgrx::pg_sys::{self, Datum, Oid};
+
+use crate::pg::list::allocate;
 
 /// The types that have keys, for messages.
 pub const SUPPORTED_TYPES: &str = "smallint, integer, bigint, real, double precision, numeric, \
@@ -110,12 +113,18 @@ impl Kind {
             }
             Self::Float4 => (key::to_f32(key).to_bits() as i32).into(),
             Self::Float8 => key::to_f64(key).to_bits().into(),
-            Self::Numeric => numeric::make(decimal::value(key), scale),
+            Self::Numeric => {
+                let mut number = Numeric::default();
+                number.set(decimal::value(key), scale);
+                allocate(number).into()
+            }
         }
     }
 
     /// The value as an exact numeric: for floats the shortest that casts back, for times seconds.
-    pub fn to_numeric(self, value: Datum) -> Datum {
+    /// The result may point into `room`.
+    #[inline]
+    pub fn to_numeric(self, value: Datum, room: &mut Numeric) -> Datum {
         /// From 1970 to 2000, where PostgreSQL counts from.
         const EPOCH: i128 = 946_684_800;
         let integer = self.integer(value);
@@ -138,7 +147,8 @@ impl Kind {
                 micros => finite(i128::from(micros) + EPOCH * 1_000_000, -6),
             },
         };
-        numeric::make(number, scale)
+        room.set(number, scale);
+        room.datum()
     }
 }
 

@@ -2,6 +2,8 @@
 //!
 //! PostgreSQL exports no access to the digits, and going through text costs more than a whole insert.
 
+use std::ptr;
+
 use mlr::key::decimal::{self, Decimal};
 use pgrx::pg_sys::{self, Datum};
 
@@ -53,51 +55,62 @@ fn key_of_bytes(bytes: &[u8]) -> u64 {
     decimal::key(negative, digits, exponent, words.any(|word| word != 0))
 }
 
-/// A numeric with at least `scale` digits after its point, in the current memory context.
-///
-/// `value` has at most 30 digits.
-pub fn make(value: Decimal, scale: i32) -> Datum {
-    let (digits, exponent) = match value {
-        Decimal::Finite { digits, exponent } => (digits, exponent),
-        Decimal::NaN => return varlena(&[NAN]),
-        Decimal::Infinity => return varlena(&[INFINITY]),
-        Decimal::NegativeInfinity => return varlena(&[NEGATIVE_INFINITY]),
-    };
-    let mut words = [0_u16; 12];
-    let mut start = words.len();
-    let mut weight = exponent.div_euclid(4) - 1;
-    let mut shown = scale.max(0);
-    let mut rest = digits.unsigned_abs() * 10_u128.pow(exponent.rem_euclid(4) as u32);
-    while rest > 0 {
-        let word;
-        // Division of 128 bits is slow, and few values need it.
-        (rest, word) = match u64::try_from(rest) {
-            Ok(small) => ((small / BASE as u64).into(), (small % BASE as u64) as u16),
-            Err(_) => (rest / BASE, (rest % BASE) as u16),
-        };
-        weight += 1;
-        if start == words.len() {
-            if word == 0 {
-                continue;
-            }
-            let zeros = [10, 100, 1000].iter().filter(|&&unit| word % unit == 0).count() as i32;
-            shown = shown.max(-4 * weight - zeros);
-        }
-        start -= 1;
-        words[start] = word;
-    }
-    words[start - 1] = if digits == 0 { 0 } else { weight as u16 };
-    words[start - 2] = shown as u16 | if digits < 0 { NEGATIVE } else { 0 };
-    varlena(&words[start - 2..])
+/// Room for a numeric of up to 30 digits: its length, two words of header, and its digits.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Numeric {
+    length: u32,
+    words: [u16; 12],
 }
 
-fn varlena(words: &[u16]) -> Datum {
-    let size = pg_sys::VARHDRSZ + size_of_val(words);
-    // SAFETY: the allocation has room for the header and the words, and is aligned for both.
-    unsafe {
-        let value = pg_sys::palloc(size).cast::<pg_sys::varlena>();
-        pgrx::set_varsize_4b(value, size as i32);
-        value.byte_add(pg_sys::VARHDRSZ).cast::<u16>().copy_from(words.as_ptr(), words.len());
-        value.into()
+impl Numeric {
+    /// It shows at least `scale` digits after its point.
+    #[inline]
+    pub fn set(&mut self, value: Decimal, scale: i32) {
+        let count = match value {
+            Decimal::Finite { digits, exponent } => self.set_finite(digits, exponent, scale),
+            special => {
+                self.words[0] = match special {
+                    Decimal::Infinity => INFINITY,
+                    Decimal::NegativeInfinity => NEGATIVE_INFINITY,
+                    _ => NAN,
+                };
+                1
+            }
+        };
+        // SAFETY: `self` starts with the four bytes of a varlena's header.
+        unsafe { pgrx::set_varsize_4b(ptr::from_mut(self).cast(), 4 + 2 * count as i32) };
+    }
+
+    /// Returns the words used.
+    #[inline]
+    fn set_finite(&mut self, digits: i128, exponent: i32, scale: i32) -> usize {
+        let (mut count, mut weight, mut shown) = (0, exponent.div_euclid(4) - 1, scale.max(0));
+        let mut rest = digits.unsigned_abs() * [1, 10, 100, 1000][exponent.rem_euclid(4) as usize];
+        let (header, words) = self.words.split_at_mut(2);
+        while rest > 0 {
+            let word;
+            // Division of 128 bits is slow, and few values need it.
+            (rest, word) = match u64::try_from(rest) {
+                Ok(small) => ((small / BASE as u64).into(), (small % BASE as u64) as u16),
+                Err(_) => (rest / BASE, (rest % BASE) as u16),
+            };
+            weight += 1;
+            if count == 0 && word != 0 && weight < 0 {
+                let zeros = [10, 100, 1000].iter().filter(|&&unit| word % unit == 0).count();
+                shown = shown.max(-4 * weight - zeros as i32);
+            }
+            words[count] = word;
+            count += usize::from(count > 0 || word != 0);
+        }
+        words[..count].reverse();
+        header[0] = shown as u16 | if digits < 0 { NEGATIVE } else { 0 };
+        header[1] = if digits == 0 { 0 } else { weight as u16 };
+        2 + count
+    }
+
+    /// Good while `self` stays in place, unchanged.
+    pub fn datum(&self) -> Datum {
+        ptr::from_ref(self).into()
     }
 }

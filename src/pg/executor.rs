@@ -4,8 +4,9 @@ use std::ffi::CStr;
 use std::ptr;
 
 use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
+use super::list;
 use super::memory::Context;
 use super::plan::Plan;
 use super::slot::{Desc, Slot};
@@ -34,18 +35,53 @@ pub fn parameters(
     }
 }
 
-/// The value of an expression, in the context's memory for one row.
-///
-/// # Safety
-/// `context` holds all that the expression refers to.
-pub unsafe fn evaluate(
-    expression: *mut pg_sys::ExprState,
-    context: *mut pg_sys::ExprContext,
-) -> Option<Datum> {
-    let mut is_null = false;
-    // SAFETY: the caller's promise.
-    let value = unsafe { pg_sys::ExecEvalExprSwitchContext(expression, context, &mut is_null) };
-    (!is_null).then_some(value)
+/// An expression that is evaluated once. Constants and bound values are not worth compiling.
+#[derive(Clone, Copy)]
+pub enum Operand {
+    Known(Option<Datum>),
+    Compiled(*mut pg_sys::ExprState),
+}
+
+impl Operand {
+    /// # Safety
+    /// `expression` is an expression, and `parameters` are from [`parameters`] and include all that
+    /// it names. `parent` is its node, or null if it has no subquery.
+    pub unsafe fn new(
+        expression: *mut pg_sys::Node,
+        parameters: pg_sys::ParamListInfo,
+        parent: *mut pg_sys::PlanState,
+    ) -> Self {
+        // SAFETY: the caller's promise; a node is read as the type of its tag.
+        unsafe {
+            if let Some(known) = list::downcast::<pg_sys::Const, _>(expression, NodeTag::T_Const) {
+                return Self::Known((!known.constisnull).then_some(known.constvalue));
+            }
+            if let Some(name) = list::downcast::<pg_sys::Param, _>(expression, NodeTag::T_Param)
+                && name.paramkind == pg_sys::ParamKind::PARAM_EXTERN
+            {
+                let bound = &*(*parameters).params.as_ptr().add(name.paramid as usize - 1);
+                return Self::Known((!bound.isnull).then_some(bound.value));
+            }
+            Self::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent))
+        }
+    }
+
+    /// The value, in the context's memory for one row.
+    ///
+    /// # Safety
+    /// `context` holds all that the expression refers to.
+    pub unsafe fn get(self, context: *mut pg_sys::ExprContext) -> Option<Datum> {
+        match self {
+            Self::Known(value) => value,
+            Self::Compiled(expression) => {
+                let mut is_null = false;
+                // SAFETY: the caller's promise.
+                let value =
+                    unsafe { pg_sys::ExecEvalExprSwitchContext(expression, context, &mut is_null) };
+                (!is_null).then_some(value)
+            }
+        }
+    }
 }
 
 /// A running plan. [`Self::end`] must follow, unless an error intervenes.

@@ -52,9 +52,14 @@ impl Context {
 
     /// # Safety
     /// Nothing allocated in the context is used again.
+    #[inline]
     pub unsafe fn reset(self) {
         // SAFETY: the caller's promise.
-        unsafe { pg_sys::MemoryContextReset(self.0) }
+        unsafe {
+            if !(*self.0).isReset || !(*self.0).firstchild.is_null() {
+                pg_sys::MemoryContextReset(self.0);
+            }
+        }
     }
 
     /// # Safety

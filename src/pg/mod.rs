@@ -7,6 +7,7 @@ pub mod compat;
 pub mod deparse;
 pub mod error;
 pub mod executor;
+pub mod infallible;
 pub mod list;
 pub mod memory;
 pub mod names;

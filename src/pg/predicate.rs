@@ -15,6 +15,11 @@ unsafe extern "C-unwind" {
     );
 }
 
+fn is_serializable() -> bool {
+    // SAFETY: read on the backend's only thread.
+    unsafe { pg_sys::XactIsoLevel == pg_sys::XACT_SERIALIZABLE as i32 }
+}
+
 /// Notes a read of one page, or without `block`, of the whole relation.
 ///
 /// # Safety
@@ -23,6 +28,9 @@ unsafe extern "C-unwind" {
 pub unsafe fn note_read(relation: Relation, block: Option<BlockNumber>, snapshot: Snapshot) {
     // SAFETY: the caller's promise, and the relation is open.
     unsafe {
+        if !is_serializable() {
+            return;
+        }
         pg_guard_ffi_boundary(|| match block {
             Some(block) => PredicateLockPage(relation.raw(), block, snapshot),
             None => PredicateLockRelation(relation.raw(), snapshot),
@@ -33,6 +41,10 @@ pub unsafe fn note_read(relation: Relation, block: Option<BlockNumber>, snapshot
 /// Notes a write that conflicts with reads of the whole relation.
 pub fn note_write(relation: Relation) {
     let (row, block) = (std::ptr::null_mut(), pg_sys::InvalidBlockNumber);
-    // SAFETY: the relation is open.
-    unsafe { pg_guard_ffi_boundary(|| CheckForSerializableConflictIn(relation.raw(), row, block)) }
+    if is_serializable() {
+        // SAFETY: the relation is open.
+        unsafe {
+            pg_guard_ffi_boundary(|| CheckForSerializableConflictIn(relation.raw(), row, block))
+        }
+    }
 }

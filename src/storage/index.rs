@@ -12,7 +12,7 @@ use pgrx::pg_sys::{self, Buffer, ForkNumber};
 use super::wal::{self, BODY_SIZE};
 use crate::pg::error::{Code, Error};
 use crate::pg::relation::Relation;
-use crate::pg::{self, compat};
+use crate::pg::{self, compat, infallible};
 
 /// The writers' lock is a heavyweight lock named after this block.
 const LOCK_BLOCK: Block = 0;
@@ -80,7 +80,7 @@ impl Index {
     pub fn release(&self) {
         if let Some((_, buffer)) = self.pinned.take() {
             // SAFETY: the pin is ours, and is no longer recorded.
-            unsafe { pg_sys::ReleaseBuffer(buffer) };
+            unsafe { infallible::ReleaseBuffer(buffer) };
         }
     }
 
@@ -134,10 +134,10 @@ impl Index {
             }
         };
         // SAFETY: the buffer is pinned, and the tree holds no other page's lock.
-        unsafe { pg_sys::LockBuffer(buffer, lock as i32) };
+        unsafe { infallible::LockBuffer(buffer, lock as i32) };
         let result = work(buffer);
         // SAFETY: it was locked above.
-        unsafe { pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_UNLOCK as i32) };
+        unsafe { infallible::LockBuffer(buffer, pg_sys::BUFFER_LOCK_UNLOCK as i32) };
         result
     }
 }
@@ -204,7 +204,7 @@ impl Store for Index {
         // more than one, so the order cannot deadlock.
         unsafe {
             for &(buffer, _) in &pages {
-                pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
+                infallible::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
             }
             if self.is_building {
                 wal::write_unlogged(&pages)
@@ -219,7 +219,7 @@ impl Store for Index {
         self.release();
         let buffer = self.pin(pg_sys::InvalidBlockNumber);
         // SAFETY: the buffer is pinned.
-        let block = unsafe { pg_sys::BufferGetBlockNumber(buffer) };
+        let block = unsafe { infallible::BufferGetBlockNumber(buffer) };
         self.pinned.set(Some((block, buffer)));
         block
     }

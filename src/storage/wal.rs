@@ -6,8 +6,8 @@
 use mlr::paged::{Image, Patch};
 use pgrx::pg_sys::{self, Buffer, Page, PageHeaderData};
 
-use crate::pg::compat;
 use crate::pg::relation::Relation;
+use crate::pg::{compat, infallible};
 
 const PAGE_SIZE: usize = pg_sys::BLCKSZ as usize;
 const HEADER_SIZE: usize = size_of::<PageHeaderData>();
@@ -49,7 +49,7 @@ pub unsafe fn write_unlogged(pages: &[(Buffer, Image<'_>)]) {
         // SAFETY: the caller's promise.
         unsafe {
             paint(pg_sys::BufferGetPage(buffer), image);
-            pg_sys::MarkBufferDirty(buffer);
+            infallible::MarkBufferDirty(buffer);
         }
     }
 }
@@ -95,7 +95,7 @@ pub unsafe fn patch(relation: Relation, buffer: Buffer, patch: &Patch) {
         let needs_wal = compat::needs_wal(relation.raw());
         pg_sys::CritSectionCount += 1;
         patch.apply(body_mut(page));
-        pg_sys::MarkBufferDirty(buffer);
+        infallible::MarkBufferDirty(buffer);
         if needs_wal {
             pg_sys::XLogBeginInsert();
             pg_sys::XLogRegisterBuffer(0, buffer, pg_sys::REGBUF_STANDARD as u8);

@@ -14,7 +14,7 @@ use super::statement::Statement;
 use super::three_sided::BOUNDED_TERMS;
 use super::walk::condition;
 use crate::pg::attempt::attempt;
-use crate::pg::executor::{self, Execution};
+use crate::pg::executor::{Execution, Operand};
 use crate::pg::memory::Context;
 use crate::pg::slot::{Desc, Slot};
 use crate::pg::{list, syntax};
@@ -152,10 +152,7 @@ fn ranges(
         for (condition, (_, term)) in conditions.into_iter().zip(terms) {
             let found = condition::recognise(condition, copy.kind(term), is_column);
             let (bound, value) = found.filter(|(bound, _)| bound.is_exact())?;
-            let value = executor::evaluate(
-                pg_sys::ExecInitExprWithParams(value.cast(), parameters),
-                context,
-            )?;
+            let value = Operand::new(value, parameters, std::ptr::null_mut()).get(context)?;
             ranges[term] = ranges[term].meet(copy.keys(term, bound, value));
         }
     }

@@ -8,10 +8,10 @@ use pgrx::pg_sys::{self, CustomScanState, ExprState, NodeTag, TupleTableSlot};
 use super::Walk;
 use super::plan::{Methods, NAME};
 use crate::pg::boundary::enter;
-use crate::pg::executor::{self, Execution};
+use crate::pg::executor::{Execution, Operand};
 use crate::pg::memory::Context;
 use crate::pg::relation::Relation;
-use crate::pg::{self, compat, list, predicate, tree};
+use crate::pg::{self, compat, infallible, list, predicate, tree};
 use crate::storage::table::Table;
 use crate::storage::{Index, options};
 
@@ -35,7 +35,7 @@ struct Node {
 
 struct State {
     walk: Walk,
-    values: Vec<*mut ExprState>,
+    values: Vec<Operand>,
     checks: *mut ExprState,
     /// From the first row on.
     run: Option<Run>,
@@ -51,6 +51,7 @@ struct Run {
     rejected: u64,
     /// How many candidates are left of those whose pages were asked for.
     prefetched: usize,
+    slot_has_pin: bool,
 }
 
 pub unsafe extern "C-unwind" fn create(_plan: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
@@ -85,9 +86,12 @@ unsafe extern "C-unwind" fn begin(
         pg_sys::ExecAssignScanProjectionInfo(scan);
 
         let walk = Walk::of(plan).expect("the node is a walk");
-        let mut expressions = list::items((*plan.cast::<pg_sys::CustomScan>()).custom_exprs);
+        let mut expressions =
+            list::items::<pg_sys::Node>((*plan.cast::<pg_sys::CustomScan>()).custom_exprs);
         let values = expressions.by_ref().take(walk.bounds.iter().flatten().count());
-        let values = values.map(|value| pg_sys::ExecInitExpr(value, node.cast())).collect();
+        let values = values
+            .map(|value| Operand::new(value, (*query).es_param_list_info, node.cast()))
+            .collect();
         let checks = pg_sys::ExecInitQual(list::collect(expressions), node.cast());
         let state = State { walk, values, checks, run: None, gave_up: false };
         (*node.cast::<Node>()).state = Context::current().adopt(state);
@@ -97,7 +101,7 @@ unsafe extern "C-unwind" fn begin(
 impl Run {
     /// # Safety
     /// `scan` is the state of the node that `walk` and `values` belong to.
-    unsafe fn begin(scan: &pg_sys::ScanState, walk: &Walk, values: &[*mut ExprState]) -> Self {
+    unsafe fn begin(scan: &pg_sys::ScanState, walk: &Walk, values: &[Operand]) -> Self {
         // SAFETY: the caller's promise. Each value is of its bound's kind, and the query's snapshot
         // outlives the node.
         unsafe {
@@ -105,8 +109,7 @@ impl Run {
             let mut sides = walk.goals.map(|goal| Side { keys: Keys::ALL, goal });
             Context::from_raw((*context).ecxt_per_tuple_memory).run(|| {
                 for (&(column, bound), &value) in walk.bounds.iter().flatten().zip(values) {
-                    let keys =
-                        executor::evaluate(value, context).map_or(Keys::NONE, |it| bound.keys(it));
+                    let keys = value.get(context).map_or(Keys::NONE, |it| bound.keys(it));
                     sides[column].keys = sides[column].keys.meet(keys);
                 }
             });
@@ -119,7 +122,16 @@ impl Run {
             let index = Index::for_scan(relation, snapshot);
             let walker = index.sound(Walker::open(&index, options::method(), !table.uses_marks()));
             let scan = SkylineScan::new(walker, sides[0], sides[1]);
-            Self { index, table, scan, read: 0, fetched: 0, rejected: 0, prefetched: 0 }
+            Self {
+                index,
+                table,
+                scan,
+                read: 0,
+                fetched: 0,
+                rejected: 0,
+                prefetched: 0,
+                slot_has_pin: true,
+            }
         }
     }
 
@@ -133,7 +145,12 @@ impl Run {
             if let Some(columns) = walk.from_keys
                 && self.table.is_all_visible(&self.index, hit)
             {
-                pg_sys::ExecClearTuple(slot);
+                // Whoever copied the last row may have left a tuple in the slot.
+                let has_copy = u32::from((*slot).tts_flags) & pg_sys::TTS_FLAG_SHOULDFREE != 0;
+                if std::mem::take(&mut self.slot_has_pin) || has_copy {
+                    pg_sys::ExecClearTuple(slot);
+                }
+                (*slot).tts_flags |= pg_sys::TTS_FLAG_EMPTY as u16;
                 (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
                 for ((column, kind, scale), key) in
                     columns.into_iter().zip(self.scan.shape().keys(hit.position()))
@@ -141,9 +158,10 @@ impl Run {
                     *(*slot).tts_values.add(column) = kind.value(key, scale);
                     *(*slot).tts_isnull.add(column) = false;
                 }
-                pg_sys::ExecStoreVirtualTuple(slot);
+                infallible::ExecStoreVirtualTuple(slot);
                 return true;
             }
+            self.slot_has_pin = true;
             let misses = pg_sys::pgBufferUsage.shared_blks_read;
             let found = self.table.fetch(&self.index, hit, slot);
             self.fetched += i64::from(found);

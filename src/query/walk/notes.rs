@@ -99,10 +99,16 @@ impl Table {
         let first = usize::from(self.is_cut(1) && !self.is_cut(0));
         let column = |term: usize| {
             // SAFETY: the term is an expression.
-            let is_name = unsafe { (*self.terms[term]).type_ } == NodeTag::T_Var;
+            let tag = unsafe { (*self.terms[term]).type_ };
+            let (is_name, is_operator) = (tag == NodeTag::T_Var, tag == NodeTag::T_OpExpr);
             let text = self.show(self.terms[term]);
             let goal = if self.wish.terms[term].1 == Goal::Min { "min" } else { "max" };
-            if is_name { format!("{text} {goal}") } else { format!("({text}) {goal}") }
+            // An operator comes in brackets already.
+            if is_name || is_operator {
+                format!("{text} {goal}")
+            } else {
+                format!("({text}) {goal}")
+            }
         };
         Choice::NoIndex {
             why: why.to_owned(),

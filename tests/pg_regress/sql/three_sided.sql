@@ -59,6 +59,12 @@ DELETE FROM stairs WHERE id = 1000;
 SELECT max(x) FROM skyline_3sided('stairs', 'x', 'y', NULL, NULL, NULL);
 COMMIT;
 
+-- The same through a sort, from a table that has no other column.
+CREATE TABLE pairs AS SELECT x, y::numeric(9, 1) FROM stairs;
+CREATE INDEX ON pairs USING mlr (y min, x max);
+VACUUM pairs;
+SELECT count(DISTINCT y), sum(y) FROM skyline_3sided('pairs', 'x', 'y', NULL, NULL, NULL);
+
 -- A cursor keeps its place across other work and an aborted subtransaction.
 BEGIN;
 DECLARE c CURSOR FOR SELECT skyline_3sided(NULL::stairs, 'x', 'y', 1, 4, NULL);

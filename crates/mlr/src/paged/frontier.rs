@@ -27,6 +27,7 @@ impl Frontier {
         self.bound
     }
 
+    #[inline]
     pub fn bound_at(&self, x: u64) -> Option<u64> {
         match self.run {
             Some((run, bound)) if run == x => bound,
@@ -47,10 +48,18 @@ impl Frontier {
         }
     }
 
+    /// Whether, from `other`'s last point on, this admits nothing that `other` does not.
+    #[inline]
+    pub fn is_within(&self, other: &Self) -> bool {
+        self.bound <= other.bound && other.run.is_none_or(|(x, bound)| self.bound_at(x) <= bound)
+    }
+
+    #[inline]
     pub fn admits(&self, x: u64, y: u64) -> bool {
         Some(y) <= self.bound_at(x)
     }
 
+    #[inline]
     pub fn accept(&mut self, x: u64, y: u64) {
         let before = self.bound_at(x);
         self.run = Some((x, if self.x_domain.is_exact(x) { before.min(Some(y)) } else { before }));

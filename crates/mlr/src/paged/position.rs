@@ -1,5 +1,7 @@
 //! The order of entries, and ranges in that order.
 
+use super::shape::Keys;
+
 /// A row's place in its table: a block number above 16 bits of offset.
 pub type Tid = u64;
 
@@ -9,6 +11,8 @@ const LAST_TID: Tid = (1 << 48) - 1;
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
 )]
+// As wide as the other fields of a position, so that copies move whole words.
+#[repr(u64)]
 pub enum Class {
     Neither,
     OnlyY,
@@ -142,6 +146,17 @@ impl Span {
 
     pub fn meet(self, other: Self) -> Option<Self> {
         Self::new(self.low.max(other.low), self.high.min(other.high))
+    }
+
+    /// Without the ends that can hold no y of `ys`, if all of it has one x.
+    pub fn narrowed(self, ys: Keys) -> Option<Self> {
+        if self.low.x != self.high.x {
+            return Some(self);
+        }
+        self.meet(Self {
+            low: Position { not_y: !ys.high, tid: 0, ..self.low },
+            high: Position { not_y: !ys.low, tid: LAST_TID, ..self.high },
+        })
     }
 
     /// Where a walk in `direction` begins.

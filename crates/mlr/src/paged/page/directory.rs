@@ -142,7 +142,7 @@ impl<'a> DirectoryPage<'a> {
     }
 
     /// The slot whose child covers `position`. Fences are already an array, so the predecessor
-    /// structures that need a table of their own give way to interpolation.
+    /// structures that need a table of their own give way to binary search.
     pub fn slot_of(&self, position: Position, method: Method) -> usize {
         let class = |rest: &Rest| rest.row.class();
         // Without NULLs, only the first fence can be of another class.
@@ -155,8 +155,8 @@ impl<'a> DirectoryPage<'a> {
         };
         let xs = &self.columns[X][first..end.max(first)];
         let rank = match method {
-            Method::Binary => pam::Binary::new(xs).rank(position.x),
-            _ => pam::Interpolation::new(xs).rank(position.x),
+            Method::Interpolation => pam::Interpolation::new(xs).rank(position.x),
+            _ => pam::Binary::new(xs).rank(position.x),
         };
         let (mut low, mut high) = (first, first + rank);
         if rank > 0 && self.fence(high - 1) > position {

@@ -143,6 +143,7 @@ impl<'a> LeafPage<'a> {
         let first = if span.low <= own.low { 0 } else { self.rank(|at| at < span.low) };
         let end = if span.high >= own.high { self.sorted } else { self.rank(|at| at <= span.high) };
         found.clear();
+        found.reserve(self.count());
         self.y.select(first..end.max(first), ys, |index| {
             if with_dead || !self.rows[index].is_dead() {
                 found.push(self.placed(index));

@@ -4,6 +4,8 @@
 //! place, with its bounds, before the scan began.
 
 pub mod descent;
+pub mod lists;
 pub mod range;
+mod runs;
 pub mod skyline;
 pub mod walker;

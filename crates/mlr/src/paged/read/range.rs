@@ -35,11 +35,8 @@ impl RangeScan {
         let stretch = |class: Class| {
             let xs = x.stored(shape.x, Goal::Max, class.has_x())?;
             let ys = y.stored(shape.y, Goal::Min, class.has_y())?;
-            let mut span = Span::of_x(class, xs.low, xs.high);
-            if class.has_y() {
-                (span.low.not_y, span.high.not_y) = (!ys.high, !ys.low);
-            }
-            Some((span, ys))
+            let span = Span::of_x(class, xs.low, xs.high);
+            Some((if class.has_y() { span.narrowed(ys)? } else { span }, ys))
         };
         let waiting = Class::ALL.into_iter().rev().filter_map(stretch).collect();
         Self { walker, waiting, current: None }
@@ -60,7 +57,7 @@ impl RangeScan {
             }
             self.current = self.waiting.pop();
             let Some((span, _)) = self.current else { return Ok(None) };
-            self.walker.begin(span, false);
+            self.walker.begin(span);
         }
     }
 }

@@ -1,8 +1,7 @@
-//! The step that every scan repeats: the first entry of a span whose y is in a range.
+//! What every scan has: its way to a leaf, and that leaf's candidates.
 
 use super::descent::{Descent, Wanted};
-use crate::paged::frontier::Frontier;
-use crate::paged::page::leaf::{Layout, Placed};
+use crate::paged::page::leaf::{Layout, LeafPage, Placed};
 use crate::paged::page::meta::Meta;
 use crate::paged::page::{Header, Link};
 use crate::paged::position::{Class, Direction, Position, Span};
@@ -10,77 +9,65 @@ use crate::paged::shape::{Keys, Shape};
 use crate::paged::store::{Block, Result, Store};
 use crate::pam::Method;
 
-/// An entry that a scan found, and the page that gave it.
+/// A page as it was when it was read.
 #[derive(Clone, Copy, Debug)]
-pub struct Hit {
-    pub(in crate::paged) placed: Placed,
+pub struct Origin {
     block: Block,
     changes: u64,
 }
 
+impl Origin {
+    #[inline]
+    pub fn hit(self, placed: Placed) -> Hit {
+        Hit { placed, origin: self }
+    }
+}
+
+/// An entry that a scan found, and the page that gave it.
+#[derive(Clone, Copy, Debug)]
+pub struct Hit {
+    pub(in crate::paged) placed: Placed,
+    origin: Origin,
+}
+
 impl Hit {
+    #[inline]
     pub fn position(&self) -> Position {
         self.placed.position
     }
 
     /// Whether the page still holds the entry, so that its TID has not been given up.
     pub fn is_current(&self, store: &impl Store) -> bool {
-        store.read(self.block, |page| self.is_on(page))
+        store.read(self.origin.block, |page| self.is_on(page))
     }
 
     /// Tells later scans that the row is dead to everyone.
     pub fn mark_dead(&self, store: &impl Store) {
-        store.edit(self.block, |page, patch| {
+        store.edit(self.origin.block, |page, patch| {
             if self.is_on(page) {
                 self.placed.mark_dead(patch);
             }
         });
     }
 
+    #[inline]
     fn is_on(&self, page: &[u8]) -> bool {
-        Header::of(page).changes.get() == self.changes
+        Header::of(page).changes.get() == self.origin.changes
     }
 }
 
-/// The last leaf read.
-#[derive(Clone, Copy)]
-struct Visit {
-    block: Block,
-    changes: u64,
-    span: Span,
-    list_epoch: u64,
-    list_complete: bool,
-    /// The copies before this one are behind the walk, and make up `frontier`.
-    next_copy: usize,
-    frontier: Frontier,
-    /// From here to the leaf, no late entry can be a candidate.
-    clear_from: Position,
-}
-
-/// Where a left list leads.
-enum Jump {
-    Copy(Placed),
-    /// To a leaf that may hold a late candidate, with nothing before it.
-    Leaf(Link),
-    End,
-    /// The list promises nothing further.
-    Lost,
-}
-
-/// A reader's private state. From one `begin` to the next, the ranges of y only ever shrink.
+/// A reader's private state.
 pub struct Walker {
     layout: Layout,
-    descent: Descent,
-    with_dead: bool,
-    /// All that the scan will ask for.
+    pub(super) descent: Descent,
+    pub(super) with_dead: bool,
+    /// The entries of the leaf read last that were candidates then, in order.
+    pub(super) entries: Vec<Placed>,
+    /// All that `seek` will be asked for.
     scope: Span,
-    use_lists: bool,
-    visit: Option<Visit>,
-    /// The visited leaf's entries that were candidates when it was read.
-    entries: Vec<Placed>,
-    /// The index in `entries` of the last one returned.
+    leaf: Option<(Origin, Span)>,
+    /// The index in `entries` of the last one that `seek` returned.
     last: usize,
-    copies: Vec<Placed>,
 }
 
 impl Walker {
@@ -90,17 +77,8 @@ impl Walker {
     }
 
     pub(in crate::paged) fn new(layout: Layout, method: Method, with_dead: bool) -> Self {
-        Self {
-            layout,
-            descent: Descent::new(method),
-            with_dead,
-            scope: Span::ALL,
-            use_lists: false,
-            visit: None,
-            entries: Vec::new(),
-            last: 0,
-            copies: Vec::new(),
-        }
+        let (descent, entries) = (Descent::new(method), Vec::new());
+        Self { layout, descent, with_dead, entries, scope: Span::ALL, leaf: None, last: 0 }
     }
 
     pub fn shape(&self) -> Shape {
@@ -109,20 +87,16 @@ impl Walker {
 
     /// Whether the tree has this very entry.
     pub fn contains(&mut self, store: &impl Store, position: Position) -> Result<bool> {
-        self.begin(Span::at(position), false);
+        self.begin(Span::at(position));
         Ok(self.seek(store, self.scope, Direction::Right, Keys::ALL)?.is_some())
     }
 
-    /// `scope` is within one class. With `use_lists`, every seek goes left of the one before.
-    pub(super) fn begin(&mut self, scope: Span, use_lists: bool) {
-        (self.scope, self.use_lists, self.visit) = (scope, use_lists, None);
+    /// `scope` is within one class. Until the next `begin`, the ranges of y only ever shrink.
+    pub(super) fn begin(&mut self, scope: Span) {
+        (self.scope, self.leaf) = (scope, None);
     }
 
-    /// The copies that the walk is likely to return next.
-    pub(super) fn upcoming(&self) -> &[Placed] {
-        self.visit.as_ref().map_or(&[], |visit| &self.copies[visit.next_copy..])
-    }
-
+    /// The first entry that a walk over `span` meets whose y is in `ys`.
     pub(super) fn seek(
         &mut self,
         store: &impl Store,
@@ -132,51 +106,39 @@ impl Walker {
     ) -> Result<Option<Hit>> {
         let wanted = if span.low.class == Class::Point { Wanted::Points(ys) } else { Wanted::Any };
         loop {
-            let leaf_span = self.visit.as_ref().map(|visit| visit.span);
-            if let Some(leaf_span) = leaf_span.filter(|leaf| leaf.contains(span.start(direction))) {
+            if let Some((origin, leaf)) = self.leaf
+                && leaf.contains(span.start(direction))
+            {
                 if let Some(entry) = self.in_leaf(span, direction, ys) {
-                    return Ok(self.hit(entry));
+                    return Ok(Some(origin.hit(entry)));
                 }
-                let Some(rest) = span.beyond(leaf_span, direction) else { return Ok(None) };
+                let Some(rest) = span.beyond(leaf, direction) else { return Ok(None) };
                 span = rest;
             }
-            let leaf = match self.jump(store, &mut span, ys)? {
-                Jump::Copy(copy) => return Ok(self.hit(copy)),
-                Jump::Leaf(leaf) => Some(leaf),
-                Jump::End => None,
-                Jump::Lost => self.descent.find(store, span, direction, wanted)?,
-            };
+            let leaf = self.descent.find(store, span, direction, wanted)?;
             let Some((leaf, rest)) = leaf.and_then(|at| Some((at, span.from(at.span, direction)?)))
             else {
                 return Ok(None);
             };
             span = rest;
-            self.load(store, leaf, ys)?;
+            self.leaf =
+                self.load(store, leaf, self.scope, ys, |_, origin| Ok((origin, leaf.span)))?;
         }
     }
 
-    fn hit(&self, placed: Placed) -> Option<Hit> {
-        self.visit.as_ref().map(|visit| Hit { placed, block: visit.block, changes: visit.changes })
-    }
-
-    fn load(&mut self, store: &impl Store, leaf: Link, ys: Keys) -> Result<()> {
-        self.visit = self.descent.visit(store, leaf, &self.layout, |page| {
-            page.select(self.scope, ys, self.with_dead, &mut self.entries);
-            if self.use_lists {
-                page.copies(&mut self.copies)?;
-            }
-            Ok(Visit {
-                block: leaf.block,
-                changes: page.header.changes.get(),
-                span: leaf.span,
-                list_epoch: page.header.epoch.get(),
-                list_complete: page.list_is_complete(),
-                next_copy: 0,
-                frontier: Frontier::new(self.layout.shape, u64::MAX),
-                clear_from: leaf.span.low,
-            })
-        })?;
-        Ok(())
+    /// Takes a leaf's candidates, and lets `look` take more. `None` says that the leaf has moved.
+    pub(super) fn load<R>(
+        &mut self,
+        store: &impl Store,
+        leaf: Link,
+        span: Span,
+        ys: Keys,
+        look: impl FnOnce(&LeafPage<'_>, Origin) -> Result<R>,
+    ) -> Result<Option<R>> {
+        self.descent.visit(store, leaf, &self.layout, |page| {
+            page.select(span, ys, self.with_dead, &mut self.entries);
+            look(&page, Origin { block: leaf.block, changes: page.header.changes.get() })
+        })
     }
 
     fn in_leaf(&mut self, span: Span, direction: Direction, ys: Keys) -> Option<Placed> {
@@ -203,50 +165,5 @@ impl Walker {
             }
         };
         Some(entries[self.last]).filter(|entry| span.contains(entry.position))
-    }
-
-    /// Follows the visited leaf's list, and cuts from `span` what it rules out.
-    fn jump(&mut self, store: &impl Store, span: &mut Span, ys: Keys) -> Result<Jump> {
-        let Some(visit) = self.visit.as_mut().filter(|_| self.use_lists) else {
-            return Ok(Jump::Lost);
-        };
-        loop {
-            let copy = self.copies.get(visit.next_copy).copied();
-            if let Some(passed) = copy.map(|copy| copy.position).filter(|&at| at > span.high) {
-                visit.frontier.accept(passed.x, passed.y());
-                visit.next_copy += 1;
-                continue;
-            }
-            // A hidden copy leaves the scan's bound above the one that the list was made with.
-            let promised = Some(ys.high) <= visit.frontier.tightest_in(*span);
-            if !promised || (copy.is_none() && !visit.list_complete) {
-                return Ok(Jump::Lost);
-            }
-
-            let landing = copy.map_or(span.low, |copy| copy.position.max(span.low));
-            if landing < visit.clear_from {
-                // One search clears as much of the list as it can.
-                let last = self.copies.last().filter(|_| !visit.list_complete);
-                let low = last.map_or(self.scope.low, |copy| copy.position.max(self.scope.low));
-                let ahead = Span { low, high: span.high };
-                let late = Wanted::Late(ys, visit.list_epoch);
-                match self.descent.find(store, ahead, Direction::Left, late)? {
-                    Some(leaf) if leaf.span.high >= landing => return Ok(Jump::Leaf(leaf)),
-                    Some(leaf) => visit.clear_from = leaf.span.high.next().unwrap_or(landing),
-                    None => visit.clear_from = low,
-                }
-            }
-
-            let Some(copy) = copy.filter(|copy| copy.position >= span.low) else {
-                return Ok(Jump::End);
-            };
-            if ys.contains(copy.position.y()) && (self.with_dead || !copy.dead) {
-                return Ok(Jump::Copy(copy));
-            }
-            match span.beyond(Span::at(copy.position), Direction::Left) {
-                Some(rest) => *span = rest,
-                None => return Ok(Jump::End),
-            }
-        }
     }
 }

@@ -5,7 +5,7 @@
 use crate::paged::frontier::Frontier;
 use crate::paged::page::leaf::{Layout, LeftList};
 use crate::paged::position::{Class, Direction, Entry, Position, Span};
-use crate::paged::read::skyline::SkylineScan;
+use crate::paged::read::lists::ListWalk;
 use crate::paged::read::walker::Walker;
 use crate::paged::store::{Result, Store};
 use crate::pam::Method;
@@ -59,11 +59,11 @@ impl ListMaker {
     ) -> Result<LeftList> {
         if let Some(span) = Span::POINTS.beyond(Span::at(fence), Direction::Left) {
             let walker = Walker::new(self.layout, method, true);
-            let mut scan = SkylineScan::resume(walker, self.frontier, span);
+            let mut walk = ListWalk::new(walker, span, 0);
             while !self.is_full()
-                && let Some(hit) = scan.next(store)?
+                && let Some(hit) = walk.next(store, &self.frontier)?
             {
-                scan.accept(&hit);
+                self.frontier.accept(hit.position().x, hit.position().y());
                 self.copies.push(hit.placed.entry());
             }
         }
