@@ -58,9 +58,8 @@ fn check(call: Call) -> Option<Datum> {
     // No lock stops replay, so there the user must.
     let is_standby = in_recovery();
     // SAFETY: this reads shared state under its own lock.
-    if is_standby
-        && unsafe { pg_sys::GetRecoveryPauseState() } != pg_sys::RecoveryPauseState::RECOVERY_PAUSED
-    {
+    let pause = unsafe { pg_sys::GetRecoveryPauseState() };
+    if is_standby && pause != pg_sys::RecoveryPauseState::RECOVERY_PAUSED {
         Error::new(
             Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             "mlr_check() needs replay to be paused",

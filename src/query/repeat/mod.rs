@@ -85,8 +85,10 @@ impl Memo {
         let whole = Request { values: &[], ..*request };
         let sight = Sight::now(&whole);
         if self.sight.as_ref().is_some_and(|earlier| *earlier != sight) {
-            if let Stage::Built(copy) = std::mem::replace(&mut self.stage, Stage::Scanning) {
-                Rc::into_inner(copy).map(Copy::free);
+            if let Stage::Built(copy) = std::mem::replace(&mut self.stage, Stage::Scanning)
+                && let Some(copy) = Rc::into_inner(copy)
+            {
+                copy.free();
             }
             (self.sight, self.spent) = (None, 0.0);
             return None;

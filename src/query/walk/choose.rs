@@ -108,9 +108,9 @@ impl Table {
         let mut why = "it has no valid mlr index on these two terms";
         let mut best: Option<Candidate> = None;
         // SAFETY: as above.
-        for index in
-            unsafe { list::items::<IndexOptInfo>(table.indexlist).map(|index| &mut *index) }
-        {
+        let indexes =
+            unsafe { list::items::<IndexOptInfo>(table.indexlist).map(|index| &mut *index) };
+        for index in indexes {
             for is_swapped in [false, true] {
                 if index.relam != method || index.hypothetical || !self.matches(index, is_swapped) {
                     continue;
@@ -188,9 +188,9 @@ impl Table {
         let conditions = index.indrestrictinfo;
         let index = ptr::from_mut(index);
         // SAFETY: these are the conditions that the index's predicate does not imply.
-        for info in
-            unsafe { list::items::<RestrictInfo>(conditions).filter(|&it| !(*it).pseudoconstant) }
-        {
+        let conditions =
+            unsafe { list::items::<RestrictInfo>(conditions).filter(|&it| !(*it).pseudoconstant) };
+        for info in conditions {
             // SAFETY: the planner's nodes are live, and the kinds are the index's.
             let found = (0..2).find_map(|column| unsafe {
                 let is_column =

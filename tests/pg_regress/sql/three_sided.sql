@@ -146,12 +146,13 @@ CREATE TYPE pair AS (x integer, y integer);
 SELECT error_of('SELECT * FROM skyline_3sided(' || arguments || ')') FROM (VALUES
     ($$'missing', 'x', 'y', 1, 2, 3$$), ($$'a.b.c.d', 'x', 'y', 1, 2, 3$$), ($$'', 'x', 'y', 1, 2, 3$$),
     ($$NULL::text, 'x', 'y', 1, 2, 3$$), ($$0::regclass, 'x', 'y', 1, 2, 3$$),
-    ($$NULL::pair, 'x', 'y', 1, 2, 3$$), ($$NULL::point, 'x', 'y', 1, 2, 3$$),
+    ($$NULL::point, 'x', 'y', 1, 2, 3$$),
     ($$'t', 'x; --', 'y', 1, 2, 3$$), ($$'t', 'ctid', 'y', 1, 2, 3$$), ($$'t', 'x', NULL, 1, 2, 3$$),
     ($$'child', 'extra', 'y', 1, 2, 3$$), ($$'t', 'x', 'y', 1, 2, 3, 'best'$$),
     ($$'t', 'x', 'y', 1, 2, 3, y_goal => NULL$$), ($$'t', 'x', 'y', 'one', 2, 3$$),
     ($$'t', 'x', 'y', 1, true, 3$$)) a(arguments);
-SELECT left(error_of($$SELECT skyline_3sided('stairs_idx', 'x', 'y', 1, 2, 3)$$), 5) AS on_an_index;
+SELECT left(error_of($$SELECT skyline_3sided('stairs_idx', 'x', 'y', 1, 2, 3)$$), 5) AS on_an_index,
+    left(error_of($$SELECT skyline_3sided(NULL::pair, 'x', 'y', 1, 2, 3)$$), 5) AS on_a_type;
 SELECT * FROM skyline_3sided('"Odd Schema"."a ""b""; DROP TABLE t"', 'unit price', 'plain', 0, 9, 9);
 SELECT * FROM skyline_3sided('t', 'x', 'y', 1, 2, current_date);
 SELECT * FROM skyline_3sided('t', 'x', 'y', 1, '2.5', 3);
