@@ -55,7 +55,7 @@ pub unsafe extern "C-unwind" fn build(
         // Entries with a NULL sort apart, so that the points' sort has x as its leading key.
         let memory = maintenance_kilobytes();
         let mut points = NumberSort::<3>::begin(memory - memory / 16);
-        let mut others = NumberSort::<4>::begin((memory / 16).max(64));
+        let mut others = NumberSort::<4>::begin(memory / 16);
         let mut entries = 0;
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
         let add = |[x, y]: [Option<u64>; 2], tid| {

@@ -1,18 +1,75 @@
-//! Sorts arrays of unsigned numbers with PostgreSQL's sort, which spills and can be cancelled.
+//! Sorts arrays of unsigned numbers within a memory budget. It can be cancelled.
+//!
+//! They are sorted in place while they fit half the budget, which takes a third of the room and time
+//! that rows do. Beyond that, PostgreSQL's sort takes them over, with the other half, and spills.
 
 use mlr::key::{from_i64, to_i64};
 use pgrx::pg_sys::{self, Oid};
 
+use super::check_interrupts;
 use super::slot::{Desc, Slot};
 use super::sort::{Sort, SortKey};
 
 pub struct NumberSort<const N: usize> {
-    sort: Sort,
-    input: *mut pg_sys::TupleTableSlot,
+    half_kilobytes: usize,
+    in_memory: Vec<[u64; N]>,
+    as_rows: Option<RowSort<N>>,
 }
 
 impl<const N: usize> NumberSort<N> {
     pub fn begin(kilobytes: usize) -> Self {
+        Self { half_kilobytes: (kilobytes / 2).max(64), in_memory: Vec::new(), as_rows: None }
+    }
+
+    #[inline]
+    pub fn put(&mut self, numbers: [u64; N]) {
+        if let Some(rows) = &mut self.as_rows {
+            return rows.put(numbers);
+        }
+        if self.in_memory.len() == self.in_memory.capacity() && !self.grow() {
+            let rows = self.as_rows.insert(RowSort::begin(self.half_kilobytes));
+            for numbers in std::mem::take(&mut self.in_memory).into_iter().chain([numbers]) {
+                check_interrupts();
+                rows.put(numbers);
+            }
+        } else {
+            self.in_memory.push(numbers);
+        }
+    }
+
+    fn grow(&mut self) -> bool {
+        let room = self.half_kilobytes * 1024 / size_of::<[u64; N]>() - self.in_memory.len();
+        room > 0
+            && self.in_memory.try_reserve_exact(self.in_memory.len().max(1024).min(room)).is_ok()
+    }
+
+    /// Ends the input.
+    pub fn perform(&mut self) {
+        self.as_rows.iter_mut().for_each(|rows| rows.sort.perform());
+        self.in_memory.sort_unstable_by(|a, b| {
+            check_interrupts();
+            a.cmp(b)
+        });
+    }
+
+    /// Calls `each` with the arrays in order, after [`Self::perform`], and ends the sort.
+    pub fn drain(mut self, mut each: impl FnMut([u64; N])) {
+        let rows = std::iter::from_fn(|| self.as_rows.as_mut()?.get());
+        for numbers in self.in_memory.into_iter().chain(rows) {
+            check_interrupts();
+            each(numbers);
+        }
+        self.as_rows.into_iter().for_each(|rows| rows.sort.end());
+    }
+}
+
+struct RowSort<const N: usize> {
+    sort: Sort,
+    input: *mut pg_sys::TupleTableSlot,
+}
+
+impl<const N: usize> RowSort<N> {
+    fn begin(kilobytes: usize) -> Self {
         // SAFETY: every column of the new descriptor is set. It lives in the current context, as
         // the sort does.
         unsafe {
@@ -42,7 +99,7 @@ impl<const N: usize> NumberSort<N> {
     }
 
     #[inline]
-    pub fn put(&mut self, numbers: [u64; N]) {
+    fn put(&mut self, numbers: [u64; N]) {
         // SAFETY: the virtual slot has N columns that are passed by value, so it owns nothing, and
         // setting its arrays and flags stores a row.
         let row = unsafe {
@@ -58,20 +115,10 @@ impl<const N: usize> NumberSort<N> {
         self.sort.put(row.expect("the slot was just filled"));
     }
 
-    pub fn perform(&mut self) {
-        self.sort.perform();
-    }
-
-    /// Calls `each` with the arrays in order, after [`Self::perform`], and ends the sort.
-    pub fn drain(mut self, mut each: impl FnMut([u64; N])) {
-        while let Some(row) = self.sort.get() {
-            super::check_interrupts();
-            row.unpack(N);
-            each(std::array::from_fn(|n| {
-                row.get(n).map_or(0, |value| from_i64(value.value() as i64))
-            }));
-        }
-        self.sort.end();
+    fn get(&mut self) -> Option<[u64; N]> {
+        let row = self.sort.get()?;
+        row.unpack(N);
+        Some(std::array::from_fn(|n| row.get(n).map_or(0, |value| from_i64(value.value() as i64))))
     }
 }
 

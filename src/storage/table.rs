@@ -9,6 +9,9 @@ use super::Index;
 use crate::pg::predicate;
 use crate::pg::relation::Relation;
 
+/// The rows that fit a table's page: each has a header of 24 bytes and a pointer of 4.
+const MOST_ROWS: u16 = ((pg_sys::BLCKSZ - 24) / 28) as u16;
+
 pub fn to_tid(pointer: ItemPointerData) -> Tid {
     let (block, offset) = item_pointer_get_both(pointer);
     Tid::from(block) << 16 | Tid::from(offset)
@@ -18,7 +21,7 @@ pub fn to_tid(pointer: ItemPointerData) -> Tid {
 #[inline]
 pub fn to_pointer(index: &Index, tid: Tid) -> ItemPointerData {
     let (block, offset) = ((tid >> 16) as u32, tid as u16);
-    if block == pg_sys::InvalidBlockNumber || offset == 0 {
+    if block == pg_sys::InvalidBlockNumber || !(1..=MOST_ROWS).contains(&offset) {
         index.corrupted(&format!("in an entry: ({block},{offset}) is no row's place"));
     }
     let mut pointer = ItemPointerData::default();

@@ -2,7 +2,7 @@
 
 use super::frontier::Frontier;
 use super::page::directory::{Bounds, Directory};
-use super::page::leaf::{Layout, LeafPage, LeftList};
+use super::page::leaf::{Layout, LeafPage, LeftList, Selection};
 use super::page::meta::Meta;
 use super::page::{Header, Link, ROOT};
 use super::position::{Class, Direction, Span, Tid};
@@ -131,7 +131,10 @@ impl<S: Store> Checker<'_, S> {
                     let ys = unflagged[n].meet(Keys::up_to(bound));
                     if !ys.is_empty() {
                         self.look(self.leaves[n].link, |page| {
-                            page.select(gap, ys, true, &mut found);
+                            page.select(
+                                Selection { span: gap, ys, with_dead: true, only_steps: false },
+                                &mut found,
+                            );
                             Ok(())
                         })?;
                         let fault = "its left list skips an entry that no late minimum covers";

@@ -24,6 +24,19 @@ impl Column<'_> {
         }
     }
 
+    /// The last index in `within` whose key is in `keys`.
+    #[inline]
+    pub fn last(self, within: std::ops::Range<usize>, keys: Keys) -> Option<usize> {
+        let first = within.start;
+        let index = match self {
+            Self::Narrow(column) => {
+                column[within].iter().rposition(|key| keys.contains(key.get().into()))
+            }
+            Self::Wide(column) => column[within].iter().rposition(|key| keys.contains(key.get())),
+        };
+        Some(first + index?)
+    }
+
     /// Calls `found` with each index in `within` whose key is in `keys`, in rising order.
     #[allow(unsafe_code)]
     pub fn select(self, within: std::ops::Range<usize>, keys: Keys, found: impl FnMut(usize)) {

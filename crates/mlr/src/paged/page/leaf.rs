@@ -81,6 +81,16 @@ impl Placed {
     }
 }
 
+/// Which of a leaf's entries a reader wants.
+#[derive(Clone, Copy)]
+pub struct Selection {
+    pub span: Span,
+    pub ys: Keys,
+    pub with_dead: bool,
+    /// An entry may be left out if a selected one to its right has a lower y.
+    pub only_steps: bool,
+}
+
 /// A leaf, read in place.
 pub struct LeafPage<'a> {
     pub header: &'a Header,
@@ -137,18 +147,30 @@ impl<'a> LeafPage<'a> {
         low
     }
 
-    /// Replaces `found` by the entries in `span` whose y is in `ys`, in order.
-    pub fn select(&self, span: Span, ys: Keys, with_dead: bool, found: &mut Vec<Placed>) {
+    /// Replaces `found` by the wanted entries, in order.
+    pub fn select(&self, wanted: Selection, found: &mut Vec<Placed>) {
+        let Selection { span, ys, with_dead, only_steps } = wanted;
         let own = self.header.span();
         let first = if span.low <= own.low { 0 } else { self.rank(|at| at < span.low) };
         let end = if span.high >= own.high { self.sorted } else { self.rank(|at| at <= span.high) };
+        let sorted = first..end.max(first);
+        let is_wanted = |index: usize| with_dead || !self.rows[index].is_dead();
         found.clear();
-        found.reserve(self.count());
-        self.y.select(first..end.max(first), ys, |index| {
-            if with_dead || !self.rows[index].is_dead() {
-                found.push(self.placed(index));
+        if only_steps {
+            let (mut end, mut ys) = (sorted.end, ys);
+            while let Some(index) = self.y.last(first..end, ys) {
+                if is_wanted(index) {
+                    found.push(self.placed(index));
+                    ys.high = self.y.get(index);
+                }
+                end = index;
             }
-        });
+            found.reverse();
+        } else {
+            self.y.select(sorted, ys, |index| {
+                found.extend(is_wanted(index).then(|| self.placed(index)))
+            });
+        }
         let in_order = found.len();
         self.y.select(self.sorted..self.count(), ys, |index| {
             let entry = self.placed(index);

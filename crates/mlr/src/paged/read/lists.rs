@@ -42,20 +42,41 @@ pub struct ListWalk {
     passed: Option<Position>,
     list: Option<List>,
     copies: Vec<Placed>,
+    /// Until a candidate fails to dominate, only the steps of a leaf's staircase are taken from it.
+    expects_acceptance: bool,
+    /// The step returned last, on which the rest of that leaf's selection relies.
+    step: Option<Position>,
 }
 
 impl ListWalk {
     pub fn new(mut walker: Walker, scope: Span, best_y: u64) -> Self {
         walker.entries.clear();
-        Self { walker, scope, best_y, passed: None, list: None, copies: Vec::new() }
+        Self {
+            walker,
+            scope,
+            best_y,
+            passed: None,
+            list: None,
+            copies: Vec::new(),
+            expects_acceptance: true,
+            step: None,
+        }
     }
 
     /// The next entry that `frontier` admits. From call to call, that only ever tightens.
     #[inline]
     pub fn next(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Option<Hit>> {
+        if let Some(step) = self.step.take()
+            && frontier.bound_at(step.x) > Some(step.y())
+        {
+            // What it would have dominated was left out, so the leaf is read again.
+            self.walker.entries.clear();
+            (self.passed, self.list, self.expects_acceptance) = (Some(step), None, false);
+        }
         loop {
             while let Some(entry) = self.walker.entries.pop() {
                 if frontier.admits(entry.position.x, entry.position.y()) {
+                    self.step = self.expects_acceptance.then_some(entry.position);
                     return Ok(self.list.as_ref().map(|list| list.origin.hit(entry)));
                 }
             }
@@ -117,11 +138,19 @@ impl ListWalk {
         let loosest = frontier.bound_at(leaf.span.high.min(rest.high).x);
         let ys = loosest.map_or(Keys::NONE, |high| Keys { low: self.best_y, high });
         let frontier = Frontier::new(self.walker.shape(), u64::MAX);
-        self.list = self.walker.load(store, leaf, rest, ys, |page, origin| {
-            page.copies(&mut self.copies)?;
-            let (epoch, is_complete) = (page.header.epoch.get(), page.list_is_complete());
-            Ok(List { origin, epoch, is_complete, next: 0, frontier, clear_from: leaf.span.low })
-        })?;
+        self.list =
+            self.walker.load(store, leaf, rest, ys, self.expects_acceptance, |page, origin| {
+                page.copies(&mut self.copies)?;
+                let (epoch, is_complete) = (page.header.epoch.get(), page.list_is_complete());
+                Ok(List {
+                    origin,
+                    epoch,
+                    is_complete,
+                    next: 0,
+                    frontier,
+                    clear_from: leaf.span.low,
+                })
+            })?;
         if self.list.is_some() {
             self.passed = Some(leaf.span.low);
         }

@@ -1,7 +1,7 @@
 //! What every scan has: its way to a leaf, and that leaf's candidates.
 
 use super::descent::{Descent, Wanted};
-use crate::paged::page::leaf::{Layout, LeafPage, Placed};
+use crate::paged::page::leaf::{Layout, LeafPage, Placed, Selection};
 use crate::paged::page::meta::Meta;
 use crate::paged::page::{Header, Link};
 use crate::paged::position::{Class, Direction, Position, Span};
@@ -77,7 +77,7 @@ impl Walker {
     }
 
     pub(in crate::paged) fn new(layout: Layout, method: Method, with_dead: bool) -> Self {
-        let (descent, entries) = (Descent::new(method), Vec::new());
+        let (descent, entries) = (Descent::new(method), Vec::with_capacity(16));
         Self { layout, descent, with_dead, entries, scope: Span::ALL, leaf: None, last: 0 }
     }
 
@@ -122,7 +122,7 @@ impl Walker {
             };
             span = rest;
             self.leaf =
-                self.load(store, leaf, self.scope, ys, |_, origin| Ok((origin, leaf.span)))?;
+                self.load(store, leaf, self.scope, ys, false, |_, origin| Ok((origin, leaf.span)))?;
         }
     }
 
@@ -133,10 +133,14 @@ impl Walker {
         leaf: Link,
         span: Span,
         ys: Keys,
+        only_steps: bool,
         look: impl FnOnce(&LeafPage<'_>, Origin) -> Result<R>,
     ) -> Result<Option<R>> {
         self.descent.visit(store, leaf, &self.layout, |page| {
-            page.select(span, ys, self.with_dead, &mut self.entries);
+            page.select(
+                Selection { span, ys, with_dead: self.with_dead, only_steps },
+                &mut self.entries,
+            );
             look(&page, Origin { block: leaf.block, changes: page.header.changes.get() })
         })
     }
