@@ -2,6 +2,7 @@
 
 mod build;
 mod cold;
+mod filters;
 mod inserts;
 mod memory;
 mod pages;
@@ -33,6 +34,8 @@ pub enum Section {
     Pages,
     /// The other directions, and 4-sided ranges
     Shapes,
+    /// A filter on a third column that has a B-tree
+    Filters,
     /// Just before an epoch ends, and with the best rows deleted
     Updated,
     /// Tables with no index: two terms, eight terms, and many ranges in one statement
@@ -56,6 +59,7 @@ impl Section {
             }
             Self::Pages => pages::run(options, bench.server()?, report),
             Self::Shapes => shapes::run(options, bench.server()?, report),
+            Self::Filters => filters::run(options, bench.server()?, report),
             Self::Updated => updated::run(options, bench.server()?, report),
             Self::Unindexed => {
                 let (server, libraries) = bench.server_and_libraries()?;
