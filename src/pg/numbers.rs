@@ -1,7 +1,8 @@
 //! Sorts arrays of unsigned numbers within a memory budget. It can be cancelled.
 //!
 //! They are sorted in place while they fit half the budget, which takes a third of the room and time
-//! that rows do. Beyond that, PostgreSQL's sort takes them over, with the other half, and spills.
+//! that rows do. Beyond that, each such batch goes to PostgreSQL's sort, which has the other half,
+//! spills and merges. It is much faster on rows that come in order.
 
 use mlr::key::{from_i64, to_i64};
 use pgrx::pg_sys::{self, Oid};
@@ -23,18 +24,11 @@ impl<const N: usize> NumberSort<N> {
 
     #[inline]
     pub fn put(&mut self, numbers: [u64; N]) {
-        if let Some(rows) = &mut self.as_rows {
-            return rows.put(numbers);
-        }
         if self.in_memory.len() == self.in_memory.capacity() && !self.grow() {
-            let rows = self.as_rows.insert(RowSort::begin(self.half_kilobytes));
-            for numbers in std::mem::take(&mut self.in_memory).into_iter().chain([numbers]) {
-                check_interrupts();
-                rows.put(numbers);
-            }
-        } else {
-            self.in_memory.push(numbers);
+            self.as_rows.get_or_insert_with(|| RowSort::begin(self.half_kilobytes));
+            self.sort_batch();
         }
+        self.in_memory.push(numbers);
     }
 
     fn grow(&mut self) -> bool {
@@ -43,13 +37,23 @@ impl<const N: usize> NumberSort<N> {
             && self.in_memory.try_reserve_exact(self.in_memory.len().max(1024).min(room)).is_ok()
     }
 
-    /// Ends the input.
-    pub fn perform(&mut self) {
-        self.as_rows.iter_mut().for_each(|rows| rows.sort.perform());
+    fn sort_batch(&mut self) {
         self.in_memory.sort_unstable_by(|a, b| {
             check_interrupts();
             a.cmp(b)
         });
+        if let Some(rows) = &mut self.as_rows {
+            for numbers in self.in_memory.drain(..) {
+                check_interrupts();
+                rows.put(numbers);
+            }
+        }
+    }
+
+    /// Ends the input.
+    pub fn perform(&mut self) {
+        self.sort_batch();
+        self.as_rows.iter_mut().for_each(|rows| rows.sort.perform());
     }
 
     /// Calls `each` with the arrays in order, after [`Self::perform`], and ends the sort.
