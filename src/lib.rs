@@ -4,6 +4,7 @@
 //! the `mlr` crate.
 
 mod am;
+mod executor;
 mod functions;
 mod key;
 mod pg;
@@ -14,7 +15,7 @@ pgrx::pg_module_magic!();
 
 #[unsafe(no_mangle)]
 extern "C-unwind" fn _PG_init() {
-    pg::boundary::enter(|| {
+    pg::error::boundary::enter(|| {
         storage::options::define();
         functions::rank::define_settings();
         query::walk::install();
@@ -24,4 +25,4 @@ extern "C-unwind" fn _PG_init() {
 }
 
 // The install script is written by hand. This hands it to `cargo pgrx install` and `package`.
-pgrx::extension_sql_file!("../sql/mlr_pg--0.1.0.sql", name = "install", bootstrap);
+pgrx::extension_sql_file!("../sql/mlr_pg--0.2.0.sql", name = "install", bootstrap);

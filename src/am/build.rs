@@ -6,11 +6,11 @@ use std::ptr;
 use mlr::paged::{Builder, Class, Position};
 use pgrx::pg_sys::{self, ForkNumber};
 
-use crate::pg::boundary::enter;
+use crate::pg::access::relation::Relation;
+use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::list::allocate;
-use crate::pg::numbers::{NumberSort, maintenance_kilobytes};
-use crate::pg::relation::Relation;
+use crate::pg::executor::numbers::{NumberSort, maintenance_kilobytes};
+use crate::pg::nodes::list::allocate;
 use crate::storage::columns::Columns;
 use crate::storage::{Index, options};
 

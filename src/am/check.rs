@@ -5,10 +5,10 @@ use std::ptr;
 use mlr::paged::{self, Meta, Tid, Walker};
 use pgrx::pg_sys;
 
+use crate::pg::access::relation::Relation;
 use crate::pg::compat;
 use crate::pg::error::{Code, Error};
-use crate::pg::numbers::{NumberSort, maintenance_kilobytes};
-use crate::pg::relation::Relation;
+use crate::pg::executor::numbers::{NumberSort, maintenance_kilobytes};
 use crate::storage::columns::Columns;
 use crate::storage::{Index, options, table};
 

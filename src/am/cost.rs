@@ -4,8 +4,8 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Cost, IndexClause, Selectivity};
 
-use crate::pg::boundary::enter;
-use crate::pg::list;
+use crate::pg::error::boundary::enter;
+use crate::pg::nodes::list;
 
 /// Only conditions on x narrow the leaves that a scan may read. Those on y often prune too, but by
 /// how much depends on the data, so they are counted as filters.

@@ -3,9 +3,9 @@
 use mlr::paged;
 use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::boundary::enter;
-use crate::pg::predicate;
-use crate::pg::relation::Relation;
+use crate::pg::access::predicate;
+use crate::pg::access::relation::Relation;
+use crate::pg::error::boundary::enter;
 use crate::storage::columns::Columns;
 use crate::storage::{Index, options, table};
 

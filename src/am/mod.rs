@@ -9,9 +9,9 @@ mod vacuum;
 
 use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::boundary::enter;
-use crate::pg::call::{Call, sql_function};
-use crate::pg::list::allocate;
+use crate::pg::error::boundary::enter;
+use crate::pg::fmgr::call::{Call, sql_function};
+use crate::pg::nodes::list::allocate;
 use crate::storage::options;
 
 sql_function!(mlr_handler, handler);

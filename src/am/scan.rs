@@ -7,11 +7,11 @@ use pgrx::pg_sys::{self, Datum, IndexScanDesc, ScanKeyData};
 
 use crate::key::Kind;
 use crate::key::bound::{Bound, Comparison};
-use crate::pg::boundary::enter;
+use crate::pg::access::relation::Relation;
 use crate::pg::compat;
+use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::memory::Context;
-use crate::pg::relation::Relation;
+use crate::pg::utils::memory::Context;
 use crate::storage::columns::Columns;
 use crate::storage::table::{self, Table};
 use crate::storage::{Index, options};

@@ -5,9 +5,9 @@ use std::ffi::c_void;
 use mlr::paged::{self, Store};
 use pgrx::pg_sys::{self, IndexBulkDeleteResult, IndexVacuumInfo};
 
-use crate::pg::boundary::enter;
-use crate::pg::list::allocate;
-use crate::pg::relation::Relation;
+use crate::pg::access::relation::Relation;
+use crate::pg::error::boundary::enter;
+use crate::pg::nodes::list::allocate;
 use crate::storage::{Index, options, table};
 
 /// # Safety

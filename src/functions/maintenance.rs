@@ -6,10 +6,11 @@ use mlr::paged;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::am;
-use crate::pg::call::{Call, sql_function};
+use crate::pg::access::relation::{self, Relation};
+use crate::pg::compat;
 use crate::pg::error::{Code, Error};
-use crate::pg::relation::{self, Relation};
-use crate::pg::{compat, text};
+use crate::pg::fmgr::call::{Call, sql_function};
+use crate::pg::utils::text;
 use crate::storage::{Index, options};
 
 sql_function!(mlr_stats, stats);

@@ -7,13 +7,14 @@ use mlr::key::Goal;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::pg_sys::Datum;
 
-use crate::pg::call::{Call, c_string, sql_function};
+use crate::key::scale::{self, Scale, Value};
+use crate::key::term::{MAX_TERMS, Term};
+use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
-use crate::pg::memory::Context;
-use crate::pg::window::Window;
-use crate::pg::{check_interrupts, text};
-use crate::query::sieve::scale::{self, Scale, Value};
-use crate::query::term::{MAX_TERMS, Term};
+use crate::pg::fmgr::call::{Call, c_string, sql_function};
+use crate::pg::fmgr::window::Window;
+use crate::pg::utils::memory::Context;
+use crate::pg::utils::text;
 
 /// A partition's layers are one allocation, and PostgreSQL allows those 1 GB.
 const MOST_ROWS: usize = 250_000_000;

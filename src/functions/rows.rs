@@ -9,12 +9,12 @@ use pgrx::pg_sys::{self, Datum, ExprDoneCond, NodeTag, ReturnSetInfo, SetFunctio
 
 use crate::key::Kind;
 use crate::key::numeric::Numeric;
-use crate::pg::boundary::enter;
-use crate::pg::call::Call;
+use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::list;
-use crate::pg::memory::Context;
-use crate::pg::slot::{Desc, Slot};
+use crate::pg::executor::slot::{Desc, Slot};
+use crate::pg::fmgr::call::Call;
+use crate::pg::nodes::list;
+use crate::pg::utils::memory::Context;
 use crate::query::cursor::Cursor;
 use crate::query::repeat::Memo;
 use crate::query::request::Output;
@@ -113,7 +113,7 @@ pub fn lines(call: Call, lines: &[String]) -> Option<Datum> {
     let desc = info.expectedDesc;
     store(info, |store| {
         for line in lines {
-            let (mut value, mut null) = (crate::pg::text::to_datum(line), false);
+            let (mut value, mut null) = (crate::pg::utils::text::to_datum(line), false);
             // SAFETY: the function is declared to return one column of text.
             unsafe { pg_sys::tuplestore_putvalues(store, desc, &raw mut value, &raw mut null) };
         }

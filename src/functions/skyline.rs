@@ -7,9 +7,10 @@ use mlr::key::Goal;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows;
-use crate::pg::call::{Call, c_string, sql_function};
 use crate::pg::error::{Code, Error};
-use crate::pg::{names, text};
+use crate::pg::fmgr::call::{Call, c_string, sql_function};
+use crate::pg::parser::names;
+use crate::pg::utils::text;
 use crate::query::cursor::Cursor;
 use crate::query::explain::explain;
 use crate::query::request::{Form, Output, Request, Value};

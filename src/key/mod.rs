@@ -2,13 +2,15 @@
 
 pub mod bound;
 pub mod numeric;
+pub mod scale;
+pub mod term;
 
 use mlr::key::decimal::{self, Decimal};
 use mlr::key::{self, Domain};
 use numeric::Numeric;
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::pg::list::allocate;
+use crate::pg::nodes::list::allocate;
 
 /// The types that have keys, for messages.
 pub const SUPPORTED_TYPES: &str = "smallint, integer, bigint, real, double precision, numeric, \

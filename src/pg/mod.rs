@@ -1,28 +1,13 @@
 //! Small wrappers round PostgreSQL's C interface. They know nothing of skylines.
 
-pub mod attempt;
-pub mod boundary;
-pub mod call;
+pub mod access;
 pub mod compat;
-pub mod deparse;
 pub mod error;
 pub mod executor;
-pub mod infallible;
-pub mod list;
-pub mod memory;
-pub mod names;
-pub mod numbers;
-pub mod order;
+pub mod fmgr;
+pub mod nodes;
 pub mod parser;
-pub mod plan;
-pub mod predicate;
-pub mod relation;
-pub mod slot;
-pub mod sort;
-pub mod syntax;
-pub mod text;
-pub mod tree;
-pub mod tuple;
+pub mod utils;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.
 #[inline]
@@ -40,7 +25,6 @@ pub fn work_mem() -> usize {
     // SAFETY: a plain setting, read on the backend's only thread.
     unsafe { pgrx::pg_sys::work_mem as usize * 1024 }
 }
-pub mod window;
 
 /// Every setting that differs from its default, as bytes to compare.
 pub fn settings() -> Vec<u8> {

@@ -8,10 +8,10 @@ use mlr::key::Goal;
 use pgrx::pg_sys;
 
 use super::request::{Parsed, RawTerm};
-use super::term::{MAX_TERMS, Nulls};
+use crate::key::term::{MAX_TERMS, Nulls};
 use crate::pg::error::{Code, Error};
-use crate::pg::parser::{Source, Token};
-use crate::pg::syntax;
+use crate::pg::parser::source::{Source, Token};
+use crate::pg::parser::syntax;
 
 const EXAMPLE: &str = "A clause looks like 'price MIN, quality MAX'.";
 /// Spaces that come with pasted text, and that the scanner would take as part of a name.

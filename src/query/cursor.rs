@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use super::repeat::{Memo, Rows};
 use super::request::Request;
-use super::sieve::Sieve;
 use super::statement::Statement;
 use super::walk::{self, Walk};
-use crate::pg::executor::Execution;
-use crate::pg::plan::Plan;
-use crate::pg::slot::{Desc, Slot};
+use crate::executor::sieve::Sieve;
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::plan_cache::Plan;
+use crate::pg::executor::slot::{Desc, Slot};
 
 enum Source {
     /// One walk gives the answer in its order, so rows flow as they are asked for.

@@ -4,11 +4,11 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::cursor;
 use super::request::Request;
-use super::sieve::{self, Sieve};
 use super::statement::Statement;
 use super::walk::{self, Choice, Note};
-use crate::pg::deparse;
-use crate::pg::executor::Execution;
+use crate::executor::sieve::{self, Sieve};
+use crate::pg::executor::execution::Execution;
+use crate::pg::nodes::deparse;
 
 /// It plans afresh, as the first call would, and needs the same privileges.
 pub fn explain(request: &Request<'_>) -> Vec<String> {

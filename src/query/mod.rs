@@ -10,8 +10,6 @@ pub mod cursor;
 pub mod explain;
 pub mod repeat;
 pub mod request;
-pub mod sieve;
 mod statement;
-pub mod term;
 mod three_sided;
 pub mod walk;

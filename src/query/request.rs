@@ -5,8 +5,8 @@ use std::ffi::CStr;
 use mlr::key::Goal;
 use pgrx::pg_sys::{self, Datum, Node, Oid};
 
-use super::term::Nulls;
-use crate::pg::parser::Source;
+use crate::key::term::Nulls;
+use crate::pg::parser::source::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Output {

@@ -9,14 +9,16 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, Node, NodeTag, Oid, ParamListInfo};
 
 use super::request::{Form, Output, Parsed, Request, Value};
-use super::term::Term;
 use super::walk::{self, Walk};
 use super::{clause, three_sided};
+use crate::key::term::Term;
+use crate::pg::access::relation::Relation;
 use crate::pg::error::{Code, Error};
-use crate::pg::parser::{self, Source};
-use crate::pg::plan::{self, Plan, Prepared};
-use crate::pg::relation::Relation;
-use crate::pg::{executor, syntax, tree};
+use crate::pg::executor::execution;
+use crate::pg::executor::plan_cache::{self, Plan, Prepared};
+use crate::pg::nodes::tree;
+use crate::pg::parser::source::{self, Source};
+use crate::pg::parser::syntax;
 
 const CACHED_STATEMENTS: usize = 128;
 
@@ -105,7 +107,7 @@ impl Statement {
             let mut types: Vec<_> = request.values.iter().map(|value| value.type_oid()).collect();
             // SAFETY: the tree was parsed from this source, which checked its parameters.
             let prepared = source.pointing(|| unsafe {
-                plan::infer_types(select, source.text(), &mut types);
+                plan_cache::infer_types(select, source.text(), &mut types);
                 Prepared::new(select, source.text(), &types, require_one_row_for_each)
             });
             prepared.set_always_generic(wish.is_some());
@@ -128,11 +130,11 @@ impl Statement {
     /// The request's values, in the current memory context.
     pub fn parameters(&self, request: &Request<'_>) -> ParamListInfo {
         let values = request.values.iter().zip(&self.types).enumerate();
-        executor::parameters(values.map(|(index, (&value, &type_oid))| match value {
+        execution::parameters(values.map(|(index, (&value, &type_oid))| match value {
             Value::Typed(_, datum) => (type_oid, datum),
             Value::Untyped(text) => {
                 let note = || format!("{} of a skyline", request.value_name(index));
-                (type_oid, text.map(|text| parser::with_note(note, || read_as(type_oid, text))))
+                (type_oid, text.map(|text| source::with_note(note, || read_as(type_oid, text))))
             }
         }))
     }

@@ -6,10 +6,12 @@ use mlr::key::Goal;
 
 use super::request::{Parsed, RawTerm, Value};
 use crate::key::{Kind, SUPPORTED_TYPES};
+use crate::pg::access::relation::Relation;
 use crate::pg::error::{Code, Error};
-use crate::pg::parser::Source;
-use crate::pg::relation::Relation;
-use crate::pg::{names, syntax, text};
+use crate::pg::parser::names;
+use crate::pg::parser::source::Source;
+use crate::pg::parser::syntax;
+use crate::pg::utils::text;
 
 /// The term that each of a, b and d bounds.
 pub const BOUNDED_TERMS: [usize; 3] = [0, 0, 1];

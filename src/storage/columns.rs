@@ -8,10 +8,10 @@ use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
 
 use super::table;
 use crate::key::{Kind, SUPPORTED_TYPES};
-use crate::pg::boundary::enter;
+use crate::pg::access::relation::Relation;
+use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::relation::Relation;
-use crate::pg::text;
+use crate::pg::utils::text;
 
 #[derive(Clone, Copy)]
 pub struct Columns(pub [Kind; 2]);

@@ -10,9 +10,10 @@ use mlr::paged::{self, Block, Damage, Image, Lock, Patch, Store};
 use pgrx::pg_sys::{self, Buffer, ForkNumber};
 
 use super::wal::{self, BODY_SIZE};
+use crate::pg::access::infallible;
+use crate::pg::access::relation::Relation;
 use crate::pg::error::{Code, Error};
-use crate::pg::relation::Relation;
-use crate::pg::{self, compat, infallible};
+use crate::pg::{self, compat};
 
 /// The writers' lock is a heavyweight lock named after this block.
 const LOCK_BLOCK: Block = 0;

@@ -7,7 +7,7 @@ use mlr::paged::Settings;
 use mlr::pam::Method;
 use pgrx::pg_sys::{self, Datum, relopt_type};
 
-use crate::pg::relation::Relation;
+use crate::pg::access::relation::Relation;
 
 #[repr(C)]
 struct Options {

@@ -6,8 +6,8 @@ use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
 use pgrx::pg_sys::{self, ItemPointerData};
 
 use super::Index;
-use crate::pg::predicate;
-use crate::pg::relation::Relation;
+use crate::pg::access::predicate;
+use crate::pg::access::relation::Relation;
 
 /// The rows that fit a table's page: each has a header of 24 bytes and a pointer of 4.
 const MOST_ROWS: u16 = ((pg_sys::BLCKSZ - 24) / 28) as u16;

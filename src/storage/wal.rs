@@ -6,8 +6,9 @@
 use mlr::paged::{Image, Patch};
 use pgrx::pg_sys::{self, Buffer, Page, PageHeaderData};
 
-use crate::pg::relation::Relation;
-use crate::pg::{compat, infallible};
+use crate::pg::access::infallible;
+use crate::pg::access::relation::Relation;
+use crate::pg::compat;
 
 const PAGE_SIZE: usize = pg_sys::BLCKSZ as usize;
 const HEADER_SIZE: usize = size_of::<PageHeaderData>();

@@ -9,11 +9,11 @@ use pgrx::pg_sys::{self, Datum};
 
 use crate::key::Kind;
 use crate::key::bound::Bound;
-use crate::pg::executor::Execution;
-use crate::pg::memory::Context;
-use crate::pg::order::Sortable;
-use crate::pg::slot::{Desc, Slot};
-use crate::pg::tuple::{Tuple, Viewer};
+use crate::pg::executor::execution::Execution;
+use crate::pg::executor::slot::{Desc, Slot};
+use crate::pg::executor::tuple::{Tuple, Viewer};
+use crate::pg::utils::memory::Context;
+use crate::pg::utils::order::Sortable;
 use crate::pg::{check_interrupts, work_mem};
 use crate::storage::options;
 

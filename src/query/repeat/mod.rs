@@ -13,11 +13,12 @@ use super::request::{Form, Request};
 use super::statement::Statement;
 use super::three_sided::BOUNDED_TERMS;
 use super::walk::condition;
-use crate::pg::attempt::attempt;
-use crate::pg::executor::{Execution, Operand};
-use crate::pg::memory::Context;
-use crate::pg::slot::{Desc, Slot};
-use crate::pg::{list, syntax};
+use crate::pg::error::attempt::attempt;
+use crate::pg::executor::execution::{Execution, Operand};
+use crate::pg::executor::slot::{Desc, Slot};
+use crate::pg::nodes::list;
+use crate::pg::parser::syntax;
+use crate::pg::utils::memory::Context;
 
 /// All that decides which rows a scan gives, apart from its bounds.
 #[derive(PartialEq)]

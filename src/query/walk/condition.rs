@@ -4,7 +4,7 @@ use pgrx::pg_sys::{self, Node, NodeTag};
 
 use crate::key::Kind;
 use crate::key::bound::{Bound, Comparison};
-use crate::pg::list;
+use crate::pg::nodes::list;
 
 /// The bound that `condition` puts on the operand that `is_column` accepts, and the expression of
 /// its value, which is the same for every row.

@@ -44,7 +44,7 @@ pub fn of_walk(fit: Fit, rows: f64, leaves: f64, share: f64) -> f64 {
 pub unsafe fn of_filtering_first(table: &pg_sys::RelOptInfo) -> f64 {
     // SAFETY: the caller's promise; each path is read as the type of its tag.
     unsafe {
-        let paths = crate::pg::list::items::<pg_sys::Path>(table.pathlist);
+        let paths = crate::pg::nodes::list::items::<pg_sys::Path>(table.pathlist);
         let work = paths.map(|path| {
             let (mut cost, mut share) = (0.0, 1.0);
             match (*path).type_ {

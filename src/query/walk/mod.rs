@@ -19,9 +19,9 @@ pub use notes::{Choice, Note, with_notes};
 use pgrx::pg_sys::{self, Oid};
 
 use super::request::Output;
-use super::term::Term;
 use crate::key::Kind;
 use crate::key::bound::Bound;
+use crate::key::term::Term;
 
 /// The `stmt_len` by which the planner's hook knows our statement from those planned on its behalf.
 /// With no `stmt_location`, nothing else reads it.

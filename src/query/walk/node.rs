@@ -7,11 +7,15 @@ use pgrx::pg_sys::{self, CustomScanState, ExprState, NodeTag, TupleTableSlot};
 
 use super::Walk;
 use super::plan::{Methods, NAME};
-use crate::pg::boundary::enter;
-use crate::pg::executor::{Execution, Operand};
-use crate::pg::memory::Context;
-use crate::pg::relation::Relation;
-use crate::pg::{self, compat, infallible, list, predicate, tree};
+use crate::pg::access::infallible;
+use crate::pg::access::predicate;
+use crate::pg::access::relation::Relation;
+use crate::pg::error::boundary::enter;
+use crate::pg::executor::execution::{Execution, Operand};
+use crate::pg::nodes::list;
+use crate::pg::nodes::tree;
+use crate::pg::utils::memory::Context;
+use crate::pg::{self, compat};
 use crate::storage::table::Table;
 use crate::storage::{Index, options};
 

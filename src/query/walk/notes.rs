@@ -8,7 +8,8 @@ use pgrx::pg_sys::{self, Node, NodeTag, Oid, RestrictInfo};
 use super::choose::{Candidate, Table};
 use super::condition;
 use super::cost::Fit;
-use crate::pg::{deparse, list};
+use crate::pg::nodes::deparse;
+use crate::pg::nodes::list;
 
 /// What was decided for one table, in words.
 pub struct Note {
@@ -87,7 +88,7 @@ impl Table {
             }
             for (n, &term) in self.terms.iter().enumerate() {
                 if self.kind(n).is_none() {
-                    let type_name = crate::pg::text::type_name(pg_sys::exprType(term));
+                    let type_name = crate::pg::utils::text::type_name(pg_sys::exprType(term));
                     return hopeless(format!("an mlr index cannot hold type {type_name}"));
                 }
                 if pg_sys::contain_mutable_functions(term) || !deparse::is_self_contained(term) {

@@ -8,8 +8,8 @@ use std::ptr;
 use pgrx::pg_sys::{self, CustomPath, CustomScan, List, Node, NodeTag, RestrictInfo};
 
 use super::{Walk, node};
-use crate::pg::boundary::enter;
-use crate::pg::list::{self, allocate};
+use crate::pg::error::boundary::enter;
+use crate::pg::nodes::list::{self, allocate};
 
 /// Method tables hold a pointer to their name, and are never written.
 pub struct Methods<T>(pub T);

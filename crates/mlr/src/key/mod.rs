@@ -18,6 +18,13 @@ impl Goal {
     }
 }
 
+/// Where NULL ranks among the values of a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Nulls {
+    Best,
+    Worst,
+}
+
 /// The set of keys that a column draws from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Domain {

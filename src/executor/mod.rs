@@ -1,0 +1,3 @@
+//! The nodes of a plan that find skylines.
+
+pub mod sieve;

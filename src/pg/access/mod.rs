@@ -1,0 +1,5 @@
+//! Relations, their buffers and their locks.
+
+pub mod infallible;
+pub mod predicate;
+pub mod relation;

@@ -1,0 +1,78 @@
+//! Open tables and indexes.
+
+use std::ffi::{CStr, CString};
+
+use pgrx::pg_sys::{self, Oid};
+
+use crate::pg::compat;
+use crate::pg::error::{Code, Error};
+use crate::pg::executor::slot::{Column, Desc};
+use crate::pg::utils::text;
+
+/// An open relation. An abort closes it, so there is no destructor.
+#[derive(Clone, Copy)]
+pub struct Relation(pg_sys::Relation);
+
+impl Relation {
+    /// # Safety
+    /// `relation` stays open during every use of the result.
+    pub unsafe fn from_raw(relation: pg_sys::Relation) -> Self {
+        Self(relation)
+    }
+
+    /// Runs `work` with the relation open. The lock stays until the transaction ends, or with
+    /// `release`, until `work` does.
+    pub fn with<R>(oid: Oid, lock: u32, release: bool, work: impl FnOnce(Self) -> R) -> R {
+        // SAFETY: the callee returns null for a relation that does not exist.
+        let relation = unsafe { pg_sys::try_relation_open(oid, lock as i32) };
+        if relation.is_null() {
+            missing(oid).raise();
+        }
+        let result = work(Self(relation));
+        // SAFETY: it was opened above, with this lock.
+        unsafe { pg_sys::relation_close(relation, if release { lock as i32 } else { 0 }) };
+        result
+    }
+
+    pub fn raw(self) -> pg_sys::Relation {
+        self.0
+    }
+
+    pub fn oid(self) -> Oid {
+        // SAFETY: the relation is open.
+        unsafe { (*self.0).rd_id }
+    }
+
+    /// Its row of `pg_class`.
+    pub fn class(self) -> pg_sys::FormData_pg_class {
+        // SAFETY: the relation is open.
+        unsafe { *(*self.0).rd_rel }
+    }
+
+    pub fn name(self) -> String {
+        // SAFETY: a name is terminated.
+        text::show(unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) })
+    }
+
+    /// The columns that have not been dropped, with their names.
+    pub fn columns(self) -> impl Iterator<Item = (CString, Column)> {
+        let desc = self.desc();
+        (0..desc.width()).filter(move |&n| !desc.column(n).dropped).map(move |n| {
+            // SAFETY: the descriptor has that column, and a name is terminated.
+            let name = unsafe {
+                CStr::from_ptr((*compat::attribute(desc.raw(), n)).attname.data.as_ptr())
+            };
+            (name.to_owned(), desc.column(n))
+        })
+    }
+
+    pub fn desc(self) -> Desc {
+        // SAFETY: the descriptor of an open and locked relation stays in place.
+        unsafe { Desc::from_raw((*self.0).rd_att) }
+    }
+}
+
+pub fn missing(oid: Oid) -> Error {
+    let message = format!("relation with OID {} does not exist", oid.to_u32());
+    Error::new(Code::ERRCODE_UNDEFINED_TABLE, message)
+}

@@ -1,0 +1,84 @@
+//! Rows and their descriptions.
+
+use pgrx::pg_sys::{self, Datum, Oid};
+
+/// One column of a row type.
+#[derive(Clone, Copy, Debug)]
+pub struct Column {
+    pub type_oid: Oid,
+    pub collation: Oid,
+    pub dropped: bool,
+}
+
+/// A row type.
+#[derive(Clone, Copy)]
+pub struct Desc(pg_sys::TupleDesc);
+
+impl Desc {
+    /// # Safety
+    /// `desc` outlives every use of the result.
+    pub unsafe fn from_raw(desc: pg_sys::TupleDesc) -> Self {
+        Self(desc)
+    }
+
+    pub fn raw(self) -> pg_sys::TupleDesc {
+        self.0
+    }
+
+    pub fn width(self) -> usize {
+        // SAFETY: the descriptor is live.
+        unsafe { (*self.0).natts as usize }
+    }
+
+    /// The column at `index`, from 0.
+    pub fn column(self, index: usize) -> Column {
+        assert!(index < self.width());
+        // SAFETY: the descriptor is live and has that column.
+        let column = unsafe { &*crate::pg::compat::attribute(self.0, index) };
+        Column {
+            type_oid: column.atttypid,
+            collation: column.attcollation,
+            dropped: column.attisdropped,
+        }
+    }
+}
+
+/// A slot that holds a row.
+#[derive(Clone, Copy)]
+pub struct Slot(*mut pg_sys::TupleTableSlot);
+
+impl Slot {
+    /// `None` for a null or empty slot, which is how PostgreSQL says that rows have run out.
+    ///
+    /// # Safety
+    /// `slot` is null or live, and keeps its row during every use of the result.
+    #[inline]
+    pub unsafe fn filled(slot: *mut pg_sys::TupleTableSlot) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        let flags = unsafe { slot.as_ref() }?.tts_flags;
+        (u32::from(flags) & pg_sys::TTS_FLAG_EMPTY == 0).then_some(Self(slot))
+    }
+
+    pub fn raw(self) -> *mut pg_sys::TupleTableSlot {
+        self.0
+    }
+
+    /// Unpacks the first `columns` columns in one go, which is faster than one at a time.
+    #[inline]
+    pub fn unpack(self, columns: usize) {
+        // SAFETY: the slot holds a row; the callee refuses a count beyond its width.
+        unsafe {
+            if ((*self.0).tts_nvalid as usize) < columns {
+                pg_sys::slot_getsomeattrs_int(self.0, columns as i32);
+            }
+        }
+    }
+
+    /// The value of a column, from 0. It lives as long as the slot keeps this row.
+    #[inline]
+    pub fn get(self, column: usize) -> Option<Datum> {
+        self.unpack(column + 1);
+        // SAFETY: the arrays are valid up to the unpacked column.
+        unsafe { (!*(*self.0).tts_isnull.add(column)).then(|| *(*self.0).tts_values.add(column)) }
+    }
+}

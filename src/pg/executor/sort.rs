@@ -1,0 +1,84 @@
+//! PostgreSQL's sort of rows, which spills to temporary files past its memory budget.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, Oid};
+
+use crate::pg::executor::slot::{Desc, Slot};
+
+/// One column of a sort order.
+#[derive(Clone, Copy, Debug)]
+pub struct SortKey {
+    /// From 0.
+    pub column: usize,
+    /// The type's `<` for a rising order, or its `>` for a falling one.
+    pub operator: Oid,
+    pub collation: Oid,
+    pub nulls_first: bool,
+}
+
+/// A sort. It has no destructor: an abort closes its files, and its memory goes with the context
+/// that was current when it began.
+pub struct Sort {
+    state: *mut pg_sys::Tuplesortstate,
+    output: *mut pg_sys::TupleTableSlot,
+}
+
+impl Sort {
+    /// `keys` is not empty. `desc` must outlive the sort.
+    pub fn begin(desc: Desc, keys: &[SortKey], kilobytes: usize) -> Self {
+        assert!(!keys.is_empty() && keys.iter().all(|key| key.column < desc.width()));
+        let mut columns: Vec<_> = keys.iter().map(|key| key.column as i16 + 1).collect();
+        let mut operators: Vec<_> = keys.iter().map(|key| key.operator).collect();
+        let mut collations: Vec<_> = keys.iter().map(|key| key.collation).collect();
+        let mut nulls_first: Vec<_> = keys.iter().map(|key| key.nulls_first).collect();
+        // SAFETY: each array has an element for each key, and is read only during the call.
+        unsafe {
+            let state = pg_sys::tuplesort_begin_heap(
+                desc.raw(),
+                keys.len() as i32,
+                columns.as_mut_ptr(),
+                operators.as_mut_ptr(),
+                collations.as_mut_ptr(),
+                nulls_first.as_mut_ptr(),
+                i32::try_from(kilobytes).unwrap_or(i32::MAX),
+                ptr::null_mut(),
+                pg_sys::TUPLESORT_NONE as i32,
+            );
+            let kind = &raw const pg_sys::TTSOpsMinimalTuple;
+            Self { state, output: pg_sys::MakeSingleTupleTableSlot(desc.raw(), kind) }
+        }
+    }
+
+    /// Copies a row into the sort.
+    #[inline]
+    pub fn put(&mut self, row: Slot) {
+        // SAFETY: the sort is live, and the slot holds a row.
+        unsafe { pg_sys::tuplesort_puttupleslot(self.state, row.raw()) }
+    }
+
+    /// Ends the input.
+    pub fn perform(&mut self) {
+        // SAFETY: the sort is live.
+        unsafe { pg_sys::tuplesort_performsort(self.state) }
+    }
+
+    /// The next row after [`perform`](Self::perform). It is good until the next call.
+    #[inline]
+    pub fn get(&mut self) -> Option<Slot> {
+        // SAFETY: the sort and its slot are live. At the end the callee empties the slot.
+        unsafe {
+            pg_sys::tuplesort_gettupleslot(self.state, true, false, self.output, ptr::null_mut());
+            Slot::filled(self.output)
+        }
+    }
+
+    /// Releases the files and the memory.
+    pub fn end(self) {
+        // SAFETY: both are live, and `self` is their only owner.
+        unsafe {
+            pg_sys::ExecDropSingleTupleTableSlot(self.output);
+            pg_sys::tuplesort_end(self.state);
+        }
+    }
+}

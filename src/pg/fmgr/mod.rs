@@ -1,0 +1,4 @@
+//! Calls from SQL: plain functions and window functions.
+
+pub mod call;
+pub mod window;

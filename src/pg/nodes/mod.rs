@@ -1,0 +1,5 @@
+//! PostgreSQL's trees of nodes.
+
+pub mod deparse;
+pub mod list;
+pub mod tree;

@@ -1,0 +1,54 @@
+//! Searches of PostgreSQL's trees. They keep a list instead of recursing, so that depth costs no
+//! stack, and an error never has to unwind through a callback.
+
+use std::ffi::c_void;
+
+use pgrx::pg_sys::{self, Node, PlanState};
+
+type Callback<T> = Option<unsafe extern "C-unwind" fn(*mut T, *mut c_void) -> bool>;
+
+/// # Safety
+/// `root` is null or a node that `children` can walk.
+unsafe fn any<T>(
+    root: *mut T,
+    children: impl Fn(*mut T, Callback<T>, *mut c_void) -> bool,
+    mut test: impl FnMut(*mut T) -> bool,
+) -> bool {
+    unsafe extern "C-unwind" fn note<T>(node: *mut T, waiting: *mut c_void) -> bool {
+        // SAFETY: this is the list below, which is not otherwise in use during the walker's call.
+        unsafe { (*waiting.cast::<Vec<*mut T>>()).push(node) };
+        false
+    }
+    let mut waiting = vec![root];
+    while let Some(node) = waiting.pop() {
+        crate::pg::check_interrupts();
+        if !node.is_null() && (test(node) || children(node, Some(note), (&raw mut waiting).cast()))
+        {
+            return true;
+        }
+    }
+    false
+}
+
+/// # Safety
+/// `root` is a raw expression.
+pub unsafe fn any_raw_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe {
+        any(root, |node, note, list| pg_sys::raw_expression_tree_walker(node, note, list), test)
+    }
+}
+
+/// # Safety
+/// `root` is an analysed expression.
+pub unsafe fn any_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { any(root, |node, note, list| pg_sys::expression_tree_walker(node, note, list), test) }
+}
+
+/// # Safety
+/// `root` is a node of a running plan.
+pub unsafe fn any_state(root: *mut PlanState, test: impl FnMut(*mut PlanState) -> bool) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { any(root, |node, note, list| pg_sys::planstate_tree_walker(node, note, list), test) }
+}

@@ -1,0 +1,5 @@
+//! Memory, strings and the order of types.
+
+pub mod memory;
+pub mod order;
+pub mod text;

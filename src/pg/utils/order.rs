@@ -1,0 +1,136 @@
+//! The default sort order of any type, and copies of its values.
+
+use std::cmp::Ordering;
+use std::ffi::CStr;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use crate::pg::error::{Code, Error};
+use crate::pg::utils::text;
+
+/// A type that can be sorted, with the collation to sort it by.
+#[derive(Clone, Copy)]
+pub struct Sortable {
+    pub less: Oid,
+    pub greater: Oid,
+    pub collation: Oid,
+    length: i16,
+    by_value: bool,
+}
+
+/// Memory that holds a copied value, aligned for any type.
+pub type Copied = Box<[u64]>;
+
+impl Sortable {
+    /// Raises an error if the type has no order, or needs a collation and has none.
+    pub fn new(type_oid: Oid, collation: Oid) -> Self {
+        let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
+        // SAFETY: the look-up raises an error or returns an entry, and entries are never freed.
+        let entry = unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) };
+        if entry.lt_opr == Oid::INVALID || entry.gt_opr == Oid::INVALID {
+            let name = text::type_name(type_oid);
+            let message = format!("could not identify an ordering operator for type {name}");
+            Error::new(Code::ERRCODE_UNDEFINED_FUNCTION, message)
+                .hint("Cast the value to a type that ORDER BY can sort.")
+                .raise()
+        }
+        if entry.typcollation != Oid::INVALID && collation == Oid::INVALID {
+            let message = "could not determine which collation to use for a skyline term";
+            Error::new(Code::ERRCODE_INDETERMINATE_COLLATION, message)
+                .hint("Use the COLLATE clause to set the collation explicitly.")
+                .raise()
+        }
+        let (length, by_value) = (entry.typlen, entry.typbyval);
+        Self { less: entry.lt_opr, greater: entry.gt_opr, collation, length, by_value }
+    }
+
+    /// The comparison function. It lives in the current memory context.
+    pub fn comparator(self) -> Comparator {
+        // SAFETY: the record starts as zeros, with the fields set that the callee asks for.
+        unsafe {
+            let support: pg_sys::SortSupport =
+                pg_sys::palloc0(size_of::<pg_sys::SortSupportData>()).cast();
+            (*support).ssup_cxt = pg_sys::CurrentMemoryContext;
+            (*support).ssup_collation = self.collation;
+            pg_sys::PrepareSortSupportFromOrderingOp(self.less, support);
+            Comparator(support)
+        }
+    }
+
+    /// A cheap hash of a value's stored bytes. Equal values that are stored differently differ.
+    ///
+    /// # Safety
+    /// `value` is of this type.
+    pub unsafe fn fingerprint(self, value: Datum) -> u64 {
+        const MOST_BYTES: usize = 64;
+        if self.by_value {
+            return value.value() as u64;
+        }
+        // SAFETY: the caller's promise. A header is left out, as it changes when a row is stored.
+        let bytes = unsafe {
+            match self.length {
+                -1 => pgrx::varlena_to_byte_slice(value.cast_mut_ptr()),
+                _ => self.bytes(value),
+            }
+        };
+        let tail = &bytes[bytes.len().saturating_sub(MOST_BYTES)..];
+        tail.iter().fold(0, |hash: u64, &byte| hash.wrapping_mul(31).wrapping_add(byte.into()))
+    }
+
+    /// # Safety
+    /// `value` is of this type, which is passed by reference, and outlives the result.
+    unsafe fn bytes<'a>(self, value: Datum) -> &'a [u8] {
+        // SAFETY: the caller's promise; the length says which of the three layouts the value has.
+        unsafe {
+            let size = match self.length {
+                -1 => pgrx::varsize_any(value.cast_mut_ptr()),
+                -2 => CStr::from_ptr(value.cast_mut_ptr()).count_bytes() + 1,
+                fixed => fixed as usize,
+            };
+            std::slice::from_raw_parts(value.cast_mut_ptr(), size)
+        }
+    }
+
+    /// A copy that lives as long as what this adds to `copies`.
+    ///
+    /// # Safety
+    /// `value` is of this type.
+    pub unsafe fn copy(self, value: Datum, copies: &mut Vec<Copied>) -> Datum {
+        if self.by_value {
+            return value;
+        }
+        // SAFETY: the caller's promise. A value that points elsewhere is fetched first, and the
+        // copy has room for all its bytes.
+        unsafe {
+            let flat = match self.length {
+                -1 => pg_sys::pg_detoast_datum_packed(value.cast_mut_ptr()).into(),
+                _ => value,
+            };
+            let bytes = self.bytes(flat);
+            let mut copy: Copied = vec![0; bytes.len().div_ceil(size_of::<u64>())].into();
+            copy.as_mut_ptr().cast::<u8>().copy_from(bytes.as_ptr(), bytes.len());
+            if flat != value {
+                pg_sys::pfree(flat.cast_mut_ptr());
+            }
+            copies.push(copy);
+            copies[copies.len() - 1].as_ptr().into()
+        }
+    }
+}
+
+/// A type's comparison function.
+#[derive(Clone, Copy)]
+pub struct Comparator(pg_sys::SortSupport);
+
+impl Comparator {
+    /// # Safety
+    /// Both values are of the comparator's type, and its memory context is live.
+    pub unsafe fn compare(self, a: Datum, b: Datum) -> Ordering {
+        crate::pg::check_interrupts();
+        // SAFETY: the caller's promise. The closure owns nothing, so an error may jump out of it.
+        unsafe {
+            let function = (*self.0).comparator.expect("sort support always sets a comparator");
+            pg_sys::ffi::pg_guard_ffi_boundary(|| function(a, b, self.0)).cmp(&0)
+        }
+    }
+}
