@@ -8,6 +8,7 @@ mod damage;
 mod epochs;
 mod extension;
 mod manual;
+mod plans;
 mod serializable;
 mod shards;
 mod standby;

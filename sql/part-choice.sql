@@ -1,0 +1,1 @@
+-- From a skyline to a choice
