@@ -6,7 +6,7 @@ pub use mlr::key::Nulls;
 /// The most terms in one clause.
 pub const MAX_TERMS: usize = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Term {
     /// The column, from 0, that holds the term's value in the rows that the engine reads.
     pub column: usize,
