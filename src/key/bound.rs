@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use mlr::key::{self, Goal};
+use mlr::key::{self, Domain, Goal};
 use mlr::paged::Keys;
 use pgrx::pg_sys::{self, Datum, Oid};
 
@@ -16,7 +16,7 @@ const TIMESTAMPS: std::ops::Range<i64> = -211_813_488_000_000_000..9_223_371_331
 const FIRST_DATE: i32 = -2_451_545;
 
 /// How a column compares with a value, in the order of the B-tree strategies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Comparison {
     Less,
     AtMost,
@@ -51,7 +51,7 @@ impl Comparison {
 }
 
 /// `column <comparison> value`, where the column may be under a cast that keeps its order.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Bound {
     column: Kind,
     /// The function of the cast, and the kind that it gives.
@@ -125,9 +125,9 @@ impl Bound {
             unsafe { self.search(value, count, |key| nearest_value(self.column, key)) }
         };
         let [mut low, mut high] = self.comparison.select([equal, above]);
-        if self.column == Kind::Numeric {
+        if self.column.domain() == Domain::Gapped {
             // The gap next to an end may hold values on both sides of it.
-            let is_gap = self.value != Kind::Numeric || equal % 2 == 1;
+            let is_gap = self.value != self.column || equal % 2 == 1;
             low -= i128::from(is_gap && low % 2 == 0);
             high += i128::from(is_gap && high % 2 == 0);
         } else if self.crosses_time_zone() {

@@ -1,12 +1,14 @@
 //! The one place where a PostgreSQL value becomes a key, and a key a value again.
 
 pub mod bound;
+pub mod group;
+mod interval;
 pub mod numeric;
 pub mod scale;
 pub mod term;
 
 use mlr::key::decimal::{self, Decimal};
-use mlr::key::{self, Domain};
+use mlr::key::{self, Domain, duration};
 use numeric::Numeric;
 use pgrx::pg_sys::{self, Datum, Oid};
 
@@ -14,10 +16,10 @@ use crate::pg::nodes::list::allocate;
 
 /// The types that have keys, for messages.
 pub const SUPPORTED_TYPES: &str = "smallint, integer, bigint, real, double precision, numeric, \
-     date, time, timestamp and timestamptz";
+     money, boolean, date, time, timestamp, timestamptz and interval";
 
 /// A type whose values have order-preserving keys.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Kind {
     Int2,
     Int4,
@@ -29,6 +31,9 @@ pub enum Kind {
     Time,
     Timestamp,
     TimestampTz,
+    Interval,
+    Bool,
+    Money,
 }
 
 impl Kind {
@@ -42,6 +47,7 @@ impl Kind {
         use Kind::*;
         [Int4, Int8, Float8, Numeric, TimestampTz, Timestamp, Date, Float4, Int2, Time]
             .into_iter()
+            .chain([Bool, Interval, Money])
             .find(|kind| kind.type_oid() == type_oid)
     }
 
@@ -57,6 +63,9 @@ impl Kind {
             Self::Time => pg_sys::TIMEOID,
             Self::Timestamp => pg_sys::TIMESTAMPOID,
             Self::TimestampTz => pg_sys::TIMESTAMPTZOID,
+            Self::Interval => pg_sys::INTERVALOID,
+            Self::Bool => pg_sys::BOOLOID,
+            Self::Money => pg_sys::MONEYOID,
         }
     }
 
@@ -71,9 +80,10 @@ impl Kind {
         matches!(self, Self::Int2 | Self::Int4 | Self::Int8)
     }
 
-    /// The number in a value of an integer, date or time kind.
+    /// The number in a value of a kind that is passed as one.
     fn integer(self, value: Datum) -> i64 {
         match self {
+            Self::Bool => (value.value() as u8 != 0).into(),
             Self::Int2 => (value.value() as i16).into(),
             Self::Int4 | Self::Date => (value.value() as i32).into(),
             _ => value.value() as i64,
@@ -82,8 +92,8 @@ impl Kind {
 
     pub fn domain(self) -> Domain {
         match self {
-            Self::Int2 | Self::Int4 | Self::Float4 | Self::Date => Domain::Narrow,
-            Self::Numeric => Domain::Gapped,
+            Self::Int2 | Self::Int4 | Self::Float4 | Self::Date | Self::Bool => Domain::Narrow,
+            Self::Numeric | Self::Interval => Domain::Gapped,
             _ => Domain::Wide,
         }
     }
@@ -94,25 +104,31 @@ impl Kind {
     pub unsafe fn key(self, value: Datum) -> u64 {
         let bits = value.value() as u64;
         match self {
+            Self::Bool => key::from_i32((bits as u8 != 0).into()),
             Self::Int2 => key::from_i32((bits as i16).into()),
             Self::Int4 | Self::Date => key::from_i32(bits as i32),
-            Self::Int8 | Self::Time | Self::Timestamp | Self::TimestampTz => {
+            Self::Int8 | Self::Time | Self::Timestamp | Self::TimestampTz | Self::Money => {
                 key::from_i64(bits as i64)
             }
             Self::Float4 => key::from_f32(f32::from_bits(bits as u32)),
             Self::Float8 => key::from_f64(f64::from_bits(bits)),
             // SAFETY: the caller's promise.
             Self::Numeric => unsafe { numeric::key(value) },
+            // SAFETY: the caller's promise.
+            Self::Interval => duration::key(unsafe { interval::length(value) }),
         }
     }
 
-    /// The value of an exact key. A numeric gets at least `scale` digits after its point.
+    /// The value of an exact key, or one equal to it. A numeric gets at least `scale` digits after
+    /// its point.
     pub fn value(self, key: u64, scale: i32) -> Datum {
         match self {
             Self::Int2 | Self::Int4 | Self::Date => key::to_i32(key).into(),
-            Self::Int8 | Self::Time | Self::Timestamp | Self::TimestampTz => {
+            Self::Int8 | Self::Time | Self::Timestamp | Self::TimestampTz | Self::Money => {
                 key::to_i64(key).into()
             }
+            Self::Bool => (key::to_i32(key) > 0).into(),
+            Self::Interval => interval::of_length(duration::value(key)),
             Self::Float4 => (key::to_f32(key).to_bits() as i32).into(),
             Self::Float8 => key::to_f64(key).to_bits().into(),
             Self::Numeric => {
@@ -123,8 +139,10 @@ impl Kind {
         }
     }
 
-    /// The value as an exact numeric: for floats the shortest that casts back, for times seconds.
-    /// The result may point into `room`.
+    /// The value as an exact numeric: for floats the shortest that casts back, for times and
+    /// intervals seconds, for booleans 0 or 1. The result may point into `room`.
+    ///
+    /// `value` is of this kind.
     #[inline]
     pub fn to_numeric(self, value: Datum, room: &mut Numeric) -> Datum {
         /// From 1970 to 2000, where PostgreSQL counts from.
@@ -134,7 +152,17 @@ impl Kind {
             |digits: i128, exponent: i32| (Decimal::Finite { digits, exponent }, -exponent);
         let (number, scale) = match self {
             Self::Numeric => return value,
-            Self::Int2 | Self::Int4 | Self::Int8 => finite(integer.into(), 0),
+            Self::Int2 | Self::Int4 | Self::Int8 | Self::Bool => finite(integer.into(), 0),
+            // SAFETY: the cast is built in and strict, and its result is in the current context.
+            Self::Money => unsafe {
+                return pg_sys::OidFunctionCall1Coll(
+                    pg_sys::F_NUMERIC_MONEY.into(),
+                    Oid::INVALID,
+                    value,
+                );
+            },
+            // SAFETY: the value is an interval.
+            Self::Interval => (unsafe { interval::seconds(value) }, 6),
             Self::Float4 => (Decimal::shortest(f32::from_bits(integer as u32)), 0),
             Self::Float8 => (Decimal::shortest(f64::from_bits(integer as u64)), 0),
             Self::Time => finite(integer.into(), -6),
@@ -155,11 +183,14 @@ impl Kind {
 }
 
 /// For a stored column of which every value has an exact key, the digits that it shows after the
-/// point. `None` for a numeric whose declaration allows more digits than a key holds.
+/// point. `None` for a numeric whose declaration allows more digits than a key holds, and for an
+/// interval, whose key does not tell a month from 30 days.
 pub fn exact_scale(type_oid: Oid, mut typmod: i32) -> Option<i32> {
     // SAFETY: a catalog look-up, which raises an error for an unknown type.
-    if unsafe { pg_sys::getBaseTypeAndTypmod(type_oid, &mut typmod) } != pg_sys::NUMERICOID {
-        return Some(0);
+    match unsafe { pg_sys::getBaseTypeAndTypmod(type_oid, &mut typmod) } {
+        pg_sys::NUMERICOID => {}
+        pg_sys::INTERVALOID => return None,
+        _ => return Some(0),
     }
     // Precision above 16 bits, then a signed scale of 11, all offset by the header's size.
     let packed = Some(typmod - pg_sys::VARHDRSZ as i32).filter(|&packed| packed >= 0)?;

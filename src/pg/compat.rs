@@ -104,6 +104,9 @@ pub unsafe fn check_snapshot_age(
     let _ = (relation, snapshot, page);
 }
 
+/// Whether the two most extreme intervals stand for the infinities.
+pub const HAS_INFINITE_INTERVALS: bool = cfg!(any(feature = "pg17", feature = "pg18"));
+
 /// Sleeps as `vacuum_cost_delay` asks, and checks for interrupts.
 pub fn vacuum_delay_point() {
     // SAFETY: callable anywhere that holds no lightweight lock.

@@ -7,6 +7,7 @@ use mlr::paged::{Axis, Shape, Tid};
 use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
 
 use super::table;
+use crate::key::group::GroupKind;
 use crate::key::{Kind, SUPPORTED_TYPES};
 use crate::pg::access::relation::Relation;
 use crate::pg::error::boundary::enter;
@@ -36,6 +37,25 @@ impl Columns {
                     .raise()
             })
         }))
+    }
+
+    /// The kinds of the leading `diff` columns.
+    #[allow(dead_code)]
+    pub fn groups(&self) -> &[GroupKind] {
+        &[]
+    }
+
+    /// The kinds of the columns after those.
+    #[allow(dead_code)]
+    pub fn ordered(&self) -> &[Kind] {
+        &self.0
+    }
+
+    /// The declared or default direction of each ordered column.
+    #[allow(dead_code)]
+    pub fn goals(&self, index: Relation) -> Vec<Goal> {
+        let shape = self.shape(index);
+        vec![shape.x.goal, shape.y.goal]
     }
 
     /// The shape for a new tree. The operator classes `min` and `max` declare a column's goal.

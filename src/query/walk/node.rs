@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use mlr::paged::{Hit, Keys, Side, SkylineScan, Walker};
+use mlr::paged::{Hit, Keys, Side, StaircaseScan, Walker};
 use pgrx::pg_sys::{self, CustomScanState, ExprState, NodeTag, TupleTableSlot};
 
 use super::Walk;
@@ -49,7 +49,7 @@ struct State {
 struct Run {
     index: Index,
     table: Table,
-    scan: SkylineScan,
+    scan: StaircaseScan,
     read: i64,
     fetched: i64,
     rejected: u64,
@@ -125,7 +125,7 @@ impl Run {
             let table = Table::open(Relation::from_raw(scan.ss_currentRelation), snapshot);
             let index = Index::for_scan(relation, snapshot);
             let walker = index.sound(Walker::open(&index, options::method(), !table.uses_marks()));
-            let scan = SkylineScan::new(walker, sides[0], sides[1]);
+            let scan = StaircaseScan::new(walker, sides[0], sides[1]);
             Self {
                 index,
                 table,

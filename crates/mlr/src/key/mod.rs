@@ -1,6 +1,8 @@
 //! Order-preserving unsigned images of numbers. Stored indexes hold these keys, so they never change.
 
 pub mod decimal;
+pub mod duration;
+pub mod group;
 
 /// Which end of a column is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]

@@ -14,13 +14,16 @@ mod stats;
 mod store;
 mod write;
 
+pub use crate::key::group::GroupKey;
 pub use check::check;
 pub use memory_store::MemoryStore;
 pub use page::Image;
 pub use page::meta::{FORMAT_VERSION, Meta};
 pub use position::{Class, Position, Tid};
-pub use read::range::{Condition, RangeScan};
-pub use read::skyline::{Side, SkylineScan};
+pub use read::range::RangeScan;
+pub use read::scan::{SkylineScan, Step};
+pub use read::search::{Condition, Search, Term};
+pub use read::skyline::{Side, StaircaseScan};
 pub use read::walker::{Hit, Walker};
 pub use shape::{Axis, Keys, Shape};
 pub use stats::{Stats, stats};

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use mlr::key::{Domain, Goal};
 use mlr::memory::{LinearTree, StaticTree};
 use mlr::paged::{
-    self, Axis, Builder, Keys, MemoryStore, Settings, Shape, Side, SkylineScan, Walker,
+    self, Axis, Builder, Keys, MemoryStore, Settings, Shape, Side, StaircaseScan, Walker,
 };
 use mlr::pam::Method;
 
@@ -38,7 +38,7 @@ fn paged_tree(points: &[Point]) -> MemoryStore {
 fn paged_skyline(store: &MemoryStore, method: Method, (a, b, d): Query) -> Vec<u32> {
     let x = Side { keys: Keys { low: a, high: b }, goal: Goal::Max };
     let y = Side { keys: Keys::up_to(d), goal: Goal::Min };
-    let mut scan = SkylineScan::new(Walker::open(store, method, false).unwrap(), x, y);
+    let mut scan = StaircaseScan::new(Walker::open(store, method, false).unwrap(), x, y);
     let mut indexes = Vec::new();
     while let Some(hit) = scan.next(store).unwrap() {
         scan.accept(&hit);

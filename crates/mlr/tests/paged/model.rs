@@ -222,7 +222,7 @@ impl Query {
         let method =
             if self.salt.is_multiple_of(2) { Method::Binary } else { Method::Interpolation };
         let mut scan =
-            SkylineScan::new(Walker::open(store, method, false)?, self.sides[0], self.sides[1]);
+            StaircaseScan::new(Walker::open(store, method, false)?, self.sides[0], self.sides[1]);
         let mut reported = Vec::new();
         while let Some(hit) = scan.next(store)? {
             let tid = hit.position().tid;

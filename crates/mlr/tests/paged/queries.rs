@@ -69,7 +69,7 @@ fn mark(table: &Table, live: &Rows, with_dead: bool) -> usize {
     let walker = Walker::open(&table.store, table.settings.method, with_dead).unwrap();
     let [x, y] =
         [table.shape.x, table.shape.y].map(|axis| Side { keys: Keys::ALL, goal: axis.goal });
-    let (mut scan, mut met) = (SkylineScan::new(walker, x, y), 0);
+    let (mut scan, mut met) = (StaircaseScan::new(walker, x, y), 0);
     while let Some(hit) = scan.next(&table.store).unwrap() {
         if live.contains_key(&hit.position().tid) {
             scan.accept(&hit);

@@ -7,5 +7,7 @@ pub mod descent;
 pub mod lists;
 pub mod range;
 mod runs;
+pub mod scan;
+pub mod search;
 pub mod skyline;
 pub mod walker;

@@ -1,21 +1,13 @@
 //! The plain scan: all and only the entries that meet two conditions. Nothing dominates.
 
+use super::search::Condition;
 use super::walker::{Hit, Walker};
 use crate::key::Goal;
 use crate::paged::position::{Class, Direction, Span};
 use crate::paged::shape::{Axis, Keys, Shape};
 use crate::paged::store::{Result, Store};
 
-/// The values of one column that a scan wants.
-#[derive(Clone, Copy, Debug)]
-pub struct Condition {
-    pub keys: Keys,
-    pub null: bool,
-}
-
 impl Condition {
-    pub const ANY: Self = Self { keys: Keys::ALL, null: true };
-
     /// The stored keys to look for among entries that have, or lack, this column.
     fn stored(self, axis: Axis, wanted: Goal, present: bool) -> Option<Keys> {
         if present { axis.turn_all(self.keys, wanted) } else { self.null.then_some(Keys::ALL) }

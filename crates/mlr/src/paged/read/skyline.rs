@@ -24,14 +24,14 @@ enum Walk {
 
 /// Gives candidates from the best x to the worst. Where keys are exact, those that the caller
 /// accepts are the skyline of the acceptable rows. Inexact keys add a few for real values to decide.
-pub struct SkylineScan {
+pub struct StaircaseScan {
     shape: Shape,
     y_is_reversed: bool,
     frontier: Frontier,
     walk: Walk,
 }
 
-impl SkylineScan {
+impl StaircaseScan {
     pub fn new(walker: Walker, x: Side, y: Side) -> Self {
         let shape = walker.shape();
         let xs = shape.x.turn_all(x.keys, Goal::Max);

@@ -36,6 +36,11 @@ impl Hit {
         self.placed.position
     }
 
+    #[inline]
+    pub fn tid(&self) -> crate::paged::Tid {
+        self.placed.position.tid
+    }
+
     /// Whether the page still holds the entry, so that its TID has not been given up.
     pub fn is_current(&self, store: &impl Store) -> bool {
         store.read(self.origin.block, |page| self.is_on(page))

@@ -1,0 +1,154 @@
+//! Keys for the values of a `diff` column: equal if and only if the values are.
+#![allow(dead_code)]
+
+use mlr::paged::GroupKey;
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::{Kind, interval};
+
+/// The types that have group keys, for messages.
+pub const GROUP_TYPES: &str = "smallint, integer, bigint, text, varchar, char, bytea, uuid, \
+     boolean, enums, date, time, timestamp, timestamptz and interval";
+
+/// The B-tree strategy of `=`.
+const EQUAL: i32 = 3;
+
+/// A type whose groups an index can tell apart exactly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum GroupKind {
+    /// An integer, a boolean, a date, a time or an interval.
+    Ordered(Kind),
+    Text,
+    /// `char(n)`, in which trailing spaces do not count.
+    Padded,
+    Bytes,
+    Uuid,
+    Enum,
+}
+
+impl GroupKind {
+    /// The kind of a type, or of the type under a domain.
+    pub fn of(type_oid: Oid, collation: Oid) -> Option<Self> {
+        // SAFETY: catalog look-ups, which raise an error for an unknown type or collation.
+        unsafe {
+            // Only under a deterministic collation are equal strings the same bytes.
+            let by_bytes =
+                || collation != Oid::INVALID && pg_sys::get_collation_isdeterministic(collation);
+            match pg_sys::getBaseType(type_oid) {
+                pg_sys::TEXTOID | pg_sys::VARCHAROID => by_bytes().then_some(Self::Text),
+                pg_sys::BPCHAROID => by_bytes().then_some(Self::Padded),
+                pg_sys::BYTEAOID => Some(Self::Bytes),
+                pg_sys::UUIDOID => Some(Self::Uuid),
+                base => match Kind::of_base(base) {
+                    Some(Kind::Float4 | Kind::Float8 | Kind::Numeric | Kind::Money) => None,
+                    Some(kind) => Some(Self::Ordered(kind)),
+                    None => (base == pg_sys::ANYENUMOID || pg_sys::type_is_enum(base))
+                        .then_some(Self::Enum),
+                },
+            }
+        }
+    }
+
+    /// The type for which its B-tree operators are declared.
+    fn operand_type(self) -> Oid {
+        match self {
+            Self::Ordered(kind) => kind.type_oid(),
+            Self::Text => pg_sys::TEXTOID,
+            Self::Padded => pg_sys::BPCHAROID,
+            Self::Bytes => pg_sys::BYTEAOID,
+            Self::Uuid => pg_sys::UUIDOID,
+            Self::Enum => pg_sys::ANYENUMOID,
+        }
+    }
+
+    /// Whether values of the two kinds are equal just when their keys are.
+    fn shares_keys_with(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Ordered(a), Self::Ordered(b)) if a.is_integer() => b.is_integer(),
+            _ => self == other,
+        }
+    }
+
+    /// How to decide `column <operator> value` by keys, if that can be done. The operator may have
+    /// the column on either side.
+    pub fn equality(
+        self,
+        operator: Oid,
+        value_type: Oid,
+        input_collation: Oid,
+    ) -> Option<Equality> {
+        let value = Self::of(value_type, input_collation)?;
+        let (mut left, mut right) = (Oid::INVALID, Oid::INVALID);
+        // SAFETY: catalog look-ups, which raise an error for an unknown operator. The type is built
+        // in, and its cache entry is never freed.
+        let is_equality = unsafe {
+            pg_sys::op_input_types(operator, &mut left, &mut right);
+            let wanted = pg_sys::TYPECACHE_BTREE_OPFAMILY as i32;
+            let family = (*pg_sys::lookup_type_cache(self.operand_type(), wanted)).btree_opf;
+            pg_sys::get_op_opfamily_strategy(operator, family) == EQUAL
+        };
+        let own = [self, value].map(Self::operand_type);
+        let is_of_both = own == [left, right] || own == [right, left];
+        (is_equality && is_of_both).then(|| self.equality_with(value))?
+    }
+
+    /// [`Self::equality`] for an operator that is known to be the built-in one.
+    pub fn equality_with(self, value: Self) -> Option<Equality> {
+        self.shares_keys_with(value).then_some(Equality { column: self, value })
+    }
+
+    /// # Safety
+    /// `value` is of this kind.
+    #[inline]
+    pub unsafe fn key(self, value: Datum) -> GroupKey {
+        // SAFETY: the caller's promise. A copy made by detoasting is freed, since callers run in loops.
+        unsafe {
+            match self {
+                Self::Ordered(Kind::Interval) => GroupKey::of_integer(interval::length(value)),
+                Self::Ordered(kind) => GroupKey::of_integer(kind.integer(value).into()),
+                // A label's OID, which a rename and pg_upgrade both keep.
+                Self::Enum => GroupKey::of_integer((value.value() as u32).into()),
+                Self::Uuid => GroupKey::of_uuid(value.cast_mut_ptr::<[u8; 16]>().read()),
+                Self::Text | Self::Padded | Self::Bytes => {
+                    let stored = value.cast_mut_ptr::<pg_sys::varlena>();
+                    let is_toasted = pgrx::varatt_is_1b_e(stored) || pgrx::varatt_is_4b_c(stored);
+                    let plain =
+                        if is_toasted { pg_sys::pg_detoast_datum_copy(stored) } else { stored };
+                    let mut bytes = pgrx::varlena_to_byte_slice(plain);
+                    while let (Self::Padded, [rest @ .., b' ']) = (self, bytes) {
+                        bytes = rest;
+                    }
+                    let key = GroupKey::of_bytes(bytes);
+                    if is_toasted {
+                        pg_sys::pfree(plain.cast());
+                    }
+                    key
+                }
+            }
+        }
+    }
+}
+
+/// `column = value`, for a `diff` column.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Equality {
+    column: GroupKind,
+    value: GroupKind,
+}
+
+impl Equality {
+    /// The key of the group that equals `value`, or `None` if no value of the column does.
+    ///
+    /// # Safety
+    /// `value` is of the type that the equality was made for.
+    pub unsafe fn key(self, value: Datum) -> Option<GroupKey> {
+        use GroupKind::Ordered;
+        let fits = match (self.column, self.value) {
+            (Ordered(Kind::Int2), Ordered(kind)) => i16::try_from(kind.integer(value)).is_ok(),
+            (Ordered(Kind::Int4), Ordered(kind)) => i32::try_from(kind.integer(value)).is_ok(),
+            _ => true,
+        };
+        // SAFETY: the caller's promise.
+        fits.then(|| unsafe { self.value.key(value) })
+    }
+}
