@@ -3,12 +3,14 @@
 use std::ffi::{CStr, CString};
 
 use mlr::dominance::{self, Points};
+use mlr::fallible;
+use mlr::goals::{self, Malformed};
 use mlr::key::Goal;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::pg_sys::Datum;
 
 use crate::key::scale::{self, Scale, Value};
-use crate::key::term::{MAX_TERMS, Term};
+use crate::key::term::{MAX_TERMS, Nulls, Term};
 use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
@@ -70,7 +72,7 @@ fn find_layers(call: Call, window: Window, layers: &mut [u32]) {
     check_memory(bytes, rows);
 
     let goals_may_vary = !window.is_constant(0);
-    let (mut values, mut copies) = (Vec::with_capacity(rows * width), Vec::new());
+    let (mut values, mut copies) = (fallible::with_capacity(rows * width), Vec::new());
     for (row, takes_part) in layers.iter_mut().enumerate() {
         check_interrupts();
         let (start, copied) = (values.len(), copies.len());
@@ -155,8 +157,8 @@ impl State {
         self.scales.clear();
         // SAFETY: the scales that used it are gone.
         unsafe { self.context.reset() };
-        let scale = |(goal, column)| {
-            let term = Term { column, goal: Some(goal), nulls: None };
+        let scale = |((goal, nulls), column)| {
+            let term = Term { column, goal: Some(goal), nulls };
             Scale::new(term, call.type_of(column), window.collation_of(column))
         };
         self.scales = self.context.run(|| parsed.into_iter().zip(1..).map(scale).collect());
@@ -178,23 +180,20 @@ fn bad_goals(message: String) -> Error {
 }
 
 /// One goal for each of so many values.
-fn parse_goals(goals: &str, values: usize) -> Vec<Goal> {
-    // Pasted text brings non-breaking and zero-width spaces, and byte-order marks.
-    let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{2060}' | '\u{FEFF}');
-    let parse = |word: &str| match word.to_ascii_lowercase().as_str() {
-        "min" => Goal::Min,
-        "max" => Goal::Max,
-        "" => bad_goals("a goal is missing".into()).hint(GOALS_HINT).raise(),
-        "diff" => bad_goals("DIFF is not a goal of skyline_rank".into())
-            .hint("To rank within groups, write OVER (PARTITION BY ...).")
-            .raise(),
-        _ => bad_goals(format!("unrecognized goal \"{word}\"")).hint(GOALS_HINT).raise(),
-    };
+fn parse_goals(goals: &str, values: usize) -> Vec<(Goal, Option<Nulls>)> {
     if values > MAX_TERMS {
         let message = format!("skyline_rank takes at most {MAX_TERMS} values");
         Error::new(Code::ERRCODE_TOO_MANY_ARGUMENTS, message).raise()
     }
-    let goals: Vec<_> = goals.split(',').map(|word| parse(word.trim_matches(is_blank))).collect();
+    let goals = goals::parse(goals).unwrap_or_else(|fault| match fault {
+        Malformed::Missing => bad_goals("a goal is missing".into()).hint(GOALS_HINT).raise(),
+        Malformed::Diff => bad_goals("DIFF is not a goal of skyline_rank".into())
+            .hint("To rank within groups, write OVER (PARTITION BY ...).")
+            .raise(),
+        Malformed::Unrecognized(goal) => {
+            bad_goals(format!("unrecognized goal \"{goal}\"")).hint(GOALS_HINT).raise()
+        }
+    });
     if goals.len() != values {
         bad_goals("skyline_rank needs one goal for each value".into())
             .detail(format!("The number of goals is {}, and of values {values}.", goals.len()))

@@ -1,15 +1,17 @@
 //! The values of one term, in a form that mostly compares as integers.
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
 
-use mlr::dominance;
 use mlr::key::{Domain, Goal};
+use mlr::{dominance, fallible};
 use pgrx::pg_sys::{Datum, Oid};
 
 use crate::key::Kind;
 use crate::key::term::{Nulls, Term};
 use crate::pg::check_interrupts;
 use crate::pg::executor::sort::SortKey;
+use crate::pg::utils::memory::Context;
 use crate::pg::utils::order::{Comparator, Copied, Sortable};
 
 /// A value of a term, or NULL. Lower is better.
@@ -40,8 +42,9 @@ pub struct Scale {
     loose_bit: u64,
     falling: bool,
     sortable: Sortable,
-    /// Present if values can be loose.
-    comparator: Option<Comparator>,
+    /// Made in `context` when two loose values first meet, which most inputs never see.
+    comparator: OnceCell<Comparator>,
+    context: Context,
 }
 
 impl Scale {
@@ -50,10 +53,21 @@ impl Scale {
         let sortable = Sortable::new(type_oid, collation);
         let kind = Kind::of(type_oid);
         let domain = kind.map_or(Domain::Gapped, Kind::domain);
-        let has_gaps = domain == Domain::Gapped;
-        let comparator = has_gaps.then(|| sortable.comparator());
-        let falling = term.goal == Some(Goal::Max);
-        Self { term, kind, domain, loose_bit: has_gaps.into(), falling, sortable, comparator }
+        Self {
+            term,
+            kind,
+            domain,
+            loose_bit: (domain == Domain::Gapped).into(),
+            falling: term.goal == Some(Goal::Max),
+            sortable,
+            comparator: OnceCell::new(),
+            context: Context::current(),
+        }
+    }
+
+    /// Whether keys tell most values apart.
+    pub fn has_keys(&self) -> bool {
+        self.kind.is_some()
     }
 
     /// The same order, for PostgreSQL's sort.
@@ -103,14 +117,29 @@ impl Scale {
         }
     }
 
-    /// A number that equal values nearly always share.
+    /// Two keys that enclose the value. Where one value's second is at most, or below, another's
+    /// first, so is that value.
+    #[inline(always)]
+    pub fn bounds(&self, value: Value) -> (u64, u64) {
+        // A value steps aside from a key that NULL may share.
+        let is_present = value.tie == PRESENT;
+        let low = value.key - u64::from(is_present & (value.key == self.domain.top()));
+        let high = value.key + u64::from(is_present & (value.key == 0) | self.is_loose(value));
+        (low, high)
+    }
+
+    /// Appends bytes that only equal values share, and nearly all do. False if there are none.
     #[inline]
-    pub fn fingerprint(&self, value: Value) -> u64 {
-        if !self.is_loose(value) {
-            return value.key;
+    pub fn identify(&self, value: Value, name: &mut Vec<u8>) -> bool {
+        const LOOSE: u8 = 3;
+        if self.is_loose(value) {
+            name.push(LOOSE);
+            // SAFETY: as in `detach`.
+            return unsafe { self.sortable.identify(value.tie.into(), name) };
         }
-        // SAFETY: as in `detach`.
-        unsafe { self.sortable.fingerprint(value.tie.into()) }
+        name.push(value.tie as u8);
+        name.extend_from_slice(&value.key.to_ne_bytes());
+        true
     }
 
     #[inline]
@@ -119,14 +148,13 @@ impl Scale {
     }
 
     fn break_tie(&self, a: Value, b: Value) -> Ordering {
-        match self.comparator {
-            Some(comparator) if self.is_loose(a) => {
-                let (a, b) = if self.falling { (b, a) } else { (a, b) };
-                // SAFETY: as in `detach`, for both, since they have the same key.
-                unsafe { comparator.compare(a.tie.into(), b.tie.into()) }
-            }
-            _ => a.tie.cmp(&b.tie),
+        if !self.is_loose(a) {
+            return a.tie.cmp(&b.tie);
         }
+        let make = || self.context.run(|| self.sortable.comparator());
+        let (a, b) = if self.falling { (b, a) } else { (a, b) };
+        // SAFETY: as in `detach`, for both, since they have the same key.
+        unsafe { self.comparator.get_or_init(make).compare(a.tie.into(), b.tie.into()) }
     }
 }
 
@@ -134,14 +162,14 @@ impl Scale {
 ///
 /// A term's own keys serve if they pin all its values down. Otherwise its values are ranked.
 pub fn exact_keys(scales: &[Scale], values: &[Value]) -> Vec<u64> {
-    let mut keys: Vec<_> = values.iter().map(|value| value.key).collect();
+    let mut keys = fallible::collect(values.iter().map(|value| value.key));
     for (term, scale) in scales.iter().enumerate() {
         let column = (term..values.len()).step_by(scales.len());
         if column.clone().all(|at| values[at].tie == PRESENT && !scale.is_loose(values[at])) {
             continue;
         }
         let compare = |&a: &usize, &b: &usize| scale.compare(values[a], values[b]);
-        let mut order: Vec<_> = column.collect();
+        let mut order = fallible::collect(column);
         dominance::sort(&mut order, &compare, &check_interrupts);
         for (rank, equal) in order.chunk_by(|a, b| compare(a, b).is_eq()).enumerate() {
             equal.iter().for_each(|&at| keys[at] = rank as u64);

@@ -99,7 +99,7 @@ impl Cursor {
 }
 
 fn sift(statement: &Statement, mut execution: Execution) -> (Execution, Box<Sieve>) {
-    let mut sieve = Box::new(Sieve::new(execution.desc(), &statement.terms, statement.distinct));
+    let mut sieve = Box::new(Sieve::new(execution.desc(), &statement.terms, statement.distinct, 1));
     while let Some(row) = execution.next() {
         sieve.put(row);
     }

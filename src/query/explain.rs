@@ -19,7 +19,7 @@ pub fn explain(request: &Request<'_>) -> Vec<String> {
     // SAFETY: the plan was made for these parameters, and the execution ends here.
     let execution = unsafe { Execution::start(plan, statement.source.text(), parameters, false) };
     // A term that cannot be sorted is refused as the call would refuse it.
-    Sieve::new(execution.desc(), &statement.terms, statement.distinct).close();
+    Sieve::new(execution.desc(), &statement.terms, statement.distinct, 1).close();
     execution.end();
 
     let method = sieve::method(&statement.terms);

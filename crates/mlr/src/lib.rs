@@ -3,6 +3,8 @@
 #![deny(unsafe_code)]
 
 pub mod dominance;
+pub mod fallible;
+pub mod goals;
 pub mod key;
 pub mod memory;
 pub mod paged;

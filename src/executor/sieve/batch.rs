@@ -1,8 +1,9 @@
-//! Rows held in memory with their points, and their skyline.
+//! Rows held in memory with their points, and their first layers.
 
 use std::mem;
 
 use mlr::dominance::{self, Points};
+use mlr::fallible;
 
 use super::rule::Rule;
 use crate::key::scale::{self, Value};
@@ -22,8 +23,8 @@ pub struct Batch {
     tuples: Vec<Tuple>,
     /// The rows' points, which borrow from `tuples`.
     values: Vec<Value>,
-    /// So many rows at the start are a skyline, in the order of points.
-    sifted: usize,
+    /// The rows that the last sifting found in the last wanted layer, in the order of points.
+    last_layer: Vec<u32>,
     bytes: usize,
     budget: usize,
 }
@@ -37,7 +38,7 @@ impl Batch {
             width: rule.width(),
             tuples: Vec::new(),
             values: Vec::new(),
-            sifted: 0,
+            last_layer: Vec::new(),
             bytes: 0,
             budget,
         }
@@ -83,24 +84,37 @@ impl Batch {
     pub fn push(&mut self, rule: &Rule, row: Slot, point: &[Value]) {
         let tuple = self.context.run(|| Tuple::copy(row));
         self.bytes += self.cost(tuple);
-        self.tuples.push(tuple);
+        fallible::push(&mut self.tuples, tuple);
         let start = self.values.len();
-        self.values.extend_from_slice(point);
+        fallible::extend(&mut self.values, point);
         if rule.scales.iter().zip(point).any(|(scale, &value)| scale.is_loose(value)) {
             let copy = self.row(self.len() - 1);
             rule.read(copy, &mut self.values[start..]);
         }
     }
 
-    /// Keeps only the skyline, in the order of points.
-    pub fn sift(&mut self, rule: &Rule) {
-        let kept = {
-            let keys = scale::exact_keys(&rule.scales, &self.values);
-            let points = Points::new(&keys, self.width);
-            dominance::skyline(points, rule.grouping, rule.distinct, &check_interrupts)
+    /// Keeps only the wanted layers, in the order of points. Returns the deepest of them that has a row.
+    pub fn sift(&mut self, rule: &Rule) -> u32 {
+        let (mut kept, mut last_layer, mut deepest) = (Vec::new(), Vec::new(), 0);
+        let keys = scale::exact_keys(&rule.scales, &self.values);
+        let points = Points::new(&keys, self.width);
+        let keep = |twins: &[u32], layer| {
+            if layer == rule.layers {
+                fallible::push(&mut last_layer, kept.len() as u32);
+            }
+            fallible::extend(&mut kept, if rule.distinct { &twins[..1] } else { twins });
+            deepest = deepest.max(layer);
         };
+        dominance::first_layers(points, rule.grouping, rule.layers, &check_interrupts, keep);
+        drop(keys);
         self.keep(&kept);
-        self.sifted = self.len();
+        self.last_layer = last_layer;
+        deepest
+    }
+
+    /// One of each set of twins that the last sifting found in the last wanted layer.
+    pub fn last_layer(&self) -> &[u32] {
+        &self.last_layer
     }
 
     /// Puts the rows in the order of the clause's terms.
@@ -109,21 +123,21 @@ impl Batch {
             let (p, q) = (self.point(a as usize), self.point(b as usize));
             rule.compare_on(rule.written.iter().copied(), p, q).then(a.cmp(&b))
         };
-        let mut order: Vec<_> = (0..self.len() as u32).collect();
+        let mut order = fallible::collect(0..self.len() as u32);
         dominance::sort(&mut order, &compare, &check_interrupts);
         self.keep(&order);
     }
 
     /// Keeps the given rows, in the given order, and frees the others.
     pub fn keep(&mut self, rows: &[u32]) {
-        let mut values = Vec::with_capacity(rows.len() * self.width);
-        let mut wanted = vec![false; self.len()];
+        let mut values = fallible::with_capacity(rows.len() * self.width);
+        let mut wanted = fallible::filled(false, self.len());
         for &row in rows {
             values.extend_from_slice(self.point(row as usize));
             wanted[row as usize] = true;
         }
         self.values = values;
-        let tuples = rows.iter().map(|&row| self.tuples[row as usize]).collect();
+        let tuples = fallible::collect(rows.iter().map(|&row| self.tuples[row as usize]));
         for (tuple, wanted) in mem::replace(&mut self.tuples, tuples).into_iter().zip(wanted) {
             if !wanted {
                 check_interrupts();
@@ -132,7 +146,7 @@ impl Batch {
                 unsafe { tuple.free() };
             }
         }
-        self.sifted = 0;
+        self.last_layer.clear();
     }
 
     /// Hands over every row, in order, and leaves the batch empty.
@@ -144,20 +158,13 @@ impl Batch {
         self.keep(&[]);
     }
 
-    /// The last row of the sifted skyline that does not come after `point`.
+    /// The last row of the [last layer](Self::last_layer) that does not come after `point`.
     ///
-    /// With at most two MIN and MAX terms, that row beats the point if any sifted row does.
+    /// With at most two MIN and MAX terms, that row beats the point if any of them does.
     pub fn sifted_before(&self, rule: &Rule, point: &[Value]) -> Option<usize> {
-        let (mut low, mut high) = (0, self.sifted);
-        while low < high {
-            let middle = low.midpoint(high);
-            if rule.compare(self.point(middle), point).is_le() {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        low.checked_sub(1)
+        let is_before = |&row: &u32| rule.compare(self.point(row as usize), point).is_le();
+        let before = self.last_layer.partition_point(is_before);
+        before.checked_sub(1).map(|last| self.last_layer[last] as usize)
     }
 
     /// Releases the slot. The rows go with their memory context.

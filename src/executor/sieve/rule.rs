@@ -5,11 +5,16 @@
 
 use std::cmp::Ordering;
 
+use mlr::fallible;
+
 use crate::key::scale::{Scale, Value};
 use crate::key::term::Term;
 use crate::pg::executor::slot::{Desc, Slot};
 use crate::pg::executor::sort::Sort;
 use crate::pg::utils::order::Copied;
+
+/// With more layers than this, few rows are dropped, and none is worth a search or a sort.
+pub const MOST_LAYERS: u32 = 1024;
 
 pub struct Rule {
     pub desc: Desc,
@@ -17,6 +22,8 @@ pub struct Rule {
     /// The number of DIFF terms.
     pub grouping: usize,
     pub distinct: bool,
+    /// How many layers are wanted.
+    pub layers: u32,
     /// For each term as the clause has them, its place in a point.
     pub written: Vec<usize>,
     /// The columns of a row up to the last that holds a term.
@@ -30,8 +37,8 @@ pub struct Detached {
 }
 
 impl Rule {
-    pub fn new(desc: Desc, terms: &[Term], distinct: bool) -> Self {
-        assert!(!terms.is_empty());
+    pub fn new(desc: Desc, terms: &[Term], distinct: bool, layers: u32) -> Self {
+        assert!(!terms.is_empty() && layers > 0 && (layers == 1 || !distinct));
         let mut order: Vec<_> = (0..terms.len()).collect();
         order.sort_by_key(|&term| terms[term].goal.is_some());
         let mut written = vec![0; terms.len()];
@@ -45,6 +52,7 @@ impl Rule {
             scales: order.iter().map(scale).collect(),
             grouping: terms.iter().filter(|term| term.goal.is_none()).count(),
             distinct,
+            layers,
             written,
             columns: terms.iter().fold(0, |columns, term| columns.max(term.column + 1)),
         }
@@ -59,9 +67,9 @@ impl Rule {
         self.width() - self.grouping
     }
 
-    /// Whether the order of points is also the order of the answer.
-    pub fn is_as_written(&self) -> bool {
-        self.written.is_sorted()
+    /// Whether the answer may go out in the order of points. Only a skyline has an order to keep.
+    pub fn is_in_order(&self) -> bool {
+        self.layers > 1 || self.written.is_sorted()
     }
 
     /// Fills `point`, which is good while the slot keeps the row. False if the row takes no part.
@@ -79,7 +87,7 @@ impl Rule {
     }
 
     pub fn detach(&self, point: &[Value]) -> Detached {
-        let (mut point, mut copies) = (point.to_vec(), Vec::new());
+        let (mut point, mut copies) = (fallible::collect(point.iter().copied()), Vec::new());
         for (scale, value) in self.scales.iter().zip(&mut point) {
             scale.detach(value, &mut copies);
         }
@@ -103,11 +111,19 @@ impl Rule {
         self.compare_on(0..self.width(), a, b)
     }
 
+    /// Fills `name` with bytes that only points of one group share. False if there are none.
+    #[inline]
+    pub fn name_group(&self, point: &[Value], name: &mut Vec<u8>) -> bool {
+        name.clear();
+        let mut terms = self.scales[..self.grouping].iter().zip(point);
+        terms.all(|(scale, &value)| scale.identify(value, name))
+    }
+
     pub fn same_group(&self, a: &[Value], b: &[Value]) -> bool {
         self.compare_on(0..self.grouping, a, b).is_eq()
     }
 
-    /// Whether `a` puts `b` out of the answer: it dominates `b`, or equals it under DISTINCT.
+    /// Whether `a` dominates `b`, or equals it under DISTINCT.
     #[inline(always)]
     pub fn beats(&self, a: &[Value], b: &[Value]) -> bool {
         // Keys settle nearly every case, and without a branch for each term.

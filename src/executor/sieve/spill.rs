@@ -1,66 +1,87 @@
-//! The skyline of rows that outgrew memory, from a sort that has them in the order of points.
+//! The first layers of rows that outgrew memory, from a sort that has them in the order of points.
 
 use std::collections::BTreeMap;
 
 use mlr::dominance::{Partition, Points};
+use mlr::fallible;
 
 use super::batch::Batch;
-use super::rule::{Detached, Rule};
+use super::rule::{Detached, MOST_LAYERS, Rule};
 use crate::key::scale::Value;
 use crate::pg::check_interrupts;
 use crate::pg::executor::slot::Slot;
 use crate::pg::executor::sort::Sort;
 use crate::pg::executor::tuple::Spool;
 
-/// The rows of the answer, sorted again only if they are found in another order than the clause's.
-pub enum Answer {
-    InOrder(Spool),
-    Resorted(Sort),
+/// Rows that may outgrow memory.
+pub enum Store {
+    Unsorted(Spool),
+    Sorted(Sort),
 }
 
-impl Answer {
-    fn begin(rule: &Rule, in_order: bool, bytes: usize) -> Self {
-        if in_order {
-            Self::InOrder(Spool::begin(rule.desc, bytes / 1024))
-        } else {
-            Self::Resorted(rule.sort(rule.written.iter().copied(), bytes))
-        }
-    }
-
-    fn put(&mut self, row: Slot) {
+impl Store {
+    pub fn put(&mut self, row: Slot) {
         match self {
-            Self::InOrder(spool) => spool.put(row),
-            Self::Resorted(sort) => sort.put(row),
+            Self::Unsorted(spool) => spool.put(row),
+            Self::Sorted(sort) => sort.put(row),
         }
     }
 
     pub fn get(&mut self) -> Option<Slot> {
         match self {
-            Self::InOrder(spool) => spool.get(),
-            Self::Resorted(sort) => sort.get(),
+            Self::Unsorted(spool) => spool.get(),
+            Self::Sorted(sort) => sort.get(),
         }
     }
 
     pub fn end(self) {
         match self {
-            Self::InOrder(spool) => spool.end(),
-            Self::Resorted(sort) => sort.end(),
+            Self::Unsorted(spool) => spool.end(),
+            Self::Sorted(sort) => sort.end(),
         }
     }
 }
 
-/// Ends the input of `rows`, and finds their skyline. `batch` is empty, and lends its memory.
+/// The rows of the answer, sorted again only if they are found in another order than the clause's.
+pub struct Answer {
+    pub rows: Store,
+    pub count: u64,
+    pub deepest_layer: u32,
+}
+
+impl Answer {
+    fn begin(rule: &Rule, in_order: bool, bytes: usize) -> Self {
+        let rows = if in_order {
+            Store::Unsorted(Spool::begin(rule.desc, bytes / 1024))
+        } else {
+            Store::Sorted(rule.sort(rule.written.iter().copied(), bytes))
+        };
+        Self { rows, count: 0, deepest_layer: 1 }
+    }
+
+    fn put(&mut self, row: Slot) {
+        self.rows.put(row);
+        self.count += 1;
+    }
+}
+
+/// Whether [`answer`] can find the rule's layers.
+pub fn can_answer(rule: &Rule) -> bool {
+    rule.layers == 1 || rule.goals() <= 2 && rule.layers <= MOST_LAYERS
+}
+
+/// Ends the input of `rows`, and finds their first layers. `batch` is empty, and lends its memory.
 ///
 /// Beside the batch and `rows`, sorts and spools hold at most `bytes` at a time.
-pub fn skyline(rule: &Rule, mut rows: Sort, batch: &mut Batch, bytes: usize) -> Answer {
+pub fn answer(rule: &Rule, mut rows: Sort, batch: &mut Batch, bytes: usize) -> Answer {
     rows.perform();
-    let in_order = rule.is_as_written();
+    let in_order = rule.is_in_order();
     let mut answer = match rule.goals() {
         ..=2 => sweep(rule, rows, Answer::begin(rule, in_order, bytes)),
         3 => sweep_twice(rule, rows, batch, bytes),
         _ => strike_out(rule, rows, batch, Answer::begin(rule, in_order, bytes / 2), bytes / 2),
     };
-    if let Answer::Resorted(sort) = &mut answer {
+    if let Store::Sorted(sort) = &mut answer.rows {
         sort.perform();
     }
     answer
@@ -84,13 +105,21 @@ fn next_block(rule: &Rule, rows: &mut Sort, batch: &mut Batch) -> bool {
     batch.len() > 0
 }
 
-/// Up to two terms: if any row beats the next one, the last row kept does.
+/// Up to two terms: if any row of a layer beats the next row, the last one kept in that layer does.
 fn sweep(rule: &Rule, mut rows: Sort, mut answer: Answer) -> Answer {
     let mut point = vec![Value::default(); rule.width()];
-    let mut last: Option<Detached> = None;
+    let mut lasts: Vec<Detached> = Vec::new();
     while let Some(row) = read(rule, &mut rows, &mut point) {
-        if !last.as_ref().is_some_and(|last| rule.beats(&last.point, &point)) {
-            last = Some(rule.detach(&point));
+        if lasts.first().is_some_and(|last| !rule.same_group(&last.point, &point)) {
+            lasts.clear();
+        }
+        let above = lasts.partition_point(|last| rule.beats(&last.point, &point));
+        if above < rule.layers as usize {
+            match lasts.get_mut(above) {
+                Some(last) => *last = rule.detach(&point),
+                None => fallible::push(&mut lasts, rule.detach(&point)),
+            }
+            answer.deepest_layer = answer.deepest_layer.max(above as u32 + 1);
             answer.put(row);
         }
     }
@@ -108,7 +137,7 @@ fn sweep_twice(rule: &Rule, mut rows: Sort, batch: &mut Batch, bytes: usize) -> 
     let mut along_y = rule.sort((0..x).chain([y, z, x]), bytes);
     let mut block_ends = Vec::new();
     while next_block(rule, &mut rows, batch) {
-        block_ends.push(rule.detach(batch.point(batch.len() - 1)));
+        fallible::push(&mut block_ends, rule.detach(batch.point(batch.len() - 1)));
         batch.drain(|row| along_y.put(row));
     }
     rows.end();
@@ -190,12 +219,13 @@ fn unbeaten(rule: &Rule, batch: &Batch, earlier: &mut Spool) -> Vec<u32> {
     }
     let skipped = rule.grouping + 1;
     let width = rule.width() - skipped;
-    let keys: Vec<_> = (0..batch.len()).flat_map(|at| inverted(batch.point(at), skipped)).collect();
+    let mut keys = fallible::with_capacity(batch.len() * width);
+    keys.extend((0..batch.len()).flat_map(|at| inverted(batch.point(at), skipped)));
     let points = Points::new(&keys, width);
     let mut block = Partition::new(points.count(), width, |at| points.get(at), &check_interrupts);
     (0..points.count()).for_each(|at| block.insert(at, points.get(at), 1));
 
-    let mut beaten = vec![false; batch.len()];
+    let mut beaten = fallible::filled(false, batch.len());
     let mut point = vec![Value::default(); rule.width()];
     let mut probe = Vec::new();
     earlier.rewind();
@@ -209,5 +239,5 @@ fn unbeaten(rule: &Rule, batch: &Batch, earlier: &mut Spool) -> Vec<u32> {
             beaten[at as usize]
         });
     }
-    (0..points.count()).filter(|&at| !beaten[at as usize]).collect()
+    fallible::collect((0..points.count()).filter(|&at| !beaten[at as usize]))
 }

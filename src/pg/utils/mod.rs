@@ -2,4 +2,5 @@
 
 pub mod memory;
 pub mod order;
+pub mod reserve;
 pub mod text;

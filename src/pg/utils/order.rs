@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ffi::CStr;
 
+use mlr::fallible;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::pg::error::{Code, Error};
@@ -57,24 +58,30 @@ impl Sortable {
         }
     }
 
-    /// A cheap hash of a value's stored bytes. Equal values that are stored differently differ.
+    /// Appends bytes that only equal values share. Equal values may still differ in them, as 1.0
+    /// and 1.00 do. False if the value is long, compressed, expanded or stored elsewhere.
     ///
     /// # Safety
     /// `value` is of this type.
-    pub unsafe fn fingerprint(self, value: Datum) -> u64 {
-        const MOST_BYTES: usize = 64;
+    #[inline]
+    pub unsafe fn identify(self, value: Datum, name: &mut Vec<u8>) -> bool {
         if self.by_value {
-            return value.value() as u64;
+            name.extend_from_slice(&value.value().to_ne_bytes());
+            return true;
         }
         // SAFETY: the caller's promise. A header is left out, as it changes when a row is stored.
         let bytes = unsafe {
+            let stored = value.cast_mut_ptr();
             match self.length {
-                -1 => pgrx::varlena_to_byte_slice(value.cast_mut_ptr()),
+                -1 if pgrx::varatt_is_1b_e(stored) || is_compressed(stored) => return false,
+                -1 => pgrx::varlena_to_byte_slice(stored),
                 _ => self.bytes(value),
             }
         };
-        let tail = &bytes[bytes.len().saturating_sub(MOST_BYTES)..];
-        tail.iter().fold(0, |hash: u64, &byte| hash.wrapping_mul(31).wrapping_add(byte.into()))
+        let Ok(length) = u8::try_from(bytes.len()) else { return false };
+        name.push(length);
+        name.extend_from_slice(bytes);
+        true
     }
 
     /// # Safety
@@ -107,15 +114,23 @@ impl Sortable {
                 _ => value,
             };
             let bytes = self.bytes(flat);
-            let mut copy: Copied = vec![0; bytes.len().div_ceil(size_of::<u64>())].into();
+            let mut copy: Copied =
+                fallible::filled(0, bytes.len().div_ceil(size_of::<u64>())).into();
             copy.as_mut_ptr().cast::<u8>().copy_from(bytes.as_ptr(), bytes.len());
             if flat != value {
                 pg_sys::pfree(flat.cast_mut_ptr());
             }
-            copies.push(copy);
+            fallible::push(copies, copy);
             copies[copies.len() - 1].as_ptr().into()
         }
     }
+}
+
+/// # Safety
+/// `value` points to a value of variable length.
+unsafe fn is_compressed(value: *const pg_sys::varlena) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { !pgrx::varatt_is_1b(value) && pgrx::varatt_is_4b_c(value) }
 }
 
 /// A type's comparison function.

@@ -5,6 +5,7 @@
 //! first term needs no further look. What is left is a running minimum for two terms, a staircase
 //! for three, and a [`Partition`] of space for more.
 
+mod filter;
 mod partition;
 mod staircase;
 #[cfg(test)]
@@ -12,8 +13,11 @@ mod tests;
 
 use std::cmp::Ordering;
 
+pub use filter::EliminationFilter;
 pub use partition::Partition;
-use staircase::Staircases;
+pub use staircase::{Staircase, Step};
+
+use crate::fallible;
 
 /// Called often during long work. It may unwind to cancel that work.
 pub type Poll<'a> = &'a dyn Fn();
@@ -44,13 +48,13 @@ impl<'a> Points<'a> {
     /// The points in lexicographic order. Equal ones keep their order.
     fn sorted(self, poll: Poll) -> Vec<u32> {
         // The first key decides most comparisons, so it travels with the point's number.
-        let mut order: Vec<_> = (0..self.count()).map(|at| (self.get(at)[0], at)).collect();
+        let mut order = fallible::collect((0..self.count()).map(|at| (self.get(at)[0], at)));
         let by_rest = |a, b| self.get(a)[1..].cmp(&self.get(b)[1..]).then(a.cmp(&b));
         sort(&mut order, &|a, b| a.0.cmp(&b.0), poll);
         for tied in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
             sort(tied, &|a, b| by_rest(a.1, b.1), poll);
         }
-        order.iter().map(|entry| entry.1).collect()
+        fallible::collect(order.iter().map(|entry| entry.1))
     }
 }
 
@@ -81,19 +85,31 @@ pub fn sort<T>(items: &mut [T], compare: &impl Fn(&T, &T) -> Ordering, poll: Pol
 /// first of equal points is kept.
 pub fn skyline(points: Points, grouping: usize, distinct: bool, poll: Poll) -> Vec<u32> {
     let mut kept = Vec::new();
+    first_layers(points, grouping, 1, poll, |twins, _| {
+        fallible::extend(&mut kept, if distinct { &twins[..1] } else { twins });
+    });
+    kept
+}
+
+/// Reports each run of equal points in the first `depth` layers of its group, with its layer, in
+/// lexicographic order. A group is the points whose first `grouping` keys are equal.
+pub fn first_layers(
+    points: Points,
+    grouping: usize,
+    depth: u32,
+    poll: Poll,
+    mut report: impl FnMut(&[u32], u32),
+) {
     let group_of = |point: u32| &points.get(point)[..grouping];
     for group in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
-        sweep(points, group, grouping, 1, poll, |twins, _| {
-            kept.extend_from_slice(if distinct { &twins[..1] } else { twins });
-        });
+        sweep(points, group, grouping, depth, poll, &mut report);
     }
-    kept
 }
 
 /// Each point's layer: 1 for the skyline, 2 for the skyline of the rest, and so on.
 pub fn layers(points: Points, poll: Poll) -> Vec<u32> {
     let order = points.sorted(poll);
-    let mut layers = vec![0; order.len()];
+    let mut layers = fallible::filled(0, order.len());
     sweep(points, &order, 0, u32::MAX, poll, |twins, layer| {
         twins.iter().for_each(|&point| layers[point as usize] = layer);
     });
@@ -122,7 +138,7 @@ fn sweep(
     let mut seen = match points.width - skipped {
         0 => Seen::Count(0),
         1 => Seen::Minima(Vec::new()),
-        2 => Seen::Staircases(Staircases::default()),
+        2 => Seen::Staircases(Vec::new()),
         width => Seen::Partition(Partition::new(order.len() as u32, width, rest, poll)),
     };
     let mut at = 0;
@@ -142,7 +158,8 @@ enum Seen {
     Count(u32),
     /// The lowest key of each layer. They rise.
     Minima(Vec<u64>),
-    Staircases(Staircases),
+    /// The skyline of each layer.
+    Staircases(Vec<Staircase>),
     Partition(Partition),
 }
 
@@ -153,7 +170,10 @@ impl Seen {
         match self {
             Self::Count(layers) => *layers,
             Self::Minima(minima) => minima.partition_point(|&least| least <= keys[0]) as u32,
-            Self::Staircases(staircases) => staircases.deepest(keys[0], keys[1]),
+            // A point has a dominator in every layer above its own, so the layers can be bisected.
+            Self::Staircases(layers) => {
+                layers.partition_point(|layer| layer.covering(keys[0], keys[1]).is_some()) as u32
+            }
             Self::Partition(partition) => partition.deepest(keys),
         }
     }
@@ -164,9 +184,14 @@ impl Seen {
             Self::Count(layers) => *layers = layer,
             Self::Minima(minima) => match minima.get_mut(layer as usize - 1) {
                 Some(least) => *least = keys[0],
-                None => minima.push(keys[0]),
+                None => fallible::push(minima, keys[0]),
             },
-            Self::Staircases(staircases) => staircases.insert(keys[0], keys[1], layer),
+            Self::Staircases(layers) => {
+                if layers.len() < layer as usize {
+                    fallible::push(layers, Staircase::default());
+                }
+                layers[layer as usize - 1].insert(Step { y: keys[0], z: keys[1], tag: () }, |_| ());
+            }
             Self::Partition(partition) => partition.insert(point, keys, layer),
         }
     }

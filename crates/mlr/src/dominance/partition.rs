@@ -4,6 +4,7 @@
 //! balanced in whatever order they do. A search skips each node whose lowest corner is too high.
 
 use super::Poll;
+use crate::fallible::{collect, filled};
 
 /// The most points in one cell.
 const CELL: usize = 16;
@@ -44,16 +45,16 @@ impl Partition {
             width,
             cells,
             room,
-            corners: vec![u64::MAX; 2 * cells * width],
-            depths: vec![0; 2 * cells],
-            homes: vec![0; count as usize],
-            filled: vec![0; cells],
+            corners: filled(u64::MAX, 2 * cells * width),
+            depths: filled(0, 2 * cells),
+            homes: filled(0, count as usize),
+            filled: filled(0, cells),
             members: Vec::new(),
             keys: Vec::new(),
         };
-        tree.cut(ROOT, &mut (0..count).map(|point| (0, point)).collect::<Vec<_>>(), 0, &keys, poll);
-        tree.members = vec![(0, 0); cells * room];
-        tree.keys = vec![0; cells * room * width];
+        tree.cut(ROOT, &mut collect((0..count).map(|point| (0, point))), 0, &keys, poll);
+        tree.members = filled((0, 0), cells * room);
+        tree.keys = filled(0, cells * room * width);
         tree
     }
 

@@ -1,45 +1,93 @@
-//! The two-dimensional skyline of each layer, kept up to date during a sweep over three terms.
+//! A skyline of two terms, kept up to date as points arrive in any order.
 
-use std::collections::BTreeMap;
+use crate::fallible;
 
-#[derive(Default)]
-pub struct Staircases {
-    /// From (layer, y) to z. Within a layer, z falls as y rises.
-    steps: BTreeMap<(u32, u64), u64>,
-    layers: u32,
+/// The most steps in one chunk.
+const CHUNK: usize = 128;
+
+#[derive(Clone, Copy)]
+pub struct Step<T> {
+    pub y: u64,
+    pub z: u64,
+    pub tag: T,
 }
 
-impl Staircases {
-    fn covers(&self, layer: u32, y: u64, z: u64) -> bool {
-        let step = self.steps.range(..=(layer, y)).next_back();
-        step.is_some_and(|(&(found, _), &least)| found == layer && least <= z)
+/// Steps whose z falls as their y rises.
+pub struct Staircase<T = ()> {
+    /// Each chunk with its first y. None is empty.
+    chunks: Vec<(u64, Vec<Step<T>>)>,
+}
+
+impl<T> Default for Staircase<T> {
+    fn default() -> Self {
+        Self { chunks: Vec::new() }
+    }
+}
+
+impl<T: Copy> Staircase<T> {
+    /// The last step at or before `y`, which is the lowest of those.
+    #[inline]
+    pub fn at(&self, y: u64) -> Option<&Step<T>> {
+        let chunk = self.chunks.partition_point(|chunk| chunk.0 <= y).checked_sub(1)?;
+        let steps = &self.chunks[chunk].1;
+        Some(&steps[steps.partition_point(|step| step.y <= y) - 1])
     }
 
-    /// The deepest layer with a point at or below (y, z), or 0.
-    ///
-    /// Each point has a dominator in every layer above its own, so the layers can be bisected.
-    pub fn deepest(&self, y: u64, z: u64) -> u32 {
-        let (mut low, mut high) = (0, self.layers);
-        while low < high {
-            let middle = high - (high - low) / 2;
-            if self.covers(middle, y, z) {
-                low = middle;
-            } else {
-                high = middle - 1;
+    /// A step that is nowhere above (y, z).
+    #[inline]
+    pub fn covering(&self, y: u64, z: u64) -> Option<&Step<T>> {
+        self.at(y).filter(|step| step.z <= z)
+    }
+
+    /// Adds a step that none covers. Those that it covers go to `remove`, in order. Returns the y
+    /// of the step that now follows it.
+    #[inline]
+    pub fn insert(&mut self, new: Step<T>, mut remove: impl FnMut(&Step<T>)) -> Option<u64> {
+        if self.chunks.is_empty() {
+            self.chunks = fallible::collect([(new.y, fallible::filled(new, 1))]);
+            return None;
+        }
+        let chunk = self.chunks.partition_point(|chunk| chunk.0 <= new.y).saturating_sub(1);
+        let mut covered = |steps: &[Step<T>]| {
+            steps.iter().take_while(|step| step.z >= new.z).inspect(|step| remove(step)).count()
+        };
+        let (first, steps) = &mut self.chunks[chunk];
+        let place = steps.partition_point(|step| step.y < new.y);
+        match covered(&steps[place..]) {
+            0 => {
+                fallible::reserve(steps, 1);
+                steps.insert(place, new);
+            }
+            count => {
+                steps[place] = new;
+                steps.drain(place + 1..place + count);
             }
         }
-        low
+        *first = steps[0].y;
+        let mut next = steps.get(place + 1).map(|step| step.y);
+        let mut end = chunk + 1;
+        while next.is_none()
+            && let Some((first, steps)) = self.chunks.get_mut(end)
+        {
+            steps.drain(..covered(steps));
+            next = steps.first().map(|step| step.y);
+            match next {
+                Some(y) => *first = y,
+                None => end += 1,
+            }
+        }
+        if end > chunk + 1 {
+            self.chunks.drain(chunk + 1..end);
+        }
+        if self.chunks[chunk].1.len() == CHUNK {
+            self.split(chunk);
+        }
+        next
     }
 
-    /// Adds a point that `layer` does not cover, and removes the steps that the point covers.
-    pub fn insert(&mut self, y: u64, z: u64, layer: u32) {
-        while let Some((&step, &least)) = self.steps.range((layer, y)..).next()
-            && step.0 == layer
-            && least >= z
-        {
-            self.steps.remove(&step);
-        }
-        self.steps.insert((layer, y), z);
-        self.layers = self.layers.max(layer);
+    fn split(&mut self, chunk: usize) {
+        let half = fallible::collect(self.chunks[chunk].1.drain(CHUNK / 2..));
+        fallible::reserve(&mut self.chunks, 1);
+        self.chunks.insert(chunk + 1, (half[0].y, half));
     }
 }

@@ -105,3 +105,60 @@ fn a_long_sort_is_right_and_polls_on_the_way() {
     sort(&mut items, &u16::cmp, &|| polls.set(polls.get() + 1));
     assert!(items == expected && polls.get() > 1);
 }
+
+#[test]
+fn a_filter_admits_the_first_layers_and_drops_most_of_the_rest() {
+    let mut rng = Rng::with_seed(5);
+    let (mut unwanted, mut dropped) = (0, 0);
+    for case in 0..600 {
+        let (width, depth) = (rng.usize(2..=5), rng.u32(1..=4));
+        let (budget, blur) = ([300, 1 << 20][rng.usize(..2)], rng.u64(..2));
+        let keys = random_keys(&mut rng, width + 1);
+        let points = Points::new(&keys, width + 1);
+        let group_of = |point: u32| points.get(point)[0] % 3;
+        let mut filter = EliminationFilter::new(width, depth, false, budget);
+        let mut wanted = vec![false; points.count() as usize];
+        for group in 0..3 {
+            let members: Vec<_> = (0..points.count()).filter(|&p| group_of(p) == group).collect();
+            let keys: Vec<_> = members.iter().flat_map(|&p| &points.get(p)[1..]).copied().collect();
+            for (&point, layer) in members.iter().zip(layers(Points::new(&keys, width), &|| ())) {
+                wanted[point as usize] = layer <= depth;
+            }
+        }
+        for (point, wanted) in (0..).zip(wanted) {
+            let keys = &points.get(point)[1..];
+            let low: Vec<_> = keys.iter().map(|key| key.saturating_sub(blur)).collect();
+            let high: Vec<_> = keys.iter().map(|key| key.saturating_add(blur)).collect();
+            let admitted = filter.admits(&b"ab"[..group_of(point) as usize], &low, &high);
+            assert!(admitted || !wanted, "case {case}");
+            if budget > 300 && blur == 0 {
+                unwanted += u32::from(!wanted);
+                dropped += u32::from(!admitted);
+            }
+        }
+    }
+    assert!(dropped > unwanted / 2, "{dropped} of {unwanted}");
+}
+
+#[test]
+fn a_staircase_of_many_chunks_matches_a_plain_list() {
+    let mut rng = Rng::with_seed(6);
+    let (mut staircase, mut list) = (Staircase::default(), Vec::<(u64, u64)>::new());
+    let mut longest = 0;
+    for turn in 0..6000 {
+        let y = rng.u64(..10_000);
+        let z = 30_000 - y - turn / 100 - if turn % 1000 == 999 { rng.u64(..4000) } else { 0 };
+        let is_covered = list.iter().any(|step| step.0 <= y && step.1 <= z);
+        assert_eq!(staircase.covering(y, z).is_some(), is_covered);
+        if !is_covered {
+            let mut removed = Vec::new();
+            let next = staircase.insert(Step { y, z, tag: () }, |it| removed.push((it.y, it.z)));
+            let covered: Vec<_> = list.extract_if(.., |step| step.0 >= y && step.1 >= z).collect();
+            let place = list.partition_point(|step| step.0 < y);
+            assert_eq!((removed, next), (covered, list.get(place).map(|step| step.0)));
+            list.insert(place, (y, z));
+            longest = longest.max(list.len());
+        }
+    }
+    assert!(longest > 500);
+}

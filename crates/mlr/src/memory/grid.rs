@@ -12,6 +12,7 @@
 
 use std::ops::Range;
 
+use crate::fallible;
 use crate::pam::{Guide, Method, Pam, rank_batch};
 
 /// The number of comparisons or points between two calls of `tick`.
@@ -80,7 +81,7 @@ impl Grid {
         drop(by_x);
         sort_ticking(&mut by_y, tick, |&point| point);
 
-        let mut y_ranks: Box<[u32]> = vec![0; by_y.len()].into();
+        let mut y_ranks: Box<[u32]> = fallible::filled(0, by_y.len()).into();
         let ys = map_ticking(&by_y, tick, |y_rank, &point| {
             y_ranks[point as u32 as usize] = y_rank;
             (point >> 64) as u64
@@ -121,14 +122,14 @@ impl Grid {
 
     /// [`Grid::window`] for each `(a, b, d)`.
     pub fn windows(&self, ranges: &[(u64, u64, u64)]) -> Vec<Window> {
-        let xs: Vec<u64> = ranges.iter().flat_map(|&(a, b, _)| [a.saturating_sub(1), b]).collect();
-        let ys: Vec<u64> = ranges.iter().map(|&(_, _, d)| d).collect();
+        let xs = fallible::collect(ranges.iter().flat_map(|&(a, b, _)| [a.saturating_sub(1), b]));
+        let ys = fallible::collect(ranges.iter().map(|&(_, _, d)| d));
         let (ends, bounds) = (rank_batch(&self.xs.keys, &xs), rank_batch(&self.ys.keys, &ys));
         let window = |(i, &(a, _, _)): (usize, &(u64, u64, u64))| Window {
             positions: if a == 0 { 0 } else { ends[2 * i] }..ends[2 * i + 1],
             bound: bounds[i] as u32,
         };
-        ranges.iter().enumerate().map(window).collect()
+        fallible::collect(ranges.iter().enumerate().map(window))
     }
 }
 
@@ -144,7 +145,7 @@ fn map_ticking<T, U>(
     tick: &mut dyn FnMut(),
     mut map: impl FnMut(u32, &T) -> U,
 ) -> Box<[U]> {
-    let mut mapped = Vec::with_capacity(items.len());
+    let mut mapped = fallible::with_capacity(items.len());
     for chunk in items.chunks(TICK_STEPS) {
         tick();
         let start = mapped.len();

@@ -2,6 +2,7 @@
 
 use super::layer::Layer;
 use super::tree::Tree;
+use crate::fallible;
 use crate::pam::Method;
 
 /// Parts of `SIZE` consecutive points each, under a static tree of their representatives.
@@ -30,8 +31,9 @@ impl<Part: Layer, const SIZE: usize> Pruned<Part, SIZE> {
 impl<Part: Layer, const SIZE: usize> Layer for Pruned<Part, SIZE> {
     fn build(y_ranks: &[u32], method: Method, tick: &mut dyn FnMut()) -> Self {
         let parts: Box<[Part]> =
-            y_ranks.chunks(SIZE).map(|part| Part::build(part, method, tick)).collect();
-        let lowest: Vec<u32> = parts.iter().map(Part::representative).collect();
+            fallible::collect(y_ranks.chunks(SIZE).map(|part| Part::build(part, method, tick)))
+                .into();
+        let lowest = fallible::collect(parts.iter().map(Part::representative));
         Self { representatives: Tree::build(&lowest, method, tick), parts }
     }
 

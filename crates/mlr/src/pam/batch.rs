@@ -1,6 +1,7 @@
 //! Many predecessor searches at once.
 
 use super::{Binary, Pam};
+use crate::fallible;
 
 /// [`Pam::rank`] of each of `wanted` among `keys`, which are in rising order.
 ///
@@ -8,10 +9,10 @@ use super::{Binary, Pam};
 /// the keys, skipping ahead in doubling steps: q searches among n keys cost one sort and
 /// O(q log(n / q) + q) probes, which is constant per search once q is a fixed share of n.
 pub fn rank_batch<K: Copy + Into<u64>>(keys: &[K], wanted: &[u64]) -> Vec<usize> {
-    let mut batch: Vec<(u64, usize)> = wanted.iter().copied().zip(0..).collect();
+    let mut batch: Vec<(u64, usize)> = fallible::collect(wanted.iter().copied().zip(0..));
     batch.sort_unstable();
 
-    let mut ranks = vec![0; wanted.len()];
+    let mut ranks = fallible::filled(0, wanted.len());
     let mut passed = 0;
     for (key, place) in batch {
         let rest = &keys[passed..];

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::fallible;
+
 /// The mean number of keys in a bucket.
 const LOAD: usize = 2;
 
@@ -24,7 +26,7 @@ impl BucketTable {
         let span = keys.last().map_or(0, |&key| key.into()) - lowest;
         let buckets = span.min((keys.len() / LOAD) as u64);
         let scale = ((u128::from(buckets) << 64) / (u128::from(span) + 1)) as u64;
-        let starts = vec![0; buckets as usize + 2].into();
+        let starts = fallible::filled(0, buckets as usize + 2).into();
 
         let mut table = Self { lowest, span, scale, starts };
         for &key in keys {

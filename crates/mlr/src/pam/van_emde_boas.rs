@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use crate::fallible;
+
 /// The tree holds one key in this many. As it is the word size, the binary search inside a group
 /// takes the same log log M steps as the tree does.
 const GROUP: usize = u64::BITS as usize;
@@ -44,13 +46,13 @@ impl VanEmdeBoas {
             if leaders.last() == Some(&leader) {
                 groups.pop();
             } else {
-                leaders.push(leader);
+                fallible::push(&mut leaders, leader);
             }
-            groups.push(group);
+            fallible::push(&mut groups, group);
         }
 
         let bits = u64::BITS - leaders.last().map_or(0, |max| max.leading_zeros());
-        let nodes = vec![Node::default()];
+        let nodes = fallible::filled(Node::default(), 1);
         let mut tree = Self { nodes, clusters: HashMap::default(), groups, bits, len: keys.len() };
         if !leaders.is_empty() {
             tree.fill(0, &leaders, bits);
@@ -79,15 +81,17 @@ impl VanEmdeBoas {
 
         let half = bits / 2;
         let clusters = || keys[1..keys.len() - 1].chunk_by(|a, b| a >> half == b >> half);
-        let highs: Vec<u64> = clusters().map(|keys| low_bits(keys[0], bits) >> half).collect();
+        let highs = fallible::collect(clusters().map(|keys| low_bits(keys[0], bits) >> half));
         let first_cluster = self.nodes.len();
         let summary = first_cluster + highs.len();
+        fallible::reserve(&mut self.nodes, highs.len() + 1);
         self.nodes.resize(summary + 1, Node::default());
         self.nodes[node].first_cluster = first_cluster as u32;
         self.nodes[node].summary = summary as u32;
 
         let mut before = 1;
         for ((cluster, keys), &high) in (first_cluster..).zip(clusters()).zip(&highs) {
+            fallible::attempt(size_of_val(&self.nodes[..]), || self.clusters.try_reserve(1));
             self.clusters.insert((node as u32, high as u32), cluster as u32);
             self.nodes[cluster].before = before;
             self.fill(cluster, keys, half);

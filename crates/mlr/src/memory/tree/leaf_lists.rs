@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::subtrees::Subtrees;
 use super::{Node, root_height};
+use crate::fallible;
 use crate::pam::{Binary, Pam};
 
 /// The number of leaves between two calls of `tick`.
@@ -34,11 +35,11 @@ impl LeafLists {
     pub fn build(leaves: usize, subtrees: &Subtrees, tick: &mut dyn FnMut()) -> Self {
         let top = root_height(leaves);
         let per_leaf = entries_before(top);
-        let mut y_ranks = Vec::with_capacity(leaves * per_leaf);
-        let mut rightmost = Vec::with_capacity(leaves * per_leaf);
+        let mut y_ranks = fallible::with_capacity(leaves * per_leaf);
+        let mut rightmost = fallible::with_capacity(leaves * per_leaf);
 
         // The representative and height of each sibling so far: the L list, then the R list.
-        let mut siblings: Vec<(Side, u32, u8)> = Vec::with_capacity(top);
+        let mut siblings: Vec<(Side, u32, u8)> = fallible::with_capacity(top);
         for leaf in 0..leaves {
             if leaf % TICK_LEAVES == 0 {
                 tick();

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Node, root_height};
+use crate::fallible;
 use crate::memory::layer::VACANT;
 use crate::pam::{Binary, Guide, Method, Pam};
 
@@ -26,17 +27,17 @@ impl Subtrees {
     pub fn build(y_ranks: &[u32], method: Method, tick: &mut dyn FnMut()) -> Self {
         let leaves = y_ranks.len();
         let top = root_height(leaves);
-        let mut sorted = Vec::with_capacity(leaves * (top + 1));
-        let mut rightmost = Vec::with_capacity(leaves * (top + 1));
+        let mut sorted = fallible::with_capacity(leaves * (top + 1));
+        let mut rightmost = fallible::with_capacity(leaves * (top + 1));
 
         // Each point is its y-rank above its leaf, so that it sorts as one number.
-        let mut level: Vec<u64> =
-            (0..).zip(y_ranks).map(|(leaf, &y_rank)| u64::from(y_rank) << 32 | leaf).collect();
+        let point = |(leaf, &y_rank): (usize, &u32)| u64::from(y_rank) << 32 | leaf as u64;
+        let mut level = fallible::collect(y_ranks.iter().enumerate().map(point));
+        let mut buffer = fallible::with_capacity(leaves);
         for height in 0..=top {
             tick();
             for node in level.chunks_mut(1 << height) {
-                // The stable sort finds the two children's runs and merges them in linear time.
-                node.sort();
+                merge(node, (1 << height) / 2, &mut buffer);
                 sorted.extend(node.iter().map(|&point| (point >> 32) as u32));
                 let mut best = 0;
                 rightmost.extend(node.iter().map(|&point| {
@@ -49,11 +50,11 @@ impl Subtrees {
         let guides = (GUIDED_HEIGHT..top + 1).map(|height| {
             tick();
             let nodes = sorted[height * leaves..][..leaves].chunks(1 << height);
-            nodes.map(|node| Guide::new(node, method)).collect()
+            fallible::collect(nodes.map(|node| Guide::new(node, method))).into()
         });
         Self {
             leaves,
-            guides: guides.collect(),
+            guides: fallible::collect(guides).into(),
             y_ranks: sorted.into(),
             rightmost: rightmost.into(),
         }
@@ -100,4 +101,18 @@ impl Subtrees {
         let edge = |index: usize| node.height * self.leaves + self.leaves.min(index << node.height);
         edge(node.index)..edge(node.index + 1)
     }
+}
+
+/// Merges the rising runs before and from `middle`. `buffer` has room for the first.
+fn merge(points: &mut [u64], middle: usize, buffer: &mut Vec<u64>) {
+    buffer.clear();
+    buffer.extend_from_slice(&points[..middle.min(points.len())]);
+    let (mut left, mut right) = (0, buffer.len());
+    while left < buffer.len() && right < points.len() {
+        let is_left = buffer[left] < points[right];
+        points[left + right - buffer.len()] = buffer[left].min(points[right]);
+        left += usize::from(is_left);
+        right += usize::from(!is_left);
+    }
+    points[left + right - buffer.len()..right].copy_from_slice(&buffer[left..]);
 }

@@ -1,0 +1,192 @@
+//! An elimination filter: drops, as they arrive, most points that lie beyond the first layers.
+//!
+//! Each group has *levels* of points that have come before. A point joins the level after the deepest
+//! that is found to dominate it, so the points of level n are in layer n or deeper. Any point may be
+//! forgotten: that only lets more through.
+
+use foldhash::HashMap;
+
+use crate::fallible;
+
+/// The most points in a level of two terms, which is a staircase.
+const MOST_STEPS: usize = 4096;
+/// The most points in a level of more terms, which is a list with the most successful first.
+const MOST_LISTED: usize = 24;
+/// What the allocator adds to each request.
+const OVERHEAD: usize = 16;
+/// A group's place in the table, with room to grow, and its name's overhead.
+const GROUP_BYTES: usize = 2 * size_of::<(Vec<u8>, Vec<Level>)>() + OVERHEAD;
+/// How many points of groups that found no room are borne, for each group that did.
+const PATIENCE: usize = 4;
+
+/// The keys of points, one point after the other.
+type Level = Vec<u64>;
+
+pub struct EliminationFilter {
+    levels: Levels,
+    /// The levels of the group with the empty name.
+    unnamed: Vec<Level>,
+    groups: HashMap<Vec<u8>, Vec<Level>>,
+    budget: usize,
+    /// Rises with each point whose group has no room, and falls with each that is dropped.
+    misses: usize,
+}
+
+/// How the levels of any group are searched and changed.
+struct Levels {
+    width: usize,
+    depth: usize,
+    distinct: bool,
+    /// The bytes that may still be taken.
+    room: usize,
+}
+
+impl EliminationFilter {
+    /// For points of `width` keys, at least two, of which the first `depth` layers are wanted. With
+    /// `distinct`, only the first of equal points is. The filter takes about `budget` bytes at most.
+    pub fn new(width: usize, depth: u32, distinct: bool, budget: usize) -> Self {
+        assert!(width >= 2 && depth >= 1);
+        let levels = Levels { width, depth: depth as usize, distinct, room: budget };
+        Self { levels, unnamed: Vec::new(), groups: HashMap::default(), budget, misses: 0 }
+    }
+
+    /// False if the point is certainly not wanted. Points are compared only if their `group` is the
+    /// same. Keys may be inexact: the point lies between `low` and `high`.
+    #[inline]
+    pub fn admits(&mut self, group: &[u8], low: &[u64], high: &[u64]) -> bool {
+        if group.is_empty() {
+            return self.levels.admit(&mut self.unnamed, low, high);
+        }
+        let Some(levels) = self.groups.get_mut(group) else {
+            self.add_group(group, high);
+            return true;
+        };
+        let admitted = self.levels.admit(levels, low, high);
+        self.misses = self.misses.saturating_sub(usize::from(!admitted));
+        admitted
+    }
+
+    #[inline(never)]
+    fn add_group(&mut self, group: &[u8], point: &[u64]) {
+        if !self.levels.take(GROUP_BYTES + group.len()) {
+            // In an input that is ordered by group, the groups held here will not come again.
+            self.misses += 1;
+            if self.misses > PATIENCE * self.groups.len() {
+                (self.groups, self.unnamed) = Default::default();
+                (self.levels.room, self.misses) = (self.budget, 0);
+            }
+            return;
+        }
+        let mut levels = Vec::new();
+        self.levels.insert(&mut levels, 0, point);
+        fallible::attempt(self.groups.len() * GROUP_BYTES, || self.groups.try_reserve(1));
+        self.groups.insert(fallible::collect(group.iter().copied()), levels);
+    }
+}
+
+/// Free of branches, since each comparison alone is a coin toss.
+#[inline(always)]
+fn beats(a: &[u64], b: &[u64], distinct: bool) -> bool {
+    let (mut above, mut below) = (false, distinct);
+    for (a, b) in a.iter().zip(b) {
+        above |= a > b;
+        below |= a < b;
+    }
+    !above & below
+}
+
+impl Levels {
+    #[inline(always)]
+    fn admit(&mut self, levels: &mut Vec<Level>, low: &[u64], high: &[u64]) -> bool {
+        if levels.get_mut(self.depth - 1).is_some_and(|last| self.beats(last, low)) {
+            return false;
+        }
+        self.place(levels, low, high);
+        true
+    }
+
+    #[inline(always)]
+    fn beats(&self, level: &mut Level, point: &[u64]) -> bool {
+        if self.width == 2 {
+            let steps = level.as_chunks::<2>().0;
+            let before = steps.partition_point(|step| step[0] <= point[0]);
+            return before > 0 && beats(&steps[before - 1], &point[..2], self.distinct);
+        }
+        let mut listed = level.chunks_exact(self.width);
+        let Some(place) = listed.position(|other| beats(other, point, self.distinct)) else {
+            return false;
+        };
+        if place > 0 {
+            let (front, back) = level.split_at_mut(place * self.width);
+            front[place / 2 * self.width..][..self.width].swap_with_slice(&mut back[..self.width]);
+        }
+        true
+    }
+
+    #[inline(never)]
+    fn place(&mut self, levels: &mut Vec<Level>, low: &[u64], high: &[u64]) {
+        let (mut beaten_by, mut most) = (0, levels.len().min(self.depth - 1));
+        while beaten_by < most {
+            let middle = beaten_by.midpoint(most);
+            if self.beats(&mut levels[middle], low) {
+                beaten_by = middle + 1;
+            } else {
+                most = middle;
+            }
+        }
+        self.insert(levels, beaten_by, high);
+    }
+
+    /// Adds a point to a level, from 0, which may be the first that is missing.
+    fn insert(&mut self, levels: &mut Vec<Level>, level: usize, point: &[u64]) {
+        if level == levels.len() {
+            if !self.grow(levels, 1) {
+                return;
+            }
+            levels.push(Level::new());
+        }
+        let level = &mut levels[level];
+        if self.width == 2 { self.insert_step(level, point) } else { self.list(level, point) }
+    }
+
+    fn insert_step(&mut self, level: &mut Level, point: &[u64]) {
+        let steps = level.as_chunks::<2>().0;
+        let before = steps.partition_point(|step| step[0] <= point[0]);
+        if before > 0 && steps[before - 1][1] <= point[1] {
+            return;
+        }
+        let start = before - usize::from(before > 0 && steps[before - 1][0] == point[0]);
+        let covered = steps[start..].iter().take_while(|step| step[1] >= point[1]).count();
+        if covered > 0 || steps.len() < MOST_STEPS && self.grow(level, 2) {
+            level.splice(2 * start..2 * (start + covered), [point[0], point[1]]);
+        }
+    }
+
+    /// Lists a point in place of one that it covers, or else last.
+    fn list(&mut self, level: &mut Level, point: &[u64]) {
+        let (width, count) = (self.width, level.len() / self.width);
+        let covered = level.chunks_exact(width).position(|other| beats(point, other, true));
+        if covered.is_none() && count < MOST_LISTED && self.grow(level, width) {
+            level.extend_from_slice(point);
+        } else if let Some(place) = covered.or(count.checked_sub(1)) {
+            level[place * width..][..width].copy_from_slice(point);
+        }
+    }
+
+    /// Makes room for `more` items, if the budget allows.
+    fn grow<T>(&mut self, items: &mut Vec<T>, more: usize) -> bool {
+        if items.capacity() - items.len() >= more {
+            return true;
+        }
+        let more = more * (1 + items.len() / more / 4);
+        let allowed = self.take(more * size_of::<T>() + OVERHEAD * usize::from(items.is_empty()));
+        if allowed {
+            fallible::reserve_exact(items, more);
+        }
+        allowed
+    }
+
+    fn take(&mut self, bytes: usize) -> bool {
+        self.room.checked_sub(bytes).map(|left| self.room = left).is_some()
+    }
+}
