@@ -1,14 +1,15 @@
 //! Skyline queries for PostgreSQL.
 //!
-//! Imports point one way: `functions`, then `query` and `am`, then `storage` and `key`, then `pg` and
-//! the `mlr` crate.
+//! Imports point one way, down this list: `functions`, `clause`, `planner`, `executor`, `am`, `storage`,
+//! `key`, and last `pg` and the `mlr` crate.
 
 mod am;
+mod clause;
 mod executor;
 mod functions;
 mod key;
 mod pg;
-mod query;
+mod planner;
 mod storage;
 
 pgrx::pg_module_magic!();
@@ -18,7 +19,9 @@ extern "C-unwind" fn _PG_init() {
     pg::error::boundary::enter(|| {
         storage::options::define();
         functions::rank::define_settings();
-        query::walk::install();
+        executor::register();
+        planner::install();
+        clause::watch_catalogs();
         // SAFETY: the prefix is terminated.
         unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
     });

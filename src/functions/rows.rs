@@ -1,12 +1,16 @@
 //! Hands a skyline's rows to the calling query.
 //!
 //! In FROM, PostgreSQL stores a function's whole result before it reads any, so the rows go straight
-//! into that store. In a select list they go one at a time, and a LIMIT stops the work.
+//! into that store. In a select list they go one at a time, and a LIMIT stops the work, unless
+//! the plan has parallel workers.
 
 use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, ExprDoneCond, NodeTag, ReturnSetInfo, SetFunctionReturnMode};
 
+use crate::clause::cursor::{Cursor, History};
+use crate::clause::invocation::Output;
+use crate::clause::repeat::Memo;
 use crate::key::Kind;
 use crate::key::numeric::Numeric;
 use crate::pg::error::boundary::enter;
@@ -15,13 +19,10 @@ use crate::pg::executor::slot::{Desc, Slot};
 use crate::pg::fmgr::call::Call;
 use crate::pg::nodes::list;
 use crate::pg::utils::memory::Context;
-use crate::query::cursor::Cursor;
-use crate::query::repeat::Memo;
-use crate::query::request::Output;
 
 /// One place in a statement where a skyline function is called.
 struct Site {
-    memo: Memo,
+    history: History,
     /// A result that is being handed out row by row, with its memory.
     running: Option<(Cursor, Shaper, Context)>,
 }
@@ -104,6 +105,10 @@ fn store(info: &mut ReturnSetInfo, fill: impl FnOnce(*mut pg_sys::Tuplestorestat
         query.run(|| pg_sys::tuplestore_begin_heap(is_random, false, pg_sys::work_mem))
     };
     info.returnMode = SetFunctionReturnMode::SFRM_Materialize;
+    if info.allowedModes & SetFunctionReturnMode::SFRM_Materialize_Preferred as i32 == 0 {
+        // SAFETY: a select list reads the store by this descriptor, and then frees it.
+        info.setDesc = unsafe { pg_sys::CreateTupleDescCopy(info.expectedDesc) };
+    }
     fill(info.setResult);
 }
 
@@ -125,7 +130,7 @@ pub fn lines(call: Call, lines: &[String]) -> Option<Datum> {
 pub fn skyline(
     call: Call,
     output: Output,
-    open: impl FnOnce(&mut Memo) -> Cursor,
+    open: impl FnOnce(&mut History) -> Cursor,
 ) -> Option<Datum> {
     let info = result_info(call);
     // SAFETY: the function's own pointer is null or our site, which lives as long as its context.
@@ -133,18 +138,22 @@ pub fn skyline(
         let function = &mut *(*call.raw()).flinfo;
         let statement = Context::from_raw(function.fn_mcxt);
         if function.fn_extra.is_null() {
-            function.fn_extra =
-                statement.adopt(Site { memo: Memo::new(statement), running: None }).cast();
+            let history = History { memo: Memo::new(statement), has_warned: false };
+            function.fn_extra = statement.adopt(Site { history, running: None }).cast();
         }
         (&mut *function.fn_extra.cast::<Site>(), statement)
     };
     if site.running.is_none() {
         let memory = statement.child(c"skyline");
-        let cursor = memory.run(|| open(&mut site.memo));
+        let cursor = memory.run(|| open(&mut site.history));
         // SAFETY: the expected type lives as long as the calling query.
         let shaper = Shaper::new(unsafe { Desc::from_raw(info.expectedDesc) }, &cursor, output);
+        let stores = match cursor.is_parallel() {
+            true => SetFunctionReturnMode::SFRM_Materialize,
+            false => SetFunctionReturnMode::SFRM_Materialize_Preferred,
+        };
         site.running = Some((cursor, shaper, memory));
-        if info.allowedModes & SetFunctionReturnMode::SFRM_Materialize_Preferred as i32 != 0 {
+        if info.allowedModes & stores as i32 != 0 {
             store(info, |store| site.store_all(store));
             return None;
         }
@@ -184,7 +193,7 @@ unsafe extern "C-unwind" fn stop(site: Datum) {
 impl Site {
     fn store_all(&mut self, store: *mut pg_sys::Tuplestorestate) {
         let Some((cursor, shaper, _)) = &mut self.running else { return };
-        while let Some(row) = cursor.next() {
+        cursor.for_each(|row| {
             // SAFETY: the row, as it is or shaped, is of the store's type. The store copies it.
             unsafe {
                 if shaper.is_identity {
@@ -194,7 +203,7 @@ impl Site {
                     pg_sys::tuplestore_putvalues(store, shaper.desc.raw(), values, nulls);
                 }
             }
-        }
+        });
         self.close();
     }
 

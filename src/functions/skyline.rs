@@ -1,4 +1,4 @@
-//! `skyline_3sided`, `skyline_of` and `skyline_explain`: from SQL arguments to a request.
+//! `skyline_3sided`, `skyline_of` and `skyline_explain`: from SQL arguments to an invocation.
 
 use std::ffi::CStr;
 use std::ptr;
@@ -7,13 +7,15 @@ use mlr::key::Goal;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows;
+use crate::clause::cursor::Cursor;
+use crate::clause::explain::explain;
+use crate::clause::invocation::{Aim, Form, Invocation, Output, Value};
+use crate::pg::catalog;
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
+use crate::pg::nodes::deparse;
 use crate::pg::parser::names;
 use crate::pg::utils::text;
-use crate::query::cursor::Cursor;
-use crate::query::explain::explain;
-use crate::query::request::{Form, Output, Request, Value};
 
 sql_function!(mlr_skyline_points_by_name, |call: Call| three_sided(
     call,
@@ -23,22 +25,26 @@ sql_function!(mlr_skyline_points_by_name, |call: Call| three_sided(
 sql_function!(mlr_skyline_points, |call: Call| three_sided(call, Output::Points, table_by_oid));
 sql_function!(mlr_skyline_rows, |call: Call| three_sided(call, Output::Rows, table_of_type));
 sql_function!(mlr_skyline_of, skyline_of);
+sql_function!(mlr_refuse_table_name, refuse_table_name);
 sql_function!(mlr_skyline_explain, skyline_explain);
 
 fn three_sided(call: Call, output: Output, table: fn(Call) -> Oid) -> Option<Datum> {
-    rows::skyline(call, output, |memo| {
+    rows::skyline(call, output, |history| {
         let columns =
             [(1, "xcol"), (2, "ycol")].map(|(n, name)| text_argument(call, n, name).to_bytes());
         let goals = [(6, "x_goal"), (7, "y_goal")].map(|(n, name)| goal(call, n, name));
         let values = &[3, 4, 5].map(|n| value(call.type_of(n), call.get(n)));
         let form = Form::ThreeSided { columns, goals };
-        Cursor::open(&Request { relation: table(call), output, form, values }, memo)
+        Cursor::open(
+            &Invocation { relation: table(call), aim: Aim::Skyline, output, form, values },
+            history,
+        )
     })
 }
 
 fn skyline_of(call: Call) -> Option<Datum> {
-    rows::skyline(call, Output::Rows, |memo| {
-        with_clause(call, |request| Cursor::open(request, memo))
+    rows::skyline(call, Output::Rows, |history| {
+        with_clause(call, |invocation| Cursor::open(invocation, history))
     })
 }
 
@@ -46,12 +52,23 @@ fn skyline_explain(call: Call) -> Option<Datum> {
     rows::lines(call, &with_clause(call, explain))
 }
 
-fn with_clause<R>(call: Call, work: impl FnOnce(&Request<'_>) -> R) -> R {
+/// PostgreSQL must know the result's columns before the call, and a name in quotes does not tell it.
+fn refuse_table_name(call: Call) -> Option<Datum> {
+    let name = text::show(text_argument(call, 0, "table"));
+    let table =
+        names::find_relation(text_argument(call, 0, "table")).map_or(name, deparse::relation);
+    Error::new(Code::ERRCODE_DATATYPE_MISMATCH, "the table must be given by its type, not its name")
+        .hint(format!("Write NULL::{table} as the first argument."))
+        .raise()
+}
+
+fn with_clause<R>(call: Call, work: impl FnOnce(&Invocation<'_>) -> R) -> R {
     let clause = text_argument(call, 1, "clause").to_bytes();
     let filter = call.get(2).map_or(c"", |_| text_argument(call, 2, "filter")).to_bytes();
     let form = Form::Clause { clause, filter };
-    work(&Request {
+    work(&Invocation {
         relation: table_of_type(call),
+        aim: Aim::Skyline,
         output: Output::Rows,
         form,
         values: &values_from(call, 3),
@@ -73,16 +90,13 @@ fn table_by_oid(call: Call) -> Oid {
 }
 
 fn table_of_type(call: Call) -> Oid {
-    // SAFETY: a catalog look-up, which tolerates an unknown type.
-    let relation = unsafe { pg_sys::get_typ_typrelid(call.type_of(0)) };
-    if relation == Oid::INVALID {
+    catalog::relation_of_type(call.type_of(0)).unwrap_or_else(|| {
         let message =
             format!("type {} is not the row type of a table", text::type_name(call.type_of(0)));
         Error::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message)
             .hint("Name the table by its type, as in NULL::items.")
-            .raise();
-    }
-    relation
+            .raise()
+    })
 }
 
 fn goal(call: Call, index: usize, name: &str) -> Goal {

@@ -32,11 +32,6 @@ impl Comparison {
         Self::ALL.get(usize::try_from(strategy - 1).ok()?).copied()
     }
 
-    /// The same comparison with its sides exchanged.
-    pub fn commuted(self) -> Self {
-        Self::ALL[4 - self as usize]
-    }
-
     /// The places that meet the comparison, given the first that is at or above the value and the
     /// first that is above it.
     fn select(self, [equal, above]: [i128; 2]) -> [i128; 2] {

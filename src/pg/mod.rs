@@ -1,12 +1,15 @@
 //! Small wrappers round PostgreSQL's C interface. They know nothing of skylines.
 
 pub mod access;
+pub mod catalog;
 pub mod compat;
+pub mod datum;
 pub mod error;
 pub mod executor;
 pub mod fmgr;
 pub mod nodes;
 pub mod parser;
+pub mod planner;
 pub mod utils;
 
 /// Lets a cancel, a timeout or a shutdown end a long loop.

@@ -2,10 +2,11 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+use mlr::fallible::OutOfMemory;
 use pgrx::pg_sys::{self, panic::CaughtError};
 
-/// Runs `work` in a subtransaction. `None` if it raised an error about data, or if no subtransaction
-/// can begin. A cancel, a conflict or a failure of the system still ends the statement.
+/// Runs `work` in a subtransaction. `None` if it raised an error, or if no subtransaction can begin.
+/// A cancel or a timeout still ends the statement.
 pub fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
     // SAFETY: this is the sequence that PL/pgSQL's exception blocks use.
     unsafe {
@@ -25,15 +26,17 @@ pub fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
         (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
         match outcome {
             Ok(result) => Some(result),
-            Err(error) if error.downcast_ref().is_some_and(is_about_data) => None,
+            Err(error) if error.is::<OutOfMemory>() || error.downcast_ref().is_some_and(is_own) => {
+                None
+            }
             Err(error) => resume_unwind(error),
         }
     }
 }
 
-fn is_about_data(error: &CaughtError) -> bool {
+/// Whether the work itself failed. The code cannot tell, as a function may raise any that it likes.
+fn is_own(error: &CaughtError) -> bool {
     let CaughtError::PostgresError(report) = error else { return false };
-    // The class is the first two characters of the SQLSTATE, six bits each.
-    let class = [0, 6].map(|shift| (report.sql_error_code() as i32 >> shift & 0x3F) as u8 + b'0');
-    matches!(&class, b"21" | b"22" | b"23" | b"2F" | b"38" | b"P0")
+    let interrupts = ["ProcessInterrupts", "ProcessRecoveryConflictInterrupt"];
+    !report.function_name().is_some_and(|name| interrupts.contains(&name))
 }

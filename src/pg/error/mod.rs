@@ -37,22 +37,31 @@ impl Error {
         Self { position, ..self }
     }
 
-    /// Ends the statement. Rust frames unwind up to [`enter`](crate::pg::error::boundary::enter).
+    /// Ends the statement. Rust frames unwind up to [`enter`](boundary::enter).
     #[cold]
     pub fn raise(self) -> ! {
-        let optional = |part: Option<String>| part.map_or(ptr::null_mut(), |s| text::to_server(&s));
+        self.report(pg_sys::PGERROR);
+        unreachable!("an ERROR does not return")
+    }
+
+    pub fn warn(&self) {
+        self.report(pg_sys::WARNING);
+    }
+
+    fn report(&self, level: u32) {
+        let optional =
+            |part: &Option<String>| part.as_deref().map_or(ptr::null_mut(), text::to_server);
         let mut report = pg_sys::ErrorData {
-            elevel: pg_sys::PGERROR as i32,
+            elevel: level as i32,
             sqlerrcode: self.code as i32,
             message: text::to_server(&self.message),
-            detail: optional(self.detail),
-            hint: optional(self.hint),
+            detail: optional(&self.detail),
+            hint: optional(&self.hint),
             cursorpos: self.position,
             filename: c"mlr_pg".as_ptr(),
             ..Default::default()
         };
         // SAFETY: every string in the report is null or terminated, and is copied by the callee.
         unsafe { pg_sys::ThrowErrorData(&raw mut report) };
-        unreachable!("an ERROR does not return")
     }
 }

@@ -1,15 +1,14 @@
-//! Runs a plan a row at a time, with the caller's snapshot and rights.
+//! Runs a plan with the caller's snapshot and rights.
 
 use std::ffi::CStr;
 use std::ptr;
 
-use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
-use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
+use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::pg::executor::plan_cache::Plan;
-use crate::pg::executor::slot::{Desc, Slot};
-use crate::pg::nodes::list;
-use crate::pg::utils::memory::Context;
+use super::plan_cache::Plan;
+use super::slot::{Desc, Slot};
+use super::snapshot;
+use crate::pg::error::boundary::enter;
 
 /// The values of `$1`, `$2` and so on, in the current memory context.
 pub fn parameters(
@@ -35,53 +34,23 @@ pub fn parameters(
     }
 }
 
-/// An expression that is evaluated once. Constants and bound values are not worth compiling.
-#[derive(Clone, Copy)]
-pub enum Operand {
-    Known(Option<Datum>),
-    Compiled(*mut pg_sys::ExprState),
+/// Takes a row, and says whether to go on.
+type Take<'a> = &'a mut dyn FnMut(Slot) -> bool;
+
+#[repr(C)]
+struct Receiver<'a> {
+    base: pg_sys::DestReceiver,
+    take: Take<'a>,
 }
 
-impl Operand {
-    /// # Safety
-    /// `expression` is an expression, and `parameters` are from [`parameters`] and include all that
-    /// it names. `parent` is its node, or null if it has no subquery.
-    pub unsafe fn new(
-        expression: *mut pg_sys::Node,
-        parameters: pg_sys::ParamListInfo,
-        parent: *mut pg_sys::PlanState,
-    ) -> Self {
-        // SAFETY: the caller's promise; a node is read as the type of its tag.
-        unsafe {
-            if let Some(known) = list::downcast::<pg_sys::Const, _>(expression, NodeTag::T_Const) {
-                return Self::Known((!known.constisnull).then_some(known.constvalue));
-            }
-            if let Some(name) = list::downcast::<pg_sys::Param, _>(expression, NodeTag::T_Param)
-                && name.paramkind == pg_sys::ParamKind::PARAM_EXTERN
-            {
-                let bound = &*(*parameters).params.as_ptr().add(name.paramid as usize - 1);
-                return Self::Known((!bound.isnull).then_some(bound.value));
-            }
-            Self::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent))
-        }
-    }
-
-    /// The value, in the context's memory for one row.
-    ///
-    /// # Safety
-    /// `context` holds all that the expression refers to.
-    pub unsafe fn get(self, context: *mut pg_sys::ExprContext) -> Option<Datum> {
-        match self {
-            Self::Known(value) => value,
-            Self::Compiled(expression) => {
-                let mut is_null = false;
-                // SAFETY: the caller's promise.
-                let value =
-                    unsafe { pg_sys::ExecEvalExprSwitchContext(expression, context, &mut is_null) };
-                (!is_null).then_some(value)
-            }
-        }
-    }
+unsafe extern "C-unwind" fn receive(
+    slot: *mut pg_sys::TupleTableSlot,
+    receiver: *mut pg_sys::DestReceiver,
+) -> bool {
+    // SAFETY: this is the receiver of the run in progress, and the slot holds its next row.
+    enter(|| unsafe {
+        Slot::filled(slot).is_some_and(&mut (*receiver.cast::<Receiver<'_>>()).take)
+    })
 }
 
 /// A running plan. [`Self::end`] must follow, unless an error intervenes.
@@ -103,12 +72,12 @@ impl Execution {
     ) -> Self {
         let flags =
             pg_sys::EXEC_FLAG_SKIP_TRIGGERS | if runs { 0 } else { pg_sys::EXEC_FLAG_EXPLAIN_ONLY };
-        // SAFETY: the caller's promise, and a function is always called with a snapshot active.
-        unsafe {
+        // SAFETY: the caller's promise. The query registers the snapshot, and so keeps it.
+        let query = snapshot::to_read(plan.relations(), |snapshot| unsafe {
             let query = pg_sys::CreateQueryDesc(
                 plan.statement(),
                 text.as_ptr(),
-                pg_sys::GetActiveSnapshot(),
+                snapshot,
                 ptr::null_mut(),
                 pg_sys::None_Receiver,
                 parameters,
@@ -116,8 +85,9 @@ impl Execution {
                 0,
             );
             pg_sys::ExecutorStart(query, flags as i32);
-            Self { plan, query }
-        }
+            query
+        });
+        Self { plan, query }
     }
 
     pub fn desc(&self) -> Desc {
@@ -125,20 +95,44 @@ impl Execution {
         unsafe { Desc::from_raw((*self.query).tupDesc) }
     }
 
-    pub fn top(&self) -> *mut pg_sys::PlanState {
-        // SAFETY: the execution has started.
-        unsafe { (*self.query).planstate }
+    pub fn is_parallel(&self) -> bool {
+        // SAFETY: the plan is held.
+        unsafe { (*self.plan.statement()).parallelModeNeeded }
     }
 
-    /// The next row, good until the next call.
-    #[inline]
+    /// Hands over the rows, in one run.
+    pub fn run(&mut self, take: Take<'_>) {
+        self.run_for(0, take);
+    }
+
+    /// The next row, good until the next call. It is not to be called after the last.
     pub fn next(&mut self) -> Option<Slot> {
-        // SAFETY: the execution has started. Nodes expect the query's context to be current.
+        let mut next = None;
+        self.run_for(1, &mut |row| {
+            next = Some(row);
+            true
+        });
+        next
+    }
+
+    /// This goes through PostgreSQL's hooks, so that other extensions can time it. 0 is all rows.
+    fn run_for(&mut self, rows: u64, take: Take<'_>) {
+        // SAFETY: the execution has started, and the receiver is in place only during the run.
         unsafe {
-            let node = self.top();
-            let run = (*node).ExecProcNode.expect("every node can be run");
-            let context = Context::from_raw((*(*node).state).es_query_cxt);
-            Slot::filled(context.run(|| pg_guard_ffi_boundary(|| run(node))))
+            let base =
+                pg_sys::DestReceiver { receiveSlot: Some(receive), ..*pg_sys::None_Receiver };
+            let mut receiver = Receiver { base, take };
+            (*self.query).dest = (&raw mut receiver).cast();
+            snapshot::with_active((*self.query).snapshot, || {
+                pg_sys::ExecutorRun(
+                    self.query,
+                    pg_sys::ScanDirection::ForwardScanDirection,
+                    rows,
+                    #[cfg(not(feature = "pg18"))]
+                    (rows == 0),
+                );
+            });
+            (*self.query).dest = pg_sys::None_Receiver;
         }
     }
 

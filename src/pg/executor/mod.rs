@@ -1,8 +1,12 @@
 //! Running plans, and the rows that they give.
 
+pub mod custom;
 pub mod execution;
+pub mod explain;
+pub mod node;
 pub mod numbers;
 pub mod plan_cache;
 pub mod slot;
+mod snapshot;
 pub mod sort;
 pub mod tuple;

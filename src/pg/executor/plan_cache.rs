@@ -8,6 +8,7 @@ use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
 use pgrx::pg_sys::{self, NodeTag, Oid, RawStmt};
 
 use crate::pg::nodes::list;
+use crate::pg::nodes::query::Query;
 
 unsafe extern "C-unwind" {
     fn setup_parse_variable_parameters(
@@ -21,10 +22,7 @@ unsafe extern "C-unwind" {
 ///
 /// # Safety
 /// `statement` is a raw statement whose locations are in `text`, with no parameter beyond `types`.
-pub unsafe fn infer_types(statement: *mut RawStmt, text: &CStr, types: &mut [Oid]) {
-    if !types.contains(&pg_sys::UNKNOWNOID) {
-        return;
-    }
+pub unsafe fn infer_types(statement: *mut RawStmt, text: &CStr, mut types: Vec<Oid>) -> Vec<Oid> {
     // SAFETY: the caller's promise, by which the array is never reallocated. Analysis gets a copy.
     unsafe {
         let (mut array, mut count) = (types.as_mut_ptr(), types.len() as i32);
@@ -40,56 +38,72 @@ pub unsafe fn infer_types(statement: *mut RawStmt, text: &CStr, types: &mut [Oid
         .iter_mut()
         .filter(|oid| **oid == pg_sys::UNKNOWNOID)
         .for_each(|oid| *oid = pg_sys::TEXTOID);
+    types
+}
+
+/// A statement that has been analysed, in the current memory context. Its views are not yet expanded.
+pub struct Analysed<'a> {
+    raw: *mut RawStmt,
+    text: &'a CStr,
+    types: &'a [Oid],
+    query: *mut pg_sys::Query,
+}
+
+impl<'a> Analysed<'a> {
+    /// # Safety
+    /// `raw` is a raw SELECT whose locations are in `text`.
+    pub unsafe fn new(raw: *mut RawStmt, text: &'a CStr, types: &'a [Oid]) -> Self {
+        // SAFETY: the caller's promise. Analysis may change its tree, so it gets a copy.
+        let query = unsafe {
+            let (copy, count) = (pg_sys::copyObjectImpl(raw.cast()).cast(), types.len() as i32);
+            pg_sys::parse_analyze_fixedparams(
+                copy,
+                text.as_ptr(),
+                types.as_ptr(),
+                count,
+                ptr::null_mut(),
+            )
+        };
+        Self { raw, text, types, query }
+    }
+
+    /// What is changed here is lost if PostgreSQL has to analyse the statement again.
+    pub fn query(&self) -> Query {
+        // SAFETY: the query is ours.
+        unsafe { Query::from_raw(self.query) }
+    }
+
+    pub fn copy(&self) -> Self {
+        // SAFETY: the query is live.
+        Self { query: unsafe { pg_sys::copyObjectImpl(self.query.cast()) }.cast(), ..*self }
+    }
+
+    pub fn prepare(self) -> Prepared {
+        // SAFETY: the parts belong together. Until it is saved, the source belongs to the current context.
+        unsafe {
+            let tag = pg_sys::CommandTag::CMDTAG_SELECT;
+            let source = pg_sys::CreateCachedPlan(self.raw, self.text.as_ptr(), tag);
+            pg_sys::CompleteCachedPlan(
+                source,
+                pg_sys::pg_rewrite_query(self.query),
+                ptr::null_mut(),
+                self.types.as_ptr().cast_mut(),
+                self.types.len() as i32,
+                None,
+                ptr::null_mut(),
+                0,
+                false,
+            );
+            pg_sys::SaveCachedPlan(source);
+            Prepared(source)
+        }
+    }
 }
 
 /// Dropping it only frees memory, so it may happen during an abort.
 pub struct Prepared(*mut pg_sys::CachedPlanSource);
 
 impl Prepared {
-    /// `inspect` sees the query before views are expanded.
-    ///
-    /// # Safety
-    /// `statement` is a raw SELECT whose locations are in `text`. Analysis may change it.
-    pub unsafe fn new(
-        statement: *mut RawStmt,
-        text: &CStr,
-        types: &[Oid],
-        inspect: impl FnOnce(&pg_sys::Query),
-    ) -> Self {
-        let (count, types) = (types.len() as i32, types.as_ptr());
-        // SAFETY: the caller's promise. Until it is saved, the source belongs to the current context.
-        unsafe {
-            let source = pg_sys::CreateCachedPlan(
-                statement,
-                text.as_ptr(),
-                pg_sys::CommandTag::CMDTAG_SELECT,
-            );
-            let query = pg_sys::parse_analyze_fixedparams(
-                statement,
-                text.as_ptr(),
-                types,
-                count,
-                ptr::null_mut(),
-            );
-            inspect(&*query);
-            let queries = pg_sys::pg_rewrite_query(query);
-            let (context, argument) = (ptr::null_mut(), ptr::null_mut());
-            pg_sys::CompleteCachedPlan(
-                source,
-                queries,
-                context,
-                types.cast_mut(),
-                count,
-                None,
-                argument,
-                0,
-                false,
-            );
-            pg_sys::SaveCachedPlan(source);
-            Self(source)
-        }
-    }
-
     /// False once something that it depends on has changed.
     pub fn is_valid(&self) -> bool {
         // SAFETY: the source is live.
@@ -101,22 +115,25 @@ impl Prepared {
         unsafe { pg_sys::list_member_oid((*self.0).relationOids, relation) }
     }
 
-    pub fn is_always_generic(&self) -> bool {
-        // SAFETY: the source is live.
-        unsafe { (*self.0).cursor_options != 0 }
-    }
-
     /// Uses one plan for all values, or else lets PostgreSQL choose as it does for PREPARE.
     pub fn set_always_generic(&self, always: bool) {
-        let options = if always { pg_sys::CURSOR_OPT_GENERIC_PLAN as i32 } else { 0 };
-        // SAFETY: the source is live, and its options are read anew for each plan.
-        unsafe { (*self.0).cursor_options = options };
+        self.set_option(pg_sys::CURSOR_OPT_GENERIC_PLAN, always);
     }
 
-    /// The analysed query, good until the next call of [`Self::plan`].
-    pub fn query(&self) -> Option<*mut pg_sys::Query> {
+    pub fn allow_parallel_plans(&self) {
+        self.set_option(pg_sys::CURSOR_OPT_PARALLEL_OK, true);
+    }
+
+    fn set_option(&self, option: u32, is_set: bool) {
+        // SAFETY: the source is live, and its options are read anew for each plan.
+        let options = unsafe { &mut (*self.0).cursor_options };
+        *options = *options & !(option as i32) | if is_set { option as i32 } else { 0 };
+    }
+
+    /// The analysed query, to be read only, and good until the next call of [`Self::plan`].
+    pub fn query(&self) -> Option<Query> {
         // SAFETY: the source is live.
-        unsafe { list::items((*self.0).query_list).next() }
+        unsafe { list::items((*self.0).query_list).next().map(|query| Query::from_raw(query)) }
     }
 
     /// Locks what the statement reads, and plans it if need be.
@@ -154,7 +171,7 @@ impl Plan {
         unsafe { list::items((*self.cached).stmt_list).next() }.expect("a SELECT has a plan")
     }
 
-    pub fn top(&self) -> *mut pg_sys::Plan {
+    fn top(&self) -> *mut pg_sys::Plan {
         // SAFETY: the plan is held.
         unsafe { (*self.statement()).planTree }
     }
@@ -164,28 +181,49 @@ impl Plan {
         unsafe { (*self.top()).total_cost }
     }
 
-    /// The nodes that have no others below them.
-    pub fn leaves(&self) -> Vec<*mut pg_sys::Plan> {
-        let (mut waiting, mut leaves) = (vec![self.top()], Vec::new());
-        while let Some(node) = waiting.pop() {
-            let before = waiting.len();
+    /// The highest cost of any of its nodes, those that may never run among them.
+    pub fn highest_cost(&self) -> f64 {
+        // SAFETY: the plan is held.
+        self.nodes().map(|node| unsafe { (*node).total_cost }).fold(0.0, f64::max)
+    }
+
+    pub fn has_node(&self, tag: NodeTag) -> bool {
+        // SAFETY: the plan is held.
+        self.nodes().any(|node| unsafe { (*node).type_ } == tag)
+    }
+
+    /// The relations that it depends on.
+    pub fn relations(&self) -> impl Iterator<Item = Oid> {
+        // SAFETY: the plan is held, and this is its list of OIDs.
+        unsafe { list::oids((*self.statement()).relationOids) }
+    }
+
+    /// Its nodes, from the top down, without those of subqueries in expressions.
+    pub fn nodes(&self) -> impl Iterator<Item = *mut pg_sys::Plan> {
+        let (mut top, mut waiting) = (Some(self.top()), Vec::new());
+        std::iter::from_fn(move || {
+            let node = top.take().or_else(|| waiting.pop())?;
             // SAFETY: the plan is held, and each node is read as the type of its tag.
             unsafe {
+                waiting.extend(
+                    [(*node).lefttree, (*node).righttree].iter().filter(|it| !it.is_null()),
+                );
                 match (*node).type_ {
                     NodeTag::T_Append => {
-                        waiting.extend(list::items((*node.cast::<pg_sys::Append>()).appendplans))
+                        waiting.extend(list::items((*node.cast::<pg_sys::Append>()).appendplans));
+                    }
+                    NodeTag::T_CustomScan => {
+                        waiting
+                            .extend(list::items((*node.cast::<pg_sys::CustomScan>()).custom_plans));
                     }
                     NodeTag::T_SubqueryScan => {
                         waiting.push((*node.cast::<pg_sys::SubqueryScan>()).subplan)
                     }
-                    _ => waiting.extend(
-                        [(*node).lefttree, (*node).righttree].iter().filter(|it| !it.is_null()),
-                    ),
+                    _ => {}
                 }
             }
-            leaves.extend((waiting.len() == before).then_some(node));
-        }
-        leaves
+            Some(node)
+        })
     }
 
     pub fn release(self) {

@@ -1,5 +1,8 @@
 //! PostgreSQL's trees of nodes.
 
 pub mod deparse;
+pub mod expr;
 pub mod list;
+pub mod payload;
+pub mod query;
 pub mod tree;

@@ -3,7 +3,7 @@
 
 use std::ffi::c_void;
 
-use pgrx::pg_sys::{self, Node, PlanState};
+use pgrx::pg_sys::{self, Node};
 
 type Callback<T> = Option<unsafe extern "C-unwind" fn(*mut T, *mut c_void) -> bool>;
 
@@ -46,9 +46,17 @@ pub unsafe fn any_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> 
     unsafe { any(root, |node, note, list| pg_sys::expression_tree_walker(node, note, list), test) }
 }
 
+/// Unlike [`any_node`], this goes into subqueries.
+///
 /// # Safety
-/// `root` is a node of a running plan.
-pub unsafe fn any_state(root: *mut PlanState, test: impl FnMut(*mut PlanState) -> bool) -> bool {
-    // SAFETY: the caller's promise.
-    unsafe { any(root, |node, note, list| pg_sys::planstate_tree_walker(node, note, list), test) }
+/// `root` is an analysed query.
+pub unsafe fn any_in_query(root: *mut pg_sys::Query, test: impl FnMut(*mut Node) -> bool) -> bool {
+    // SAFETY: the caller's promise, and each node is walked as the type of its tag.
+    unsafe {
+        let children = |node: *mut Node, note, list| match (*node).type_ {
+            pg_sys::NodeTag::T_Query => pg_sys::query_tree_walker(node.cast(), note, list, 0),
+            _ => pg_sys::expression_tree_walker(node, note, list),
+        };
+        any(root.cast(), children, test)
+    }
 }

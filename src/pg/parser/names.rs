@@ -29,7 +29,7 @@ pub fn split(name: &CStr) -> Vec<CString> {
 }
 
 /// The relation that SQL would mean by the name, or else the one that has exactly this name.
-pub fn relation(name: &CStr) -> Oid {
+pub fn find_relation(name: &CStr) -> Option<Oid> {
     let find = |schema: Option<&CStr>, name: &CStr| {
         let schema = schema.map_or(ptr::null(), CStr::as_ptr).cast_mut();
         let (lock, flags) = (pg_sys::AccessShareLock as i32, pg_sys::RVROption::RVR_MISSING_OK);
@@ -46,7 +46,12 @@ pub fn relation(name: &CStr) -> Oid {
         [schema, name] => find(Some(schema), name),
         _ => None,
     };
-    as_sql.or_else(|| fits(name).then(|| find(None, name))?).unwrap_or_else(|| {
+    as_sql.or_else(|| fits(name).then(|| find(None, name))?)
+}
+
+/// [`find_relation`], or an error.
+pub fn relation(name: &CStr) -> Oid {
+    find_relation(name).unwrap_or_else(|| {
         Error::new(
             Code::ERRCODE_UNDEFINED_TABLE,
             format!("relation \"{}\" does not exist", text::show(name)),

@@ -35,6 +35,8 @@ unsafe extern "C-unwind" {
     fn errposition(position: i32) -> i32;
     fn internalerrposition(position: i32) -> i32;
     fn internalerrquery(query: *const std::ffi::c_char) -> i32;
+    fn geterrcode() -> i32;
+    fn errhint(format: *const std::ffi::c_char, ...) -> i32;
     fn errcontext_msg(format: *const std::ffi::c_char, ...) -> i32;
 }
 
@@ -44,6 +46,18 @@ pub fn with_note<R>(note: impl Fn() -> String, work: impl FnOnce() -> R) -> R {
         let note = CString::new(note()).unwrap_or_default();
         // SAFETY: a report is in progress, and the format takes one string.
         unsafe { errcontext_msg(c"%s".as_ptr(), note.as_ptr()) };
+    };
+    with_context(&annotate, work)
+}
+
+/// Runs `work`, and gives this hint to a syntax error in it.
+pub fn with_syntax_hint<R>(hint: Option<String>, work: impl FnOnce() -> R) -> R {
+    let Some(hint) = hint.as_deref().map(text::to_server) else { return work() };
+    // SAFETY: a report is in progress, and the format takes one string.
+    let annotate = || unsafe {
+        if geterrcode() == Code::ERRCODE_SYNTAX_ERROR as i32 {
+            errhint(c"%s".as_ptr(), hint);
+        }
     };
     with_context(&annotate, work)
 }

@@ -1,7 +1,6 @@
 //! Builds raw parse trees in the current memory context, so that no name ever becomes SQL text.
 
 use std::ffi::CStr;
-use std::ptr;
 
 use pgrx::pg_sys::{self, Node, NodeTag};
 
@@ -56,50 +55,11 @@ pub fn operator(
     }
 }
 
-pub fn is_true(arg: *mut Node) -> *mut Node {
-    let mut test = pg_sys::BooleanTest { arg: arg.cast(), location: NOWHERE, ..Default::default() };
-    (test.xpr.type_, test.booltesttype) = (NodeTag::T_BooleanTest, pg_sys::BoolTestType::IS_TRUE);
-    allocate(test).cast()
-}
-
-/// The conditions joined by AND. Null if there are none.
-pub fn all_of(conditions: &[*mut Node]) -> *mut Node {
-    match *conditions {
-        [] => ptr::null_mut(),
-        [only] => only,
-        // SAFETY: this only allocates.
-        _ => unsafe {
-            let conditions = list::collect(conditions.iter().copied());
-            pg_sys::makeBoolExpr(pg_sys::BoolExprType::AND_EXPR, conditions, NOWHERE).cast()
-        },
-    }
-}
-
-/// The parts of a condition that AND joins, at any depth.
-///
-/// # Safety
-/// `condition` is null or an expression, raw or analysed.
-pub unsafe fn conjuncts(condition: *mut Node) -> Vec<*mut Node> {
-    let (mut waiting, mut parts) = (vec![condition], Vec::new());
-    while let Some(node) = waiting.pop() {
-        // SAFETY: the caller's promise.
-        match unsafe { list::downcast::<pg_sys::BoolExpr, _>(node, NodeTag::T_BoolExpr) } {
-            Some(and) if and.boolop == pg_sys::BoolExprType::AND_EXPR => {
-                // SAFETY: the arguments are expressions.
-                waiting.extend(unsafe { list::items::<Node>(and.args) }.rev());
-            }
-            _ => parts.extend((!node.is_null()).then_some(node)),
-        }
-    }
-    parts
-}
-
-/// `SELECT targets FROM relation WHERE condition`. `length` is kept in the query, unread.
+/// `SELECT targets FROM relation WHERE condition`.
 pub fn select(
     targets: &[*mut Node],
     relation: Relation,
     condition: *mut Node,
-    length: i32,
 ) -> *mut pg_sys::RawStmt {
     let target = |&val: &*mut Node| {
         allocate(pg_sys::ResTarget {
@@ -127,6 +87,6 @@ pub fn select(
         type_: NodeTag::T_RawStmt,
         stmt,
         stmt_location: NOWHERE,
-        stmt_len: length,
+        stmt_len: 0,
     })
 }

@@ -12,7 +12,7 @@ ANALYZE offers;
 SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX');
 SELECT skyline_explain(NULL::offers, 'price / 2 MIN, quality MAX', 'price < $1', 100);
 
--- Clauses that no index can serve.
+-- Any number of terms, and the clauses that no index can serve.
 SELECT skyline_explain(NULL::offers, 'price MIN');
 SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX, size MAX');
 SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX, size MAX, id MIN');
@@ -33,7 +33,7 @@ SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX',
                        'price > $1 AND price <= 9000 AND quality BETWEEN 10 AND $2 AND open', 100, 9000);
 SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX', 'price < 5000 OR open');
 
--- What rules the index out.
+-- A group that the index lacks rules it out. A rank for NULL does not.
 SELECT skyline_explain(NULL::offers, 'price MIN, quality MAX, city DIFF');
 SELECT skyline_explain(NULL::offers, 'price MIN NULLS FIRST, quality MAX');
 
@@ -64,6 +64,15 @@ SELECT skyline_explain(NULL::parted, 'price MIN, quality MAX', 'open');
 -- Names that need quotes get them.
 CREATE TABLE "Odd Table" ("Unit Price" int, "order" int);
 SELECT skyline_explain(NULL::"Odd Table", '"Unit Price" MIN, "order" MAX');
+
+-- The advice covers the filter: columns with given values lead, and bounded ones follow.
+SELECT skyline_explain(NULL::offers, 'size MAX, id MIN', $$city IN ('city 1', 'city 2') AND price < 9 AND id % 2 = 0$$);
+-- An index on one call's value would serve no other call.
+SELECT skyline_explain(NULL::offers, 'abs(price - $1) MIN, size MAX', NULL, 500);
+-- Goals come with their schema where the search path does not lead to them.
+SET search_path = '';
+SELECT public.skyline_explain(NULL::public.offers, 'city DIFF, size MAX, id MIN');
+RESET search_path;
 
 -- It runs nothing, but refuses what skyline_of would.
 SELECT count(*) > 0 FROM skyline_explain(NULL::offers, '1 / (id - 1) MIN');

@@ -1,0 +1,133 @@
+//! Look-ups in the system catalogs. Each raises an error for an object that does not exist.
+
+use std::ffi::{CStr, CString};
+use std::ptr;
+
+use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
+
+/// Whether the function is written in C, under this symbol.
+pub fn has_symbol(function: Oid, symbol: &CStr) -> bool {
+    let (mut library, mut own) = (ptr::null_mut(), ptr::null_mut());
+    // SAFETY: the callee sets each name to null or to a terminated string.
+    function.to_u32() >= pg_sys::FirstGenbkiObjectId
+        && unsafe {
+            pg_sys::fmgr_symbol(function, &mut library, &mut own);
+            !library.is_null() && CStr::from_ptr(own) == symbol
+        }
+}
+
+/// The function of exactly this name and these arguments, whoever may use its schema.
+pub fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
+    // SAFETY: the keys are those of the cache, whose catalog has its OID first.
+    let oid = unsafe {
+        let types = pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32);
+        let cache = SysCacheIdentifier::PROCNAMEARGSNSP as i32;
+        let (name, none) = (name.as_ptr().into(), Datum::null());
+        pg_sys::GetSysCacheOid(cache, 1, name, types.into(), schema.into(), none)
+    };
+    (oid != Oid::INVALID).then_some(oid)
+}
+
+pub fn index_method(name: &CStr) -> Option<Oid> {
+    // SAFETY: the name is terminated.
+    Some(unsafe { pg_sys::get_index_am_oid(name.as_ptr(), true) }).filter(|&it| it != Oid::INVALID)
+}
+
+/// The schema of an index method's handler, and so of its extension.
+pub fn schema_of_method(method: Oid) -> Option<Oid> {
+    // SAFETY: the row is of pg_am, and is released after use.
+    unsafe {
+        let row = pg_sys::SearchSysCache1(SysCacheIdentifier::AMOID as i32, method.into());
+        let handler =
+            (*pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_am>()).amhandler;
+        pg_sys::ReleaseSysCache(row);
+        Some(pg_sys::get_func_namespace(handler))
+    }
+}
+
+pub fn schema_name(schema: Oid) -> Option<CString> {
+    // SAFETY: the look-up returns null or a terminated string.
+    unsafe { pg_sys::get_namespace_name(schema).as_ref().map(|name| CStr::from_ptr(name).into()) }
+}
+
+/// Whether the search path leads to an operator class of this name.
+pub fn finds_operator_class(method: Oid, name: &CStr) -> bool {
+    // SAFETY: the name is terminated.
+    unsafe { pg_sys::OpclassnameGetOpcid(method, name.as_ptr()) != Oid::INVALID }
+}
+
+/// The types that an operator is declared for.
+pub fn operand_types(operator: Oid) -> [Oid; 2] {
+    let (mut left, mut right) = (Oid::INVALID, Oid::INVALID);
+    // SAFETY: the callee only sets the two.
+    unsafe { pg_sys::op_input_types(operator, &mut left, &mut right) };
+    [left, right]
+}
+
+/// The operator that means the same with its operands exchanged.
+pub fn commutator(operator: Oid) -> Option<Oid> {
+    // SAFETY: a plain look-up.
+    Some(unsafe { pg_sys::get_commutator(operator) }).filter(|&it| it != Oid::INVALID)
+}
+
+/// An operator's strategy in a family, or 0.
+pub fn strategy(operator: Oid, family: Oid) -> i32 {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_op_opfamily_strategy(operator, family) }
+}
+
+/// The type under any domains.
+pub fn base_type(type_oid: Oid) -> Oid {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::getBaseType(type_oid) }
+}
+
+/// Such as `record`, which says nothing of a value's parts.
+pub fn is_pseudo_type(type_oid: Oid) -> bool {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_typtype(type_oid) as u8 == pg_sys::TYPTYPE_PSEUDO }
+}
+
+/// The elements' type, for an array or a domain over one.
+pub fn element_type(type_oid: Oid) -> Oid {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_base_element_type(type_oid) }
+}
+
+/// The equality of the type's default order, if it has one and a collation where it needs one.
+pub fn default_equality(type_oid: Oid, collation: Oid) -> Option<Oid> {
+    let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR | pg_sys::TYPECACHE_EQ_OPR;
+    // SAFETY: the look-up returns an entry, and entries are never freed.
+    let entry = unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) };
+    let is_ordered = entry.lt_opr != Oid::INVALID && entry.gt_opr != Oid::INVALID;
+    let is_collated = entry.typcollation == Oid::INVALID || collation != Oid::INVALID;
+    (is_ordered && is_collated).then_some(entry.eq_opr)
+}
+
+/// Whether strings are equal under the collation only if their bytes are.
+pub fn is_deterministic(collation: Oid) -> bool {
+    // SAFETY: a plain look-up.
+    collation == Oid::INVALID || unsafe { pg_sys::get_collation_isdeterministic(collation) }
+}
+
+pub fn is_partitioned(relation: Oid) -> bool {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_rel_relkind(relation) as u8 == pg_sys::RELKIND_PARTITIONED_TABLE }
+}
+
+/// The table or view whose row type this is.
+pub fn relation_of_type(type_oid: Oid) -> Option<Oid> {
+    // SAFETY: a look-up, which tolerates an unknown type.
+    Some(unsafe { pg_sys::get_typ_typrelid(type_oid) }).filter(|&it| it != Oid::INVALID)
+}
+
+/// Whether a text always reads as the same value of the type, or of the array type's elements.
+pub fn has_immutable_input(type_oid: Oid) -> bool {
+    let element = Some(element_type(type_oid)).filter(|&it| it != Oid::INVALID);
+    let (mut function, mut parameter) = (Oid::INVALID, Oid::INVALID);
+    // SAFETY: plain look-ups.
+    unsafe {
+        pg_sys::getTypeInputInfo(element.unwrap_or(type_oid), &mut function, &mut parameter);
+        pg_sys::func_volatile(function) as u8 == pg_sys::PROVOLATILE_IMMUTABLE
+    }
+}

@@ -1,0 +1,314 @@
+//! Analysed expressions.
+
+use std::ptr::{self, NonNull};
+
+use pgrx::pg_sys::{self, Datum, List, Node, NodeTag, Oid};
+
+use super::{list, tree};
+
+/// An analysed expression. It lives as long as the query or the plan that it came from, and a new
+/// one as long as the current memory context.
+#[derive(Clone, Copy)]
+pub struct Expr(NonNull<Node>);
+
+/// `left <operator> right`, or with `is_any`, `left <operator> ANY (right)`.
+pub struct Operator {
+    pub oid: Oid,
+    pub collation: Oid,
+    pub operands: [Expr; 2],
+    pub is_any: bool,
+}
+
+/// A test that has one operand: it passes this truth value, or NULL, or both.
+pub struct UnaryTest {
+    pub operand: Expr,
+    pub passes: Passes,
+    pub passes_null: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Passes {
+    NoValue,
+    Only(bool),
+    AnyValue,
+}
+
+impl Expr {
+    /// # Safety
+    /// `node` is null or an analysed expression that outlives every use of the result.
+    pub unsafe fn from_raw<T>(node: *mut T) -> Option<Self> {
+        NonNull::new(node.cast()).map(Self)
+    }
+
+    /// # Safety
+    /// `list` is null or a list of such expressions.
+    pub unsafe fn all(list: *const List) -> Vec<Self> {
+        // SAFETY: the caller's promise.
+        unsafe { list::items::<Node>(list).filter_map(|node| Self::from_raw(node)).collect() }
+    }
+
+    pub fn to_list(expressions: &[Self]) -> *mut List {
+        list::collect(expressions.iter().map(|expression| expression.raw()))
+    }
+
+    /// A constant of a type that has no collation but the default one.
+    ///
+    /// # Safety
+    /// `value` is of that type, and lives as long as the current memory context.
+    pub unsafe fn constant(type_oid: Oid, value: Option<Datum>) -> Self {
+        // SAFETY: the caller's promise. The look-up raises an error for an unknown type.
+        unsafe {
+            let node = pg_sys::makeNullConst(type_oid, -1, pg_sys::get_typcollation(type_oid));
+            ((*node).constisnull, (*node).constvalue) =
+                (value.is_none(), value.unwrap_or(Datum::null()));
+            Self(NonNull::new_unchecked(node.cast()))
+        }
+    }
+
+    pub fn boolean(value: bool) -> Self {
+        // SAFETY: the value is of that type.
+        unsafe { Self::constant(pg_sys::BOOLOID, Some(value.into())) }
+    }
+
+    pub fn integer(value: i32) -> Self {
+        // SAFETY: the value is of that type.
+        unsafe { Self::constant(pg_sys::INT4OID, Some(value.into())) }
+    }
+
+    pub fn bigint(value: Option<i64>) -> Self {
+        // SAFETY: the value is of that type.
+        unsafe { Self::constant(pg_sys::INT8OID, value.map(Datum::from)) }
+    }
+
+    pub fn text(value: &str) -> Self {
+        // SAFETY: the value is of that type, and in the current memory context.
+        unsafe { Self::constant(pg_sys::TEXTOID, Some(crate::pg::utils::text::to_datum(value))) }
+    }
+
+    /// A call of a function that returns a boolean and uses no collation.
+    pub fn predicate(function: Oid, arguments: &[Self]) -> Self {
+        let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
+        let arguments = Self::to_list(arguments);
+        // SAFETY: this only allocates, and never returns null.
+        unsafe {
+            let call = pg_sys::makeFuncExpr(function, pg_sys::BOOLOID, arguments, none, none, form);
+            Self(NonNull::new_unchecked(call.cast()))
+        }
+    }
+
+    pub fn raw(self) -> *mut Node {
+        self.0.as_ptr()
+    }
+
+    pub fn tag(self) -> NodeTag {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw()).type_ }
+    }
+
+    /// # Safety
+    /// `T` is the type of `tag`.
+    unsafe fn node<'a, T>(self, tag: NodeTag) -> Option<&'a mut T> {
+        // SAFETY: the caller's promise, and the node is live.
+        unsafe { list::downcast(self.raw(), tag) }
+    }
+
+    pub fn type_oid(self) -> Oid {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprType(self.raw()) }
+    }
+
+    pub fn typmod(self) -> i32 {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprTypmod(self.raw()) }
+    }
+
+    pub fn collation(self) -> Oid {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprCollation(self.raw()) }
+    }
+
+    pub fn equals(self, other: Self) -> bool {
+        // SAFETY: both nodes are live.
+        unsafe { pg_sys::equal(self.raw().cast(), other.raw().cast()) }
+    }
+
+    pub fn is_volatile(self) -> bool {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::contain_volatile_functions(self.raw()) }
+    }
+
+    /// Whether it depends on more than the row: on a setting, a parameter or a subquery.
+    pub fn is_mutable(self) -> bool {
+        use NodeTag::*;
+        // SAFETY: the node is an expression.
+        (unsafe { pg_sys::contain_mutable_functions(self.raw()) })
+            || self.contains(&[T_Param, T_SubLink, T_SubPlan, T_AlternativeSubPlan])
+    }
+
+    /// Whether it can be computed once, before the first row of a scan.
+    pub fn is_scan_constant(self) -> bool {
+        use NodeTag::*;
+        let of_rows = [T_Var, T_PlaceHolderVar, T_Aggref, T_GroupingFunc, T_WindowFunc];
+        !self.contains(&of_rows) && !self.contains(&[T_SubLink, T_SubPlan]) && !self.is_volatile()
+    }
+
+    /// This expression and all those within it.
+    pub fn parts(self) -> Vec<Self> {
+        let mut parts = Vec::new();
+        // SAFETY: the node is an expression, and so are its parts, but for lists and subqueries.
+        unsafe {
+            tree::any_node(self.raw(), |node| {
+                let is_expression = !matches!((*node).type_, NodeTag::T_List | NodeTag::T_Query);
+                parts.extend(Self::from_raw(node).filter(|_| is_expression));
+                false
+            })
+        };
+        parts
+    }
+
+    pub fn contains(self, tags: &[NodeTag]) -> bool {
+        // SAFETY: the node is an expression, and its parts are live.
+        unsafe { tree::any_node(self.raw(), |node| tags.contains(&(*node).type_)) }
+    }
+
+    /// The value of a constant. The inner `None` is NULL.
+    pub fn as_constant(self) -> Option<Option<Datum>> {
+        // SAFETY: that is the tag's type.
+        let constant = unsafe { self.node::<pg_sys::Const>(NodeTag::T_Const) }?;
+        Some((!constant.constisnull).then_some(constant.constvalue))
+    }
+
+    /// A constant of type `text` that is not NULL.
+    pub fn as_text(self) -> Option<String> {
+        let value = self.as_constant()?.filter(|_| self.type_oid() == pg_sys::TEXTOID)?;
+        // SAFETY: the value is a text.
+        Some(crate::pg::utils::text::show(unsafe { crate::pg::fmgr::call::c_string(value) }))
+    }
+
+    /// A constant of type `bigint` that is not NULL.
+    pub fn as_bigint(self) -> Option<i64> {
+        let value = self.as_constant()?.filter(|_| self.type_oid() == pg_sys::INT8OID)?;
+        Some(value.value() as i64)
+    }
+
+    /// The place, from 0, of one of a relation's own columns.
+    pub fn as_column(self) -> Option<usize> {
+        // SAFETY: that is the tag's type.
+        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        usize::try_from(column.varattno - 1).ok()
+    }
+
+    pub fn as_operator(self) -> Option<Operator> {
+        // SAFETY: those are the tags' types, and the arguments are expressions.
+        unsafe {
+            let (oid, collation, arguments, is_any) =
+                match self.node::<pg_sys::OpExpr>(NodeTag::T_OpExpr) {
+                    Some(plain) => (plain.opno, plain.inputcollid, plain.args, false),
+                    None => {
+                        let any: &pg_sys::ScalarArrayOpExpr =
+                            self.node(NodeTag::T_ScalarArrayOpExpr)?;
+                        any.useOr.then_some((any.opno, any.inputcollid, any.args, true))?
+                    }
+                };
+            Some(Operator {
+                oid,
+                collation,
+                operands: Self::all(arguments).try_into().ok()?,
+                is_any,
+            })
+        }
+    }
+
+    /// The function and the operand of a cast that is built in.
+    pub fn as_builtin_cast(self) -> Option<(Oid, Self)> {
+        use pg_sys::CoercionForm::{COERCE_EXPLICIT_CAST, COERCE_IMPLICIT_CAST};
+        // SAFETY: that is the tag's type.
+        let call = unsafe { self.node::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr) }?;
+        let is_cast = matches!(call.funcformat, COERCE_IMPLICIT_CAST | COERCE_EXPLICIT_CAST);
+        // SAFETY: the arguments are expressions.
+        let [operand] = unsafe { Self::all(call.args) }.try_into().ok()?;
+        (is_cast && call.funcid.to_u32() < pg_sys::FirstGenbkiObjectId)
+            .then_some((call.funcid, operand))
+    }
+
+    /// The function and the arguments of a plain call, or of one with OVER.
+    pub fn as_call(self) -> Option<(Oid, Vec<Self>)> {
+        // SAFETY: those are the tags' types, and the arguments are expressions.
+        unsafe {
+            if let Some(call) = self.node::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr) {
+                return Some((call.funcid, Self::all(call.args)));
+            }
+            let call = self.node::<pg_sys::WindowFunc>(NodeTag::T_WindowFunc)?;
+            Some((call.winfnoid, Self::all(call.args)))
+        }
+    }
+
+    /// A condition as a test of one operand: IS NULL, IS TRUE and their kin, NOT, or else itself.
+    pub fn as_unary_test(self) -> UnaryTest {
+        use pg_sys::BoolTestType::*;
+        let test = |operand: Option<Self>, passes, passes_null| UnaryTest {
+            operand: operand.unwrap_or(self),
+            passes,
+            passes_null,
+        };
+        // SAFETY: those are the tags' types, and their operands are expressions.
+        unsafe {
+            if let Some(null) = self.node::<pg_sys::NullTest>(NodeTag::T_NullTest)
+                && !null.argisrow
+            {
+                let is_null = null.nulltesttype == pg_sys::NullTestType::IS_NULL;
+                let passes = if is_null { Passes::NoValue } else { Passes::AnyValue };
+                return test(Self::from_raw(null.arg), passes, is_null);
+            }
+            if let Some(truth) = self.node::<pg_sys::BooleanTest>(NodeTag::T_BooleanTest) {
+                let (passes, passes_null) = match truth.booltesttype {
+                    IS_TRUE => (Passes::Only(true), false),
+                    IS_FALSE => (Passes::Only(false), false),
+                    IS_NOT_TRUE => (Passes::Only(false), true),
+                    IS_NOT_FALSE => (Passes::Only(true), true),
+                    IS_UNKNOWN => (Passes::NoValue, true),
+                    _ => (Passes::AnyValue, false),
+                };
+                return test(Self::from_raw(truth.arg), passes, passes_null);
+            }
+            match self.node::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr) {
+                Some(not) if not.boolop == pg_sys::BoolExprType::NOT_EXPR => {
+                    test(Self::all(not.args).pop(), Passes::Only(false), false)
+                }
+                _ => test(None, Passes::Only(true), false),
+            }
+        }
+    }
+
+    /// Without the casts that leave a value's bytes as they are.
+    pub fn unlabelled(mut self) -> Self {
+        // SAFETY: that is the tag's type, and its operand is an expression.
+        while let Some(operand) = unsafe {
+            self.node::<pg_sys::RelabelType>(NodeTag::T_RelabelType)
+                .and_then(|cast| Self::from_raw(cast.arg))
+        } {
+            self = operand;
+        }
+        self
+    }
+
+    /// The expression as a `bigint`, if it is an integer.
+    pub fn to_bigint(self) -> Option<Self> {
+        let from = self.type_oid();
+        if ![pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&from) {
+            return None;
+        }
+        let (context, form) = (
+            pg_sys::CoercionContext::COERCION_IMPLICIT,
+            pg_sys::CoercionForm::COERCE_EXPLICIT_CAST,
+        );
+        // SAFETY: the node is an expression of that type, and such a cast needs no parser's state.
+        unsafe {
+            let (state, to) = (ptr::null_mut(), pg_sys::INT8OID);
+            let node = self.raw();
+            Self::from_raw(pg_sys::coerce_to_target_type(
+                state, node, from, to, -1, context, form, -1,
+            ))
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! Rust values inside queries and plans, which PostgreSQL copies and sends to parallel workers.
+
+use pgrx::pg_sys;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::expr::Expr;
+
+/// A constant that holds the value.
+pub fn encode(value: &impl Serialize) -> Expr {
+    let bytes = bincode::serde::encode_to_vec(value, bincode::config::legacy())
+        .expect("plans hold only numbers, strings and lists");
+    // SAFETY: a bytea has the layout of a text, and the callee copies the bytes.
+    unsafe {
+        let copy = pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32);
+        Expr::constant(pg_sys::BYTEAOID, Some(copy.into()))
+    }
+}
+
+/// The value in what [`encode`] made of a `T`.
+pub fn decode<T: DeserializeOwned>(constant: Expr) -> Option<T> {
+    let value = constant.as_constant()?.filter(|_| constant.type_oid() == pg_sys::BYTEAOID)?;
+    // SAFETY: the value is a bytea, and a constant is never toasted.
+    let bytes = unsafe { pgrx::varlena_to_byte_slice(value.cast_mut_ptr()) };
+    Some(bincode::serde::decode_from_slice(bytes, bincode::config::legacy()).ok()?.0)
+}

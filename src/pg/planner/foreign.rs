@@ -1,0 +1,61 @@
+//! Conditions for `postgres_fdw` to send.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, NodeTag};
+
+use super::path::Path;
+use super::rel::Rel;
+use crate::pg::catalog;
+use crate::pg::nodes::expr::Expr;
+
+impl Rel {
+    pub fn is_foreign(self) -> bool {
+        !self.fields().fdwroutine.is_null()
+    }
+
+    /// If `postgres_fdw` reads the table, and would send this condition and all the others, adds
+    /// it to them and returns the scan. Every path of the table then has it.
+    pub fn send_with_all_conditions(self, condition: Expr) -> Option<Path> {
+        let table = self.relation().filter(|_| self.is_foreign())?;
+        let scan = self.paths().map(Path::source).find(|path| {
+            let path = path.fields();
+            path.type_ == NodeTag::T_ForeignPath
+                && path.param_info.is_null()
+                && path.pathkeys.is_null()
+        })?;
+        let (root, none) = (self.root.raw(), ptr::null_mut::<pg_sys::Bitmapset>());
+        // SAFETY: the nodes are live. The wrapper's plan for a table is only looked at: making one
+        // changes nothing that a later one depends on.
+        unsafe {
+            let server = pg_sys::GetForeignServer(self.fields().serverid);
+            let wrapper = pg_sys::GetForeignDataWrapper((*server).fdwid);
+            if !catalog::has_symbol((*wrapper).fdwhandler, c"postgres_fdw_handler") {
+                return None;
+            }
+            let restriction = pg_sys::make_restrictinfo(
+                root,
+                condition.raw().cast(),
+                true,
+                #[cfg(not(feature = "pg15"))]
+                false,
+                false,
+                false,
+                0,
+                self.fields().relids,
+                none,
+                none,
+            );
+            let all = pg_sys::list_copy(self.fields().baserestrictinfo);
+            let all = pg_sys::lappend(all, restriction.cast());
+            let make_plan = (*self.fields().fdwroutine).GetForeignPlan?;
+            let plan = pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                make_plan(root, self.raw, table, scan.raw.cast(), none.cast(), all, none.cast())
+            });
+            (*plan).scan.plan.qual.is_null().then(|| {
+                (*self.raw).baserestrictinfo = all;
+                scan
+            })
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Relations as the planner sees them: tables, subqueries, joins and the stages above those.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, Oid, RTEKind, RelOptKind};
+
+use super::root::Root;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::{deparse, list};
+
+#[derive(Clone, Copy)]
+pub struct Rel {
+    pub root: Root,
+    pub(super) raw: *mut pg_sys::RelOptInfo,
+}
+
+/// One of the conditions that AND joins in a relation's filter. Its policies are among them.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Restriction(pub(super) *mut pg_sys::RestrictInfo);
+
+/// An index that is valid for the snapshot.
+#[derive(Clone, Copy)]
+pub struct IndexInfo(*mut pg_sys::IndexOptInfo);
+
+/// A partition, an inheriting table, or an arm of UNION ALL.
+pub struct Child {
+    pub rel: Rel,
+    link: *mut pg_sys::AppendRelInfo,
+}
+
+impl Rel {
+    pub(super) fn fields(&self) -> &pg_sys::RelOptInfo {
+        // SAFETY: the node is live.
+        unsafe { &*self.raw }
+    }
+
+    /// Its entry in FROM, unless it is a join or a later stage.
+    fn entry(&self) -> Option<&pg_sys::RangeTblEntry> {
+        let kinds = [RelOptKind::RELOPT_BASEREL, RelOptKind::RELOPT_OTHER_MEMBER_REL];
+        let entries = self.root.fields().simple_rte_array;
+        // SAFETY: the array has an entry for each relation of those kinds.
+        kinds
+            .contains(&self.fields().reloptkind)
+            .then(|| unsafe { &**entries.add(self.fields().relid as usize) })
+    }
+
+    /// The table, partitioned or not, that it reads in full.
+    pub fn relation(self) -> Option<Oid> {
+        let entry = self.entry()?;
+        (entry.rtekind == RTEKind::RTE_RELATION && entry.tablesample.is_null())
+            .then_some(entry.relid)
+    }
+
+    /// Whether its rows are those of its [children](Self::children).
+    pub fn has_children(self) -> bool {
+        self.entry().is_some_and(|entry| entry.inh)
+    }
+
+    pub fn is_child(self) -> bool {
+        self.fields().reloptkind == RelOptKind::RELOPT_OTHER_MEMBER_REL
+    }
+
+    /// Those that planning has not ruled out.
+    pub fn children(self) -> Vec<Child> {
+        let root = self.root.fields();
+        // SAFETY: the list holds links, and the array has a relation or null for each.
+        unsafe {
+            let links = list::items::<pg_sys::AppendRelInfo>(root.append_rel_list);
+            let links = links.filter(|&link| (*link).parent_relid == self.fields().relid);
+            let children = links.map(|link| {
+                let raw = *root.simple_rel_array.add((*link).child_relid as usize);
+                Child { rel: Self { raw, ..self }, link }
+            });
+            children.filter(|child| !child.rel.raw.is_null() && !child.rel.is_empty()).collect()
+        }
+    }
+
+    /// Whether it is known to have no rows.
+    pub fn is_empty(self) -> bool {
+        // SAFETY: the node is live.
+        unsafe { pg_sys::is_dummy_rel(self.raw) }
+    }
+
+    /// The planning of the subquery that it is.
+    pub fn subquery(self) -> Option<Root> {
+        let (is_subquery, root) =
+            (self.entry()?.rtekind == RTEKind::RTE_SUBQUERY, self.fields().subroot);
+        // SAFETY: a subquery's planning lasts as long as its parent's.
+        (is_subquery && !root.is_null()).then(|| unsafe { Root::from_raw(root) })
+    }
+
+    /// The rows that are expected to pass its conditions.
+    pub fn rows(self) -> f64 {
+        self.fields().rows
+    }
+
+    /// The rows that are stored.
+    pub fn stored_rows(self) -> f64 {
+        self.fields().tuples
+    }
+
+    pub fn pages(self) -> f64 {
+        self.fields().pages.into()
+    }
+
+    pub fn set_rows(self, rows: f64) {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).rows = pg_sys::clamp_row_est(rows) };
+    }
+
+    pub fn is_parallel_safe(self) -> bool {
+        self.fields().consider_parallel
+    }
+
+    pub fn restrictions(self) -> Vec<Restriction> {
+        // SAFETY: the list holds restrictions.
+        unsafe { list::items(self.fields().baserestrictinfo) }.map(Restriction).collect()
+    }
+
+    /// The share of its rows that are expected to pass.
+    pub fn share(self, restrictions: impl IntoIterator<Item = Restriction>) -> f64 {
+        let restrictions = list::collect(restrictions.into_iter().map(|it| it.0));
+        let (root, inner) = (self.root.raw(), pg_sys::JoinType::JOIN_INNER);
+        // SAFETY: the nodes are live.
+        unsafe { pg_sys::clauselist_selectivity(root, restrictions, 0, inner, ptr::null_mut()) }
+    }
+
+    pub fn indexes(self, method: Oid) -> Vec<IndexInfo> {
+        // SAFETY: the list holds indexes.
+        let indexes = unsafe { list::items(self.fields().indexlist) }.map(IndexInfo);
+        indexes.filter(|it| it.fields().relam == method && !it.fields().hypothetical).collect()
+    }
+
+    /// One of a table's expressions, as SQL.
+    pub fn show(self, expression: Expr) -> String {
+        self.relation().map_or_else(String::new, |table| {
+            // SAFETY: the expression is of this table.
+            unsafe { deparse::expression(expression, self.fields().relid, table) }
+        })
+    }
+}
+
+impl Child {
+    /// An expression over the parent's columns, as one over the child's.
+    pub fn translate(&self, expression: Expr) -> Expr {
+        let (root, mut link) = (self.rel.root.raw(), self.link);
+        // SAFETY: the nodes are live, and the result is an expression.
+        unsafe {
+            Expr::from_raw(pg_sys::adjust_appendrel_attrs(root, expression.raw(), 1, &mut link))
+        }
+        .unwrap_or(expression)
+    }
+}
+
+impl Restriction {
+    pub fn clause(self) -> Expr {
+        // SAFETY: the node is live, and has an expression.
+        unsafe { Expr::from_raw((*self.0).clause) }.expect("a restriction has a clause")
+    }
+
+    /// Whether it passes all rows or none. PostgreSQL checks such a one itself, above the scan.
+    pub fn is_gate(self) -> bool {
+        // SAFETY: the node is live.
+        unsafe { (*self.0).pseudoconstant }
+    }
+}
+
+impl IndexInfo {
+    fn fields(&self) -> &pg_sys::IndexOptInfo {
+        // SAFETY: the node is live.
+        unsafe { &*self.0 }
+    }
+
+    pub fn oid(self) -> Oid {
+        self.fields().indexoid
+    }
+
+    pub fn pages(self) -> f64 {
+        self.fields().pages.into()
+    }
+
+    pub fn entries(self) -> f64 {
+        self.fields().tuples
+    }
+
+    /// False for a partial index that may lack rows which pass the filter.
+    pub fn covers_filter(self) -> bool {
+        self.fields().indpred.is_null() || self.fields().predOK
+    }
+
+    /// The table's restrictions that are left to check on the index's rows.
+    pub fn restrictions(self) -> Vec<Restriction> {
+        // SAFETY: the list holds restrictions.
+        let all = unsafe { list::items(self.fields().indrestrictinfo) }.map(Restriction);
+        all.filter(|restriction| !restriction.is_gate()).collect()
+    }
+
+    /// Whether a column, from 0, holds the expression, perhaps under a cast that keeps its bytes.
+    pub fn holds(self, column: usize, expression: Expr) -> bool {
+        // SAFETY: the nodes are live, and the index has that column.
+        column < self.fields().nkeycolumns as usize
+            && unsafe { pg_sys::match_index_to_operand(expression.raw(), column as i32, self.0) }
+    }
+}

@@ -1,0 +1,121 @@
+//! The planning of one level of a query.
+
+use std::ptr;
+
+use pgrx::pg_sys;
+
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::list;
+use crate::pg::nodes::query::Query;
+
+#[derive(Clone, Copy)]
+pub struct Root(*mut pg_sys::PlannerInfo);
+
+/// The planner's settings.
+pub struct Settings {
+    pub index_scans: bool,
+    pub operator_cost: f64,
+    pub row_cost: f64,
+    pub page_cost: f64,
+}
+
+pub fn settings() -> Settings {
+    // SAFETY: plain settings, read on the backend's only thread.
+    unsafe {
+        Settings {
+            index_scans: pg_sys::enable_indexscan,
+            operator_cost: pg_sys::cpu_operator_cost,
+            row_cost: pg_sys::cpu_tuple_cost,
+            page_cost: pg_sys::seq_page_cost,
+        }
+    }
+}
+
+impl Root {
+    /// # Safety
+    /// The planner is at work on the statement that `root` belongs to, during every use of the result.
+    pub unsafe fn from_raw(root: *mut pg_sys::PlannerInfo) -> Self {
+        Self(root)
+    }
+
+    pub(super) fn raw(self) -> *mut pg_sys::PlannerInfo {
+        self.0
+    }
+
+    pub(super) fn fields(&self) -> &pg_sys::PlannerInfo {
+        // SAFETY: the node is live.
+        unsafe { &*self.0 }
+    }
+
+    pub fn query(self) -> Query {
+        // SAFETY: the planner has its own copy of the query.
+        unsafe { Query::from_raw(self.fields().parse) }
+    }
+
+    /// Whether it is the statement itself, and not a subquery that is planned on its own.
+    pub fn is_top(self) -> bool {
+        self.fields().parent_root.is_null()
+    }
+
+    /// Whether FROM has just one relation, after views and subqueries are pulled up.
+    pub fn has_one_relation(self) -> bool {
+        // SAFETY: the set is null or live.
+        unsafe { pg_sys::bms_num_members(self.fields().all_baserels) == 1 }
+    }
+
+    /// Whether the query, or any subquery that the statement has planned so far, is volatile.
+    pub fn is_volatile(self) -> bool {
+        // SAFETY: the statement's state is live, and its list holds null or a root for each subquery.
+        let planned = unsafe { list::items::<pg_sys::PlannerInfo>((*self.fields().glob).subroots) };
+        let mut planned = planned.filter(|root| !root.is_null()).map(Self);
+        self.query().is_volatile() || planned.any(|root| root.query().is_volatile())
+    }
+
+    pub fn is_parallel_safe(self, expressions: &[Expr]) -> bool {
+        // SAFETY: the nodes are live.
+        unsafe { pg_sys::is_parallel_safe(self.0, Expr::to_list(expressions).cast()) }
+    }
+
+    /// The number of distinct values of the expressions among so many rows.
+    pub fn estimate_groups(self, expressions: &[Expr], rows: f64) -> f64 {
+        let (expressions, none) = (Expr::to_list(expressions), ptr::null_mut());
+        // SAFETY: the nodes are live, and the last two arguments are optional.
+        unsafe { pg_sys::estimate_num_groups(self.0, expressions, rows, none, none.cast()) }
+    }
+
+    /// The expression, as a constant if its present value is known. Only estimates may rely on it.
+    pub fn estimate_value(self, expression: Expr) -> Expr {
+        // SAFETY: the nodes are live, and the result is an expression.
+        unsafe { Expr::from_raw(pg_sys::estimate_expression_value(self.0, expression.raw())) }
+            .unwrap_or(expression)
+    }
+
+    /// Makes the plan lock the relation whenever it is used, as if it read it. It needs no privilege.
+    pub fn lock(self, relation: pg_sys::Oid) {
+        let (query, lock) = (self.fields().parse, pg_sys::AccessShareLock as i32);
+        // SAFETY: the query is the planner's own copy. Its range table may grow until the arrays
+        // that mirror it are made, and an entry that the join tree does not name is only locked.
+        unsafe {
+            if !self.fields().simple_rel_array.is_null() {
+                return;
+            }
+            pg_sys::LockRelationOid(relation, lock);
+            let relkind = pg_sys::get_rel_relkind(relation);
+            let mut entries = list::items::<pg_sys::RangeTblEntry>((*query).rtable);
+            let kinds = b"rvmfp";
+            if !kinds.contains(&(relkind as u8)) || entries.any(|it| (*it).relid == relation) {
+                return;
+            }
+            let entry = list::allocate(pg_sys::RangeTblEntry {
+                type_: pg_sys::NodeTag::T_RangeTblEntry,
+                rtekind: pg_sys::RTEKind::RTE_RELATION,
+                relid: relation,
+                relkind,
+                rellockmode: lock,
+                eref: pg_sys::makeAlias(c"skyline".as_ptr(), ptr::null_mut()),
+                ..Default::default()
+            });
+            (*query).rtable = pg_sys::lappend((*query).rtable, entry.cast());
+        }
+    }
+}

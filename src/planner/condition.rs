@@ -1,0 +1,105 @@
+//! Recognises the conditions that a column's keys can decide.
+
+use pgrx::pg_sys::{self, Oid};
+
+use crate::executor::condition::{Test, Values};
+use crate::key::Kind;
+use crate::key::bound::{Bound, Comparison};
+use crate::key::group::{Equality, GroupKind};
+use crate::pg::catalog;
+use crate::pg::nodes::expr::{Expr, Passes};
+
+/// `subject <operator> value`, where the value is the same for every row.
+struct Compared {
+    subject: Expr,
+    operator: Oid,
+    collation: Oid,
+    value: Expr,
+    is_any: bool,
+}
+
+/// The ways to read a condition as a comparison with a value.
+fn comparisons(condition: Expr) -> Vec<Compared> {
+    let Some(call) = condition.as_operator() else { return Vec::new() };
+    let ([left, right], collation, is_any) = (call.operands, call.collation, call.is_any);
+    let commuted = catalog::commutator(call.oid).filter(|_| !is_any);
+    let readings = [(left, Some(call.oid), right), (right, commuted, left)].into_iter();
+    readings
+        .filter(|(.., value)| value.is_scan_constant())
+        .filter_map(|(subject, operator, value)| {
+            Some(Compared { subject, operator: operator?, collation, value, is_any })
+        })
+        .collect()
+}
+
+/// The condition as a test of `column`, with its operand. `read` accepts a comparison or not.
+fn recognise<T>(
+    condition: Expr,
+    column: usize,
+    is_column: impl Fn(Expr) -> bool,
+    read: impl Fn(&Compared) -> Option<T>,
+) -> Option<(Test<T>, Expr)> {
+    let test = |compared: &Compared, passes_null| {
+        let how = read(compared)?;
+        let values = if compared.is_any { Values::MatchingAny(how) } else { Values::Matching(how) };
+        Some((Test { column, values, passes_null }, compared.value))
+    };
+    let unary = condition.as_unary_test();
+    if !is_column(unary.operand) {
+        return comparisons(condition).iter().find_map(|compared| test(compared, false));
+    }
+    let values = match unary.passes {
+        Passes::NoValue => Values::None,
+        Passes::AnyValue => Values::All,
+        Passes::Only(truth) => {
+            let compared = Compared {
+                subject: unary.operand,
+                operator: Oid::from(pg_sys::BooleanEqualOperator),
+                collation: Oid::INVALID,
+                value: Expr::boolean(truth),
+                is_any: false,
+            };
+            return test(&compared, unary.passes_null);
+        }
+    };
+    Some((Test { column, values, passes_null: unary.passes_null }, Expr::boolean(true)))
+}
+
+/// A comparison, NULL test or truth test of an ordered column, which `is_column` accepts.
+pub fn on_ordered(
+    condition: Expr,
+    column: usize,
+    kind: Kind,
+    is_column: impl Fn(Expr) -> bool,
+) -> Option<(Test<Bound>, Expr)> {
+    let is_own = |operand: Expr| is_column(operand) && Kind::of(operand.type_oid()) == Some(kind);
+    recognise(condition, column, is_own, |compared| {
+        let [left, right] = catalog::operand_types(compared.operator).map(Kind::of_base);
+        let (left, right) = (left?, right?);
+        let comparison =
+            Comparison::from_strategy(catalog::strategy(compared.operator, left.family()))?;
+        let cast = if is_own(compared.subject) {
+            (left == kind).then_some(None)?
+        } else {
+            let (function, _) = compared.subject.as_builtin_cast().filter(|cast| is_own(cast.1))?;
+            Some((function, left))
+        };
+        Bound::new(kind, cast, comparison, right)
+    })
+}
+
+/// A condition that names the wanted values of a `diff` column, which `is_column` accepts.
+pub fn on_group(
+    condition: Expr,
+    column: usize,
+    kind: GroupKind,
+    is_column: impl Fn(Expr) -> bool,
+) -> Option<(Test<Equality>, Expr)> {
+    let found = recognise(condition, column, &is_column, |compared| {
+        let given = compared.value.type_oid();
+        let value = if compared.is_any { catalog::element_type(given) } else { given };
+        is_column(compared.subject)
+            .then(|| kind.equality(compared.operator, value, compared.collation))?
+    });
+    found.filter(|(test, _)| !matches!(test.values, Values::All))
+}

@@ -1,0 +1,123 @@
+//! Lets a shard behind `postgres_fdw` keep back the rows that are not in its own first layers.
+//!
+//! The coordinator adds one condition to those that it sends:
+//!
+//!     mlr_permit(goals, types, layers, "limit", "offset", group, ..., value, ...)
+//!
+//! It is true of every row, so a shard that makes no use of it is still exact. A shard that does
+//! reads it as a [`Request`] of the statement in whose own WHERE it stands.
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::request::{Purpose, Request};
+use super::skyline::Skyline;
+use super::{cost, index, settings};
+use crate::executor::condition::Values;
+use crate::executor::criteria::{Depth, set_goals, words};
+use crate::key::term::{MAX_TERMS, Term};
+use crate::pg::catalog;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root::Root;
+
+/// The scan of a foreign table that asks only for its first layers, if that can be sent.
+pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
+    use pg_sys::{ANYOID, INT8OID, TEXTOID};
+    (rel.is_foreign() && settings::ENABLE_PUSHDOWN.get()).then_some(())?;
+    let schema = catalog::schema_of_method(index::method()?)?;
+    let signature = [TEXTOID, TEXTOID, INT8OID, INT8OID, INT8OID, ANYOID];
+    let permit = catalog::function(schema, c"mlr_permit", &signature)?;
+
+    let (terms, values): (Vec<_>, Vec<_>) = skyline.goals().into_iter().unzip();
+    let values = [skyline.groups(), values].concat();
+    let goals = match skyline.criteria.has_late_goals {
+        true => skyline.operands[0],
+        false => Expr::text(&terms.iter().copied().map(words).collect::<Vec<_>>().join(", ")),
+    };
+    let is_sound = !terms.is_empty()
+        && values.len() <= MAX_TERMS
+        && catalog::has_symbol(permit, c"mlr_permit")
+        && compares_alike_anywhere(&values, values.len() - terms.len());
+    is_sound.then_some(())?;
+
+    let types: Vec<_> = values.iter().map(|&value| type_code(value, value.typmod())).collect();
+    let arguments =
+        [&[goals, Expr::text(&types.join(" "))][..], &depth(skyline)?, &values].concat();
+    let scan = rel.send_with_all_conditions(Expr::predicate(permit, &arguments))?;
+    scan.reduce_rows(cost::kept_rows(rel, skyline, scan.rows()));
+    Some(scan.project(skyline.target(rel)))
+}
+
+/// The arguments `layers`, `limit` and `offset`.
+fn depth(skyline: &Skyline) -> Option<[Expr; 3]> {
+    let (operands, null) = (skyline.depth_operands(), Expr::bigint(None));
+    Some(match &skyline.criteria.depth {
+        Depth::Layers(layers) => [Expr::bigint(Some((*layers).into())), null, null],
+        Depth::Bounded(tests) => {
+            let single = tests.iter().position(|test| matches!(test.values, Values::Matching(_)));
+            [operands[single?].to_bigint()?, null, null]
+        }
+        Depth::Page => [null, operands[0], operands[1]],
+    })
+}
+
+/// Whether the values, of which the first so many are groups, compare the same on any server.
+/// The order of text depends on each side's collation, and its equality does not.
+fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
+    values.iter().enumerate().all(|(place, value)| {
+        let collation = value.collation();
+        catalog::base_type(value.type_oid()).to_u32() < pg_sys::FirstGenbkiObjectId
+            && !catalog::is_pseudo_type(value.type_oid())
+            && catalog::default_equality(value.type_oid(), collation).is_some()
+            && (collation == Oid::INVALID
+                || (place < groups && catalog::is_deterministic(collation)))
+    })
+}
+
+/// The coordinator reads the shard's values as the foreign table declares them. A type that differs
+/// may order them otherwise, and a precision that does may round two of them to one.
+fn type_code(value: Expr, typmod: i32) -> String {
+    let base = catalog::base_type(value.type_oid());
+    let base = if base == pg_sys::VARCHAROID { pg_sys::TEXTOID } else { base }.to_u32();
+    if typmod < 0 { base.to_string() } else { format!("{base}({typmod})") }
+}
+
+/// On the shard: makes a call of the permit the statement's request, if all is as it should be.
+pub fn accept_permit(root: Root, permit: Oid, arguments: &[Expr]) -> Option<()> {
+    let query = Some(root).filter(|root| root.is_top())?.query();
+    let is_permit = |condition: &Expr| condition.as_call().is_some_and(|call| call.0 == permit);
+    let is_plain = query.keeps_rows()
+        && !query.has_limit()
+        && query.order_by().is_empty()
+        && query.request().is_none()
+        && query.conditions().iter().any(is_permit);
+    let ([goals, types, layers, limit, offset], values) = arguments.split_first_chunk()?;
+    (is_plain && settings::ENABLE_REWRITE.get() && !root.is_volatile()).then_some(())?;
+
+    let (goals, types) = (goals.as_text()?, types.as_text()?);
+    let groups = values.len().checked_sub(mlr::goals::parse(&goals).ok()?.len())?;
+    let is_declared = |(code, &value): (&str, &Expr)| {
+        [value.typmod(), -1].into_iter().any(|typmod| code == type_code(value, typmod))
+    };
+    let is_sound = types.split(' ').count() == values.len()
+        && types.split(' ').zip(values).all(is_declared)
+        && compares_alike_anywhere(values, groups)
+        && !values.iter().any(|value| value.contains(&[pg_sys::NodeTag::T_SubLink]));
+    is_sound.then_some(())?;
+
+    let purpose = match (layers.as_bigint(), limit.as_bigint()) {
+        (Some(layers), _) => Purpose::Layers(u32::try_from(layers.max(1)).ok()?),
+        (None, limit) => {
+            let skipped = offset.as_constant()?.map_or(Some(0), |_| offset.as_bigint())?;
+            Purpose::Page(limit?.max(0).checked_add(skipped.max(0))?)
+        }
+    };
+    let term = |(place, &value): (usize, &Expr)| Term {
+        column: query.select(value),
+        goal: (place >= groups).then_some(mlr::key::Goal::Min),
+        nulls: None,
+    };
+    let mut terms: Vec<_> = values.iter().enumerate().map(term).collect();
+    set_goals(&mut terms, &goals).then(|| Request { terms, purpose }.add_to(query))
+}
