@@ -1,6 +1,10 @@
 //! The SQL functions.
 
+mod arguments;
+mod choice;
 mod maintenance;
+mod measure;
+mod partition;
 pub mod rank;
 mod rows;
 mod skyline;

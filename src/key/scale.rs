@@ -113,7 +113,7 @@ impl Scale {
     pub fn detach(&self, value: &mut Value, copies: &mut Vec<Copied>) {
         if self.is_loose(*value) {
             // SAFETY: a loose value holds a live datum of this type, as `read` demands.
-            value.tie = unsafe { self.sortable.copy(value.tie.into(), copies) }.value();
+            value.tie = unsafe { self.sortable.storage.copy(value.tie.into(), copies) }.value();
         }
     }
 
@@ -135,7 +135,7 @@ impl Scale {
         if self.is_loose(value) {
             name.push(LOOSE);
             // SAFETY: as in `detach`.
-            return unsafe { self.sortable.identify(value.tie.into(), name) };
+            return unsafe { self.sortable.storage.identify(value.tie.into(), name) };
         }
         name.push(value.tie as u8);
         name.extend_from_slice(&value.key.to_ne_bytes());

@@ -134,3 +134,34 @@ fn a_cancelled_rebuild_holds_up_no_writer_and_can_be_finished() {
     assert_eq!(stat(&mut db, "rebuilding"), 0);
     points::verify(&mut db);
 }
+
+/// Each of these would go on for long after its input has been read.
+#[test]
+fn choices_among_many_terms_obey_statement_timeout() {
+    const TERMS: usize = 24;
+    let cluster = Cluster::start(&[]);
+    let (mut db, mut observer) = (cluster.connect(), cluster.connect());
+    let pid: i32 = db.value("SELECT pg_backend_pid()");
+    let list = |item: &dyn Fn(usize) -> String| (0..TERMS).map(item).collect::<Vec<_>>().join(", ");
+    db.run(&format!(
+        "CREATE EXTENSION pg_buffercache;
+         CREATE TABLE wide AS SELECT id, {} FROM generate_series(1, 100000) id;
+         SET statement_timeout = '700ms'",
+        list(&|n| format!("hashint4(id * {TERMS} + {n}) / 5e9::float8 AS c{n}"))
+    ));
+    let (goals, values) = (list(&|_| "min".into()), list(&|n| format!("c{n}")));
+    let ones = format!("ARRAY[{}]", list(&|_| "1".into()));
+    for call in [
+        format!("skyline_rank('{goals}', {values}) OVER ()"),
+        format!("skyline_margin('{goals}', {ones}, {values}) OVER ()"),
+        format!("skyline_pick('{goals}', 100000, {values}) OVER ()"),
+        format!("skyline_crowding('{goals}', {values}) OVER ()"),
+        format!("skyline_beaten_by('{goals}', id, {values}) OVER ()"),
+        format!("skyline_hypervolume('{goals}', {ones}, {values})"),
+        format!("skyline_hypervolume('{goals}', {ones}, {values}) FILTER (WHERE id < 500)"),
+    ] {
+        let error = db.error(&format!("SELECT {call} FROM wide"));
+        assert_eq!(error.code(), &SqlState::QUERY_CANCELED, "{call}");
+        assert_holds_nothing(&mut observer, pid);
+    }
+}

@@ -59,8 +59,8 @@ impl Window {
 
     /// The row, from 0, that this call is for.
     pub fn position(self) -> usize {
-        // SAFETY: the object is live during the call.
-        unsafe { guarded(|| WinGetCurrentPosition(self.object)) as usize }
+        // SAFETY: the object is live during the call, and the callee raises no error.
+        unsafe { WinGetCurrentPosition(self.object) as usize }
     }
 
     /// An argument's value in a row of the partition. It is good until another is read, or the
@@ -91,17 +91,12 @@ impl Window {
         unsafe { pg_sys::get_fn_expr_arg_stable((*self.call.raw()).flinfo, index as c_int) }
     }
 
-    /// Numbers that start as zeros and last as long as the partition.
-    ///
-    /// # Safety
-    /// `count` is the same throughout a partition, and the result is used during this call only,
-    /// beside no other.
-    pub unsafe fn numbers<'a>(self, count: usize) -> &'a mut [u32] {
-        // SAFETY: the first request of a partition allocates this size; later ones get it again.
+    /// True for the first call in each partition.
+    pub fn enters_partition(self) -> bool {
+        // SAFETY: the first request of a partition allocates a zero; later ones get it again.
         unsafe {
-            let size = count * size_of::<u32>();
-            let memory = guarded(|| WinGetPartitionLocalMemory(self.object, size));
-            std::slice::from_raw_parts_mut(memory.cast(), count)
+            let memory = guarded(|| WinGetPartitionLocalMemory(self.object, size_of::<bool>()));
+            !memory.cast::<bool>().replace(true)
         }
     }
 }

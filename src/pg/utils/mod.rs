@@ -1,5 +1,6 @@
 //! Memory, strings and the order of types.
 
+pub mod array;
 pub mod memory;
 pub mod order;
 pub mod reserve;

@@ -15,6 +15,12 @@ pub struct Sortable {
     pub less: Oid,
     pub greater: Oid,
     pub collation: Oid,
+    pub storage: Storage,
+}
+
+/// How the values of a type are stored.
+#[derive(Clone, Copy)]
+pub struct Storage {
     length: i16,
     by_value: bool,
 }
@@ -22,13 +28,27 @@ pub struct Sortable {
 /// Memory that holds a copied value, aligned for any type.
 pub type Copied = Box<[u64]>;
 
+fn look_up(type_oid: Oid) -> &'static pg_sys::TypeCacheEntry {
+    let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
+    // SAFETY: the look-up raises an error or returns an entry, and entries are never freed.
+    unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) }
+}
+
+fn has_order(entry: &pg_sys::TypeCacheEntry) -> bool {
+    entry.lt_opr != Oid::INVALID && entry.gt_opr != Oid::INVALID
+}
+
 impl Sortable {
+    /// Whether [`new`](Self::new) would succeed.
+    pub fn exists(type_oid: Oid, collation: Oid) -> bool {
+        let entry = look_up(type_oid);
+        has_order(entry) && (entry.typcollation == Oid::INVALID || collation != Oid::INVALID)
+    }
+
     /// Raises an error if the type has no order, or needs a collation and has none.
     pub fn new(type_oid: Oid, collation: Oid) -> Self {
-        let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
-        // SAFETY: the look-up raises an error or returns an entry, and entries are never freed.
-        let entry = unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) };
-        if entry.lt_opr == Oid::INVALID || entry.gt_opr == Oid::INVALID {
+        let entry = look_up(type_oid);
+        if !has_order(entry) {
             let name = text::type_name(type_oid);
             let message = format!("could not identify an ordering operator for type {name}");
             Error::new(Code::ERRCODE_UNDEFINED_FUNCTION, message)
@@ -41,8 +61,8 @@ impl Sortable {
                 .hint("Use the COLLATE clause to set the collation explicitly.")
                 .raise()
         }
-        let (length, by_value) = (entry.typlen, entry.typbyval);
-        Self { less: entry.lt_opr, greater: entry.gt_opr, collation, length, by_value }
+        let storage = Storage { length: entry.typlen, by_value: entry.typbyval };
+        Self { less: entry.lt_opr, greater: entry.gt_opr, collation, storage }
     }
 
     /// The comparison function. It lives in the current memory context.
@@ -55,6 +75,30 @@ impl Sortable {
             (*support).ssup_collation = self.collation;
             pg_sys::PrepareSortSupportFromOrderingOp(self.less, support);
             Comparator(support)
+        }
+    }
+}
+
+impl Storage {
+    pub fn of(type_oid: Oid) -> Self {
+        let entry = look_up(type_oid);
+        Self { length: entry.typlen, by_value: entry.typbyval }
+    }
+
+    /// A copy of a [copy](Self::copy), in the current memory context.
+    ///
+    /// # Safety
+    /// `value` is of this type.
+    pub unsafe fn copy_to_context(self, value: Datum) -> Datum {
+        if self.by_value {
+            return value;
+        }
+        // SAFETY: the caller's promise, and the copy has room for all the value's bytes.
+        unsafe {
+            let bytes = self.bytes(value);
+            let copy = pg_sys::palloc(bytes.len());
+            copy.copy_from(bytes.as_ptr().cast(), bytes.len());
+            copy.into()
         }
     }
 

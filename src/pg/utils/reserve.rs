@@ -17,12 +17,14 @@ static FOR_RUST: Reserve = Reserve(AtomicPtr::new(ptr::null_mut()));
 static FOR_POSTGRES: Reserve = Reserve(AtomicPtr::new(ptr::null_mut()));
 
 impl Reserve {
+    /// False if there is no room.
     #[inline]
-    fn restore(&self) {
+    fn restore(&self) -> bool {
         if self.0.load(Relaxed).is_null() {
             // SAFETY: the layout is not empty.
             self.0.store(unsafe { System.alloc(LAYOUT) }, Relaxed);
         }
+        !self.0.load(Relaxed).is_null()
     }
 
     fn release(&self) {
@@ -53,8 +55,12 @@ static ALLOCATOR: Allocator = Allocator;
 
 #[inline]
 fn with_reserve(allocate: impl Fn() -> *mut u8) -> *mut u8 {
+    if mlr::fallible::is_trying() {
+        // Once the reserve is spent, what is left of it is only for reporting the error.
+        return if FOR_RUST.restore() { allocate() } else { ptr::null_mut() };
+    }
     let block = allocate();
-    if !block.is_null() || mlr::fallible::is_trying() {
+    if !block.is_null() {
         return block;
     }
     FOR_RUST.release();

@@ -11,6 +11,11 @@ SELECT *, skyline_rank('min, max', price, quality) OVER () AS overall,
        skyline_rank('min', price) OVER () AS by_price
 FROM hotels ORDER BY name;
 
+-- NULLS FIRST makes NULL the best value, and NULLS LAST the worst, whatever the goal.
+SELECT name, price, quality, skyline_rank('min nulls last, max', price, quality) OVER () AS last,
+       skyline_rank('MIN NULLS FIRST, max nulls first', price, quality) OVER () AS first
+FROM hotels WHERE name IN ('a', 'b', 'g', 'i') ORDER BY name;
+
 -- The window's order and frame change nothing.
 SELECT string_agg(name || layer, ' ' ORDER BY name) FROM (
     SELECT name, skyline_rank('min, max', price, quality)

@@ -14,19 +14,38 @@ const MOST_STEPS: usize = 4096;
 const MOST_LISTED: usize = 24;
 /// What the allocator adds to each request.
 const OVERHEAD: usize = 16;
-/// A group's place in the table, with room to grow, and its name's overhead.
-const GROUP_BYTES: usize = 2 * size_of::<(Vec<u8>, Vec<Level>)>() + OVERHEAD;
+/// A group's place in a table, with room to grow.
+const GROUP_BYTES: usize = 2 * size_of::<(u128, Group)>();
 /// How many points of groups that found no room are borne, for each group that did.
 const PATIENCE: usize = 4;
 
 /// The keys of points, one point after the other.
 type Level = Vec<u64>;
 
+#[derive(Default)]
+struct Group {
+    /// The deepest level, which is all that most points meet. It stays empty until the others exist.
+    last: Level,
+    earlier: Vec<Level>,
+}
+
+#[derive(Default)]
+struct Groups {
+    unnamed: Group,
+    /// Those whose names [fit a number](short_name), which saves a visit to memory.
+    short: HashMap<u128, Group>,
+    long: HashMap<Vec<u8>, Group>,
+}
+
+#[inline]
+fn short_name(name: &[u8]) -> Option<u128> {
+    let append = |number: u128, &byte: &u8| number << 8 | u128::from(byte);
+    (name.len() < size_of::<u128>()).then(|| name.iter().fold(1, append))
+}
+
 pub struct EliminationFilter {
     levels: Levels,
-    /// The levels of the group with the empty name.
-    unnamed: Vec<Level>,
-    groups: HashMap<Vec<u8>, Vec<Level>>,
+    groups: Groups,
     budget: usize,
     /// Rises with each point whose group has no room, and falls with each that is dropped.
     misses: usize,
@@ -47,7 +66,7 @@ impl EliminationFilter {
     pub fn new(width: usize, depth: u32, distinct: bool, budget: usize) -> Self {
         assert!(width >= 2 && depth >= 1);
         let levels = Levels { width, depth: depth as usize, distinct, room: budget };
-        Self { levels, unnamed: Vec::new(), groups: HashMap::default(), budget, misses: 0 }
+        Self { levels, groups: Groups::default(), budget, misses: 0 }
     }
 
     /// False if the point is certainly not wanted. Points are compared only if their `group` is the
@@ -55,32 +74,42 @@ impl EliminationFilter {
     #[inline]
     pub fn admits(&mut self, group: &[u8], low: &[u64], high: &[u64]) -> bool {
         if group.is_empty() {
-            return self.levels.admit(&mut self.unnamed, low, high);
+            return self.levels.admit(&mut self.groups.unnamed, low, high);
         }
-        let Some(levels) = self.groups.get_mut(group) else {
+        let known = match short_name(group) {
+            Some(name) => self.groups.short.get_mut(&name),
+            None => self.groups.long.get_mut(group),
+        };
+        let Some(known) = known else {
             self.add_group(group, high);
             return true;
         };
-        let admitted = self.levels.admit(levels, low, high);
+        let admitted = self.levels.admit(known, low, high);
         self.misses = self.misses.saturating_sub(usize::from(!admitted));
         admitted
     }
 
     #[inline(never)]
-    fn add_group(&mut self, group: &[u8], point: &[u64]) {
-        if !self.levels.take(GROUP_BYTES + group.len()) {
+    fn add_group(&mut self, name: &[u8], point: &[u64]) {
+        let Groups { short, long, .. } = &mut self.groups;
+        let (count, number) = (short.len() + long.len(), short_name(name));
+        if !self.levels.take(GROUP_BYTES + number.map_or(name.len() + OVERHEAD, |_| 0)) {
             // In an input that is ordered by group, the groups held here will not come again.
             self.misses += 1;
-            if self.misses > PATIENCE * self.groups.len() {
-                (self.groups, self.unnamed) = Default::default();
-                (self.levels.room, self.misses) = (self.budget, 0);
+            if self.misses > PATIENCE * count {
+                (self.groups, self.levels.room, self.misses) = (Groups::default(), self.budget, 0);
             }
             return;
         }
-        let mut levels = Vec::new();
-        self.levels.insert(&mut levels, 0, point);
-        fallible::attempt(self.groups.len() * GROUP_BYTES, || self.groups.try_reserve(1));
-        self.groups.insert(fallible::collect(group.iter().copied()), levels);
+        let mut group = Group::default();
+        self.levels.insert(&mut group, 0, point);
+        if let Some(number) = number {
+            fallible::attempt(count * GROUP_BYTES, || short.try_reserve(1));
+            short.insert(number, group);
+        } else {
+            fallible::attempt(count * GROUP_BYTES, || long.try_reserve(1));
+            long.insert(fallible::collect(name.iter().copied()), group);
+        }
     }
 }
 
@@ -97,11 +126,11 @@ fn beats(a: &[u64], b: &[u64], distinct: bool) -> bool {
 
 impl Levels {
     #[inline(always)]
-    fn admit(&mut self, levels: &mut Vec<Level>, low: &[u64], high: &[u64]) -> bool {
-        if levels.get_mut(self.depth - 1).is_some_and(|last| self.beats(last, low)) {
+    fn admit(&mut self, group: &mut Group, low: &[u64], high: &[u64]) -> bool {
+        if self.beats(&mut group.last, low) {
             return false;
         }
-        self.place(levels, low, high);
+        self.place(group, low, high);
         true
     }
 
@@ -124,28 +153,28 @@ impl Levels {
     }
 
     #[inline(never)]
-    fn place(&mut self, levels: &mut Vec<Level>, low: &[u64], high: &[u64]) {
-        let (mut beaten_by, mut most) = (0, levels.len().min(self.depth - 1));
+    fn place(&mut self, group: &mut Group, low: &[u64], high: &[u64]) {
+        let (mut beaten_by, mut most) = (0, group.earlier.len());
         while beaten_by < most {
             let middle = beaten_by.midpoint(most);
-            if self.beats(&mut levels[middle], low) {
+            if self.beats(&mut group.earlier[middle], low) {
                 beaten_by = middle + 1;
             } else {
                 most = middle;
             }
         }
-        self.insert(levels, beaten_by, high);
+        self.insert(group, beaten_by, high);
     }
 
     /// Adds a point to a level, from 0, which may be the first that is missing.
-    fn insert(&mut self, levels: &mut Vec<Level>, level: usize, point: &[u64]) {
-        if level == levels.len() {
-            if !self.grow(levels, 1) {
+    fn insert(&mut self, group: &mut Group, level: usize, point: &[u64]) {
+        if level == group.earlier.len() && level + 1 < self.depth {
+            if !self.grow(&mut group.earlier, 1) {
                 return;
             }
-            levels.push(Level::new());
+            group.earlier.push(Level::new());
         }
-        let level = &mut levels[level];
+        let level = group.earlier.get_mut(level).unwrap_or(&mut group.last);
         if self.width == 2 { self.insert_step(level, point) } else { self.list(level, point) }
     }
 

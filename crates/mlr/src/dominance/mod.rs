@@ -15,7 +15,7 @@ use std::cmp::Ordering;
 
 pub use filter::EliminationFilter;
 pub use partition::Partition;
-pub use staircase::{Staircase, Step};
+pub(crate) use staircase::{Staircase, Step};
 
 use crate::fallible;
 
@@ -36,6 +36,10 @@ impl<'a> Points<'a> {
         Self { keys, width }
     }
 
+    pub fn width(self) -> usize {
+        self.width
+    }
+
     pub fn count(self) -> u32 {
         (self.keys.len() / self.width) as u32
     }
@@ -46,7 +50,7 @@ impl<'a> Points<'a> {
     }
 
     /// The points in lexicographic order. Equal ones keep their order.
-    fn sorted(self, poll: Poll) -> Vec<u32> {
+    pub(crate) fn sorted(self, poll: Poll) -> Vec<u32> {
         // The first key decides most comparisons, so it travels with the point's number.
         let mut order = fallible::collect((0..self.count()).map(|at| (self.get(at)[0], at)));
         let by_rest = |a, b| self.get(a)[1..].cmp(&self.get(b)[1..]).then(a.cmp(&b));
@@ -104,6 +108,13 @@ pub fn first_layers(
     for group in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
         sweep(points, group, grouping, depth, poll, &mut report);
     }
+}
+
+/// The first of each set of twins on the skyline. `order` has all the points, in lexicographic order.
+pub(crate) fn distinct_skyline(points: Points, order: &[u32], poll: Poll) -> Vec<u32> {
+    let mut kept = Vec::new();
+    sweep(points, order, 0, 1, poll, |twins, _| fallible::push(&mut kept, twins[0]));
+    kept
 }
 
 /// Each point's layer: 1 for the skyline, 2 for the skyline of the rest, and so on.
@@ -190,7 +201,7 @@ impl Seen {
                 if layers.len() < layer as usize {
                     fallible::push(layers, Staircase::default());
                 }
-                layers[layer as usize - 1].insert(Step { y: keys[0], z: keys[1], tag: () }, |_| ());
+                layers[layer as usize - 1].insert(Step { y: keys[0], z: keys[1] }, |_| ());
             }
             Self::Partition(partition) => partition.insert(point, keys, layer),
         }

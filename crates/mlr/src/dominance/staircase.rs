@@ -6,28 +6,22 @@ use crate::fallible;
 const CHUNK: usize = 128;
 
 #[derive(Clone, Copy)]
-pub struct Step<T> {
+pub struct Step {
     pub y: u64,
     pub z: u64,
-    pub tag: T,
 }
 
 /// Steps whose z falls as their y rises.
-pub struct Staircase<T = ()> {
+#[derive(Default)]
+pub struct Staircase {
     /// Each chunk with its first y. None is empty.
-    chunks: Vec<(u64, Vec<Step<T>>)>,
+    chunks: Vec<(u64, Vec<Step>)>,
 }
 
-impl<T> Default for Staircase<T> {
-    fn default() -> Self {
-        Self { chunks: Vec::new() }
-    }
-}
-
-impl<T: Copy> Staircase<T> {
+impl Staircase {
     /// The last step at or before `y`, which is the lowest of those.
     #[inline]
-    pub fn at(&self, y: u64) -> Option<&Step<T>> {
+    pub fn at(&self, y: u64) -> Option<&Step> {
         let chunk = self.chunks.partition_point(|chunk| chunk.0 <= y).checked_sub(1)?;
         let steps = &self.chunks[chunk].1;
         Some(&steps[steps.partition_point(|step| step.y <= y) - 1])
@@ -35,20 +29,20 @@ impl<T: Copy> Staircase<T> {
 
     /// A step that is nowhere above (y, z).
     #[inline]
-    pub fn covering(&self, y: u64, z: u64) -> Option<&Step<T>> {
+    pub fn covering(&self, y: u64, z: u64) -> Option<&Step> {
         self.at(y).filter(|step| step.z <= z)
     }
 
     /// Adds a step that none covers. Those that it covers go to `remove`, in order. Returns the y
     /// of the step that now follows it.
     #[inline]
-    pub fn insert(&mut self, new: Step<T>, mut remove: impl FnMut(&Step<T>)) -> Option<u64> {
+    pub fn insert(&mut self, new: Step, mut remove: impl FnMut(&Step)) -> Option<u64> {
         if self.chunks.is_empty() {
             self.chunks = fallible::collect([(new.y, fallible::filled(new, 1))]);
             return None;
         }
         let chunk = self.chunks.partition_point(|chunk| chunk.0 <= new.y).saturating_sub(1);
-        let mut covered = |steps: &[Step<T>]| {
+        let mut covered = |steps: &[Step]| {
             steps.iter().take_while(|step| step.z >= new.z).inspect(|step| remove(step)).count()
         };
         let (first, steps) = &mut self.chunks[chunk];

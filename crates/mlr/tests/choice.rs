@@ -1,0 +1,231 @@
+//! The functions of `mlr::choice` against their definitions, on seeded random points.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use mlr::choice::{self, Hypervolume};
+use mlr::dominance::Points;
+
+struct Sample {
+    width: usize,
+    keys: Vec<u64>,
+    costs: Vec<f64>,
+}
+
+impl Sample {
+    /// Few or many ties, often a trade-off, and sometimes costs that are infinite or coarser than keys.
+    fn new(rng: &mut Rng) -> Self {
+        let (width, values) = (rng.usize(1..=5), [2, 6, 40, 1 << 30][rng.usize(..4)]);
+        let (most, opposed) = ([3, 30, 150][rng.usize(..3)], rng.bool());
+        let (coarseness, has_infinities) = ([1, 1, 4][rng.usize(..3)], rng.u8(..4) == 0);
+        let mut keys = Vec::new();
+        for _ in 0..rng.usize(..most) {
+            let mut point: Vec<_> = (0..width).map(|_| rng.u64(..=values)).collect();
+            if opposed && width > 1 {
+                let others = point[1..].iter().sum::<u64>() / (width as u64 - 1);
+                point[0] = (values - others).saturating_sub(rng.u64(..2));
+            }
+            keys.extend(point);
+        }
+        let cost = |&key: &u64| match key {
+            0 if has_infinities => f64::NEG_INFINITY,
+            _ if has_infinities && key == values => f64::INFINITY,
+            _ => (key / coarseness) as f64 / 10.0,
+        };
+        Self { width, costs: keys.iter().map(cost).collect(), keys }
+    }
+
+    fn each(seed: u64, check: impl Fn(&Self, &mut Rng)) {
+        let mut rng = Rng::with_seed(seed);
+        (0..600).for_each(|_| check(&Self::new(&mut rng), &mut rng));
+    }
+
+    fn points(&self) -> Points<'_> {
+        Points::new(&self.keys, self.width)
+    }
+
+    fn all(&self) -> Vec<u32> {
+        (0..self.points().count()).collect()
+    }
+
+    fn key(&self, point: u32) -> &[u64] {
+        self.points().get(point)
+    }
+
+    fn cost(&self, point: u32, term: usize) -> f64 {
+        self.costs[point as usize * self.width + term]
+    }
+
+    fn covers(&self, a: u32, b: u32) -> bool {
+        self.key(a).iter().zip(self.key(b)).all(|(a, b)| a <= b)
+    }
+
+    /// The first of each set of twins on the skyline of `among`, in lexicographic order.
+    fn skyline(&self, among: &[u32]) -> Vec<u32> {
+        let beats = |a, b| self.covers(a, b) && (self.key(a) != self.key(b) || a < b);
+        let mut skyline = among.to_vec();
+        skyline.retain(|&b| !among.iter().any(|&a| beats(a, b)));
+        skyline.sort_by_key(|&point| self.key(point));
+        skyline
+    }
+
+    fn scaled(&self, point: u32, term: usize, among: &[u32]) -> f64 {
+        let finite = || among.iter().map(|&it| self.cost(it, term)).filter(|it| it.is_finite());
+        let (least, most) = (finite().fold(f64::MAX, f64::min), finite().fold(f64::MIN, f64::max));
+        match self.cost(point, term) {
+            f64::INFINITY => 1.0,
+            cost if cost <= least => 0.0,
+            cost => (cost - least) / (most - least),
+        }
+    }
+}
+
+#[test]
+fn margins_match_the_definition() {
+    Sample::each(1, |sample, rng| {
+        let scales: Vec<_> = (0..sample.width).map(|_| 0.1 + rng.f64()).collect();
+        let lead = |a: u32, b: u32| {
+            let leads = (0..sample.width).map(|term| {
+                let lead = (sample.cost(b, term) - sample.cost(a, term)) / scales[term];
+                if lead.is_nan() { 0.0 } else { lead }
+            });
+            leads.fold(f64::INFINITY, f64::min)
+        };
+        let all = sample.all();
+        let margin = |&b: &u32| all.iter().map(|&a| lead(a, b)).fold(f64::MIN, f64::max);
+        let expected: Vec<_> = all.iter().map(margin).collect();
+        assert_eq!(choice::margins(sample.points(), &sample.costs, &scales, &|| ()), expected);
+    });
+}
+
+#[test]
+fn picks_match_the_definition() {
+    Sample::each(2, |sample, rng| {
+        let (skyline, count) = (sample.skyline(&sample.all()), [0, 1, 5, 999][rng.usize(..4)]);
+        let scale = |it| (0..sample.width).map(|term| sample.scaled(it, term, &skyline)).collect();
+        let mut left: Vec<(u32, Vec<f64>)> = skyline.iter().map(|&it| (it, scale(it))).collect();
+        let mut picked: Vec<(u32, Vec<f64>)> = Vec::new();
+        while picked.len() < count && !left.is_empty() {
+            let merits = left.iter().map(|(_, own)| {
+                let to =
+                    |other: &[f64]| own.iter().zip(other).map(|(a, b)| (a - b) * (a - b)).sum();
+                let nearest = picked.iter().map(|pick| to(&pick.1)).reduce(f64::min);
+                nearest.unwrap_or(-own.iter().sum::<f64>())
+            });
+            let best = merits.enumerate().reduce(|a, b| if b.1 > a.1 { b } else { a });
+            picked.push(left.remove(best.unwrap().0));
+        }
+        let expected: Vec<_> = picked.iter().map(|pick| pick.0).collect();
+        assert_eq!(choice::picks(sample.points(), &sample.costs, count, &|| ()), expected);
+    });
+}
+
+#[test]
+fn crowding_matches_the_definition() {
+    Sample::each(3, |sample, _| {
+        let mut left = sample.all();
+        let mut expected = vec![0.0; left.len()];
+        while !left.is_empty() {
+            let layer = sample.skyline(&left);
+            let is_in = |point: u32| layer.iter().any(|&it| sample.key(it) == sample.key(point));
+            let members: Vec<_> = left.extract_if(.., |point| is_in(*point)).collect();
+            for term in 0..sample.width {
+                let mut order = layer.clone();
+                order.sort_by_key(|&point| sample.key(point)[term]);
+                let values: BTreeSet<_> = layer.iter().map(|&it| sample.key(it)[term]).collect();
+                let scaled = |at: usize| sample.scaled(order[at], term, &layer);
+                for &point in members.iter().filter(|_| values.len() > 1 || layer.len() == 1) {
+                    let at = order.iter().position(|&it| sample.key(it) == sample.key(point));
+                    expected[point as usize] += match at.unwrap() {
+                        at if at == 0 || at == order.len() - 1 => f64::INFINITY,
+                        at => scaled(at + 1) - scaled(at - 1),
+                    };
+                }
+            }
+        }
+        assert_eq!(choice::crowding(sample.points(), &sample.costs, &|| ()), expected);
+    });
+}
+
+#[test]
+fn the_first_skyline_point_that_covers_a_point_is_named() {
+    Sample::each(4, |sample, _| {
+        let skyline = sample.skyline(&sample.all());
+        let first = |b: u32| *skyline.iter().find(|&&a| sample.covers(a, b)).unwrap();
+        let expected: Vec<_> = sample.all().into_iter().map(first).collect();
+        assert_eq!(choice::beaten_by(sample.points(), &|| ()), expected);
+    });
+}
+
+#[test]
+fn hypervolume_is_the_number_of_dominated_cells() {
+    let mut rng = Rng::with_seed(5);
+    for case in 0..300 {
+        let width = rng.u32(1..=6);
+        let side: usize = [50, 60, 16, 8, 5, 4][width as usize - 1];
+        let mut volume = Hypervolume::new(vec![side as f64; width as usize]);
+        let mut dominated = vec![false; side.pow(width)];
+        let (most, least_sum) =
+            ([3, 40, 600][rng.usize(..3)], rng.usize(..side * width as usize / 2));
+        for _ in 0..rng.usize(..most) {
+            let point: Vec<_> = (0..width).map(|_| rng.usize(..side + 2)).collect();
+            if point.iter().sum::<usize>() >= least_sum {
+                volume.add(&point.iter().map(|&cost| cost as f64).collect::<Vec<_>>(), &|| ());
+                if point.iter().all(|&cost| cost < side) {
+                    dominated[point.iter().fold(0, |cell, cost| cell * side + cost)] = true;
+                }
+            }
+        }
+        for stride in (0..width).map(|term| side.pow(term)) {
+            for cell in (0..dominated.len()).filter(|cell| cell / stride % side > 0) {
+                dominated[cell] |= dominated[cell - stride];
+            }
+        }
+        let cells = dominated.iter().filter(|&&cell| cell).count();
+        assert_eq!(volume.volume(&|| ()), cells as f64, "case {case}");
+    }
+}
+
+#[test]
+fn hypervolume_holds_little_more_than_the_skyline() {
+    let mut rng = Rng::with_seed(6);
+    let mut volume = Hypervolume::new(vec![1.0; 3]);
+    for _ in 0..100_000 {
+        volume.add(&[rng.f64(), rng.f64(), rng.f64()], &|| ());
+        assert!(volume.held() < 500);
+    }
+}
+
+#[test]
+fn an_infinite_or_overflowing_hypervolume_is_infinite() {
+    for (width, cost) in [(2, f64::NEG_INFINITY), (2, -1e200), (5, -1e200)] {
+        let mut volume = Hypervolume::new(vec![1.0; width]);
+        for term in 0..width {
+            let point: Vec<_> =
+                (0..width).map(|it| if it == term { -1e150 } else { cost }).collect();
+            volume.add(&point, &|| ());
+        }
+        assert_eq!(volume.volume(&|| ()), f64::INFINITY);
+    }
+}
+
+/// Quadratic work on so many points would not end in any test's time.
+#[test]
+fn a_large_front_is_handled_whole_and_polls_on_the_way() {
+    const SIDE: u64 = 300;
+    let front = (0..SIDE * SIDE).map(|n| [n / SIDE, n % SIDE, 2 * SIDE - n / SIDE - n % SIDE]);
+    let keys: Vec<_> =
+        front.flat_map(|point| [point, point.map(|key| key + 3)]).flatten().collect();
+    let costs: Vec<_> = keys.iter().map(|&key| key as f64).collect();
+    let (points, polls) = (Points::new(&keys, 3), Cell::new(0));
+    let poll = || polls.set(polls.get() + 1);
+    let polled = || polls.take() >= SIDE * SIDE;
+
+    let margins = choice::margins(points, &costs, &[1.0; 3], &poll);
+    assert!(margins.chunks(2).all(|pair| pair == [0.0, 3.0]) && polled());
+    let picks: BTreeSet<_> = choice::picks(points, &costs, usize::MAX, &poll).into_iter().collect();
+    assert!(picks.into_iter().eq((0..points.count()).step_by(2)) && polled());
+    assert!(choice::beaten_by(points, &poll).iter().all(|point| point % 2 == 0) && polled());
+    assert!(choice::crowding(points, &costs, &poll).chunks(2).all(|it| it[0] == it[1]) && polled());
+}

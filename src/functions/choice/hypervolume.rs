@@ -1,0 +1,103 @@
+//! `skyline_hypervolume`, the aggregate that measures what its rows dominate.
+
+use std::ptr;
+
+use mlr::choice::Hypervolume;
+use mlr::fallible;
+use pgrx::pg_sys::{self, Datum};
+
+use crate::functions::arguments::{self, contents, invalid, not_null};
+use crate::functions::measure::Measure;
+use crate::key::term::MAX_TERMS;
+use crate::pg::check_interrupts;
+use crate::pg::error::{Code, Error};
+use crate::pg::fmgr::call::{Call, sql_function};
+use crate::pg::utils::memory::Context;
+
+const NAME: &str = "skyline_hypervolume";
+/// The places of the transition function's arguments.
+const STATE: usize = 0;
+const GOALS: usize = 1;
+const REFERENCE: usize = 2;
+const FIRST_VALUE: usize = 3;
+
+/// One group's rows so far.
+struct State {
+    /// The contents of the goals and the reference in its first row.
+    constants: [Vec<u8>; 2],
+    measures: Vec<Measure>,
+    volume: Hypervolume,
+}
+
+impl State {
+    /// # Safety
+    /// The arguments are of type `text` and `float8[]`.
+    unsafe fn new(call: Call, goals: Datum, reference: Datum) -> Self {
+        // SAFETY: the caller's promise.
+        let (terms, numbers, constants) = unsafe {
+            let terms = arguments::terms(NAME, goals, FIRST_VALUE..call.count());
+            let numbers = arguments::numbers("reference", reference, terms.len());
+            (terms, numbers, [goals, reference].map(|it| contents(it)))
+        };
+        let measures: Vec<_> =
+            terms.iter().map(|&term| Measure::new(NAME, term, call.type_of(term.column))).collect();
+        let costs = measures.iter().zip(numbers).map(|(measure, it)| measure.cost_of_number(it));
+        Self {
+            constants: constants.map(|bytes| fallible::collect(bytes.iter().copied())),
+            volume: Hypervolume::new(fallible::collect(costs)),
+            measures: fallible::collect(measures),
+        }
+    }
+}
+
+/// The memory context that lasts as long as the call's group.
+fn group_context(call: Call) -> Context {
+    let mut context = ptr::null_mut();
+    // SAFETY: the record is live, and the callee sets the context if it reports an aggregate.
+    unsafe {
+        if pg_sys::AggCheckCallContext(call.raw(), &raw mut context) == 0 {
+            let message = format!("this function is only for the aggregate {NAME}");
+            Error::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message).raise()
+        }
+        Context::from_raw(context)
+    }
+}
+
+sql_function!(mlr_hypervolume_add, add);
+
+fn add(call: Call) -> Option<Datum> {
+    let constants = [(GOALS, "goals"), (REFERENCE, "reference")];
+    let [goals, reference] = constants.map(|(index, name)| not_null(call.get(index), name));
+    // SAFETY: the arguments are declared so, and the state is NULL or what this function last returned.
+    let state = unsafe {
+        &mut *match call.get(STATE) {
+            Some(state) => state.cast_mut_ptr(),
+            None => group_context(call).adopt(State::new(call, goals, reference)),
+        }
+    };
+    for ((value, first), (_, name)) in
+        [goals, reference].iter().zip(&state.constants).zip(constants)
+    {
+        // SAFETY: both types are of variable length.
+        if unsafe { contents(*value) } != first {
+            invalid(format!("{name} must be the same in every row of a group")).raise()
+        }
+    }
+    let mut costs = [0.0; MAX_TERMS];
+    let takes_part = state.measures.iter().zip(&mut costs).all(|(measure, cost)| {
+        // SAFETY: the measure was made for this argument.
+        unsafe { measure.cost(call.get(measure.term.column)) }.map(|it| *cost = it).is_some()
+    });
+    if takes_part {
+        state.volume.add(&costs[..state.measures.len()], &check_interrupts);
+    }
+    Some(ptr::from_mut(state).into())
+}
+
+sql_function!(mlr_hypervolume_final, volume);
+
+fn volume(call: Call) -> Option<Datum> {
+    // SAFETY: the state is NULL or what `add` last returned. More rows can still be added afterwards.
+    let state = call.get(STATE).map(|state| unsafe { &mut *state.cast_mut_ptr::<State>() });
+    Some(state.map_or(0.0, |state| state.volume.volume(&check_interrupts)).to_bits().into())
+}

@@ -1,0 +1,284 @@
+//! What the window functions share: each reads its whole partition at the first row, works out every
+//! row's result, and keeps those until the next partition.
+
+use mlr::dominance::{self, Points};
+use mlr::fallible;
+use pgrx::guc::GucSetting;
+use pgrx::pg_sys::Datum;
+
+use super::arguments::{self, contents, invalid, not_null};
+use super::measure::Measure;
+use crate::key::scale::{self, Scale, Value};
+use crate::pg::check_interrupts;
+use crate::pg::error::{Code, Error};
+use crate::pg::fmgr::call::Call;
+use crate::pg::fmgr::window::Window;
+use crate::pg::utils::memory::Context;
+use crate::pg::utils::order::Copied;
+
+const MOST_ROWS: usize = 250_000_000;
+/// What the allocator and the list of copies add to each copied value.
+const COPY_OVERHEAD: usize = 32;
+
+/// `mlr.rank_mem`, in kilobytes.
+pub static RANK_MEM: GucSetting<i32> = GucSetting::<i32>::new(1024 * 1024);
+
+/// A window function whose first argument is the goals, and whose last are the values.
+pub struct Function {
+    pub name: &'static str,
+    pub first_value: usize,
+    /// Whether it takes distances between values.
+    pub measures: bool,
+    /// The memory that it needs for each row of so many values, beyond what a rank does.
+    pub extra_bytes: fn(usize) -> usize,
+}
+
+/// What one call in a query keeps from row to row, and from partition to partition.
+struct State<T> {
+    reader: Reader,
+    results: Option<T>,
+}
+
+struct Reader {
+    /// The text that `scales` and `measures` were made from.
+    goals: Option<Vec<u8>>,
+    scales: Vec<Scale>,
+    measures: Vec<Measure>,
+    /// Holds what one row's arguments allocate.
+    scratch: Context,
+    /// Holds the scales' comparators, once the goals have changed. Until then, `parent` does.
+    changing: Option<Context>,
+    parent: Context,
+}
+
+impl Function {
+    /// What `compute` made of the call's partition, and the call's row in it. A function uses one `T`.
+    #[inline]
+    pub fn results<'a, T>(
+        &self,
+        call: Call,
+        compute: impl FnOnce(&mut Partition<'_>) -> T,
+    ) -> (&'a T, usize) {
+        let window = Window::of(call);
+        // SAFETY: `fn_extra` is this function's own, and `fn_mcxt` lasts as long as it does. No other
+        // reference to the state is made during this call.
+        let state: &mut State<T> = unsafe {
+            let function = &mut *(*call.raw()).flinfo;
+            if function.fn_extra.is_null() {
+                let parent = Context::from_raw(function.fn_mcxt);
+                let state = State::<T> { reader: Reader::new(parent), results: None };
+                function.fn_extra = parent.adopt(state).cast();
+            }
+            &mut *function.fn_extra.cast()
+        };
+        if window.enters_partition() {
+            state.results = None;
+        }
+        let results = state.results.get_or_insert_with(|| {
+            compute(&mut Partition::open(self, call, window, &mut state.reader))
+        });
+        (results, window.position())
+    }
+}
+
+impl Reader {
+    fn new(parent: Context) -> Self {
+        let scratch = parent.child(c"skyline window row");
+        Self {
+            goals: None,
+            scales: Vec::new(),
+            measures: Vec::new(),
+            scratch,
+            changing: None,
+            parent,
+        }
+    }
+
+    /// Forgets the scales, and returns the context for the next ones.
+    fn clear(&mut self) -> Context {
+        self.scales.clear();
+        self.measures.clear();
+        if self.goals.take().is_none() {
+            return self.parent;
+        }
+        let context = *self.changing.get_or_insert_with(|| self.parent.child(c"skyline scales"));
+        // SAFETY: the scales that used it are gone.
+        unsafe { context.reset() };
+        context
+    }
+}
+
+/// The rows that a window function is called on.
+pub struct Partition<'a> {
+    function: &'a Function,
+    pub call: Call,
+    pub window: Window,
+    reader: &'a mut Reader,
+    rows: usize,
+    /// The memory that counts against `mlr.rank_mem`.
+    bytes: usize,
+}
+
+/// The rows that take part, as points.
+pub struct Input {
+    keys: Vec<u64>,
+    width: usize,
+    /// Empty unless the function measures.
+    pub costs: Vec<f64>,
+    /// For each row, whether it takes part.
+    takes_part: Vec<bool>,
+}
+
+impl Input {
+    pub fn points(&self) -> Points<'_> {
+        Points::new(&self.keys, self.width)
+    }
+
+    /// Each point's row.
+    pub fn rows(&self) -> impl Iterator<Item = usize> {
+        (0..self.takes_part.len()).filter(|&row| self.takes_part[row])
+    }
+
+    /// From a result for each point to one for each row.
+    pub fn spread<T: Copy>(&self, results: Vec<T>, absent: T) -> Vec<T> {
+        if results.len() == self.takes_part.len() {
+            return results;
+        }
+        let mut spread = fallible::filled(absent, self.takes_part.len());
+        self.rows().zip(results).for_each(|(row, result)| spread[row] = result);
+        spread
+    }
+}
+
+impl<'a> Partition<'a> {
+    fn open(function: &'a Function, call: Call, window: Window, reader: &'a mut Reader) -> Self {
+        let rows = window.rows();
+        if rows > MOST_ROWS {
+            let message =
+                format!("{} takes at most {MOST_ROWS} rows in one partition", function.name);
+            Error::new(Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED, message).raise()
+        }
+        let mut partition = Self { function, call, window, reader, rows, bytes: 0 };
+        partition.read_goals();
+        partition
+    }
+
+    pub fn width(&self) -> usize {
+        self.reader.scales.len()
+    }
+
+    fn read_goals(&mut self) {
+        // SAFETY: the argument is declared as text, and is copied at once.
+        let copy = |goals| fallible::collect(unsafe { contents(goals) }.iter().copied());
+        let goals = self.constant(0, "goals", copy);
+        if self.reader.goals.as_ref() == Some(&goals) {
+            return;
+        }
+        let Self { function, call, window, .. } = *self;
+        let values = function.first_value..call.count();
+        // SAFETY: the argument is declared as text.
+        let parse =
+            |goals| unsafe { arguments::terms(function.name, not_null(goals, "goals"), values) };
+        let terms = self.with_argument(0, 0, parse);
+        self.reader.clear().run(|| {
+            for term in terms {
+                let type_oid = call.type_of(term.column);
+                if function.measures {
+                    self.reader.measures.push(Measure::new(function.name, term, type_oid));
+                }
+                self.reader.scales.push(Scale::new(
+                    term,
+                    type_oid,
+                    window.collation_of(term.column),
+                ));
+            }
+        });
+        self.reader.goals = Some(goals);
+    }
+
+    /// Calls `read` with an argument's value in one row. What either allocates in the current memory
+    /// context is freed afterwards.
+    pub fn with_argument<T>(
+        &self,
+        index: usize,
+        row: usize,
+        read: impl FnOnce(Option<Datum>) -> T,
+    ) -> T {
+        let result = self.reader.scratch.run(|| read(self.window.argument(index, row)));
+        // SAFETY: as the caller has been told.
+        unsafe { self.reader.scratch.reset() };
+        result
+    }
+
+    /// What `read` makes of an argument that must be the same in every row, and not NULL.
+    pub fn constant<T: PartialEq>(&self, index: usize, name: &str, read: impl Fn(Datum) -> T) -> T {
+        let in_row = |row| self.with_argument(index, row, |value| read(not_null(value, name)));
+        let first = in_row(0);
+        let mut others = (1..self.rows).inspect(|_| check_interrupts());
+        if !self.window.is_constant(index) && others.any(|row| in_row(row) != first) {
+            invalid(format!("{name} must be the same in every row of a partition")).raise()
+        }
+        first
+    }
+
+    /// Reads the values of every row.
+    pub fn read(&mut self) -> Input {
+        let (rows, width) = (self.rows, self.width());
+        let row_bytes = width * (size_of::<Value>() + size_of::<u64>())
+            + dominance::working_bytes(width)
+            + size_of::<u32>()
+            + (self.function.extra_bytes)(width);
+        self.charge(rows * row_bytes);
+
+        let (mut values, mut copies) = (fallible::with_capacity(rows * width), Vec::new());
+        let mut costs = fallible::with_capacity(rows * self.reader.measures.len());
+        let mut takes_part = fallible::with_capacity(rows);
+        for row in 0..rows {
+            check_interrupts();
+            let lengths = (values.len(), costs.len(), copies.len());
+            let Reader { scales, measures, scratch, .. } = &*self.reader;
+            // SAFETY: the scale and the measure were made for this argument, and the value is detached
+            // at once.
+            let read = |(term, scale): (usize, &Scale)| unsafe {
+                let datum = self.window.argument(scale.term.column, row);
+                let mut value = scale.read(datum)?;
+                scale.detach(&mut value, &mut copies);
+                costs.extend(measures.get(term).and_then(|measure| measure.cost(datum)));
+                Some(value)
+            };
+            scratch.run(|| values.extend(scales.iter().enumerate().map_while(read)));
+            // SAFETY: what the arguments allocated there has been copied.
+            unsafe { scratch.reset() };
+            takes_part.push(values.len() == lengths.0 + width);
+            if !takes_part[row] {
+                values.truncate(lengths.0);
+                costs.truncate(lengths.1);
+                copies.truncate(lengths.2);
+            }
+            self.charge_copies(&copies[lengths.2..]);
+        }
+        Input { keys: scale::exact_keys(&self.reader.scales, &values), width, costs, takes_part }
+    }
+
+    #[inline]
+    pub fn charge_copies(&mut self, copies: &[Copied]) {
+        if !copies.is_empty() {
+            self.charge(copies.iter().map(|copy| size_of_val(&**copy) + COPY_OVERHEAD).sum());
+        }
+    }
+
+    fn charge(&mut self, bytes: usize) {
+        self.bytes += bytes;
+        let (needed, allowed) = (self.bytes.div_ceil(1024), RANK_MEM.get() as usize);
+        if needed > allowed {
+            let message =
+                format!("{} needs more than mlr.rank_mem ({allowed} kB)", self.function.name);
+            Error::new(Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED, message)
+                .detail(format!("A partition of {} rows takes at least {needed} kB.", self.rows))
+                .hint(
+                    "Raise mlr.rank_mem, or rank fewer rows at a time with WHERE or PARTITION BY.",
+                )
+                .raise()
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! A backend that runs out of memory reports it, as it does for ORDER BY, and goes on.
+
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use postgres::error::SqlState;
+
+use crate::support::{Cluster, Sql, output};
+
+/// A size that Linux reports for a process, in kilobytes.
+pub fn kilobytes(pid: i32, field: &str) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let size = status.lines().find_map(|line| line.strip_prefix(field)).expect(field);
+    size.trim_matches(|c: char| !c.is_ascii_digit()).parse().unwrap()
+}
+
+/// Lets the backend's address space grow by so much and no more.
+fn cap(pid: i32, megabytes: u64) {
+    let limit = format!("--as={}", (kilobytes(pid, "VmSize") + 1024 * megabytes) * 1024);
+    // A process's own user may lower its limits.
+    let owner = std::fs::metadata(format!("/proc/{pid}")).unwrap();
+    let mut prlimit = Command::new("prlimit");
+    output(prlimit.uid(owner.uid()).gid(owner.gid()).arg(format!("--pid={pid}")).arg(limit));
+}
+
+#[test]
+fn whatever_grows_with_the_input_fails_with_an_error() {
+    let cluster = Cluster::start(&["max_parallel_workers_per_gather=0"]);
+    cluster.connect().run(
+        "CREATE UNLOGGED TABLE t AS SELECT i AS x, -i AS y, i % 1000 AS z, i::text AS name
+         FROM generate_series(1, 600000) i;
+         ANALYZE t",
+    );
+    let window = |call: &str| format!("SELECT count(r) FROM (SELECT {call} OVER () AS r FROM t) s");
+    let sieve = |clause: &str| format!("SELECT count(*) FROM skyline_of(NULL::t, '{clause}')");
+    let statements = [
+        ("4MB", window("skyline_rank('min, min', x, y)")),
+        ("4MB", window("skyline_rank('min, min', name, y)")),
+        ("4MB", window("skyline_rank('min, min, min, min', z, x, y, x)")),
+        ("4MB", window("skyline_margin('min, min', '{1, 1}', x, y)")),
+        ("4MB", window("skyline_pick('min, min', 5, x, y)")),
+        ("4MB", window("skyline_crowding('min, min', x, y)")),
+        ("4MB", window("skyline_beaten_by('min, min', name, x, y)")),
+        (
+            "4MB",
+            "SELECT skyline_hypervolume('min, min, min, min, min, min, min, min',
+                          '{1e7, 1, 1e7, 1e7, 1e7, 1e7, 1e7, 1e7}', x, y, x, x, x, x, x, x) FROM t"
+                .into(),
+        ),
+        ("1GB", "SELECT skyline_hypervolume('min', '{1e7}', x) FROM t GROUP BY y".into()),
+        ("1GB", sieve("x MIN, y MIN")),
+        ("1GB", sieve("x MIN, y MIN, z MIN")),
+        ("1GB", sieve("name DIFF, x MIN, y MIN")),
+    ];
+    for (work_mem, sql) in statements {
+        for megabytes in [3, 12, 28] {
+            let mut db = cluster.connect();
+            let pid = db.value("SELECT pg_backend_pid()");
+            db.run(&format!("LOAD 'mlr_pg'; SET work_mem = '{work_mem}'; SET enable_sort = off"));
+            cap(pid, megabytes);
+            for _ in 0..2 {
+                assert_eq!(
+                    db.error(&sql).code(),
+                    &SqlState::OUT_OF_MEMORY,
+                    "{megabytes} MB: {sql}"
+                );
+            }
+            assert_eq!(db.value::<i32>("SELECT skyline_rank('min', 7) OVER ()"), 1);
+        }
+    }
+}
