@@ -70,3 +70,25 @@ fn whatever_grows_with_the_input_fails_with_an_error() {
         }
     }
 }
+
+/// Many ranges are answered from the main-memory tree if it can be built, and by scans if not.
+#[test]
+fn a_tree_that_finds_no_memory_is_done_without() {
+    let cluster = Cluster::start(&["max_parallel_workers_per_gather=0", "work_mem=1GB"]);
+    cluster.connect().run(
+        "CREATE UNLOGGED TABLE t AS SELECT i AS x, -i AS y FROM generate_series(1, 200000) i;
+         ANALYZE t",
+    );
+    for method in ["bucket", "van_emde_boas"] {
+        for megabytes in (4..40).step_by(3) {
+            let mut db = cluster.connect();
+            let pid = db.value("SELECT pg_backend_pid()");
+            db.run(&format!("LOAD 'mlr_pg'; SET mlr.predecessor_search = {method}"));
+            cap(pid, megabytes);
+            let found: Vec<i32> = db.column(
+                "SELECT x FROM generate_series(1, 6) i, skyline_3sided(NULL::t, 'x', 'y', i, i + 9, NULL)",
+            );
+            assert_eq!(found, [10, 11, 12, 13, 14, 15], "{megabytes} MB");
+        }
+    }
+}

@@ -230,7 +230,6 @@ impl Sieve {
     }
 
     /// Valid after the first call of [`next`](Self::next).
-    #[allow(dead_code)]
     pub fn summary(&self) -> Summary {
         self.summary
     }
