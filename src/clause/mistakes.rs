@@ -43,7 +43,7 @@ pub fn missing_comma(source: &Source, tokens: &[Token]) -> Option<String> {
     })?;
     Some(format!(
         "A comma seems to be missing after \"{}\".",
-        source.show(goal[0].bytes.start..goal[1].bytes.end)
+        source.show(tokens[0].bytes.start..goal[1].bytes.end)
     ))
 }
 

@@ -118,7 +118,9 @@ impl Criteria {
         };
         output
             .text(c"Terms", &self.terms.iter().zip(terms).map(show).collect::<Vec<_>>().join(", "));
-        let operands: Vec<_> = operands.iter().map(|&operand| output.show(operand)).collect();
+        let show =
+            |&it: &Expr| it.as_bigint().map_or_else(|| output.show(it), |count| count.to_string());
+        let operands: Vec<_> = operands.iter().map(show).collect();
         let (goals, depth) = operands.split_at(self.has_late_goals.into());
         goals.iter().for_each(|goals| output.text(c"Goals", goals));
         let layers = match &self.depth {

@@ -75,16 +75,16 @@ fn access(rel: Rel, skyline: &Skyline, observer: Observer<'_>) -> Option<Access>
             return Some(Access::Read(Rows { path, are_all: false }));
         }
     } else if rel.relation().is_some() && !rel.is_empty() {
-        let walk = walk::choose(rel, skyline, rel.cheapest()?);
+        let (rows, source) = scan(rel, skyline)?;
+        let walk = walk::choose(rel, skyline, source);
         observer(rel, skyline, walk.as_ref().map_err(|refusal| *refusal));
         if let Ok(walk) = walk {
-            return Some(Access::Walk(Box::new(walk), scan(rel, skyline)?));
+            return Some(Access::Walk(Box::new(walk), rows));
         }
-        if let Some(path) = shard::path(rel, skyline) {
-            return Some(Access::Read(Rows { path, are_all: false }));
-        }
+        let reduced = shard::path(rel, skyline).map(|path| Rows { path, are_all: false });
+        return Some(Access::Read(reduced.unwrap_or(rows)));
     }
-    scan(rel, skyline).map(Access::Read)
+    Some(Access::Read(scan(rel, skyline)?.0))
 }
 
 /// A table under a partitioned one, with the best way to its rows.
@@ -126,10 +126,11 @@ fn children(
     Some(())
 }
 
-/// The planner's own best way to the rows, or if that is cheaper, a sieve in each of several processes.
-fn scan(rel: Rel, skyline: &Skyline) -> Option<Rows> {
-    let target = skyline.target(rel);
-    let serial = Rows { path: rel.cheapest()?.project(target), are_all: true };
+/// The planner's own best way to the rows, or if that is cheaper, a sieve in each of several
+/// processes. With it comes the planner's path that it reads.
+fn scan(rel: Rel, skyline: &Skyline) -> Option<(Rows, Path)> {
+    let (target, cheapest) = (skyline.target(rel), rel.cheapest()?);
+    let serial = (Rows { path: cheapest.project(target), are_all: true }, cheapest);
     let is_safe =
         |_: &Path| rel.root.is_parallel_safe(&[&skyline.columns[..], &skyline.operands].concat());
     let Some(partial) = rel.cheapest_partial().filter(is_safe) else { return Some(serial) };
@@ -137,7 +138,11 @@ fn scan(rel: Rel, skyline: &Skyline) -> Option<Rows> {
     let share = Access::Read(Rows { path: partial.project(target), are_all: true });
     let path = share.sieved(rel, rel, &skyline.of_part(), target, Vec::new()).gather(rel);
     let total = |path: Path| path.cost() + cost::of_sieve(skyline, path.rows(), 0.0);
-    Some(if total(path) < total(serial.path) { Rows { path, are_all: false } } else { serial })
+    Some(if total(path) < total(serial.0.path) {
+        (Rows { path, are_all: false }, partial)
+    } else {
+        serial
+    })
 }
 
 impl Access {

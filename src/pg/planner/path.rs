@@ -81,7 +81,7 @@ impl Rel {
         }
     }
 
-    /// A scan of the subquery that it is, by one of that subquery's paths.
+    /// A scan of the subquery that it is, by one of that subquery's paths. It gives [`Self::rows`].
     pub fn scan_subquery(self, inner: Path) -> Path {
         // SAFETY: the nodes are live, and the path gives the subquery's select list.
         unsafe {
@@ -89,7 +89,7 @@ impl Rel {
             let columns = pg_sys::make_tlist_from_pathtarget(inner.fields().pathtarget);
             let order =
                 pg_sys::convert_subquery_pathkeys(root, rel, inner.fields().pathkeys, columns);
-            self.path(pg_sys::create_subqueryscan_path(
+            let scan = pg_sys::create_subqueryscan_path(
                 root,
                 rel,
                 inner.raw,
@@ -97,7 +97,9 @@ impl Rel {
                 false,
                 order,
                 self.fields().lateral_relids,
-            ))
+            );
+            (*scan).path.rows = self.rows();
+            self.path(scan)
         }
     }
 }
