@@ -22,11 +22,19 @@ const PATIENCE: usize = 4;
 /// The keys of points, one point after the other.
 type Level = Vec<u64>;
 
-#[derive(Default)]
 struct Group {
+    /// With two terms, the step of the deepest level that last dropped a point. It stays until it fails
+    /// to, so it is mostly one that drops nearly all, and saves the search.
+    pivot: [u64; 2],
     /// The deepest level, which is all that most points meet. It stays empty until the others exist.
     last: Level,
     earlier: Vec<Level>,
+}
+
+impl Default for Group {
+    fn default() -> Self {
+        Self { pivot: [u64::MAX; 2], last: Level::new(), earlier: Vec::new() }
+    }
 }
 
 #[derive(Default)]
@@ -71,11 +79,15 @@ impl EliminationFilter {
 
     /// False if the point is certainly not wanted. Points are compared only if their `group` is the
     /// same. Keys may be inexact: the point lies between `low` and `high`.
-    #[inline]
+    #[inline(always)]
     pub fn admits(&mut self, group: &[u8], low: &[u64], high: &[u64]) -> bool {
-        if group.is_empty() {
-            return self.levels.admit(&mut self.groups.unnamed, low, high);
+        match group {
+            [] => self.levels.admit(&mut self.groups.unnamed, low, high),
+            _ => self.admits_named(group, low, high),
         }
+    }
+
+    fn admits_named(&mut self, group: &[u8], low: &[u64], high: &[u64]) -> bool {
         let known = match short_name(group) {
             Some(name) => self.groups.short.get_mut(&name),
             None => self.groups.long.get_mut(group),
@@ -127,7 +139,18 @@ fn beats(a: &[u64], b: &[u64], distinct: bool) -> bool {
 impl Levels {
     #[inline(always)]
     fn admit(&mut self, group: &mut Group, low: &[u64], high: &[u64]) -> bool {
-        if self.beats(&mut group.last, low) {
+        let is_dropped = matches!(*low, [x, y] if beats(&group.pivot, &[x, y], false));
+        !is_dropped && self.search(group, low, high)
+    }
+
+    #[inline(never)]
+    fn search(&mut self, group: &mut Group, low: &[u64], high: &[u64]) -> bool {
+        if self.width == 2 {
+            if let Some(step) = self.step_that_beats(&group.last, low) {
+                group.pivot = step;
+                return false;
+            }
+        } else if self.beats(&mut group.last, low) {
             return false;
         }
         self.place(group, low, high);
@@ -135,11 +158,16 @@ impl Levels {
     }
 
     #[inline(always)]
+    fn step_that_beats(&self, level: &Level, point: &[u64]) -> Option<[u64; 2]> {
+        let steps = level.as_chunks::<2>().0;
+        let before = steps.partition_point(|step| step[0] <= point[0]).checked_sub(1)?;
+        Some(steps[before]).filter(|step| beats(step, &point[..2], self.distinct))
+    }
+
+    #[inline(always)]
     fn beats(&self, level: &mut Level, point: &[u64]) -> bool {
         if self.width == 2 {
-            let steps = level.as_chunks::<2>().0;
-            let before = steps.partition_point(|step| step[0] <= point[0]);
-            return before > 0 && beats(&steps[before - 1], &point[..2], self.distinct);
+            return self.step_that_beats(level, point).is_some();
         }
         let mut listed = level.chunks_exact(self.width);
         let Some(place) = listed.position(|other| beats(other, point, self.distinct)) else {
