@@ -1,7 +1,8 @@
-"""Times paretoset and moocore for the benchmark, which sends one JSON request a line.
+"""Runs paretoset, moocore and pymoo for the benchmark, which sends one JSON request a line.
 
-A request names a file of float64 rows, all columns to be minimised, and a list of boxes. The reply
-has the mean time to select a box's rows and find their skyline, and each skyline's row numbers.
+A request names a file of float64 rows, all columns to be minimised. With a library and a list of
+boxes, the reply has the mean time to select a box's rows and find their skyline, and each skyline's
+row numbers. With a measure, it has that measure's time and values.
 """
 
 import json
@@ -14,6 +15,8 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 from paretoset import paretoset
+from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
+from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 Costs: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -63,6 +66,51 @@ def answer(request: Request) -> Reply:
     return {"seconds": seconds / len(answers), "answers": answers}
 
 
+def margins(costs: Costs) -> list[float]:
+    front = moocore.filter_dominated(costs)
+    return [-moocore.epsilon_additive(front, ref=row[np.newaxis]) for row in costs]
+
+
+def crowding(costs: Costs) -> list[float]:
+    distances = np.full(len(costs), np.inf)
+    for layer in NonDominatedSorting().do(costs):
+        # pymoo gives a layer's only row 0 at this level, and takes the mean over the terms.
+        if len(layer) > 1:
+            distances[layer] = calc_crowding_distance(costs[layer]) * costs.shape[1]
+    return list(distances)
+
+
+class MeasureRequest(TypedDict):
+    measure: str
+    file: str
+    columns: int
+    reference: float
+
+
+class MeasureReply(TypedDict):
+    seconds: float
+    # As text, since JSON has no infinity.
+    values: list[str]
+
+
+def measure(request: MeasureRequest) -> MeasureReply:
+    costs = np.fromfile(request["file"], dtype="<f8").reshape(-1, request["columns"])
+    reference = [request["reference"]] * request["columns"]
+    measures: dict[str, Callable[[], list[float]]] = {
+        "layer": lambda: list(moocore.pareto_rank(costs) + 1),
+        "unbeaten": lambda: list(LIBRARIES["moocore"](costs)),
+        "margin": lambda: margins(costs),
+        "crowding": lambda: crowding(costs),
+        "hypervolume": lambda: [moocore.hypervolume(costs, ref=reference)],
+    }
+    started = time.perf_counter()
+    values = measures[request["measure"]]()
+    seconds = time.perf_counter() - started
+    return {"seconds": seconds, "values": [str(float(value)) for value in values]}
+
+
 if __name__ == "__main__":
     for line in sys.stdin:
-        print(json.dumps(answer(json.loads(line))), flush=True)
+        request = json.loads(line)
+        reply = measure(request) if "measure" in request else answer(request)
+        print(json.dumps(reply), flush=True)

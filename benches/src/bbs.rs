@@ -1,83 +1,85 @@
-//! Branch-and-bound skyline (BBS, by Papadias, Tao, Fu and Seeger) on a packed R-tree, for MAX x
-//! and MIN y. Only the pages that it reads are counted.
+//! Branch-and-bound skyline (BBS, by Papadias, Tao, Fu and Seeger) on a packed R-tree. Only the pages
+//! that it reads are counted. Lower coordinates are better.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
-
-use crate::query::Range;
-use crate::workload::{Data, Row, Workload};
+use std::collections::BinaryHeap;
 
 /// PostgreSQL's page, less its header.
 const PAGE: usize = 8192 - 24;
 
-/// A bounding box, and the page below it or, in a leaf, the row's id.
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-struct Entry {
-    x: (i32, i32),
-    y: (i32, i32),
+/// A box in `D` dimensions, and what lies in it.
+#[derive(Clone, Copy)]
+struct Entry<const D: usize> {
+    low: [i32; D],
+    high: [i32; D],
     target: Target,
 }
 
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 enum Target {
     Row(i32),
     Page(u32),
 }
 
 /// An R-tree of full pages, packed by sort-tile-recursive.
-pub struct RTree {
-    pages: Vec<Vec<Entry>>,
-    root: Entry,
+pub struct RTree<const D: usize> {
+    pages: Vec<Vec<Entry<D>>>,
+    root: Entry<D>,
 }
 
-impl RTree {
-    /// Its keys are as wide as the index's.
-    pub fn pack(data: &Data) -> Self {
-        let key = if data.workload == Workload::Numeric { 8 } else { 4 };
+impl<const D: usize> RTree<D> {
+    /// Packs rows, each a point and an id, whose stored keys take `key` bytes.
+    pub fn pack(rows: impl Iterator<Item = ([i32; D], i32)>, key: usize) -> Self {
         // A leaf's entry ends in a row's place, and an inner one in a page number.
-        let (leaf_entries, inner_entries) = (PAGE / (2 * key + 6), PAGE / (4 * key + 4));
-        let point =
-            |row: &Row| Entry { x: (row.x, row.x), y: (row.y, row.y), target: Target::Row(row.id) };
-        let mut pages = Vec::new();
-        let mut level = pack_level(data.rows.iter().map(point).collect(), leaf_entries, &mut pages);
-        while level.len() > 1 {
-            level = pack_level(level, inner_entries, &mut pages);
+        let (leaf_entries, inner_entries) = (PAGE / (D * key + 6), PAGE / (2 * D * key + 4));
+        let point = |(point, id)| Entry { low: point, high: point, target: Target::Row(id) };
+        let (mut pages, mut level): (_, Vec<_>) = (Vec::new(), rows.map(point).collect());
+        let mut capacity = leaf_entries;
+        while pages.is_empty() || level.len() > 1 {
+            let mut parents = Vec::new();
+            tile(&mut level, 0, capacity, &mut |page| {
+                let hull = |pick: fn(i32, i32) -> i32, of: fn(&Entry<D>) -> [i32; D]| {
+                    let merge =
+                        |a: [i32; D], b: [i32; D]| std::array::from_fn(|i| pick(a[i], b[i]));
+                    page.iter().map(of).fold(of(&page[0]), merge)
+                };
+                let (low, high) = (hull(i32::min, |it| it.low), hull(i32::max, |it| it.high));
+                parents.push(Entry { low, high, target: Target::Page(pages.len() as u32) });
+                pages.push(page.to_vec());
+            });
+            (level, capacity) = (parents, inner_entries);
         }
         Self { pages, root: level[0] }
     }
 
-    /// The skyline of a 3-sided range, sorted, and the number of pages read.
-    pub fn skyline(&self, range: &Range) -> (Vec<Row>, usize) {
-        // The best corner of the part of a box that lies in the range.
-        let corner = |entry: &Entry| {
-            let overlaps = entry.x.0 <= range.b && entry.x.1 >= range.a && entry.y.0 <= range.d;
-            overlaps.then_some((entry.x.1.min(range.b), entry.y.0))
+    /// The sorted ids of the skyline within a box, and the number of pages read.
+    pub fn skyline(&self, low: [i32; D], high: [i32; D]) -> (Vec<i32>, usize) {
+        // An entry goes by the best corner of the part of it that lies in the box.
+        let queued = |entry: &Entry<D>| {
+            let overlaps = (0..D).all(|i| entry.low[i] <= high[i] && entry.high[i] >= low[i]);
+            let corner: [i32; D] = std::array::from_fn(|i| entry.low[i].max(low[i]));
+            let distance: i64 = corner.iter().copied().map(i64::from).sum();
+            overlaps.then_some(Reverse((distance, corner, entry.target)))
         };
-        // Of the skyline's points from x on, the first is the lowest.
-        let dominated = |found: &BTreeMap<i32, i32>, (x, y): (i32, i32)| {
-            found.range(x..).next().is_some_and(|(&sx, &sy)| sy <= y && (sx, sy) != (x, y))
-        };
-        let queued = |entry: &Entry| {
-            corner(entry).map(|(x, y)| Reverse((i64::from(y) - i64::from(x), (x, y), entry.target)))
+        // A row that dominates moves up, where the next search meets it sooner.
+        let is_dominated = |found: &mut [[i32; D]], corner: [i32; D]| {
+            let covers = |row: &[i32; D]| (0..D).fold(true, |all, i| all & (row[i] <= corner[i]));
+            let place = found.iter().position(|row| covers(row) && *row != corner);
+            place.inspect(|&place| found.swap(place, place / 2)).is_some()
         };
 
-        let (mut found, mut answer, mut reads) = (BTreeMap::new(), Vec::new(), 0);
+        let (mut found, mut answer, mut reads) = (Vec::new(), Vec::new(), 0);
         let mut queue: BinaryHeap<_> = queued(&self.root).into_iter().collect();
-        while let Some(Reverse((_, (x, y), target))) = queue.pop() {
-            if dominated(&found, (x, y)) {
-                continue;
-            }
+        while let Some(Reverse((_, corner, target))) = queue.pop() {
             match target {
+                _ if is_dominated(&mut found, corner) => {}
                 Target::Row(id) => {
-                    found.insert(x, y);
-                    answer.push(Row { x, y, id });
+                    found.push(corner);
+                    answer.push(id);
                 }
                 Target::Page(page) => {
                     reads += 1;
-                    let entries = self.pages[page as usize].iter().filter_map(queued);
-                    queue.extend(
-                        entries.filter(|Reverse((_, corner, _))| !dominated(&found, *corner)),
-                    );
+                    queue.extend(self.pages[page as usize].iter().filter_map(queued));
                 }
             }
         }
@@ -86,22 +88,18 @@ impl RTree {
     }
 }
 
-/// Cuts `entries` into vertical slices and each slice into pages. Returns the pages' entries.
-fn pack_level(mut entries: Vec<Entry>, capacity: usize, pages: &mut Vec<Vec<Entry>>) -> Vec<Entry> {
-    let centre = |(low, high): (i32, i32)| i64::from(low) + i64::from(high);
-    let hull = |a: (i32, i32), b: (i32, i32)| (a.0.min(b.0), a.1.max(b.1));
-    let pages_per_slice = (entries.len().div_ceil(capacity) as f64).sqrt().ceil() as usize;
-
-    let mut parents = Vec::new();
-    entries.sort_unstable_by_key(|entry| centre(entry.x));
-    for slice in entries.chunks_mut(pages_per_slice * capacity) {
-        slice.sort_unstable_by_key(|entry| centre(entry.y));
-        for page in slice.chunks(capacity) {
-            let x = page.iter().map(|entry| entry.x).fold(page[0].x, hull);
-            let y = page.iter().map(|entry| entry.y).fold(page[0].y, hull);
-            parents.push(Entry { x, y, target: Target::Page(pages.len() as u32) });
-            pages.push(page.to_vec());
-        }
+/// Cuts `entries` into slices along `axis`, those along the next, and along the last into pages.
+fn tile<const D: usize>(
+    entries: &mut [Entry<D>],
+    axis: usize,
+    capacity: usize,
+    page: &mut impl FnMut(&[Entry<D>]),
+) {
+    entries.sort_unstable_by_key(|entry| i64::from(entry.low[axis]) + i64::from(entry.high[axis]));
+    if axis + 1 == D {
+        return entries.chunks(capacity).for_each(page);
     }
-    parents
+    let (pages, axes) = (entries.len().div_ceil(capacity) as f64, (D - axis) as f64);
+    let per_slice = pages.powf((axes - 1.0) / axes).ceil() as usize;
+    entries.chunks_mut(per_slice * capacity).for_each(|it| tile(it, axis + 1, capacity, page));
 }

@@ -13,6 +13,8 @@ pub enum Contender {
     Points,
     /// `skyline_of` with bound values.
     Clause,
+    /// `skyline_rank` with a bound on the layer.
+    Plain,
     /// A recursive query that asks a B-tree for each next row.
     BtreeWalk,
     /// The same with nearest-neighbour searches of a GiST index.
@@ -35,6 +37,7 @@ impl Contender {
             Self::Rows => "whole rows",
             Self::Points => "points only",
             Self::Clause => "skyline_of",
+            Self::Plain => "plain SQL",
             Self::BtreeWalk => "B-tree walk",
             Self::GistWalk => "GiST walk",
             Self::BtreeWindow => "B-tree window",
@@ -50,7 +53,7 @@ impl Contender {
     /// The index that it must use.
     pub fn index(self) -> Option<Index> {
         match self {
-            Self::Rows | Self::Points | Self::Clause => Some(Index::Mlr),
+            Self::Rows | Self::Points | Self::Clause | Self::Plain => Some(Index::Mlr),
             Self::BtreeWalk | Self::BtreeWindow => Some(Index::Btree),
             Self::GistWalk => Some(Index::Gist),
             Self::SortWindow | Self::Floor => None,
@@ -62,6 +65,7 @@ impl Contender {
     pub fn settings(self) -> String {
         let disabled: &[&str] = match self {
             Self::Rows | Self::Points | Self::Clause => return String::new(),
+            Self::Plain => &[],
             Self::SortWindow => &["indexscan", "indexonlyscan", "bitmapscan"],
             _ => &["seqscan", "bitmapscan", "sort"],
         };
@@ -90,6 +94,13 @@ impl Contender {
                        'x BETWEEN $1 AND $2 AND {y}', r.a, r.b, {values})"
                 )
             }
+            Self::Plain => format!(
+                "SELECT id, x, y FROM (
+                   SELECT *, skyline_rank('{x_goal}, {y_goal}', x, y) OVER () AS layer FROM {name}
+                   WHERE x BETWEEN r.a AND r.b AND {}) ranked
+                 WHERE layer = 1",
+                y_in_range(shape, "r.c", "r.d")
+            ),
             Self::BtreeWalk | Self::GistWalk => self.walk(table, shape),
             Self::BtreeWindow | Self::SortWindow => window(table, shape),
             Self::Floor => format!("SELECT * FROM {name} WHERE ctid = ANY (r.tids)"),

@@ -1,4 +1,4 @@
-//! paretoset and moocore, in one Python process that runs `libraries.py`.
+//! paretoset, moocore and pymoo, in one Python process that runs `libraries.py`.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, Write};
@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::in_checkout;
+use crate::paths::in_checkout;
 use crate::query::Ranges;
 use crate::units::time;
 use crate::workload::Data;
@@ -102,17 +102,28 @@ impl Libraries {
     }
 
     fn ask(&mut self, library: &str, boxes: &[Value], expected: &[Vec<i32>]) -> Result<f64> {
-        let request =
-            json!({"library": library, "file": self.file, "columns": self.columns, "boxes": boxes});
+        let reply = self.request(json!({"library": library, "boxes": boxes}))?;
+        ensure!(reply["answers"] == json!(expected), "{library} gave other rows than expected");
+        reply["seconds"].as_f64().context("a reply without a time")
+    }
+
+    /// The seconds and the results of one of the measures that `libraries.py` names, on the loaded rows.
+    /// A hypervolume's reference point has `reference` on every term.
+    pub fn measure(&mut self, measure: &str, reference: f64) -> Result<(f64, Vec<f64>)> {
+        let reply = self.request(json!({"measure": measure, "reference": reference}))?;
+        let values: Vec<String> = serde_json::from_value(reply["values"].clone())?;
+        let values = values.iter().map(|value| value.parse()).collect::<Result<_, _>>()?;
+        Ok((reply["seconds"].as_f64().context("a reply without a time")?, values))
+    }
+
+    fn request(&mut self, mut request: Value) -> Result<Value> {
+        (request["file"], request["columns"]) = (json!(self.file), json!(self.columns));
         writeln!(self.python.stdin.as_mut().context("no pipe to Python")?, "{request}")?;
         // Python writes nothing after its one line, so this reader cannot take too much.
         let mut line = String::new();
         BufReader::new(self.python.stdout.as_mut().context("no pipe from Python")?)
             .read_line(&mut line)?;
-        let reply: Value =
-            serde_json::from_str(&line).with_context(|| format!("{library} gave no reply"))?;
-        ensure!(reply["answers"] == json!(expected), "{library} gave other rows than expected");
-        reply["seconds"].as_f64().context("a reply without a time")
+        serde_json::from_str(&line).context("the libraries gave no reply")
     }
 }
 

@@ -4,20 +4,26 @@
 //! is reported, and does not.
 
 mod bbs;
+mod cases;
+mod columns;
 mod contender;
 mod libraries;
+mod offers;
 mod options;
+mod paths;
 mod plot;
 mod query;
 mod race;
 mod report;
+mod search;
 mod sections;
 mod server;
 mod table;
+mod timing;
 mod units;
 mod workload;
+mod writers;
 
-use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
@@ -25,24 +31,21 @@ use clap::Parser;
 
 use options::Options;
 use report::Report;
-use sections::Bench;
-
-/// A path inside the source tree.
-fn in_checkout(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
-}
+use sections::Processes;
 
 fn main() -> Result<()> {
     let options = Options::parse();
     let folder = options.folder();
-    let mut bench = Bench::new(&options);
+    let mut processes = Processes::default();
     let mut targets = Vec::new();
 
     for section in options.sections() {
         let (name, started) = (options::name(&section), Instant::now());
         let mut report = Report::new(&folder, &name)?;
-        section.run(&mut bench, &mut report).with_context(|| format!("in section {name}"))?;
-        targets.extend(report.finish(&options.command(section), bench.server_version())?);
+        processes
+            .run(section, &options, &mut report)
+            .with_context(|| format!("in section {name}"))?;
+        targets.extend(report.finish(&options.command(section), processes.server_version())?);
         eprintln!("Section {name} took {:.0} s.", started.elapsed().as_secs_f64());
     }
 

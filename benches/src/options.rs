@@ -4,13 +4,48 @@ use std::path::PathBuf;
 
 use clap::{Parser, ValueEnum};
 
-use crate::in_checkout;
+use crate::paths::in_checkout;
 use crate::query::Width;
-use crate::sections::Section;
 use crate::workload::Workload;
 
 /// The table size for which most targets are stated.
 pub const MILLION: usize = 1_000_000;
+pub const SMALL: usize = 100_000;
+pub const LARGE: usize = 10 * MILLION;
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq, ValueEnum)]
+pub enum Section {
+    /// The main-memory tree with each predecessor search; needs no server
+    Memory,
+    /// What a search page asks, through one index with groups and six columns
+    Searches,
+    /// Tables with no index: layers, groups, eight terms, and many ranges in one statement
+    Unindexed,
+    /// Plain SQL through an index: one layer, three, and the first rows by layer
+    Layers,
+    /// Filters of every kind, with the index and without
+    Filters,
+    /// Three, four and six terms, beside a scan, the libraries and BBS
+    Terms,
+    /// Parallel query, partitions and shards
+    Distributed,
+    /// Margin, pick, crowding, beaten_by and hypervolume, beside moocore and pymoo
+    Choice,
+    /// Build time, memory and index size, beside a B-tree
+    Build,
+    /// 3-sided queries on a fresh, warm index, beside every peer
+    Queries,
+    /// Index pages read, beside BBS
+    Pages,
+    /// The other directions, and 4-sided ranges
+    Shapes,
+    /// Just before an epoch ends, and with the best rows deleted
+    Updated,
+    /// Insert time, WAL, many clients and the slowest insert, beside a B-tree
+    Inserts,
+    /// Queries with shared_buffers far below the index's size
+    Cold,
+}
 
 /// Benchmarks mlr_pg beside its peers, and checks that all give the same rows.
 ///
@@ -61,26 +96,28 @@ impl Options {
         chosen(&self.ranges, own)
     }
 
-    /// Each workload at each size. A quick run keeps a million rows for the headline workloads.
+    /// Each workload at each size. Unless they were asked for, only the headline workloads get other
+    /// sizes than the mode's usual one, and only independent data gets more than a million rows.
     pub fn tables(&self, workloads: &[Workload], sizes: &[usize]) -> Vec<(Workload, usize)> {
-        let frugal = self.quick && self.sizes.is_empty() && self.workloads.is_empty();
+        let was_asked = !self.sizes.is_empty() || !self.workloads.is_empty();
+        let is_standard = |workload: &Workload, rows: usize| match workload {
+            Workload::Independent => true,
+            Workload::Diagonal => rows <= MILLION,
+            _ => rows == if self.quick { SMALL } else { MILLION },
+        };
         let pairs = |workload| sizes.iter().map(move |&rows| (workload, rows));
         let tables = self.workloads(workloads).into_iter().flat_map(pairs);
-        tables
-            .filter(|(workload, rows)| {
-                !frugal || *rows < MILLION || Workload::HEADLINE.contains(workload)
-            })
-            .collect()
+        tables.filter(|(workload, rows)| was_asked || is_standard(workload, *rows)).collect()
     }
 
     /// How many ranges a peer that reads all of their rows can afford.
     pub fn affordable(&self, width: Width, rows: usize) -> usize {
-        width.ranges_for(rows, if self.quick { MILLION / 2 } else { 2 * MILLION })
+        width.ranges_for(rows, if self.quick { MILLION / 2 } else { MILLION })
     }
 
     /// How often a measurement is repeated for its median.
     pub fn rounds(&self) -> usize {
-        if self.quick { 3 } else { 7 }
+        if self.quick { 3 } else { 5 }
     }
 
     /// Only a section's standard run replaces its published figures.

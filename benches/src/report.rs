@@ -11,13 +11,13 @@ use crate::units::number;
 
 /// What a measured figure has to be.
 #[derive(Clone, Copy, Debug)]
-pub enum Goal {
+pub enum Limit {
     AtLeast(f64),
     AtMost(f64),
     Below(f64),
 }
 
-impl Goal {
+impl Limit {
     pub fn verdict(self, measured: f64) -> &'static str {
         let met = match self {
             Self::AtLeast(limit) => measured >= limit,
@@ -28,7 +28,7 @@ impl Goal {
     }
 }
 
-impl Display for Goal {
+impl Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::AtLeast(limit) => write!(f, "at least {limit}"),
@@ -41,7 +41,7 @@ impl Display for Goal {
 pub struct Target {
     what: String,
     measured: f64,
-    goal: Goal,
+    limit: Limit,
 }
 
 /// A Markdown table.
@@ -60,8 +60,8 @@ impl Grid {
 
 pub fn target_table(targets: &[Target]) -> String {
     let mut grid = Grid::new(&["what", "measured", "target", "verdict"]);
-    for Target { what, measured, goal } in targets {
-        grid.row(&[what, &number(*measured), goal, &goal.verdict(*measured)]);
+    for Target { what, measured, limit } in targets {
+        grid.row(&[what, &number(*measured), limit, &limit.verdict(*measured)]);
     }
     grid.0
 }
@@ -105,8 +105,8 @@ impl Report {
         Ok(())
     }
 
-    pub fn target(&mut self, what: String, measured: f64, goal: Goal) {
-        self.targets.push(Target { what, measured, goal });
+    pub fn target(&mut self, what: String, measured: f64, limit: Limit) {
+        self.targets.push(Target { what, measured, limit });
     }
 
     /// Writes the page and returns its targets.

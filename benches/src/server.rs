@@ -6,11 +6,10 @@ use anyhow::{Context, Result, ensure};
 use postgres::types::FromSqlOwned;
 use postgres::{Client, NoTls};
 
-use crate::in_checkout;
-use crate::units::median;
+use crate::paths::in_checkout;
 
 /// Enough for the largest table with its indexes.
-pub const WARM_BUFFERS: &str = "2GB";
+pub const WARM_BUFFERS: &str = "3GB";
 
 /// Nothing runs in the background or in parallel, and nothing waits for the disk.
 const SETTINGS: [&str; 10] = [
@@ -113,31 +112,13 @@ impl Server {
         Ok(self.rows(sql)?.first().with_context(|| format!("no row from {sql}"))?.try_get(0)?)
     }
 
-    /// The median time of each of `queries` inside the server. They take turns, after one run to
-    /// warm up. For queries of a millisecond or more.
-    pub fn seconds<const N: usize>(
-        &mut self,
-        queries: [&str; N],
-        rounds: usize,
-    ) -> Result<[f64; N]> {
-        for (i, query) in queries.iter().enumerate() {
-            self.run(&format!(
-                "CREATE OR REPLACE FUNCTION pg_temp.once_{i}() RETURNS float8
-                 LANGUAGE plpgsql AS $body$
-                 DECLARE started timestamptz := clock_timestamp();
-                 BEGIN
-                   PERFORM * FROM ({query}) s;
-                   RETURN extract(epoch FROM clock_timestamp() - started);
-                 END $body$;
-                 SELECT pg_temp.once_{i}()"
-            ))?;
-        }
-        let mut samples = queries.map(|_| Vec::new());
-        for _ in 0..rounds {
-            for (i, samples) in samples.iter_mut().enumerate() {
-                samples.push(self.value(&format!("SELECT pg_temp.once_{i}()"))?);
-            }
-        }
-        Ok(samples.map(median))
+    pub fn has_table(&mut self, name: &str) -> Result<bool> {
+        self.value(&format!("SELECT to_regclass('{name}') IS NOT NULL"))
+    }
+
+    /// Vacuums and analyses a table, and reads it into the shared buffers.
+    pub fn vacuum(&mut self, table: &str) -> Result<()> {
+        self.run(&format!("VACUUM ANALYZE {table}"))?;
+        self.run(&format!("SELECT pg_prewarm('{table}')"))
     }
 }

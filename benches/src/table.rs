@@ -58,12 +58,24 @@ pub struct Table {
 impl Table {
     /// The table of `data` that sections share and must not change, with its mlr index.
     pub fn shared(server: &mut Server, data: &Data) -> Result<Self> {
+        let mut table = Self::loaded(server, data)?;
+        table.add(server, Index::Mlr)?;
+        Ok(table)
+    }
+
+    /// The shared table, without its mlr index.
+    pub fn unindexed(server: &mut Server, data: &Data) -> Result<Self> {
+        let table = Self::loaded(server, data)?;
+        server.run(&format!("DROP INDEX IF EXISTS {}", table.index_name(Index::Mlr)))?;
+        Ok(table)
+    }
+
+    fn loaded(server: &mut Server, data: &Data) -> Result<Self> {
         let name = format!("{}_{}", options::name(&data.workload), data.rows.len());
-        let mut table = Self { name, workload: data.workload, indexes: Vec::new() };
-        if server.value(&format!("SELECT to_regclass('{}') IS NULL", table.name))? {
+        let table = Self { name, workload: data.workload, indexes: Vec::new() };
+        if !server.has_table(&table.name)? {
             table.load(server, &data.by_id())?;
         }
-        table.add(server, Index::Mlr)?;
         Ok(table)
     }
 
@@ -152,10 +164,5 @@ impl Table {
             threshold: row.get(2),
             rebuilding: row.get(3),
         })
-    }
-
-    /// Fails unless the mlr index is sound and holds every row.
-    pub fn check(&self, server: &mut Server) -> Result<()> {
-        server.run(&format!("SELECT mlr_check('{}', true)", self.index_name(Index::Mlr)))
     }
 }

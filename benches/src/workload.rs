@@ -24,14 +24,8 @@ pub enum Workload {
 }
 
 impl Workload {
-    pub const ALL: [Self; 6] = [
-        Self::Independent,
-        Self::Correlated,
-        Self::Diagonal,
-        Self::Zipf,
-        Self::Ties,
-        Self::Numeric,
-    ];
+    /// Those that a run takes unless it is given others.
+    pub const STANDARD: [Self; 4] = [Self::Independent, Self::Diagonal, Self::Ties, Self::Numeric];
 
     /// The two for which speed targets are stated.
     pub const HEADLINE: [Self; 2] = [Self::Independent, Self::Diagonal];

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
-use super::{LARGE, SMALL, Worst, announce, describe};
-use crate::options::{MILLION, Options};
-use crate::report::{Goal, Grid, Report, proc_field};
+use crate::cases::{Worst, announce, describe};
+use crate::options::{LARGE, MILLION, Options, SMALL};
+use crate::report::{Grid, Limit, Report, proc_field};
 use crate::server::Server;
 use crate::table::{Index, Table};
 use crate::units::{MB, count, median, megabytes, time};
@@ -44,14 +44,13 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
     ]);
     let [mut slowest, mut hungriest, mut largest] = [(); 3].map(|()| Worst::default());
 
-    let mut tables = options.tables(&Workload::ALL, &options.sizes(&[MILLION], &[SMALL]));
+    let mut tables = options.tables(&Workload::STANDARD, &options.sizes(&[MILLION], &[SMALL]));
     let larger = options.tables(&[Workload::Independent], &options.sizes(&[LARGE], &[MILLION]));
     tables.extend(larger.into_iter().filter(|table| !tables.contains(table)).collect::<Vec<_>>());
 
     for (workload, rows) in tables {
         announce(workload, rows);
-        let table =
-            Table::scratch(server, "built", workload, &Data::generate(workload, rows).by_id())?;
+        let table = Table::unindexed(server, &Data::generate(workload, rows))?;
         table.warm(server)?;
         let mut builds = [Vec::new(), Vec::new()];
         for _ in 0..if rows > MILLION { 1 } else { 3 } {
@@ -74,10 +73,10 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         }
     }
     report.table(grid);
-    slowest.report(report, "build time, mlr / B-tree", Goal::AtMost(1.0));
-    hungriest.report(report, "build memory beyond maintenance_work_mem in MB", Goal::AtMost(32.0));
-    largest.report(report, "size on distinct integer points, mlr / B-tree", Goal::AtMost(1.5));
-    server.run("DROP TABLE built")
+    slowest.report(report, "build time, mlr / B-tree", Limit::AtMost(1.0));
+    hungriest.report(report, "build memory beyond maintenance_work_mem in MB", Limit::AtMost(32.0));
+    largest.report(report, "size on distinct integer points, mlr / B-tree", Limit::AtMost(1.5));
+    Ok(())
 }
 
 /// Builds and drops one index, in a new backend that has no freed memory to reuse.

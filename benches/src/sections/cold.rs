@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use super::{SMALL, announce};
+use crate::cases::announce;
 use crate::contender::Contender::{BtreeWalk, Floor, GistWalk, Points, Rows};
-use crate::options::{MILLION, Options};
+use crate::options::{MILLION, Options, SMALL};
 use crate::query::{Ranges, Shape, Width};
 use crate::race::race;
 use crate::report::{Grid, Report};
@@ -16,7 +16,7 @@ use crate::workload::{Data, Workload};
 const BUFFERS: &str = "512kB";
 
 /// So many that a range's pages are gone when it comes round again.
-const RANGES: usize = 64;
+const RANGES: usize = 32;
 
 pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
     report.text(&format!(

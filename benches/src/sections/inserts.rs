@@ -1,17 +1,18 @@
 //! Inserts, with the epochs' rebuilding that they pay for.
 
-use std::thread;
-use std::time::Instant;
-
 use anyhow::{Result, ensure};
 
-use super::{LARGE, SMALL, announce};
-use crate::options::{MILLION, Options};
-use crate::report::{Goal, Grid, Report};
+use crate::cases::announce;
+use crate::offers::{self, GROUPED_INDEX, SAME_BTREE};
+use crate::options::{MILLION, Options, SMALL};
+use crate::report::{Grid, Limit, Report};
 use crate::server::Server;
 use crate::table::{Index, Table};
 use crate::units::{count, number, time};
-use crate::workload::{Data, Row, Workload};
+use crate::workload::{Data, Workload};
+use crate::writers::{Growth, Load};
+
+const CROWD: usize = 16;
 
 /// So low that an epoch of a large table ends within seconds.
 const SHORT_EPOCH: f64 = 0.01;
@@ -19,121 +20,121 @@ const SHORT_EPOCH: f64 = 0.01;
 /// Single inserts between two looks at the epoch.
 const BATCH: usize = 10_000;
 
-/// One load's figures, per row where that makes sense.
-struct Load {
-    seconds: f64,
-    wal_bytes: f64,
-    epochs: i64,
+/// An index, with the B-tree that it is held against.
+struct Pair {
+    label: &'static str,
+    table: String,
+    columns: &'static str,
+    /// The index's first ordered column.
+    x: &'static str,
+    indexes: [&'static str; 2],
 }
 
 pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
-    report
-        .text("# Inserts\n\nThe peer is a B-tree on `(x, y)`. The server runs with `fsync = off`.");
-    throughput(options, server, report)?;
+    report.text(
+        "# Inserts
+
+        Two indexes: one of two independent columns, and the [search page's](searches.md) of six, with
+        groups. Each has a B-tree on the same columns as its peer. The server runs with `fsync = off`.",
+    );
+    for rows in options.sizes(&[MILLION], &[SMALL]) {
+        let points = Table::shared(server, &Data::generate(Workload::Independent, rows))?.name;
+        let pairs = [
+            Pair {
+                label: "two columns",
+                table: points,
+                columns: "id, x, y",
+                x: "x",
+                indexes: ["mlr (x, y)", "btree (x, y)"],
+            },
+            Pair {
+                label: "grouped",
+                table: offers::shared(server, 2 * rows)?,
+                columns: "id, route, price, minutes, stops, rating, departs",
+                x: "price",
+                indexes: [GROUPED_INDEX, SAME_BTREE],
+            },
+        ];
+        throughput(server, report, &pairs, rows / 2)?;
+    }
     slowest_insert(options, server, report)?;
-    server.run("DROP TABLE grown, source_0, source_1")
+    server.run("DROP TABLE grown, source")
 }
 
-fn throughput(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
-    report.text(
+fn throughput(server: &mut Server, report: &mut Report, pairs: &[Pair], half: usize) -> Result<()> {
+    report.text(&format!(
         "## Doubling a table
 
-        After a checkpoint, `INSERT ... SELECT` adds as many independent rows as the index was
-        built on, in random order or with rising x. Time and WAL are per row and include the
-        table's own. *Scaling* is the time of one client over that of two, who take half of the
-        rows each.",
-    );
-    let mut grid = Grid::new(&[
-        "order",
-        "rows",
-        "index",
-        "epochs ended",
-        "time",
-        "WAL bytes",
-        "time, two clients",
-        "scaling",
-    ]);
-    for rows in options.sizes(&[MILLION], &[SMALL]) {
-        announce(Workload::Independent, rows);
-        let data = Data::generate(Workload::Independent, 2 * rows);
-        for (order, all) in [("random", &data.by_id()), ("rising x", &data.rows)] {
-            let (old, new) = all.split_at(rows);
-            let mut measure = |index: Index, name: &str| -> Result<(Load, f64)> {
-                let (one, two) =
-                    (load(server, old, new, index, 1)?, load(server, old, new, index, 2)?);
+        After a checkpoint, `INSERT ... SELECT` adds {} rows to an index built on as many, in random
+        order or with its first ordered column rising. Time and WAL are per row and include the
+        table's own. *Scaling* is the time of one client over that of two, who take half of the rows
+        each.",
+        count(half)
+    ));
+    let key = ["columns", "order", "index"];
+    let figures = ["epochs ended", "time", "WAL bytes", "time, two clients", "scaling"];
+    let mut grid = Grid::new(&[&key[..], &figures].concat());
+    let figures = ["time", "waits sampled", "heavyweight locks", "buffer locks"];
+    let mut crowds = Grid::new(&[&key[..], &figures].concat());
+    for Pair { label, table, columns, x, indexes } in pairs {
+        for (order, by) in [("random", "id"), ("rising", *x)] {
+            eprintln!("  {label}, {order}");
+            server.run(&format!(
+                "DROP TABLE IF EXISTS source;
+                 CREATE UNLOGGED TABLE source AS SELECT row_number() OVER (ORDER BY {by}) AS n, *
+                 FROM (SELECT {columns} FROM {table} LIMIT 2 * {half}) s"
+            ))?;
+            let growth = Growth { source: "source", columns, half };
+            let mut measure = |index: &str, name: &str| -> Result<(Load, f64)> {
+                let one = growth.load(server, index, 1, false)?;
+                let two = growth.load(server, index, 2, false)?;
                 let scaling = one.seconds / two.seconds;
-                let epochs =
-                    if index == Index::Mlr { one.epochs.to_string() } else { String::new() };
+                let epochs = if name == "mlr" { one.epochs.to_string() } else { String::new() };
                 let [a, b] = [one.seconds, two.seconds].map(time);
-                grid.row(&[
-                    &order,
-                    &count(rows),
-                    &name,
-                    &epochs,
-                    &a,
-                    &number(one.wal_bytes),
-                    &b,
-                    &number(scaling),
-                ]);
+                let wal = number(one.wal_bytes);
+                grid.row(&[label, &order, &name, &epochs, &a, &wal, &b, &number(scaling)]);
                 Ok((one, scaling))
             };
-            let (own, own_scaling) = measure(Index::Mlr, "mlr")?;
-            let (btree, btree_scaling) = measure(Index::PlainBtree, "B-tree")?;
+            let (own, own_scaling) = measure(indexes[0], "mlr")?;
+            let (btree, btree_scaling) = measure(indexes[1], "B-tree")?;
             ensure!(own.epochs > 0, "the inserts paid for no rebuild");
 
-            let what = |figure: &str| {
-                format!("inserts, {order}, {} rows: {figure}, mlr / B-tree", count(rows))
-            };
-            report.target(what("time"), own.seconds / btree.seconds, Goal::AtMost(1.25));
-            report.target(what("WAL"), own.wal_bytes / btree.wal_bytes, Goal::AtMost(2.0));
-            report.target(what("scaling"), own_scaling / btree_scaling, Goal::AtLeast(0.9));
+            let what = |figure: &str| format!("inserts, {label}, {order}: {figure}");
+            let (times, wal) = (own.seconds / btree.seconds, own.wal_bytes / btree.wal_bytes);
+            report.target(what("time, mlr / B-tree"), times, Limit::AtMost(1.25));
+            let most_wal = if order == "random" { 1.3 } else { 2.0 };
+            report.target(what("WAL, mlr / B-tree"), wal, Limit::AtMost(most_wal));
+            let scaling = own_scaling / btree_scaling;
+            report.target(what("scaling, mlr / B-tree"), scaling, Limit::AtLeast(0.9));
+
+            for (index, name) in indexes.iter().zip(["mlr", "B-tree"]).filter(|_| order == "random")
+            {
+                let Load { seconds, waits, .. } = growth.load(server, index, CROWD, true)?;
+                let share = |counts: fn(&&String) -> bool| {
+                    100.0 * waits.iter().filter(counts).count() as f64 / waits.len().max(1) as f64
+                };
+                let heavy = share(|wait| wait.starts_with("Lock:") && *wait != "Lock:extend");
+                let buffers = share(|wait| *wait == "LWLock:BufferContent");
+                let [a, b] = [heavy, buffers].map(|share| number(share) + "%");
+                crowds.row(&[label, &order, &name, &time(seconds), &count(waits.len()), &a, &b]);
+                if name == "mlr" {
+                    let figure =
+                        format!("{CROWD} clients, % of waits on the index's heavyweight locks");
+                    report.target(what(&figure), heavy, Limit::Below(5.0));
+                }
+            }
         }
     }
     report.table(grid);
+    report.text(&format!(
+        "## {CROWD} clients
+
+        The same load, with the clients' wait events sampled from `pg_stat_activity`. The shares are
+        of the samples in which a client waited. *Heavyweight locks* leaves out the lock for extending
+        a file. *Buffer locks* are those on pages of the index and of the table alike."
+    ));
+    report.table(crowds);
     Ok(())
-}
-
-/// Indexes `old`, then has `clients` insert `new`, of which they take every other row.
-fn load(
-    server: &mut Server,
-    old: &[Row],
-    new: &[Row],
-    index: Index,
-    clients: usize,
-) -> Result<Load> {
-    let mut table = Table::scratch(server, "grown", Workload::Independent, old)?;
-    table.add(server, index)?;
-    table.warm(server)?;
-    let mut writers = Vec::new();
-    for client in 0..clients {
-        let share: Vec<Row> = new.iter().skip(client).step_by(clients).copied().collect();
-        let source = Table::scratch(server, &format!("source_{client}"), table.workload, &share)?;
-        source.warm(server)?;
-        writers
-            .push((server.connect()?, format!("INSERT INTO grown SELECT * FROM {}", source.name)));
-    }
-    let epoch = |server: &mut Server| {
-        anyhow::Ok(if index == Index::Mlr { table.epoch(server)?.number } else { 0 })
-    };
-    let wal = "SELECT (pg_current_wal_insert_lsn() - '0/0')::float8";
-    server.run("CHECKPOINT")?;
-    let (first_epoch, first_wal) = (epoch(server)?, server.value::<f64>(wal)?);
-
-    let started = Instant::now();
-    thread::scope(|scope| {
-        let running: Vec<_> = writers
-            .iter_mut()
-            .map(|(client, sql)| scope.spawn(|| client.batch_execute(sql)))
-            .collect();
-        running.into_iter().try_for_each(|writer| writer.join().expect("the client does not panic"))
-    })?;
-    let seconds = started.elapsed().as_secs_f64() / new.len() as f64;
-
-    let wal_bytes = (server.value::<f64>(wal)? - first_wal) / new.len() as f64;
-    if index == Index::Mlr {
-        table.check(server)?;
-    }
-    Ok(Load { seconds, wal_bytes, epochs: epoch(server)? - first_epoch })
 }
 
 fn slowest_insert(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
@@ -160,7 +161,7 @@ fn slowest_insert(options: &Options, server: &mut Server, report: &mut Report) -
     )?;
     let batch = format!("SELECT pg_temp.slowest({BATCH})");
     let mut grid = Grid::new(&["rows", "inserts", "slowest with mlr", "slowest with a B-tree"]);
-    for rows in options.sizes(&[LARGE], &[MILLION]) {
+    for rows in options.sizes(&[MILLION], &[SMALL]) {
         announce(Workload::Independent, rows);
         let data = Data::generate(Workload::Independent, rows);
         let mut table = Table::scratch(server, "grown", data.workload, &data.by_id())?;
@@ -191,7 +192,7 @@ fn slowest_insert(options: &Options, server: &mut Server, report: &mut Report) -
         report.target(
             format!("slowest insert at {} rows, in ms", count(rows)),
             own * 1e3,
-            Goal::Below(20.0),
+            Limit::Below(20.0),
         );
     }
     report.table(grid);

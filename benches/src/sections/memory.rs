@@ -9,10 +9,10 @@ use fastrand::Rng;
 use mlr::memory::{LinearTree, StaticTree};
 use mlr::pam::{Guide, Method, Pam, rank_batch};
 
-use super::{LARGE, SMALL, Worst};
-use crate::options::{MILLION, Options};
+use crate::cases::Worst;
+use crate::options::{MILLION, Options, SMALL};
 use crate::plot::Plot;
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
 use crate::units::{count, median, number, time};
 
 type Point = (u64, u64);
@@ -192,7 +192,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let mut most = Worst::default();
 
     for keys in Keys::ALL {
-        for len in options.sizes(&[10_000, SMALL, MILLION, LARGE], &[10_000, SMALL, MILLION]) {
+        for len in options.sizes(&[10_000, SMALL, MILLION], &[10_000, SMALL]) {
             eprintln!("  {}, {} points", keys.label(), count(len));
             let sample = Sample::new(keys, len, options.rounds());
             let (mut times, mut kept) = (Vec::new(), Vec::new());
@@ -275,7 +275,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         peak is the most that any method's build held, input included.",
     );
     report.table(space);
-    most.report(report, "bytes per point of the linear-space tree", Goal::AtMost(64.0));
+    most.report(report, "bytes per point of the linear-space tree", Limit::AtMost(64.0));
     Ok(())
 }
 

@@ -2,20 +2,20 @@
 
 use anyhow::{Result, ensure};
 
-use super::{LARGE, SMALL, Worst, announce, describe};
 use crate::bbs::RTree;
+use crate::cases::{Worst, announce, describe};
 use crate::contender::Contender::Rows;
-use crate::options::{self, MILLION, Options};
+use crate::options::{self, LARGE, MILLION, Options, SMALL};
 use crate::plot::Plot;
 use crate::query::{Ranges, Shape, Width};
 use crate::race::race;
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
 use crate::server::Server;
 use crate::table::Table;
 use crate::units::{count, number};
 use crate::workload::{Data, Workload};
 
-const FEWER: Goal = Goal::Below(1.0);
+const FEWER: Limit = Limit::Below(1.0);
 
 pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
     report.text(
@@ -34,19 +34,22 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
     let mut worst = Worst::default();
 
     for (workload, rows) in
-        options.tables(&Workload::ALL, &options.sizes(&[SMALL, MILLION, LARGE], &[SMALL, MILLION]))
+        options.tables(&Workload::STANDARD, &options.sizes(&[SMALL, MILLION, LARGE], &[SMALL]))
     {
         announce(workload, rows);
         let data = Data::generate(workload, rows);
         let table = Table::shared(server, &data)?;
-        let rtree = RTree::pack(&data);
+        let rtree = RTree::pack(
+            data.rows.iter().map(|row| ([-row.x, row.y], row.id)),
+            if workload == Workload::Numeric { 8 } else { 4 },
+        );
 
         for width in options.widths(&Width::ALL) {
             let ranges = Ranges::generate(
                 &data,
                 Shape::DECLARED,
                 width,
-                if width == Width::Whole { 8 } else { 50 },
+                if width == Width::Whole { 2 } else { 32 },
             );
             let own = race(server, &table, &ranges, &[Rows], 0)?.of(Rows).index_reads;
             ensure!(own > 0.0, "the index's buffer reads were not counted");
@@ -79,7 +82,7 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
                     report.target(
                         format!("{}: {what}", describe(workload, rows)),
                         measured,
-                        Goal::AtMost(limit),
+                        Limit::AtMost(limit),
                     );
                 }
             }
@@ -94,11 +97,13 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
     Ok(())
 }
 
-fn bbs_reads(rtree: &RTree, ranges: &Ranges) -> Result<f64> {
+fn bbs_reads(rtree: &RTree<2>, ranges: &Ranges) -> Result<f64> {
     let mut total = 0;
     for range in &ranges.each {
-        let (answer, reads) = rtree.skyline(range);
-        ensure!(answer == range.answer, "BBS gave other rows than the oracle");
+        let (answer, reads) = rtree.skyline([-range.b, i32::MIN], [-range.a, range.d]);
+        let mut expected: Vec<i32> = range.answer.iter().map(|row| row.id).collect();
+        expected.sort_unstable();
+        ensure!(answer == expected, "BBS gave other rows than the oracle");
         total += reads;
     }
     Ok(total as f64 / ranges.each.len() as f64)

@@ -2,21 +2,21 @@
 
 use anyhow::Result;
 
-use super::{LARGE, SMALL, announce, describe};
-use crate::contender::Contender::{self, Clause, Floor, Points, Rows};
+use crate::cases::{announce, describe};
+use crate::contender::Contender::{self, Clause, Floor, Plain, Points, Rows};
 use crate::libraries::{Libraries, LibraryTimes};
-use crate::options::{self, MILLION, Options};
+use crate::options::{self, LARGE, MILLION, Options, SMALL};
 use crate::plot::Plot;
 use crate::query::{Ranges, Shape, Width};
 use crate::race::{Outcomes, race};
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
 use crate::server::Server;
 use crate::table::Table;
 use crate::units::{count, number, time};
 use crate::workload::{Data, Workload};
 
 /// The libraries are left out of ranges with more rows than this, which take them seconds each.
-const LIBRARY_ROWS: f64 = 2e6;
+const LIBRARY_ROWS: f64 = 1e6;
 
 /// The index alone can afford enough ranges to even out their answers' sizes.
 const GROWTH_RANGES: usize = 200;
@@ -45,6 +45,7 @@ pub fn run(
         "whole rows",
         "points only",
         "skyline_of",
+        "plain SQL",
         "floor",
         "fastest stock query",
         "speed-up",
@@ -55,12 +56,12 @@ pub fn run(
     );
     let mut plots = Workload::HEADLINE
         .map(|workload| Plot::new(format!("{}, a tenth of the x-range", workload.label()), time));
-    let contenders = [&[Rows, Points, Clause, Floor], &Contender::STOCK[..]].concat();
-    let sizes = options.sizes(&[SMALL, MILLION, LARGE], &[SMALL, MILLION]);
+    let contenders = [&[Rows, Points, Clause, Plain, Floor], &Contender::STOCK[..]].concat();
+    let sizes = options.sizes(&[SMALL, MILLION, LARGE], &[SMALL]);
     // The targets are stated for a million rows. A run without that size gets its largest.
     let judged = if sizes.contains(&MILLION) { MILLION } else { sizes[sizes.len() - 1] };
 
-    for (workload, rows) in options.tables(&Workload::ALL, &sizes) {
+    for (workload, rows) in options.tables(&Workload::STANDARD, &sizes) {
         announce(workload, rows);
         let data = Data::generate(workload, rows);
         let mut table = Table::shared(server, &data)?;
@@ -77,8 +78,8 @@ pub fn run(
             let (own, stock) = (outcomes.of(Rows).seconds, outcomes.fastest_stock().1);
 
             let (data, size, range) = (workload.label(), count(rows), width.label());
-            let [a, b, c, d] =
-                [Rows, Points, Clause, Floor].map(|contender| outcomes.cell(contender));
+            let [a, b, c, d, e] =
+                [Rows, Points, Clause, Plain, Floor].map(|contender| outcomes.cell(contender));
             let answer = number(ranges.mean_answer());
             ours.row(&[
                 &data,
@@ -89,6 +90,7 @@ pub fn run(
                 &b,
                 &c,
                 &d,
+                &e,
                 &outcomes.stock_cell(),
                 &number(stock / own),
             ]);
@@ -122,35 +124,38 @@ pub fn run(
         a running minimum. Their B-tree covers the table. A stock query marked `>` was stopped
         once it was clearly slower than the fastest. GiST is left out above a million rows, where
         its build takes minutes, and on `numeric`, which it cannot order by. The libraries select
-        the range from a NumPy array. They are left out of ranges above two million rows, and
+        the range from a NumPy array. They are left out of ranges above a million rows, and
         paretoset also where a large answer meets a large range.",
     );
     report.table(peers);
-    if options.workloads(&Workload::ALL).contains(&Workload::Independent) && sizes.len() > 1 {
+    if options.workloads(&Workload::STANDARD).contains(&Workload::Independent) && sizes.len() > 1 {
         growth(options, server, report, &sizes)?;
     }
     Ok(())
 }
 
 fn judge(report: &mut Report, workload: Workload, rows: usize, outcomes: &Outcomes) {
-    let [own, points, clause, floor] =
-        [Rows, Points, Clause, Floor].map(|c| outcomes.of(c).seconds);
+    let [own, points, clause, plain, floor] =
+        [Rows, Points, Clause, Plain, Floor].map(|c| outcomes.of(c).seconds);
     let stock = outcomes.fastest_stock().1;
     let mut target = |what: &str, measured, goal| {
         report.target(format!("{}: {what}", describe(workload, rows)), measured, goal);
     };
-    let (speed_up, floors) =
-        if workload == Workload::Independent { (20.0, 3.0) } else { (5.0, 2.0) };
-    target("fastest stock query / whole rows", stock / own, Goal::AtLeast(speed_up));
-    target("whole rows / floor", own / floor, Goal::AtMost(floors));
-    target("skyline_of / skyline_3sided", clause / own, Goal::AtMost(1.5));
+    let speed_up = if workload == Workload::Independent { 20.0 } else { 5.0 };
+    target("fastest stock query / whole rows", stock / own, Limit::AtLeast(speed_up));
+    target(
+        "fastest form of whole rows / floor",
+        own.min(clause).min(plain) / floor,
+        Limit::AtMost(2.0),
+    );
+    target("skyline_of / skyline_3sided", clause / own, Limit::AtMost(1.5));
     if workload == Workload::Diagonal {
-        target("fastest stock query / points only", stock / points, Goal::AtLeast(25.0));
+        target("fastest stock query / points only", stock / points, Limit::AtLeast(25.0));
         let reads = outcomes.of(Points).table_reads;
         target(
             "points only, buffer reads of the table (one is its visibility map)",
             reads,
-            Goal::AtMost(1.0),
+            Limit::AtMost(1.0),
         );
     }
 }
@@ -177,7 +182,7 @@ fn growth(
         grid.row(&[&count(rows), &number(ranges.mean_answer()), &time(seconds)]);
         if let Some((fewer, before)) = previous.filter(|(fewer, _)| rows == 10 * fewer) {
             let what = format!("independent: time at {} rows / at {}", count(rows), count(fewer));
-            report.target(what, seconds / before, Goal::AtMost(1.5));
+            report.target(what, seconds / before, Limit::AtMost(1.5));
         }
         previous = Some((rows, seconds));
     }

@@ -2,18 +2,18 @@
 
 use anyhow::Result;
 
-use super::{SMALL, Worst, announce, describe};
+use crate::cases::{Worst, announce, describe};
 use crate::contender::Contender::{self, Clause, Rows};
-use crate::options::{MILLION, Options};
+use crate::options::{MILLION, Options, SMALL};
 use crate::query::{Ranges, Shape, Width};
 use crate::race::race;
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
 use crate::server::Server;
 use crate::table::Table;
 use crate::units::{count, number};
 use crate::workload::{Data, Workload};
 
-const NEVER_SLOWER: Goal = Goal::AtMost(1.0);
+const NEVER_SLOWER: Limit = Limit::AtMost(1.0);
 
 const SHAPES: [Shape; 4] = [
     Shape { max_x: true, max_y: true, four_sided: false },
@@ -44,7 +44,10 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
     ]);
     let (mut directions, mut four_sided) = (Worst::default(), Worst::default());
 
-    for (workload, rows) in options.tables(&Workload::ALL, &options.sizes(&[MILLION], &[SMALL])) {
+    for (workload, rows) in options.tables(
+        &[Workload::Independent, Workload::Diagonal, Workload::Ties],
+        &options.sizes(&[MILLION], &[SMALL]),
+    ) {
         announce(workload, rows);
         let data = Data::generate(workload, rows);
         let mut table = Table::shared(server, &data)?;

@@ -5,13 +5,16 @@ use std::io::Write;
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 
-use super::{announce, describe};
+use crate::cases::{announce, describe};
 use crate::libraries::Libraries;
-use crate::options::{MILLION, Options};
+use crate::offers;
+use crate::options::{MILLION, Options, SMALL};
 use crate::query::{Ranges, Shape, Width, skyline};
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
+use crate::search::Search;
 use crate::server::Server;
 use crate::table::{Index, Table};
+use crate::timing::{Statement, seconds};
 use crate::units::{count, number, time};
 use crate::workload::{Data, Workload};
 
@@ -24,16 +27,46 @@ pub fn run(
     libraries: &mut Libraries,
     report: &mut Report,
 ) -> Result<()> {
-    report.text("# Without an index\n\nAll queries are serial, with `work_mem = 256MB`.");
+    report
+        .text("# Without an index\n\nAll queries are serial, with `work_mem = 256MB` unless said.");
     two_terms(options, server, libraries, report)?;
+    layers_and_groups(options, server, report)?;
     eight_terms(options, server, libraries, report)?;
     many_ranges(options, server, report)?;
     server.run("DROP TABLE bare, wide, windows")
 }
 
-/// The ids that `query` returns, in rising order.
-fn ids(server: &mut Server, query: &str) -> Result<Vec<i32>> {
-    server.value(&format!("SELECT ARRAY(SELECT id FROM ({query}) s ORDER BY id)"))
+fn layers_and_groups(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
+    report.text(
+        "## Layers and groups
+
+        Whole rows, with the default `work_mem` of 4MB. The scan is `sum(x), sum(y)` of the independent
+        data, and `count(price)` of the [search page's](searches.md) offers.",
+    );
+    let mut grid = Grid::new(&["rows", "search", "answer", "time", "scan", "time / scan"]);
+    for rows in options.sizes(&[MILLION], &[SMALL]) {
+        let points = Table::unindexed(server, &Data::generate(Workload::Independent, rows))?;
+        points.warm(server)?;
+        let offers = offers::shared(server, 2 * rows)?;
+        let layers = Search { layers: 3, ..Search::new(&points.name, "x MAX, y MIN") };
+        let routes =
+            Search { group: Some("route"), ..Search::new(&offers, "price MIN, minutes MIN") };
+        let sums = Statement::new(format!("SELECT sum(x), sum(y) FROM {}", points.name));
+        for (rows, label, search, statement, scan, limit) in [
+            (rows, "three layers of two independent terms", layers, layers.plain(), &sums, 2.0),
+            (2 * rows, "`route DIFF`", routes, routes.clause(), &routes.scan("price"), 5.0),
+            (2 * rows, "`PARTITION BY route`", routes, routes.plain(), &routes.scan("price"), 5.0),
+        ] {
+            let statement = statement.with("work_mem = '4MB'");
+            let (size, answer) = (count(rows), count(search.check(server, &[&statement])?));
+            let [own, scan] = seconds(server, [&statement, scan], options.rounds())?;
+            grid.row(&[&size, &label, &answer, &time(own), &time(scan), &number(own / scan)]);
+            let what = format!("no index, {size} rows: {label} / scan");
+            report.target(what, own / scan, Limit::AtMost(limit));
+        }
+    }
+    report.table(grid);
+    Ok(())
 }
 
 fn two_terms(
@@ -58,18 +91,21 @@ fn two_terms(
         "paretoset",
         "moocore",
     ]);
-    for (workload, rows) in options.tables(&Workload::ALL, &options.sizes(&[MILLION], &[MILLION])) {
+    for (workload, rows) in
+        options.tables(&Workload::STANDARD, &options.sizes(&[MILLION], &[SMALL]))
+    {
         announce(workload, rows);
         let data = Data::generate(workload, rows);
-        Table::scratch(server, "bare", workload, &data.by_id())?.warm(server)?;
-        let query = "SELECT * FROM skyline_of(NULL::bare, 'x MAX, y MIN')";
+        let table = Table::unindexed(server, &data)?;
+        table.warm(server)?;
+        let query = Search::new(&table.name, "x MAX, y MIN").clause();
+        let sums = Statement::new(format!("SELECT sum(x), sum(y) FROM {}", table.name));
         let mut expected: Vec<i32> =
             skyline(&data.rows, Shape::DECLARED, 0, i32::MAX).iter().map(|row| row.id).collect();
         expected.sort_unstable();
-        ensure!(ids(server, query)? == expected, "skyline_of gave other rows than the oracle");
+        ensure!(query.ids(server)? == expected, "skyline_of gave other rows than the oracle");
 
-        let [own, scan] =
-            server.seconds([query, "SELECT sum(x), sum(y) FROM bare"], options.rounds())?;
+        let [own, scan] = seconds(server, [&query, &sums], options.rounds())?;
         let answer = count(expected.len());
         libraries.load_points(&data)?;
         let [a, b] = libraries.whole(rows, expected, 2)?.cells();
@@ -85,7 +121,7 @@ fn two_terms(
         ]);
         if workload == Workload::Independent {
             let what = format!("no index, {}: skyline_of / scan", describe(workload, rows));
-            report.target(what, own / scan, Goal::AtMost(2.0));
+            report.target(what, own / scan, Limit::AtMost(2.0));
         }
     }
     report.table(grid);
@@ -144,12 +180,15 @@ fn eight_terms(
     copy.finish()?;
     server.run("VACUUM ANALYZE wide")?;
 
-    let query = format!("SELECT * FROM skyline_of(NULL::wide, '{}')", each("MIN"));
+    let query = Search::new("wide", &each("MIN")).clause();
     let rounds = 3 * options.rounds();
-    let [own, scan] =
-        server.seconds([&query, &format!("SELECT count(c{COLUMNS}) FROM wide")], rounds)?;
+    let [own, scan] = seconds(
+        server,
+        [&query, &Statement::new(format!("SELECT count(c{COLUMNS}) FROM wide"))],
+        rounds,
+    )?;
     // Here the two libraries are the oracle.
-    let answer = ids(server, &query)?;
+    let answer = query.ids(server)?;
     let size = count(answer.len());
     libraries.load(rows.iter().flatten().copied(), COLUMNS)?;
     let outside = libraries.whole(rows.len(), answer, rounds)?;
@@ -160,7 +199,7 @@ fn eight_terms(
     grid.row(&[&name, &count(rows.len()), &size, &time(own), &time(scan), &a, &b]);
     report.table(grid);
     let what = format!("no index, 8 columns ({name}): (skyline_of - scan) / faster library");
-    report.target(what, (own - scan) / outside.faster(), Goal::AtMost(2.0));
+    report.target(what, (own - scan) / outside.faster(), Limit::AtMost(2.0));
     Ok(())
 }
 
@@ -175,7 +214,7 @@ fn many_ranges(options: &Options, server: &mut Server, report: &mut Report) -> R
     ));
     let mut grid =
         Grid::new(&["rows", "one range", "all ranges", "all / one", "all, with an index"]);
-    for rows in options.sizes(&[MILLION / 2], &[MILLION / 2]) {
+    for rows in options.sizes(&[MILLION / 2], &[SMALL]) {
         announce(Workload::Independent, rows);
         let data = Data::generate(Workload::Independent, rows);
         let mut table = Table::scratch(server, "bare", data.workload, &data.by_id())?;
@@ -212,10 +251,11 @@ fn many_ranges(options: &Options, server: &mut Server, report: &mut Report) -> R
         };
 
         check(server)?;
-        let [single, joined] = server.seconds([&one, &all], options.rounds())?;
+        let [single, joined] =
+            seconds(server, [&Statement::new(one), &Statement::new(&all)], options.rounds())?;
         table.add(server, Index::Mlr)?;
         check(server)?;
-        let [indexed] = server.seconds([&all], options.rounds())?;
+        let [indexed] = seconds(server, [&Statement::new(&all)], options.rounds())?;
         grid.row(&[
             &count(rows),
             &time(single),
@@ -225,7 +265,7 @@ fn many_ranges(options: &Options, server: &mut Server, report: &mut Report) -> R
         ]);
         let what =
             format!("no index, {} rows: {} ranges / one range", count(rows), count(LATERAL_RANGES));
-        report.target(what, joined / single, Goal::AtMost(20.0));
+        report.target(what, joined / single, Limit::AtMost(20.0));
     }
     report.table(grid);
     Ok(())

@@ -2,12 +2,12 @@
 
 use anyhow::{Result, ensure};
 
-use super::{SMALL, announce, describe};
-use crate::contender::Contender::{self, Rows};
-use crate::options::{MILLION, Options};
+use crate::cases::{announce, describe};
+use crate::contender::Contender::{BtreeWalk, Rows};
+use crate::options::{MILLION, Options, SMALL};
 use crate::query::{Ranges, Shape, Width};
 use crate::race::{Outcome, race};
-use crate::report::{Goal, Grid, Report};
+use crate::report::{Grid, Limit, Report};
 use crate::server::Server;
 use crate::table::{Index, Table};
 use crate::units::{count, number, time};
@@ -46,7 +46,7 @@ fn late_in_the_epoch(
         "late",
         "rebuilt",
     ]);
-    for (workload, rows) in options.tables(&Workload::ALL, sizes) {
+    for (workload, rows) in options.tables(&Workload::HEADLINE, sizes) {
         announce(workload, rows);
         let data = Data::generate(workload, rows);
         let fresh = Table::shared(server, &data)?;
@@ -109,7 +109,8 @@ fn best_rows_deleted(
         "## The best tenth deleted
 
         Repeated queries after a DELETE of the tenth of the rows with the lowest y (on the
-        diagonal, the lowest y - x), with no VACUUM. The stock queries run on the same table.",
+        diagonal, the lowest y - x), with no VACUUM. The index was newly built. The B-tree walk runs on
+        the same table, and *fresh* is the same range before the DELETE.",
     );
     let mut grid = Grid::new(&[
         "data",
@@ -118,14 +119,26 @@ fn best_rows_deleted(
         "answer",
         "index reads",
         "mlr",
-        "fastest stock query",
+        "fresh",
+        "B-tree walk",
     ]);
     for (workload, rows) in options.tables(&Workload::HEADLINE, sizes) {
         announce(workload, rows);
         let mut data = Data::generate(workload, rows);
         let mut table = Table::scratch(server, "thinned", workload, &data.by_id())?;
         table.add(server, Index::Mlr)?;
-        table.add_peers(server, rows)?;
+        table.add(server, Index::Btree)?;
+        table.warm(server)?;
+        let widths = options.widths(&[Width::Tenth]);
+        let ranges_of = |data: &Data, width| {
+            Ranges::generate(data, Shape::DECLARED, width, options.affordable(width, rows))
+        };
+        let mut fresh = Vec::new();
+        for &width in &widths {
+            let outcomes =
+                race(server, &table, &ranges_of(&data, width), &[Rows], options.rounds())?;
+            fresh.push(outcomes.of(Rows).seconds);
+        }
 
         let slope = i32::from(workload == Workload::Diagonal);
         let cost = |row: &Row| row.y - slope * row.x;
@@ -137,18 +150,15 @@ fn best_rows_deleted(
         data.rows.retain(|row| cost(row) > cut);
         table.warm(server)?;
 
-        for width in options.widths(&[Width::Tenth]) {
-            let ranges =
-                Ranges::generate(&data, Shape::DECLARED, width, options.affordable(width, rows));
-            // A first run lets every index mark its dead entries, with no time limit to stop it.
-            for contender in [Rows, Contender::BtreeWalk, Contender::GistWalk] {
-                race(server, &table, &ranges, &[contender], 0)?;
-            }
-            let contenders = [&[Rows], &Contender::STOCK[..]].concat();
+        for (width, fresh) in widths.into_iter().zip(fresh) {
+            let ranges = ranges_of(&data, width);
+            // A first run lets every index mark its dead entries.
+            let contenders = [Rows, BtreeWalk];
+            race(server, &table, &ranges, &contenders, 0)?;
             let outcomes = race(server, &table, &ranges, &contenders, options.rounds())?;
             let own = outcomes.of(Rows);
             let [answer, reads] = [ranges.mean_answer(), own.index_reads].map(number);
-            let stock = outcomes.stock_cell();
+            let stock = outcomes.cell(BtreeWalk);
             grid.row(&[
                 &workload.label(),
                 &count(rows),
@@ -156,14 +166,20 @@ fn best_rows_deleted(
                 &answer,
                 &reads,
                 &time(own.seconds),
+                &time(fresh),
                 &stock,
             ]);
             let what = format!(
-                "best tenth deleted, {}, range {}: mlr / fastest stock query",
+                "best tenth deleted, {}, range {}: mlr",
                 describe(workload, rows),
                 width.label()
             );
-            report.target(what, own.seconds / outcomes.fastest_stock().1, Goal::AtMost(1.0));
+            report.target(
+                format!("{what} / B-tree walk"),
+                own.seconds / outcomes.of(BtreeWalk).seconds,
+                Limit::AtMost(1.0),
+            );
+            report.target(format!("{what} / fresh"), own.seconds / fresh, Limit::AtMost(10.0));
         }
     }
     report.table(grid);

@@ -1,0 +1,103 @@
+//! Times any statements inside the server.
+//!
+//! Each becomes a PL/pgSQL loop, which plans it once and copies every result row. The statements take
+//! turns, so that a slow moment of the machine meets them all.
+
+use anyhow::Result;
+
+use crate::server::Server;
+use crate::units::median;
+
+/// A turn lasts about this many seconds, or one run if that is longer.
+const TURN: f64 = 0.02;
+/// A statement takes no further turn once it has had this many seconds for each round.
+const ALLOWANCE: f64 = 0.3;
+
+/// A query, and the settings that it runs under. It may use the variable `one` as a parameter.
+#[derive(Clone)]
+pub struct Statement {
+    pub sql: String,
+    settings: Vec<&'static str>,
+}
+
+impl Statement {
+    pub fn new(sql: impl Into<String>) -> Self {
+        Self { sql: sql.into(), settings: Vec::new() }
+    }
+
+    /// Adds a setting, such as `work_mem = '4MB'`.
+    pub fn with(mut self, setting: &'static str) -> Self {
+        self.settings.push(setting);
+        self
+    }
+
+    fn set_clauses(&self) -> String {
+        self.settings.iter().map(|setting| format!(" SET {setting}")).collect()
+    }
+
+    /// The column `id` of its rows, in rising order.
+    pub fn ids(&self, server: &mut Server) -> Result<Vec<i32>> {
+        server.run(&format!(
+            "CREATE OR REPLACE FUNCTION pg_temp.ids() RETURNS SETOF integer
+             LANGUAGE plpgsql {} AS $body$
+             DECLARE one integer := 1;
+             BEGIN RETURN QUERY SELECT id FROM ({}) s; END $body$",
+            self.set_clauses(),
+            self.sql
+        ))?;
+        server.value("SELECT ARRAY(SELECT id FROM pg_temp.ids() id ORDER BY id)")
+    }
+
+    /// Every node of its plan, as `EXPLAIN ANALYZE` describes it. It must not use `one`.
+    pub fn nodes(&self, server: &mut Server) -> Result<Vec<serde_json::Value>> {
+        server.run(&format!(
+            "CREATE OR REPLACE FUNCTION pg_temp.plan(OUT plan text) LANGUAGE plpgsql {} AS $body$
+             BEGIN EXECUTE $sql$EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) {}$sql$ INTO plan;
+             END $body$",
+            self.set_clauses(),
+            self.sql
+        ))?;
+        let plan: serde_json::Value = server.value::<String>("SELECT pg_temp.plan()")?.parse()?;
+        let (mut nodes, mut next) = (vec![plan[0]["Plan"].clone()], 0);
+        while let Some(node) = nodes.get(next) {
+            nodes.extend(node["Plans"].as_array().cloned().unwrap_or_default());
+            next += 1;
+        }
+        Ok(nodes)
+    }
+}
+
+/// The median seconds of each statement. A first run makes its plan, and counts only if it is so slow
+/// that no other is made.
+pub fn seconds<const N: usize>(
+    server: &mut Server,
+    statements: [&Statement; N],
+    rounds: usize,
+) -> Result<[f64; N]> {
+    for (i, statement) in statements.iter().enumerate() {
+        server.run(&format!(
+            "CREATE OR REPLACE FUNCTION pg_temp.time_{i}(runs integer) RETURNS float8
+             LANGUAGE plpgsql {} AS $body$
+             DECLARE one integer := 1; started timestamptz := clock_timestamp();
+             BEGIN
+               FOR run IN 1..runs LOOP PERFORM * FROM ({}) s; END LOOP;
+               RETURN extract(epoch FROM clock_timestamp() - started) / runs;
+             END $body$",
+            statement.set_clauses(),
+            statement.sql
+        ))?;
+    }
+    let mut turn = |i: usize, last: f64| -> Result<f64> {
+        server.value(&format!("SELECT pg_temp.time_{i}({})", (TURN / last).ceil().min(1e4)))
+    };
+    let mut samples = [(); N].map(|()| Vec::new());
+    for round in 0..=rounds {
+        for (i, samples) in samples.iter_mut().enumerate() {
+            let last = samples.last().copied().unwrap_or(TURN);
+            if last * round as f64 <= ALLOWANCE * rounds as f64 {
+                samples.push(turn(i, last)?);
+            }
+        }
+    }
+    Ok(samples.map(|samples| median(samples[usize::from(samples.len() > 1)..].to_vec())))
+}
