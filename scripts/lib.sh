@@ -76,3 +76,18 @@ find_stage() {
     pkglibdir=$stage/install$("$pg_config" --pkglibdir)
     export build_dir bindir pkglibdir
 }
+
+# Whether a file of tests names a contrib module that the private copy lacks, and says so. A file that
+# asks pg_available_extensions looks after itself. The system's PostgreSQL is spared nothing.
+lacks_module_for() {
+    local module
+    [[ ${PG_CONFIG:-pg_config} != pg_config ]] || return 1
+    if grep -q pg_available_extensions "$1"; then return 1; fi
+    for module in auto_explain pg_buffercache pg_stat_statements postgres_fdw; do
+        if [[ ! -f $pkglibdir/$module.so ]] && grep -qw "$module" "$1"; then
+            say "Skipping ${1#"$checkout"/}: this PostgreSQL has no $module."
+            return 0
+        fi
+    done
+    return 1
+}

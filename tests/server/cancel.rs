@@ -10,8 +10,7 @@ use crate::support::{Cluster, Sql, wait_until};
 fn diagonal() -> Cluster {
     let cluster = Cluster::start(&["shared_buffers=4MB", "max_parallel_workers_per_gather=0"]);
     cluster.connect().run(&format!(
-        "CREATE EXTENSION pg_buffercache;
-         CREATE TABLE points ({});
+        "CREATE TABLE points ({});
          INSERT INTO points SELECT i, i, i FROM generate_series(1, 300000) AS i;
          CREATE INDEX points_mlr ON points USING mlr (x, y) WITH (fillfactor = 10);
          ANALYZE points",
@@ -28,6 +27,13 @@ pub fn assert_holds_nothing(observer: &mut Client, pid: i32) {
     let locks: Vec<String> =
         observer.column(&format!("SELECT l::text FROM pg_locks l WHERE pid = {pid}"));
     assert_eq!(locks, [""; 0]);
+    // Not every build of PostgreSQL comes with the module that shows pins.
+    if observer
+        .value("SELECT count(*) = 0 FROM pg_available_extensions WHERE name = 'pg_buffercache'")
+    {
+        return;
+    }
+    observer.run("CREATE EXTENSION IF NOT EXISTS pg_buffercache");
     // The server's own writers pin a page for a moment now and then.
     wait_until("no page of the table or its indexes is pinned", || {
         observer.value(
@@ -144,8 +150,7 @@ fn choices_among_many_terms_obey_statement_timeout() {
     let pid: i32 = db.value("SELECT pg_backend_pid()");
     let list = |item: &dyn Fn(usize) -> String| (0..TERMS).map(item).collect::<Vec<_>>().join(", ");
     db.run(&format!(
-        "CREATE EXTENSION pg_buffercache;
-         CREATE TABLE wide AS SELECT id, {} FROM generate_series(1, 100000) id;
+        "CREATE TABLE wide AS SELECT id, {} FROM generate_series(1, 100000) id;
          SET statement_timeout = '700ms'",
         list(&|n| format!("hashint4(id * {TERMS} + {n}) / 5e9::float8 AS c{n}"))
     ));
