@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use mlr::paged::{Builder, Class, Position};
+use mlr::paged::{self, FORMAT_VERSION, Values};
 use pgrx::pg_sys::{self, ForkNumber};
 
 use crate::pg::access::relation::Relation;
@@ -52,42 +52,34 @@ pub unsafe extern "C-unwind" fn build(
         let columns = Columns::of(index);
         let shape = columns.shape(index);
 
-        // Entries with a NULL sort apart, so that the points' sort has x as its leading key.
-        let memory = maintenance_kilobytes();
-        let mut points = NumberSort::<3>::begin(memory - memory / 16);
-        let mut others = NumberSort::<4>::begin(memory / 16);
+        let mut key = vec![0; paged::sort_key_words(&shape)];
+        let mut sort = NumberSort::begin(key.len(), maintenance_kilobytes());
         let mut entries = 0;
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
-        let add = |[x, y]: [Option<u64>; 2], tid| {
+        let add = |values: Values<'_>, tid| {
             entries += 1;
-            match shape.position(x, y, tid) {
-                Position { class: Class::Point, x, not_y, tid } => points.put([x, not_y, tid]),
-                Position { class, x, not_y, tid } => others.put([class as u64, x, not_y, tid]),
-            }
+            paged::sort_key(&shape, values, tid, &mut key);
+            sort.put(&key);
         };
         // SAFETY: `info` describes the index.
         let rows = unsafe { columns.each_row([table, index], info, ptr::null_mut(), add) };
 
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SORTING);
         report(pg_sys::PROGRESS_CREATEIDX_TUPLES_TOTAL, entries);
-        others.perform();
-        points.perform();
+        sort.perform();
 
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, LOADING);
         Index::build(index, ForkNumber::MAIN_FORKNUM, |store| {
-            let mut builder = Builder::new(store, shape, options::settings(index));
             let mut done = 0;
-            let mut push = |class, [x, not_y, tid]: [u64; 3]| {
-                builder.push(Position { class, x, not_y, tid });
-                done += 1;
+            paged::build(store, (shape, FORMAT_VERSION), options::settings(index), &mut |key| {
                 if done % 1024 == 0 || done == entries {
                     report(pg_sys::PROGRESS_CREATEIDX_TUPLES_DONE, done);
                 }
-            };
-            others.drain(|[class, rest @ ..]| push(Class::from_bits(class as u8), rest));
-            points.drain(|point| push(Class::Point, point));
-            builder.finish();
+                done += 1;
+                sort.next().map(|next| key.copy_from_slice(next)).is_some()
+            });
         });
+        sort.end();
         allocate(pg_sys::IndexBuildResult { heap_tuples: rows, index_tuples: entries as f64 })
     })
 }
@@ -98,7 +90,8 @@ pub unsafe extern "C-unwind" fn build_empty(index: pg_sys::Relation) {
         // SAFETY: PostgreSQL keeps it open during the call.
         let index = unsafe { Relation::from_raw(index) };
         Index::build(index, ForkNumber::INIT_FORKNUM, |store| {
-            Builder::new(store, Columns::of(index).shape(index), options::settings(index)).finish();
+            let shape = Columns::of(index).shape(index);
+            paged::build(store, (shape, FORMAT_VERSION), options::settings(index), &mut |_| false);
         });
     });
 }

@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use mlr::paged::{self, Meta, Tid, Walker};
+use mlr::paged::{self, Meta, Tid, Values, Walker};
 use pgrx::pg_sys;
 
 use crate::pg::access::relation::Relation;
@@ -22,19 +22,20 @@ pub fn check(table: Relation, index: Relation, with_table: bool) {
         if Meta::read(store)?.shape != Columns::of(index).shape(index) {
             store.corrupted("at block 0: its columns are not those of the catalog");
         }
-        let mut tids = with_table.then(|| NumberSort::begin(maintenance_kilobytes()));
+        let mut tids = with_table.then(|| NumberSort::begin(1, maintenance_kilobytes()));
         paged::check(store, &mut |tid| {
-            table::to_pointer(store, tid);
-            tids.iter_mut().for_each(|tids| tids.put([tid]));
+            table::to_pointer(store, table, tid);
+            tids.iter_mut().for_each(|tids| tids.put(&[tid]));
         })?;
         if let Some(mut tids) = tids {
             tids.perform();
             let mut previous = None;
-            tids.drain(|[tid]| {
+            while let Some(&[tid]) = tids.next() {
                 if previous.replace(tid) == Some(tid) {
                     store.corrupted(&format!("for row {}: it has two entries", show(tid)));
                 }
-            });
+            }
+            tids.end();
             as_owner(table, || find_rows(table, store));
         }
         Ok(())
@@ -44,9 +45,9 @@ pub fn check(table: Relation, index: Relation, with_table: bool) {
 /// Looks up the entry of every row that a snapshot sees.
 fn find_rows(table: Relation, store: &Index) {
     let index = store.relation();
-    let mut walker = store.sound(Walker::open(store, options::method(), true));
-    let find = |[x, y]: [Option<u64>; 2], tid| {
-        if !store.sound(walker.contains(store, walker.shape().position(x, y, tid))) {
+    let walker = store.sound(Walker::open(store, options::method(), true));
+    let find = |values: Values<'_>, tid| {
+        if !store.sound(walker.contains(store, values, tid)) {
             store.corrupted(&format!("for row {}: it has no entry", show(tid)));
         }
     };

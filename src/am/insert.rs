@@ -21,11 +21,12 @@ pub unsafe extern "C-unwind" fn insert(
 ) -> bool {
     enter(|| {
         // SAFETY: PostgreSQL passes an open index, and the values and place of one of its rows.
-        let (index, keys, tid) = unsafe {
+        let (index, row, tid) = unsafe {
             let index = Relation::from_raw(index);
-            (index, Columns::of(index).keys(values, nulls), table::to_tid(*pointer))
+            (index, Columns::of(index).row(values, nulls), table::to_tid(*pointer))
         };
-        Index::new(index).run(|store| paged::insert(store, options::settings(index), keys, tid));
+        Index::new(index)
+            .run(|store| paged::insert(store, options::settings(index), row.values(), tid));
         // PostgreSQL checked before the insert, but a reader may have come and gone since. Readers
         // lock before they scan, so with this check one of the two always sees the other.
         predicate::note_write(index);

@@ -5,10 +5,13 @@ pub mod check;
 mod cost;
 mod insert;
 mod scan;
+mod scan_keys;
 mod vacuum;
 
 use pgrx::pg_sys::{self, Datum};
 
+use crate::key::Kind;
+use crate::key::group::GroupKind;
 use crate::pg::error::boundary::enter;
 use crate::pg::fmgr::call::{Call, sql_function};
 use crate::pg::nodes::list::allocate;
@@ -61,9 +64,11 @@ unsafe extern "C-unwind" fn validate(class: pg_sys::Oid) -> bool {
         let is_valid = members.iter().all(|&member| {
             let row =
                 &*pg_sys::GETSTRUCT(&raw mut (*member).tuple).cast::<pg_sys::FormData_pg_amop>();
-            crate::key::Kind::of_base(row.amoplefttype).is_some_and(|kind| {
-                pg_sys::get_op_opfamily_strategy(row.amopopr, kind.family())
-                    == i32::from(row.amopstrategy)
+            let kind = GroupKind::of(row.amoplefttype, pg_sys::C_COLLATION_OID);
+            let family =
+                Kind::of_base(row.amoplefttype).map(Kind::family).or(kind.map(GroupKind::family));
+            family.is_some_and(|family| {
+                pg_sys::get_op_opfamily_strategy(row.amopopr, family) == i32::from(row.amopstrategy)
             })
         });
         pg_sys::ReleaseCatCacheList(list);

@@ -33,15 +33,17 @@ pub unsafe extern "C-unwind" fn bulk_delete(
         // SAFETY: these are the call's arguments.
         let (index, totals) = unsafe { open(info, totals) };
         let is_dead = is_dead.expect("a bulk delete has a callback");
-        index.run(|store| {
-            let done = paged::vacuum(store, options::settings(store.relation()), &mut |tid| {
-                let mut pointer = table::to_pointer(store, tid);
-                // SAFETY: the callback gets its own state and a valid pointer.
-                unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| is_dead(&mut pointer, state)) }
-            })?;
-            totals.tuples_removed += done.removed as f64;
-            totals.num_index_tuples = done.kept as f64;
-            Ok(&raw mut *totals)
+        index.relation().with_table(|table| {
+            index.run(|store| {
+                let done = paged::vacuum(store, options::settings(store.relation()), &mut |tid| {
+                    let mut pointer = table::to_pointer(store, table, tid);
+                    // SAFETY: the callback gets its own state and a valid pointer.
+                    unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| is_dead(&mut pointer, state)) }
+                })?;
+                totals.tuples_removed += done.removed as f64;
+                totals.num_index_tuples = done.kept as f64;
+                Ok(&raw mut *totals)
+            })
         })
     })
 }
@@ -60,9 +62,8 @@ pub unsafe extern "C-unwind" fn cleanup(
         let (index, totals) = unsafe { open(info, totals) };
         index.run(|store| {
             paged::finish_epoch(store, options::settings(store.relation()))?;
-            let mut free = Vec::new();
-            let stats = paged::stats(store, |block| free.push(block))?;
-            store.publish_free_pages(&free);
+            let stats = paged::stats(store, |block| store.record_free_page(block))?;
+            store.publish_free_pages();
             if !has_counted {
                 totals.num_index_tuples = stats.entries as f64;
                 totals.estimated_count = true;

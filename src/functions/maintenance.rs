@@ -23,7 +23,7 @@ fn stats(call: Call) -> Option<Datum> {
         (stats, options::settings(index).threshold(&stats.meta))
     });
     let mut values: [Datum; 10] = [
-        paged::FORMAT_VERSION.into(),
+        stats.meta.format.into(),
         stats.meta.epoch.into(),
         stats.entries.into(),
         stats.meta.updates.into(),

@@ -1,5 +1,4 @@
 //! Keys for the values of a `diff` column: equal if and only if the values are.
-#![allow(dead_code)]
 
 use mlr::paged::GroupKey;
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -61,6 +60,13 @@ impl GroupKind {
         }
     }
 
+    /// The B-tree operator family whose equality the keys follow.
+    pub fn family(self) -> Oid {
+        let wanted = pg_sys::TYPECACHE_BTREE_OPFAMILY as i32;
+        // SAFETY: the type is built in, and cache entries are never freed.
+        unsafe { (*pg_sys::lookup_type_cache(self.operand_type(), wanted)).btree_opf }
+    }
+
     /// Whether values of the two kinds are equal just when their keys are.
     fn shares_keys_with(self, other: Self) -> bool {
         match (self, other) {
@@ -79,13 +85,10 @@ impl GroupKind {
     ) -> Option<Equality> {
         let value = Self::of(value_type, input_collation)?;
         let (mut left, mut right) = (Oid::INVALID, Oid::INVALID);
-        // SAFETY: catalog look-ups, which raise an error for an unknown operator. The type is built
-        // in, and its cache entry is never freed.
+        // SAFETY: catalog look-ups, which raise an error for an unknown operator.
         let is_equality = unsafe {
             pg_sys::op_input_types(operator, &mut left, &mut right);
-            let wanted = pg_sys::TYPECACHE_BTREE_OPFAMILY as i32;
-            let family = (*pg_sys::lookup_type_cache(self.operand_type(), wanted)).btree_opf;
-            pg_sys::get_op_opfamily_strategy(operator, family) == EQUAL
+            pg_sys::get_op_opfamily_strategy(operator, self.family()) == EQUAL
         };
         let own = [self, value].map(Self::operand_type);
         let is_of_both = own == [left, right] || own == [right, left];

@@ -1,78 +1,145 @@
-//! The two columns of an index, as the catalog declares them.
+//! The columns of an index, as the catalog declares them.
 
 use std::ffi::{CStr, c_void};
 
 use mlr::key::Goal;
-use mlr::paged::{Axis, Shape, Tid};
-use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
+use mlr::paged::{Axis, GroupKey, MOST_COLUMNS, MOST_GROUPS, Shape, Tid, Values};
+use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
 use super::table;
-use crate::key::group::GroupKind;
+use crate::key::group::{GROUP_TYPES, GroupKind};
 use crate::key::{Kind, SUPPORTED_TYPES};
 use crate::pg::access::relation::Relation;
 use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
 use crate::pg::utils::text;
 
+/// The `diff` columns, then the ordered ones.
 #[derive(Clone, Copy)]
-pub struct Columns(pub [Kind; 2]);
+pub struct Columns {
+    group_count: u8,
+    ordered_count: u8,
+    groups: [GroupKind; MOST_GROUPS],
+    ordered: [Kind; MOST_COLUMNS],
+}
+
+/// The keys of one row.
+pub struct Row {
+    counts: [usize; 2],
+    groups: [GroupKey; MOST_GROUPS],
+    keys: [Option<u64>; MOST_COLUMNS],
+}
+
+impl Row {
+    #[inline]
+    pub fn values(&self) -> Values<'_> {
+        Values { groups: &self.groups[..self.counts[0]], keys: &self.keys[..self.counts[1]] }
+    }
+}
+
+/// What the name of a column's operator class says.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Diff,
+    Ordered(Option<Goal>),
+}
 
 impl Columns {
-    /// Refuses an index that has not two columns of types with keys.
+    /// Refuses an index whose columns a tree cannot have. The answer is kept in the relation cache.
+    #[inline]
     pub fn of(index: Relation) -> Self {
-        let width = index.desc().width();
-        if width != 2 {
-            let message = format!("an mlr index has exactly two columns, not {width}");
-            Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
-                .hint("skyline_of() takes any number of terms, with no index.")
-                .raise();
+        let relation = index.raw();
+        // SAFETY: the cache is null or was set here. PostgreSQL may free it at any invalidation, so it
+        // is copied out.
+        unsafe {
+            if let Some(columns) = (*relation).rd_amcache.cast::<Self>().as_ref() {
+                return *columns;
+            }
+            let columns = Self::from_catalog(index);
+            let cache = pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Self>());
+            cache.cast::<Self>().write(columns);
+            (*relation).rd_amcache = cache;
+            columns
         }
-        Self([0, 1].map(|column| {
-            let type_oid = index.desc().column(column).type_oid;
-            Kind::of(type_oid).unwrap_or_else(|| {
-                let message =
-                    format!("an mlr index cannot hold type {}", text::type_name(type_oid));
-                Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
-                    .hint(format!("It takes {SUPPORTED_TYPES}, and domains over them."))
-                    .raise()
-            })
-        }))
+    }
+
+    fn from_catalog(index: Relation) -> Self {
+        let width = index.desc().width();
+        let is_diff = |&column: &usize| role(index, column) == Role::Diff;
+        let group_count = (0..width).take_while(is_diff).count();
+        let ordered_count = width - group_count;
+        let refuse = |message: String| Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message);
+        if (group_count..width).any(|column| is_diff(&column)) {
+            refuse("the diff columns of an mlr index must come first".into()).raise();
+        }
+        if group_count > MOST_GROUPS {
+            refuse(format!(
+                "an mlr index has at most {MOST_GROUPS} diff columns, not {group_count}"
+            ))
+            .raise();
+        }
+        if !(2..=MOST_COLUMNS).contains(&ordered_count) {
+            refuse(format!(
+                "an mlr index has 2 to {MOST_COLUMNS} ordered columns, not {ordered_count}"
+            ))
+            .hint("A skyline query takes any number of terms, with no index.")
+            .raise();
+        }
+        let (mut groups, mut ordered) =
+            ([GroupKind::Enum; MOST_GROUPS], [Kind::Int4; MOST_COLUMNS]);
+        (0..group_count).for_each(|column| groups[column] = group_kind(index, column));
+        (0..ordered_count).for_each(|column| ordered[column] = kind(index, group_count + column));
+        Self { group_count: group_count as u8, ordered_count: ordered_count as u8, groups, ordered }
     }
 
     /// The kinds of the leading `diff` columns.
-    #[allow(dead_code)]
+    #[inline]
     pub fn groups(&self) -> &[GroupKind] {
-        &[]
+        &self.groups[..self.group_count.into()]
     }
 
     /// The kinds of the columns after those.
-    #[allow(dead_code)]
+    #[inline]
     pub fn ordered(&self) -> &[Kind] {
-        &self.0
+        &self.ordered[..self.ordered_count.into()]
     }
 
-    /// The declared or default direction of each ordered column.
-    #[allow(dead_code)]
+    /// The direction of each ordered column. Unless its class declares one, that is `max` for the
+    /// first and `min` for the others.
     pub fn goals(&self, index: Relation) -> Vec<Goal> {
-        let shape = self.shape(index);
-        vec![shape.x.goal, shape.y.goal]
+        let goal = |column: usize| match role(index, self.groups().len() + column) {
+            Role::Ordered(Some(goal)) => goal,
+            _ if column == 0 => Goal::Max,
+            _ => Goal::Min,
+        };
+        (0..self.ordered().len()).map(goal).collect()
     }
 
-    /// The shape for a new tree. The operator classes `min` and `max` declare a column's goal.
-    pub fn shape(self, index: Relation) -> Shape {
-        let axis = |column: usize, default: Goal| Axis {
-            domain: self.0[column].domain(),
-            goal: declared_goal(index, column).unwrap_or(default),
-        };
-        Shape { x: axis(0, Goal::Max), y: axis(1, Goal::Min) }
+    /// The shape for a new tree.
+    pub fn shape(&self, index: Relation) -> Shape {
+        let axis = |(kind, goal): (&Kind, Goal)| Axis { domain: kind.domain(), goal };
+        let axes: Vec<_> = self.ordered().iter().zip(self.goals(index)).map(axis).collect();
+        Shape::new(self.groups().len(), &axes).expect("the counts have been checked")
     }
 
     /// # Safety
     /// The arrays hold the values of one row for this index.
     #[inline]
-    pub unsafe fn keys(self, values: *const Datum, nulls: *const bool) -> [Option<u64>; 2] {
+    pub unsafe fn row(&self, values: *const Datum, nulls: *const bool) -> Row {
+        let counts = [self.groups().len(), self.ordered().len()];
+        let mut row =
+            Row { counts, groups: [GroupKey::NULL; MOST_GROUPS], keys: [None; MOST_COLUMNS] };
         // SAFETY: the caller's promise.
-        [0, 1].map(|n| unsafe { (!*nulls.add(n)).then(|| self.0[n].key(*values.add(n))) })
+        unsafe {
+            let value = |column: usize| (!*nulls.add(column)).then(|| *values.add(column));
+            for (column, kind) in self.groups().iter().enumerate() {
+                row.groups[column] = value(column).map_or(GroupKey::NULL, |value| kind.key(value));
+            }
+            for (column, kind) in self.ordered().iter().enumerate() {
+                row.keys[column] = value(counts[0] + column).map(|value| kind.key(value));
+            }
+        }
+        row
     }
 
     /// Calls `each` with every row of `table` that belongs in the index, and counts the table's rows.
@@ -80,14 +147,14 @@ impl Columns {
     ///
     /// # Safety
     /// `info` describes `index`. `scan` is null, or a scan of `table` that this call may end.
-    pub unsafe fn each_row<F: FnMut([Option<u64>; 2], Tid)>(
+    pub unsafe fn each_row<F: FnMut(Values<'_>, Tid)>(
         self,
         [table, index]: [Relation; 2],
         info: *mut pg_sys::IndexInfo,
         scan: pg_sys::TableScanDesc,
         each: F,
     ) -> f64 {
-        unsafe extern "C-unwind" fn on_row<F: FnMut([Option<u64>; 2], Tid)>(
+        unsafe extern "C-unwind" fn on_row<F: FnMut(Values<'_>, Tid)>(
             _index: pg_sys::Relation,
             tid: pg_sys::ItemPointer,
             values: *mut Datum,
@@ -98,7 +165,7 @@ impl Columns {
             // SAFETY: `state` is the pair below, and the rest is one row of the scan.
             enter(|| unsafe {
                 let (columns, each) = &mut *state.cast::<(Columns, F)>();
-                each(columns.keys(values, nulls), table::to_tid(*tid));
+                each(columns.row(values, nulls).values(), table::to_tid(*tid));
             });
         }
         let mut state = (self, each);
@@ -128,18 +195,58 @@ impl Columns {
     }
 }
 
-fn declared_goal(index: Relation, column: usize) -> Option<Goal> {
+fn kind(index: Relation, column: usize) -> Kind {
+    let type_oid = index.desc().column(column).type_oid;
+    Kind::of(type_oid).unwrap_or_else(|| {
+        let message = format!("an mlr index cannot order type {}", text::type_name(type_oid));
+        let or_group = match GroupKind::of(type_oid, pg_sys::C_COLLATION_OID) {
+            Some(_) => " To search it by equality, put it first, with the operator class diff.",
+            None => "",
+        };
+        Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
+            .hint(format!("It orders {SUPPORTED_TYPES}, and domains over them.{or_group}"))
+            .raise()
+    })
+}
+
+/// The collation under which an index's column is compared.
+pub fn collation(index: Relation, column: usize) -> Oid {
+    assert!(column < index.desc().width());
+    // SAFETY: the index is open and has that column.
+    unsafe { *(*index.raw()).rd_indcollation.add(column) }
+}
+
+fn group_kind(index: Relation, column: usize) -> GroupKind {
+    let type_oid = index.desc().column(column).type_oid;
+    GroupKind::of(type_oid, collation(index, column)).unwrap_or_else(|| {
+        if GroupKind::of(type_oid, pg_sys::C_COLLATION_OID).is_some() {
+            let message = "a diff column of an mlr index needs a deterministic collation";
+            Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
+                .detail("Under any other, different strings can be equal.")
+                .hint("Index an expression that makes equal strings the same, such as lower(name COLLATE \"default\").")
+                .raise()
+        }
+        let message = format!("an mlr index cannot group by type {}", text::type_name(type_oid));
+        Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
+            .hint(format!("A diff column takes {GROUP_TYPES}, and domains over them. Index a cast to one."))
+            .raise()
+    })
+}
+
+fn role(index: Relation, column: usize) -> Role {
     // SAFETY: the index is open and has that column, and the class's row is released after use.
     unsafe {
         let class = pg_sys::get_index_column_opclass(index.oid(), column as i32 + 1);
         let row = pg_sys::SearchSysCache1(SysCacheIdentifier::CLAOID as i32, class.into());
-        let form = pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_opclass>();
-        let goal = match CStr::from_ptr((*form).opcname.data.as_ptr()).to_bytes() {
-            b"min" => Some(Goal::Min),
-            b"max" => Some(Goal::Max),
-            _ => None,
+        let Some(row) = row.as_mut() else { return Role::Ordered(None) };
+        let form = pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_opclass>();
+        let role = match CStr::from_ptr((*form).opcname.data.as_ptr()).to_bytes() {
+            b"diff" => Role::Diff,
+            b"min" => Role::Ordered(Some(Goal::Min)),
+            b"max" => Role::Ordered(Some(Goal::Max)),
+            _ => Role::Ordered(None),
         };
         pg_sys::ReleaseSysCache(row);
-        goal
+        role
     }
 }

@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::ptr;
 
-use mlr::paged::{self, Block, Damage, Image, Lock, Patch, Store};
+use mlr::paged::{self, Block, Patch, Store};
 use pgrx::pg_sys::{self, Buffer, ForkNumber};
 
 use super::wal::{self, BODY_SIZE};
@@ -15,8 +15,9 @@ use crate::pg::access::relation::Relation;
 use crate::pg::error::{Code, Error};
 use crate::pg::{self, compat};
 
-/// The writers' lock is a heavyweight lock named after this block.
+/// The maintenance lock is a heavyweight lock named after this block.
 const LOCK_BLOCK: Block = 0;
+const EXCLUSIVE: i32 = pg_sys::ExclusiveLock as i32;
 
 pub struct Index {
     relation: Relation,
@@ -88,17 +89,28 @@ impl Index {
     /// The result, or an error if the index is damaged.
     #[inline]
     pub fn sound<R>(&self, result: paged::Result<R>) -> R {
-        result.unwrap_or_else(|damage| match damage {
-            Damage::Page { block, fault } => self.corrupted(&format!("at block {block}: {fault}")),
-            Damage::UnknownVersion(version) => {
-                let (name, known) = (self.relation.name(), paged::FORMAT_VERSION);
+        result.unwrap_or_else(|error| self.raise(error))
+    }
+
+    #[cold]
+    fn raise(&self, error: paged::Error) -> ! {
+        let name = self.relation.name();
+        match error {
+            paged::Error::Damage { block, fault } => {
+                self.corrupted(&format!("at block {block}: {fault}"))
+            }
+            paged::Error::UnknownVersion(version) => {
                 let message = format!("index \"{name}\" has unknown format version {version}");
+                let known = paged::FORMAT_VERSION;
                 Error::new(Code::ERRCODE_INDEX_CORRUPTED, message)
-                    .detail(format!("This release of mlr_pg reads format version {known}."))
+                    .detail(format!("This release of mlr_pg reads format versions 1 to {known}."))
                     .hint("REINDEX it, or install the release that wrote it.")
                     .raise()
             }
-        })
+            paged::Error::OutOfMemory => Error::new(Code::ERRCODE_OUT_OF_MEMORY, "out of memory")
+                .detail(format!("Failed while reading index \"{name}\"."))
+                .raise(),
+        }
     }
 
     pub fn corrupted(&self, how: &str) -> ! {
@@ -106,19 +118,30 @@ impl Index {
         Error::new(Code::ERRCODE_INDEX_CORRUPTED, message).hint("Please REINDEX it.").raise()
     }
 
-    /// Makes the notes of free pages visible to searches of the free space map.
-    pub fn publish_free_pages(&self, free: &[Block]) {
+    /// Notes a free page, for [`Self::publish_free_pages`] to make known.
+    pub fn record_free_page(&self, block: Block) {
         // SAFETY: the relation is open. The map is only a hint.
-        unsafe {
-            free.iter().for_each(|&block| pg_sys::RecordFreeIndexPage(self.relation.raw(), block));
-            pg_sys::IndexFreeSpaceMapVacuum(self.relation.raw());
-        }
+        unsafe { pg_sys::RecordFreeIndexPage(self.relation.raw(), block) };
+    }
+
+    /// Makes the notes of free pages visible to searches of the free space map.
+    pub fn publish_free_pages(&self) {
+        // SAFETY: the relation is open.
+        unsafe { pg_sys::IndexFreeSpaceMapVacuum(self.relation.raw()) };
+    }
+
+    /// The caller has just taken the maintenance lock.
+    fn unlock_after<R>(&self, work: impl FnOnce() -> R) -> R {
+        let result = work();
+        // SAFETY: the relation is open, and the lock is ours.
+        unsafe { pg_sys::UnlockPage(self.relation.raw(), LOCK_BLOCK, EXCLUSIVE) };
+        result
     }
 
     /// A new pin. `InvalidBlockNumber` adds a block.
     fn pin(&self, block: Block) -> Buffer {
         let (relation, mode) = (self.relation.raw(), pg_sys::ReadBufferMode::RBM_NORMAL);
-        // SAFETY: the relation is open. Blocks are added only by a build or under the exclusive
+        // SAFETY: the relation is open. Blocks are added only by a build or under the extension
         // lock, so by one process at a time.
         unsafe { pg_sys::ReadBufferExtended(relation, self.fork, block, mode, self.strategy) }
     }
@@ -153,23 +176,9 @@ impl Store for Index {
         unsafe { pg_sys::RelationGetNumberOfBlocksInFork(self.relation.raw(), self.fork) }
     }
 
-    /// The file never shrinks, so its last known size, kept in the relation cache, saves a system call.
+    #[inline]
     fn has(&self, block: Block) -> bool {
-        let relation = self.relation.raw();
-        // SAFETY: the cache is null or our one number. PostgreSQL may free it at any invalidation,
-        // so the pointer is not kept.
-        unsafe {
-            if (*relation).rd_amcache.cast::<Block>().as_ref().is_some_and(|&known| block < known) {
-                return true;
-            }
-            let blocks = self.blocks();
-            if (*relation).rd_amcache.is_null() {
-                (*relation).rd_amcache =
-                    pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Block>());
-            }
-            (*relation).rd_amcache.cast::<Block>().write(blocks);
-            block < blocks
-        }
+        self.relation.has_block(self.fork, block)
     }
 
     #[inline]
@@ -188,41 +197,47 @@ impl Store for Index {
             let mut patch = Patch::default();
             let result = change(wal::body(pg_sys::BufferGetPage(buffer)), &mut patch);
             if !patch.is_empty() {
-                wal::patch(self.relation, buffer, &patch);
+                wal::apply(self.relation, [(buffer, &patch)].into_iter());
             }
             result
         })
     }
 
-    fn write(&self, pages: &[(Block, Image<'_>)]) {
-        // Two slots of a damaged directory may name one block, which must not be locked twice.
-        if let Some(n) = (1..pages.len()).find(|&n| pages[..n].iter().any(|at| at.0 == pages[n].0))
-        {
-            self.corrupted(&format!("at block {}: it has two parents", pages[n].0));
-        }
-        let pages: Vec<_> = pages.iter().map(|&(block, image)| (self.pin(block), image)).collect();
-        // SAFETY: the buffers are pinned and distinct. Only the holder of the exclusive lock takes
-        // more than one, so the order cannot deadlock.
+    fn write(&self, blocks: &[Block], change: &mut dyn FnMut(&mut [&mut [u8]]) -> bool) {
+        let buffers: Vec<_> = blocks.iter().map(|&block| self.pin(block)).collect();
+        let mut in_order: Vec<_> = blocks.iter().zip(buffers.iter().copied()).collect();
+        in_order.sort_unstable();
+        // SAFETY: the buffers are pinned and distinct. Whoever holds more than one takes them in the
+        // order of their blocks, so there is no deadlock.
         unsafe {
-            for &(buffer, _) in &pages {
+            for (_, buffer) in in_order {
                 infallible::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
             }
             if self.is_building {
-                wal::write_unlogged(&pages)
+                wal::rewrite_unlogged(&buffers, change)
             } else {
-                wal::write(self.relation, &pages)
+                wal::rewrite(self.relation, &buffers, change)
             }
-            pages.iter().for_each(|&(buffer, _)| pg_sys::UnlockReleaseBuffer(buffer));
+            buffers.into_iter().for_each(|buffer| pg_sys::UnlockReleaseBuffer(buffer));
         }
     }
 
     fn extend(&self) -> Block {
         self.release();
-        let buffer = self.pin(pg_sys::InvalidBlockNumber);
-        // SAFETY: the buffer is pinned.
-        let block = unsafe { infallible::BufferGetBlockNumber(buffer) };
-        self.pinned.set(Some((block, buffer)));
-        block
+        let relation = self.relation.raw();
+        // SAFETY: the relation is open, no page is locked, and the new buffer is pinned.
+        unsafe {
+            if !self.is_building {
+                pg_sys::LockRelationForExtension(relation, EXCLUSIVE);
+            }
+            let buffer = self.pin(pg_sys::InvalidBlockNumber);
+            if !self.is_building {
+                pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE);
+            }
+            let block = infallible::BufferGetBlockNumber(buffer);
+            self.pinned.set(Some((block, buffer)));
+            block
+        }
     }
 
     fn take_free(&self) -> Option<Block> {
@@ -239,17 +254,17 @@ impl Store for Index {
         }
     }
 
-    fn locked<R>(&self, lock: Lock, work: impl FnOnce() -> R) -> R {
-        let mode = match lock {
-            Lock::Shared => pg_sys::ShareLock,
-            Lock::Exclusive => pg_sys::ExclusiveLock,
-        };
+    fn locked<R>(&self, work: impl FnOnce() -> R) -> R {
         // SAFETY: the relation is open, and no page is locked.
-        unsafe { pg_sys::LockPage(self.relation.raw(), LOCK_BLOCK, mode as i32) };
-        let result = work();
-        // SAFETY: it was locked above.
-        unsafe { pg_sys::UnlockPage(self.relation.raw(), LOCK_BLOCK, mode as i32) };
-        result
+        unsafe { pg_sys::LockPage(self.relation.raw(), LOCK_BLOCK, EXCLUSIVE) };
+        self.unlock_after(work)
+    }
+
+    fn try_locked<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
+        // SAFETY: the relation is open, and no page is locked.
+        let is_ours =
+            unsafe { pg_sys::ConditionalLockPage(self.relation.raw(), LOCK_BLOCK, EXCLUSIVE) };
+        is_ours.then(|| self.unlock_after(work))
     }
 
     #[inline]

@@ -17,12 +17,18 @@ pub fn to_tid(pointer: ItemPointerData) -> Tid {
     Tid::from(block) << 16 | Tid::from(offset)
 }
 
-/// Refuses what no row's TID can be. Reading the invalid block would add one to the table.
+/// Refuses what no row's TID in `table` can be. Reading the invalid block would add one to it.
 #[inline]
-pub fn to_pointer(index: &Index, tid: Tid) -> ItemPointerData {
+pub fn to_pointer(index: &Index, table: Relation, tid: Tid) -> ItemPointerData {
     let (block, offset) = ((tid >> 16) as u32, tid as u16);
     if block == pg_sys::InvalidBlockNumber || !(1..=MOST_ROWS).contains(&offset) {
         index.corrupted(&format!("in an entry: ({block},{offset}) is no row's place"));
+    }
+    // Another kind of table need not keep its rows in the blocks that their TIDs name.
+    // SAFETY: the table is open, and the heap's routine is a constant.
+    let is_heap = || unsafe { (*table.raw()).rd_tableam == pg_sys::GetHeapamTableAmRoutine() };
+    if !table.has_block(pg_sys::ForkNumber::MAIN_FORKNUM, block) && is_heap() {
+        index.corrupted(&format!("in an entry: ({block},{offset}) is past the end of the table"));
     }
     let mut pointer = ItemPointerData::default();
     item_pointer_set_all(&mut pointer, block, offset);
@@ -59,7 +65,7 @@ impl Table {
 
     /// Whether the row is certainly visible, found without a visit to the table.
     pub fn is_all_visible(&mut self, index: &Index, hit: &Hit) -> bool {
-        let (table, block) = (self.relation.raw(), (hit.position().tid >> 16) as u32);
+        let (table, block) = (self.relation.raw(), (hit.tid() >> 16) as u32);
         // SAFETY: the table is open, and the map's page is released in `close`.
         let status = unsafe { pg_sys::visibilitymap_get_status(table, block, &mut self.map_page) };
         // VACUUM removes an entry before it marks the row's page, so the order of these two matters.
@@ -82,7 +88,7 @@ impl Table {
         hit: &Hit,
         slot: *mut pg_sys::TupleTableSlot,
     ) -> bool {
-        let mut pointer = to_pointer(index, hit.position().tid);
+        let mut pointer = to_pointer(index, self.relation, hit.tid());
         let (mut has_more, mut is_dead) = (false, false);
         // SAFETY: the caller's promise. An MVCC snapshot sees at most one row of a HOT chain.
         let found = unsafe {
@@ -100,7 +106,7 @@ impl Table {
 
     /// Asks the system to start reading the row's page.
     pub fn prefetch(&self, index: &Index, tid: Tid) {
-        let (block, _) = item_pointer_get_both(to_pointer(index, tid));
+        let (block, _) = item_pointer_get_both(to_pointer(index, self.relation, tid));
         // SAFETY: the table is open. This is only advice.
         unsafe {
             pg_sys::PrefetchBuffer(self.relation.raw(), pg_sys::ForkNumber::MAIN_FORKNUM, block)

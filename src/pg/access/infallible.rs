@@ -12,6 +12,11 @@ unsafe extern "C-unwind" {
     pub fn BufferGetBlockNumber(buffer: Buffer) -> BlockNumber;
     /// The buffer is pinned and locked exclusively.
     pub fn MarkBufferDirty(buffer: Buffer);
+    /// These four are called in a critical section, where an error would not return here anyway.
+    pub fn XLogBeginInsert();
+    pub fn XLogRegisterBuffer(block_id: u8, buffer: Buffer, flags: u8);
+    pub fn XLogRegisterBufData(block_id: u8, data: *const u8, length: u32);
+    pub fn XLogInsert(manager: u8, info: u8) -> u64;
     /// The slot is empty, and its arrays hold a row.
     pub fn ExecStoreVirtualTuple(slot: *mut TupleTableSlot) -> *mut TupleTableSlot;
 }

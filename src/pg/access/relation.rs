@@ -49,6 +49,24 @@ impl Relation {
         unsafe { *(*self.0).rd_rel }
     }
 
+    /// Whether a fork has the block. While the relation is locked it does not shrink, so its last
+    /// known size saves a system call.
+    #[inline]
+    pub fn has_block(self, fork: pg_sys::ForkNumber::Type, block: pg_sys::BlockNumber) -> bool {
+        // SAFETY: the relation is open and has storage. A truncation resets the known size.
+        unsafe {
+            let known = (*self.0).rd_smgr.as_ref().map(|it| it.smgr_cached_nblocks[fork as usize]);
+            known.is_some_and(|known| block < known && known != pg_sys::InvalidBlockNumber)
+                || block < pg_sys::RelationGetNumberOfBlocksInFork(self.0, fork)
+        }
+    }
+
+    /// Runs `work` with the table of this index open. Whoever uses an index has locked its table.
+    pub fn with_table<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        // SAFETY: the relation is an open index.
+        Self::with(unsafe { (*(*self.0).rd_index).indrelid }, pg_sys::NoLock, false, work)
+    }
+
     pub fn name(self) -> String {
         // SAFETY: a name is terminated.
         text::show(unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) })

@@ -4,7 +4,7 @@ CREATE TABLE t (id integer, x integer, y float8, label text) WITH (autovacuum_en
 INSERT INTO t SELECT i, nullif(pick(i, 2000), 7), nullif(pick(-i, 2000), 7) FROM generate_series(1, 20000) i;
 
 SELECT error_of('CREATE INDEX ON t USING mlr ' || definition) FROM (VALUES
-    ('(x)'), ('(x, y, id)'), ('(x, label)'), ('(x DESC, y)'), ('(x, y) INCLUDE (id)'), ('(x best, y)'),
+    ('(x)'), ('(x, label)'), ('(x DESC, y)'), ('(x, y) INCLUDE (id)'), ('(x best, y)'),
     ('(x, y) WITH (fillfactor = 9)'), ('(x, y) WITH (rebuild_ratio = 0)'),
     ('(x, y) WITH (rebuild_ratio = ''NaN'')'), ('(x, y) WITH (ratio = 1)')) d(definition);
 SELECT error_of('CREATE UNIQUE INDEX ON t USING mlr (x, y)');

@@ -2,6 +2,7 @@
 \i three_sided_oracle.sql
 SET timezone = 'America/New_York';
 SET datestyle = 'ISO';
+SET lc_monetary = 'C';
 CREATE DOMAIN money_like AS numeric(10, 2);
 CREATE DOMAIN natural_number AS integer CHECK (VALUE >= 0);
 
@@ -32,7 +33,12 @@ INSERT INTO samples (type, vals, bounds) VALUES
    "2026-03-08 02:50","2026-03-08 03:05","2026-03-08 03:40","294276-12-30 23:59:59.999999",infinity}',
  $${"date '2026-03-01'","timestamptz '2026-03-08 03:20-04'","timestamptz '2026-03-01 00:00-05'"}$$),
 ('timestamptz', '{-infinity,"1969-12-31 23:59:59.5+00","2026-03-01 00:00","2026-03-01 00:00:00.000001",infinity}',
- $${"date '2026-03-01'","timestamp '2026-03-01 00:00'","date '5874897-12-31'"}$$);
+ $${"date '2026-03-01'","timestamp '2026-03-01 00:00'","date '5874897-12-31'"}$$),
+('boolean', '{f,t}', '{}'),
+('money', '{-92233720368547758.08,-0.01,0,1.50,92233720368547758.07}', '{}'),
+('interval', '{"-178000000 years","-100000 years","-1 day",0,00:00:00.000001,24:00,"1 day","30 days","1 mon",
+   "1 mon -1 microsecond","100000 years","100000 years 1 microsecond","178000000 years"}',
+ $${"interval '100000 years 2 microseconds'"}$$);
 
 CREATE FUNCTION bound(s samples, seed bigint) RETURNS text LANGUAGE sql AS $$
     SELECT choices[1 + pick(seed, cardinality(choices))]
@@ -48,6 +54,10 @@ CREATE FUNCTION as_number(col text, type text) RETURNS text LANGUAGE sql AS $$
         WHEN type LIKE 'timestamp%' THEN format($f$CASE WHEN isfinite(%1$s) THEN
             (extract(epoch FROM date_trunc('minute', %1$s)) + extract(second FROM %1$s))::numeric(30, 6)
             ELSE extract(epoch FROM %1$s) END$f$, col)
+        WHEN type = 'boolean' THEN col || '::integer'
+        WHEN type = 'money' THEN col || '::numeric'
+        -- extract() has 365.25 days in a year, where the order of intervals has 360.
+        WHEN type = 'interval' THEN format('(extract(epoch FROM %1$s) - extract(year FROM %1$s) * 453600)::numeric(30, 6)', col)
         ELSE col || '::text::numeric' END
 $$;
 
@@ -101,7 +111,7 @@ SELECT format($$
     'VACUUM t',
     format('SELECT try_pair(%L, %L), mlr_check(''t_x_y_idx'', true)', sx, sy),
     'DROP VIEW made; DROP TABLE t'
-FROM samples sx JOIN samples sy ON sy.n = (sx.n + 4) % 14 + 1 ORDER BY sx.n \gexec
+FROM samples sx JOIN samples sy ON sy.n = (sx.n + 4) % 17 + 1 ORDER BY sx.n \gexec
 \t off
 \set ECHO all
 

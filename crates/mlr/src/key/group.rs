@@ -5,11 +5,12 @@ use sha2::{Digest, Sha256};
 /// One `diff` column's value: the value itself where it fits, and otherwise at least 126 bits of its
 /// SHA-256 digest. All keys of one column come from the same constructor, or are [`Self::NULL`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(Rust, packed(8))]
 pub struct GroupKey(pub(crate) u128);
 
 impl GroupKey {
     pub const NULL: Self = Self(0);
-    pub const LAST: Self = Self(u128::MAX);
+    pub(crate) const LAST: Self = Self(u128::MAX);
 
     /// Integers of every width share their keys. `value` is above `i128::MIN`.
     pub const fn of_integer(value: i128) -> Self {
@@ -65,10 +66,10 @@ mod tests {
 
     #[test]
     fn the_stored_keys_are_fixed() {
-        assert_eq!(GroupKey::of_integer(-1).0, u128::MAX >> 1);
-        assert_eq!(GroupKey::of_bytes(b"R1").0, 0x5231 << 112 | 6);
+        assert_eq!(GroupKey::of_integer(-1), GroupKey(u128::MAX >> 1));
+        assert_eq!(GroupKey::of_bytes(b"R1"), GroupKey(0x5231 << 112 | 6));
         // The second example of the SHA-256 standard.
         let long = b"abcdbcdecdefdefgefghfghighijhijkijkljklmklmnlmnomnopnopq";
-        assert_eq!(GroupKey::of_bytes(long).0, 0x248d6a61_d20638b8_e5c02693_0c3e6039);
+        assert_eq!(GroupKey::of_bytes(long), GroupKey(0x248d6a61_d20638b8_e5c02693_0c3e6039));
     }
 }

@@ -1,7 +1,8 @@
-//! What the points accepted so far leave open, for a walk from the best x to the worst.
+//! What the points accepted so far leave open, for a walk of one group from the best x to the worst.
 
+use super::form::Form;
 use super::position::{Direction, Span};
-use super::shape::Shape;
+use super::shape::{Shape, X, Y};
 use crate::key::Domain;
 
 /// Bounds are inclusive, and `None` lets nothing through. A lower y is a better one.
@@ -19,8 +20,8 @@ pub struct Frontier {
 }
 
 impl Frontier {
-    pub fn new(shape: Shape, bound: u64) -> Self {
-        Self { x_domain: shape.x.domain, y_domain: shape.y.domain, run: None, bound: Some(bound) }
+    pub fn new(shape: &Shape, bound: u64) -> Self {
+        Self { x_domain: shape.domain(X), y_domain: shape.domain(Y), run: None, bound: Some(bound) }
     }
 
     pub fn bound(&self) -> Option<u64> {
@@ -36,14 +37,14 @@ impl Frontier {
     }
 
     /// A bound that holds everywhere in `span`.
-    pub fn tightest_in(&self, span: Span) -> Option<u64> {
+    pub fn tightest_in<F: Form>(&self, span: Span<F>) -> Option<u64> {
         if span.low.x == span.high.x { self.bound_at(span.low.x) } else { self.bound }
     }
 
     /// The parts of `span`, for a walk to the left, in the last point's run and beyond it.
-    pub fn split(&self, span: Span) -> [Option<Span>; 2] {
+    pub fn split<F: Form>(&self, span: Span<F>) -> [Option<Span<F>>; 2] {
         match self.run {
-            Some((x, _)) => [span.meet(Span::run(x)), span.beyond(Span::run(x), Direction::Left)],
+            Some((x, _)) => [span.meet(span.run(x)), span.beyond(span.run(x), Direction::Left)],
             None => [None, Some(span)],
         }
     }

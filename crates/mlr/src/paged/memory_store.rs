@@ -3,8 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use super::page::Image;
-use super::store::{Block, Lock, Patch, Store};
+use super::store::{Block, MOST_PAGES, Patch, Store};
 
 type Pages = Vec<Rc<Vec<u8>>>;
 
@@ -14,7 +13,7 @@ pub struct MemoryStore {
     page_size: usize,
     pages: RefCell<Pages>,
     free: RefCell<Vec<Block>>,
-    lock: Cell<Option<Lock>>,
+    lock: Cell<bool>,
     reads: Cell<u64>,
     history: RefCell<Option<Vec<Pages>>>,
 }
@@ -90,12 +89,15 @@ impl Store for MemoryStore {
         result
     }
 
-    fn write(&self, pages: &[(Block, Image<'_>)]) {
-        assert!(pages.len() <= 4, "a record holds at most four pages");
-        for &(block, image) in pages {
-            self.change(block, |page| image.paint(page));
+    fn write(&self, blocks: &[Block], change: &mut dyn FnMut(&mut [&mut [u8]]) -> bool) {
+        assert!(blocks.len() <= MOST_PAGES, "a record holds at most four pages");
+        let mut copies: Vec<_> = blocks.iter().map(|&at| self.read(at, <[u8]>::to_vec)).collect();
+        if change(&mut copies.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>()) {
+            for (&block, copy) in blocks.iter().zip(copies) {
+                self.pages.borrow_mut()[block as usize] = copy.into();
+            }
+            self.log();
         }
-        self.log();
     }
 
     fn extend(&self) -> Block {
@@ -112,16 +114,18 @@ impl Store for MemoryStore {
         self.free.borrow_mut().push(block);
     }
 
-    fn locked<R>(&self, lock: Lock, work: impl FnOnce() -> R) -> R {
-        assert_eq!(self.lock.replace(Some(lock)), None, "the lock is never taken twice");
+    fn locked<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.try_locked(work).expect("the lock is never taken twice")
+    }
+
+    fn try_locked<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
+        if self.lock.replace(true) {
+            return None;
+        }
         let result = work();
-        self.lock.set(None);
-        result
+        self.lock.set(false);
+        Some(result)
     }
 
     fn check_interrupts(&self) {}
-
-    fn pause(&self) {
-        assert_eq!(self.lock.get(), None, "no one pauses under the lock");
-    }
 }

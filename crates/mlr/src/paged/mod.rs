@@ -1,9 +1,11 @@
 //! The MLR-tree in pages, on any [`Store`]. `docs/design.md` gives its invariants and its format.
 //!
 //! Callers speak in the keys of [`crate::key`]. Inside, keys are flipped so that the declared
-//! direction is always highest x, lowest y.
+//! direction is always highest x, and lowest in every other column.
 
 mod check;
+mod entry;
+mod form;
 mod frontier;
 mod memory_store;
 mod page;
@@ -16,20 +18,19 @@ mod write;
 
 pub use crate::key::group::GroupKey;
 pub use check::check;
+pub use entry::{Values, sort_key, sort_key_words};
 pub use memory_store::MemoryStore;
-pub use page::Image;
 pub use page::meta::{FORMAT_VERSION, Meta};
-pub use position::{Class, Position, Tid};
-pub use read::range::RangeScan;
-pub use read::scan::{SkylineScan, Step};
+pub use position::Tid;
+pub use read::hit::{Hit, Step};
+pub use read::scan::SkylineScan;
 pub use read::search::{Condition, Search, Term};
-pub use read::skyline::{Side, StaircaseScan};
-pub use read::walker::{Hit, Walker};
-pub use shape::{Axis, Keys, Shape};
+pub use read::walker::Walker;
+pub use shape::{Axis, Keys, MOST_COLUMNS, MOST_GROUPS, Shape};
 pub use stats::{Stats, stats};
-pub use store::{Block, Damage, Lock, Patch, Result, Store};
-pub use write::Settings;
-pub use write::build::Builder;
-pub use write::epoch::{finish_epoch, rebuild, sweep_step};
+pub use store::{Block, Error, MOST_PAGES, Patch, Result, Store};
+pub use write::build::build;
+pub use write::epoch::{finish_epoch, rebuild};
 pub use write::insert::insert;
+pub use write::settings::Settings;
 pub use write::vacuum::{Vacuumed, vacuum};

@@ -1,7 +1,13 @@
-//! The two columns of a tree, and the flips between callers' keys and stored ones.
+//! The columns of a tree, and the flips between callers' keys and stored ones.
 
-use super::position::{Class, Position, Tid};
 use crate::key::{Domain, Goal};
+
+/// The most `diff` columns.
+pub const MOST_GROUPS: usize = 4;
+/// The most ordered columns. The first two are x and y.
+pub const MOST_COLUMNS: usize = 8;
+pub(super) const X: usize = 0;
+pub(super) const Y: usize = 1;
 
 /// The keys from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,10 +18,14 @@ pub struct Keys {
 
 impl Keys {
     pub const ALL: Self = Self { low: 0, high: u64::MAX };
-    pub const NONE: Self = Self { low: 1, high: 0 };
+    pub const NONE: Self = Self { low: u64::MAX, high: 0 };
 
     pub fn up_to(high: u64) -> Self {
         Self { low: 0, high }
+    }
+
+    pub fn only(key: u64) -> Self {
+        Self { low: key, high: key }
     }
 
     pub fn contains(self, key: u64) -> bool {
@@ -30,52 +40,84 @@ impl Keys {
         Self { low: self.low.max(other.low), high: self.high.min(other.high) }
     }
 
-    /// The same values under [`Domain::flip`]. The keys must be in the domain.
-    pub(super) fn flipped(self, domain: Domain) -> Self {
-        Self { low: domain.flip(self.high), high: domain.flip(self.low) }
+    /// The least range that holds both. An empty one must be [`Self::NONE`].
+    pub(super) fn join(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    /// Those in the domain, under [`Domain::flip`] if `flips`.
+    pub(super) fn turned(self, domain: Domain, flips: bool) -> Self {
+        match self.meet(Self::up_to(domain.top())) {
+            keys if keys.is_empty() => Self::NONE,
+            keys if flips => Self { low: domain.flip(keys.high), high: domain.flip(keys.low) },
+            keys => keys,
+        }
     }
 }
 
-/// One column, with the goal that the index declares for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+/// One ordered column, with the goal that the index declares for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Axis {
     pub domain: Domain,
     pub goal: Goal,
 }
 
-impl Axis {
-    /// Flips a key unless the declared goal is `stored`. It is its own inverse.
-    fn turn(self, key: u64, stored: Goal) -> u64 {
-        if self.goal == stored { key } else { self.domain.flip(key) }
-    }
-
-    /// `keys`, cut to the domain, in an order in which `wanted` is the declared end.
-    pub(super) fn turn_all(self, keys: Keys, wanted: Goal) -> Option<Keys> {
-        let keys = keys.meet(Keys::up_to(self.domain.top()));
-        (!keys.is_empty())
-            .then(|| if self.goal == wanted { keys } else { keys.flipped(self.domain) })
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
-    pub x: Axis,
-    pub y: Axis,
+    groups: u8,
+    width: u8,
+    axes: [Axis; MOST_COLUMNS],
 }
 
 impl Shape {
-    /// Where a row belongs. `None` is NULL.
-    pub fn position(self, x: Option<u64>, y: Option<u64>, tid: Tid) -> Position {
-        Position {
-            class: Class::from_bits(u8::from(x.is_some()) << 1 | u8::from(y.is_some())),
-            x: x.map_or(0, |key| self.x.turn(key, Goal::Max)),
-            not_y: !y.map_or(0, |key| self.y.turn(key, Goal::Min)),
-            tid,
+    /// `None` unless a tree can have so many `diff` columns and ordered ones.
+    pub fn new(groups: usize, ordered: &[Axis]) -> Option<Self> {
+        if groups > MOST_GROUPS || !(2..=MOST_COLUMNS).contains(&ordered.len()) {
+            return None;
         }
+        let axes = std::array::from_fn(|column| *ordered.get(column).unwrap_or(&ordered[X]));
+        Some(Self { groups: groups as u8, width: ordered.len() as u8, axes })
     }
 
-    /// The caller's keys of a point.
-    pub fn keys(self, point: Position) -> [u64; 2] {
-        [self.x.turn(point.x, Goal::Max), self.y.turn(point.y(), Goal::Min)]
+    /// How many `diff` columns there are.
+    #[inline]
+    pub fn groups(&self) -> usize {
+        self.groups.into()
+    }
+
+    /// How many ordered columns there are.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.width.into()
+    }
+
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes[..self.width()]
+    }
+
+    #[inline]
+    pub(super) fn domain(&self, column: usize) -> Domain {
+        self.axes[column].domain
+    }
+
+    #[inline]
+    pub(super) fn is_pair(&self) -> bool {
+        (self.groups, self.width) == (0, 2)
+    }
+
+    /// Whether the stored keys of a column fall as the caller's rise.
+    #[inline]
+    pub(super) fn flips(&self, column: usize) -> bool {
+        self.axes[column].goal != if column == X { Goal::Max } else { Goal::Min }
+    }
+
+    /// From the caller's key to the stored one, and back.
+    #[inline]
+    pub(super) fn turn(&self, column: usize, key: u64) -> u64 {
+        if self.flips(column) { self.domain(column).flip(key) } else { key }
+    }
+
+    pub(super) fn turn_all(&self, column: usize, keys: Keys) -> Keys {
+        keys.turned(self.domain(column), self.flips(column))
     }
 }

@@ -1,7 +1,8 @@
 //! Counts a tree's pages by reading every header.
 
+use super::page::header::{Header, kind};
+use super::page::link::ROOT;
 use super::page::meta::Meta;
-use super::page::{Header, ROOT, kind};
 use super::store::{Block, Result, Store};
 
 /// Beside writers, the counts are of no single moment.

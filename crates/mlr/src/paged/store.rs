@@ -1,48 +1,49 @@
 //! What the tree needs from the place that keeps its pages.
 
+use std::collections::TryReserveError;
 use std::fmt;
-
-use super::page::Image;
 
 pub type Block = u32;
 
-/// Why a tree cannot be read.
+/// The most pages of one record.
+pub const MOST_PAGES: usize = 4;
+
+/// Why an operation cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Damage {
-    Page { block: Block, fault: &'static str },
+pub enum Error {
+    Damage { block: Block, fault: &'static str },
     UnknownVersion(u32),
+    OutOfMemory,
 }
 
-impl Damage {
-    pub(super) fn at<T>(block: Block, fault: &'static str) -> Result<T> {
-        Err(Self::Page { block, fault })
-    }
+pub type Result<T> = std::result::Result<T, Error>;
 
-    pub(super) fn unless(holds: bool, block: Block, fault: &'static str) -> Result<()> {
-        if holds { Ok(()) } else { Self::at(block, fault) }
-    }
+pub(super) fn damage<T>(block: Block, fault: &'static str) -> Result<T> {
+    Err(Error::Damage { block, fault })
 }
 
-impl fmt::Display for Damage {
+/// Reports damage unless the condition holds.
+#[inline]
+pub(super) fn require(holds: bool, block: Block, fault: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { damage(block, fault) }
+}
+
+impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Page { block, fault } => write!(out, "block {block}: {fault}"),
+            Self::Damage { block, fault } => write!(out, "block {block}: {fault}"),
             Self::UnknownVersion(version) => write!(out, "unknown format version {version}"),
+            Self::OutOfMemory => write!(out, "out of memory"),
         }
     }
 }
 
-impl std::error::Error for Damage {}
+impl std::error::Error for Error {}
 
-pub type Result<T> = std::result::Result<T, Damage>;
-
-/// The writers' lock. Readers never take it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lock {
-    /// For inserts. The shape of the tree and the epoch stand still.
-    Shared,
-    /// For everything that moves or removes entries, tightens bounds or changes the epoch.
-    Exclusive,
+impl From<TryReserveError> for Error {
+    fn from(_: TryReserveError) -> Self {
+        Self::OutOfMemory
+    }
 }
 
 /// A few small changes to one page.
@@ -53,8 +54,9 @@ pub struct Patch {
 }
 
 impl Patch {
+    #[inline]
     pub fn put(&mut self, offset: usize, bytes: &[u8]) {
-        self.encoded.reserve(64);
+        self.encoded.reserve(if self.is_empty() { 128 } else { 0 });
         self.encoded.extend((offset as u16).to_le_bytes());
         self.encoded.extend((bytes.len() as u16).to_le_bytes());
         self.encoded.extend(bytes);
@@ -62,6 +64,11 @@ impl Patch {
 
     pub fn is_empty(&self) -> bool {
         self.encoded.is_empty()
+    }
+
+    /// The bytes of its changes, and four more for each.
+    pub fn size(&self) -> usize {
+        self.encoded.len()
     }
 
     /// Each change's offset and bytes, in the order in which they apply.
@@ -101,8 +108,9 @@ pub trait Store {
     /// Applies and logs what `change` puts in the patch, if anything.
     fn edit<R>(&self, block: Block, change: impl FnOnce(&[u8], &mut Patch) -> R) -> R;
 
-    /// Replaces up to four pages.
-    fn write(&self, pages: &[(Block, Image<'_>)]);
+    /// Locks up to [`MOST_PAGES`] distinct pages together, and lets `change` work on copies of them.
+    /// If it returns true, the copies replace the pages in one record.
+    fn write(&self, blocks: &[Block], change: &mut dyn FnMut(&mut [&mut [u8]]) -> bool);
 
     /// Adds a page of zeros.
     fn extend(&self) -> Block;
@@ -112,7 +120,12 @@ pub trait Store {
 
     fn note_free(&self, block: Block);
 
-    fn locked<R>(&self, lock: Lock, work: impl FnOnce() -> R) -> R;
+    /// Runs `work` under the maintenance lock, which the steps of sweeps and of VACUUM take in
+    /// turn. Readers never take it, and no insert waits for it.
+    fn locked<R>(&self, work: impl FnOnce() -> R) -> R;
+
+    /// Like [`Self::locked`], if that lock is free now.
+    fn try_locked<R>(&self, work: impl FnOnce() -> R) -> Option<R>;
 
     /// Called in every long loop, with no page locked. It may unwind.
     fn check_interrupts(&self);

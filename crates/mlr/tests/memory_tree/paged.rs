@@ -4,17 +4,15 @@ use fastrand::Rng;
 use mlr::key::{Domain, Goal};
 use mlr::memory::{LinearTree, StaticTree};
 use mlr::paged::{
-    self, Axis, Builder, Keys, MemoryStore, Settings, Shape, Side, StaircaseScan, Walker,
+    self, Axis, Condition, Keys, MemoryStore, Search, Settings, Shape, SkylineScan, Step, Term,
+    Values, Walker,
 };
 use mlr::pam::Method;
 
 use crate::answers::as_set;
 use crate::points::{Point, Query, point_sets, queries};
 
-const SHAPE: Shape = Shape {
-    x: Axis { domain: Domain::Wide, goal: Goal::Max },
-    y: Axis { domain: Domain::Wide, goal: Goal::Min },
-};
+const GOALS: [Goal; 2] = [Goal::Max, Goal::Min];
 
 /// A tree of tiny pages, built on half of the points and given the rest as inserts. A point's TID
 /// is its index plus one.
@@ -22,29 +20,41 @@ fn paged_tree(points: &[Point]) -> MemoryStore {
     let (store, settings) = (MemoryStore::new(512), Settings::default());
     let mut rows = points.iter().zip(1..);
     let built = rows.by_ref().take(points.len() / 2);
-    let mut positions: Vec<_> =
-        built.map(|(&(x, y), tid)| SHAPE.position(Some(x), Some(y), tid)).collect();
-    positions.sort_unstable();
-
-    let mut builder = Builder::new(&store, SHAPE, settings);
-    positions.into_iter().for_each(|position| builder.push(position));
-    builder.finish();
+    let shape = Shape::new(0, &GOALS.map(|goal| Axis { domain: Domain::Wide, goal })).unwrap();
+    let sort_key = |(&(x, y), tid): (&Point, u64)| {
+        let mut key = [0; 3];
+        paged::sort_key(&shape, Values { groups: &[], keys: &[Some(x), Some(y)] }, tid, &mut key);
+        key
+    };
+    let mut keys: Vec<_> = built.map(sort_key).collect();
+    keys.sort_unstable_by(|a, b| b.cmp(a));
+    paged::build(&store, (shape, paged::FORMAT_VERSION), settings, &mut |words| {
+        keys.pop().map(|key| words.copy_from_slice(&key)).is_some()
+    });
     for (&(x, y), tid) in rows {
-        paged::insert(&store, settings, [Some(x), Some(y)], tid).unwrap();
+        paged::insert(&store, settings, Values { groups: &[], keys: &[Some(x), Some(y)] }, tid)
+            .unwrap();
     }
     store
 }
 
 fn paged_skyline(store: &MemoryStore, method: Method, (a, b, d): Query) -> Vec<u32> {
-    let x = Side { keys: Keys { low: a, high: b }, goal: Goal::Max };
-    let y = Side { keys: Keys::up_to(d), goal: Goal::Min };
-    let mut scan = StaircaseScan::new(Walker::open(store, method, false).unwrap(), x, y);
+    let conditions =
+        [Keys { low: a, high: b }, Keys::up_to(d)].map(|keys| Condition { keys, null: false });
+    let terms = [0, 1].map(|column| Term { column, goal: GOALS[column], nulls: None }).into();
+    let search = Search { terms, ..Search::plain(Vec::new(), conditions.into()) };
+    let mut scan = SkylineScan::new(Walker::open(store, method, false).unwrap(), &search);
     let mut indexes = Vec::new();
-    while let Some(hit) = scan.next(store).unwrap() {
-        scan.accept(&hit);
-        indexes.push(hit.position().tid as u32 - 1);
+    loop {
+        match scan.next(store).unwrap() {
+            Step::Candidate(hit) => {
+                scan.accept(&hit);
+                indexes.push(hit.tid() as u32 - 1);
+            }
+            Step::Searching => {}
+            Step::Done => return indexes,
+        }
     }
-    indexes
 }
 
 #[test]

@@ -1,14 +1,11 @@
 //! Each invariant, broken on purpose. Offsets are those of the format in `docs/design.md`.
 
-use mlr::key::{Domain, Goal};
+use mlr::key::Domain;
 use mlr::paged::{self, *};
 
 use crate::model::*;
+use crate::oracle::Query;
 
-const SHAPE: Shape = Shape {
-    x: Axis { domain: Domain::Wide, goal: Goal::Max },
-    y: Axis { domain: Domain::Wide, goal: Goal::Min },
-};
 const HEADER: usize = 72;
 /// In a tiny page: seven slots, or four copies and fifteen entries.
 const COLUMN: usize = 7 * 8;
@@ -19,7 +16,9 @@ const ROOT: Block = 1;
 const LEAF: Block = 4;
 
 fn table() -> Table {
-    let mut table = Table::new(TINY, SHAPE, Settings::default(), Data::Diagonal, 1);
+    let mut table =
+        Table::new(TINY, shape_of(0, &[Domain::Wide; 2]), Settings::default(), Data::Diagonal, 1);
+    table.format = 1;
     table.build(200);
     table
 }
@@ -57,12 +56,39 @@ fn the_checker_names_each_kind_of_damage_and_its_block() {
         (LEAF, HEADER + 23 + 8, &far, "block 4: its left list holds a dominated point"),
         (LEAF, 6, &[1, 1], "block 4: its left list skips an entry"),
         (ROOT, HEADER + 8, &far, "block 1: its fences are out of order"),
-        (ROOT, HEADER + COLUMN, &far, "block 1: a slot's bounds leave out a point"),
-        (ROOT, HEADER + 2 * COLUMN, &[0; 8], "block 1: a slot's bounds leave out a point"),
+        (ROOT, HEADER + COLUMN, &far, "block 1: a slot's bounds leave out something"),
+        (ROOT, HEADER + 2 * COLUMN, &[0; 8], "block 1: a slot's bounds leave out something"),
         (ROOT, HEADER + 5 * COLUMN + 15, &[0xFF, 0xFF], "block 65535: a link leads past the end"),
     ];
     for (block, offset, bytes, expected) in cases {
         let table = table();
+        poke(&table.store, block, offset, bytes);
+        let verdict = verdict(&table.store);
+        assert!(verdict.starts_with(expected), "{verdict:?} is not {expected:?}");
+    }
+}
+
+#[test]
+fn the_checker_names_damage_to_groups_boxes_and_live_minima() {
+    // With one group and three wide columns: the arrays of seven slots.
+    const START: usize = HEADER + 2 + 2 * 16;
+    const LIVE: usize = START + 7 * (5 * 8 + 19);
+    const BOXES: usize = LIVE + 7 * (8 + 16);
+    let cases: [(Block, usize, &[u8], &str); 8] = [
+        (0, 8, &[5], "block 0: the metapage cannot be decoded"),
+        (LEAF, 70, &[99], "block 4: its counts do not fit"),
+        (LEAF, HEADER, &[99], "block 4: its counts do not fit"),
+        (LEAF, HEADER, &[2], "block 4: its groups are not those of its entries"),
+        (LEAF, HEADER + 2, &[99], "block 4: its kind, level or fences"),
+        (ROOT, LIVE, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
+        (ROOT, BOXES + 8, &[0; 8], "block 1: a slot's bounds leave out something"),
+        (ROOT, BOXES + 16, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
+    ];
+    for (block, offset, bytes, expected) in cases {
+        let shape = shape_of(1, &[Domain::Wide; 3]);
+        let mut table =
+            Table::new(tiny_pages(&shape), shape, Settings::default(), Data::Diagonal, 1);
+        table.build(200);
         poke(&table.store, block, offset, bytes);
         let verdict = verdict(&table.store);
         assert!(verdict.starts_with(expected), "{verdict:?} is not {expected:?}");
@@ -94,7 +120,7 @@ fn random_damage_never_panics_or_loops() {
         let mut table = Table::random(seed, 60);
         table.insert(20);
         for _ in 0..table.rng.u8(1..6) {
-            let end = if table.rng.bool() { HEADER } else { TINY - 8 };
+            let end = if table.rng.bool() { HEADER + 40 } else { table.store.page_size() - 8 };
             let bytes = [0, u64::MAX, table.rng.u64(..), table.rng.u64(..9)][table.rng.usize(..4)];
             let bytes = &bytes.to_le_bytes()[..table.rng.usize(1..=8)];
             poke(
@@ -110,7 +136,8 @@ fn random_damage_never_panics_or_loops() {
         let outcomes = [
             paged::check(store, &mut |_| {}),
             query.run(store, &table.rows).map(drop),
-            new.iter().try_for_each(|&(tid, row)| paged::insert(store, settings, row, tid)),
+            new.iter()
+                .try_for_each(|(tid, row)| paged::insert(store, settings, row.values(), *tid)),
             paged::vacuum(store, settings, &mut |tid| tid % 2 == 0).map(drop),
             paged::rebuild(store, settings),
             paged::stats(store, |_| {}).map(drop),

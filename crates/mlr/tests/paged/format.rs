@@ -7,47 +7,99 @@ use mlr::key::{Domain, Goal};
 use mlr::paged::{self, *};
 
 use crate::model::*;
+use crate::oracle::Query;
 
-const SHAPE: Shape = Shape {
-    x: Axis { domain: Domain::Narrow, goal: Goal::Min },
-    y: Axis { domain: Domain::Gapped, goal: Goal::Max },
-};
+const AXES: [Axis; 4] = [
+    Axis { domain: Domain::Narrow, goal: Goal::Min },
+    Axis { domain: Domain::Gapped, goal: Goal::Max },
+    Axis { domain: Domain::Wide, goal: Goal::Max },
+    Axis { domain: Domain::Narrow, goal: Goal::Min },
+];
 
-fn rows(count: u64) -> Rows {
+fn rows(shape: &Shape, count: u64) -> Rows {
     let row = |n: u64| {
         let x = n * 7919 % 1009;
-        [(!n.is_multiple_of(41)).then_some(x), (!n.is_multiple_of(37)).then_some(x + n * n % 53)]
+        let keys = [(41, x), (37, x + n * n % 53), (11, (n % 29) << 40), (31, n * 31 % 17)];
+        let keys = keys.map(|(period, key)| (!n.is_multiple_of(period)).then_some(key));
+        let name = GroupKey::of_bytes("route".repeat(n as usize % 3 * 2).as_bytes());
+        let number = if n % 7 < 5 { GroupKey::NULL } else { GroupKey::of_integer((n % 13).into()) };
+        Row { groups: [name, number][..shape.groups()].into(), keys: keys[..shape.width()].into() }
     };
     (1..=count).map(|n| ((n / 100) << 16 | (n % 100 + 1), row(n))).collect()
 }
 
-fn read_and_go_on(page_size: usize, bytes: &[u8], count: u64, height: u32) {
-    let mut table = Table::new(page_size, SHAPE, Settings::default(), Data::Diagonal, 1);
+struct Fixture {
+    format: u32,
+    groups: usize,
+    width: usize,
+    page_size: usize,
+    count: u64,
+    height: u32,
+}
+
+fn read_and_go_on(fixture: Fixture, bytes: &[u8]) {
+    let Fixture { format, groups, width, page_size, count, height } = fixture;
+    let shape = Shape::new(groups, &AXES[..width]).unwrap();
+    let mut table = Table::new(page_size, shape, Settings::default(), Data::Diagonal, 1);
     table.store = MemoryStore::from_bytes(page_size, bytes);
-    table.rows = rows(count);
-    let stats = table.stats();
-    assert_eq!((stats.meta.shape, stats.meta.epoch, stats.entries), (SHAPE, 2, count));
-    assert_eq!(stats.height, height);
-    assert!(stats.meta.sweep.is_some_and(|sweep| (1..count).contains(&sweep.entries)));
+    table.rows = rows(&shape, count);
+    let Stats { meta, entries, .. } = table.stats();
+    assert_eq!((meta.format, meta.shape, meta.epoch, entries), (format, shape, 2, count));
+    assert_eq!(table.stats().height, height);
+    assert!(meta.sweep.is_some_and(|sweep| (1..count).contains(&sweep.entries)));
 
-    let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
-    let mut scan = RangeScan::new(walker, Condition::ANY, Condition::ANY);
-    let unmarked = std::iter::from_fn(|| scan.next(&table.store).unwrap()).count() as u64;
-    assert_eq!(unmarked, count - 1);
+    let unmarked = Query::of_terms(shape, &[]).run(&table.store, &table.rows).unwrap();
+    assert_eq!(unmarked.len() as u64, count - 1);
+    let marked = *table.rows.keys().find(|tid| !unmarked.contains(tid)).unwrap();
+    let mut visible = table.rows.clone();
+    visible.remove(&marked);
+    table.verify(0);
+    for _ in 0..200 {
+        Query::random(&mut table.rng, shape, &visible).verify(&table.store, &visible);
+    }
 
-    table.verify(200);
+    table.vacuum(&[marked].into());
+    for (tid, row) in rows(&shape, 2 * count).into_iter().skip(count as usize) {
+        paged::insert(&table.store, table.settings, row.values(), tid).unwrap();
+        table.rows.insert(tid, row);
+    }
+    table.verify(30);
     paged::finish_epoch(&table.store, table.settings).unwrap();
     let dead = table.victims();
     table.vacuum(&dead);
-    table.verify(50);
+    table.verify(30);
+    assert_eq!(table.stats().meta.format, format);
 }
+
+const PAIR: Fixture =
+    Fixture { format: 1, groups: 0, width: 2, page_size: FULL_SIZE, count: 2500, height: 2 };
 
 #[test]
 fn version_1_in_postgresql_pages() {
-    read_and_go_on(8168, include_bytes!("../fixtures/version-1-8168.pages"), 2500, 2);
+    read_and_go_on(PAIR, include_bytes!("../fixtures/version-1-8168.pages"));
 }
 
 #[test]
 fn version_1_with_several_levels() {
-    read_and_go_on(TINY, include_bytes!("../fixtures/version-1-512.pages"), 500, 4);
+    let fixture = Fixture { page_size: TINY, count: 500, height: 4, ..PAIR };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-1-512.pages"));
+}
+
+#[test]
+fn version_2_of_a_pair() {
+    let fixture = Fixture { format: 2, page_size: TINY, count: 500, height: 5, ..PAIR };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-2-pair-512.pages"));
+}
+
+const GROUPED: Fixture = Fixture { format: 2, groups: 2, width: 4, count: 1200, ..PAIR };
+
+#[test]
+fn version_2_with_groups_in_postgresql_pages() {
+    read_and_go_on(GROUPED, include_bytes!("../fixtures/version-2-grouped-8168.pages"));
+}
+
+#[test]
+fn version_2_with_groups_and_several_levels() {
+    let fixture = Fixture { page_size: 1200, count: 500, height: 4, ..GROUPED };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-2-grouped-1200.pages"));
 }

@@ -1,30 +1,28 @@
 //! Pages read and pages used, with pages of PostgreSQL's size.
 
-use mlr::key::{Domain, Goal};
+use mlr::key::Domain;
 use mlr::paged::{self, *};
 
 use crate::model::*;
-
-const SHAPE: Shape = Shape {
-    x: Axis { domain: Domain::Narrow, goal: Goal::Max },
-    y: Axis { domain: Domain::Narrow, goal: Goal::Min },
-};
+use crate::oracle::Query;
 
 fn table(page_size: usize, data: Data, rows: usize) -> Table {
-    let mut table = Table::new(page_size, SHAPE, Settings::default(), data, 1);
+    let mut table =
+        Table::new(page_size, shape_of(0, &[Domain::Narrow; 2]), Settings::default(), data, 1);
     table.build(rows);
     table
 }
 
 /// The reads of twenty queries, each over a tenth of the rows.
 fn reads(table: &Table) -> u64 {
-    let mut xs: Vec<_> = table.rows.values().filter_map(|row| row[0]).collect();
+    let mut xs: Vec<_> = table.rows.values().filter_map(|row| row.keys[0]).collect();
     xs.sort_unstable();
     let before = table.store.reads();
     for first in (0..20).map(|n| n * xs.len() / 23) {
         let keys = Keys { low: xs[first], high: xs[first + xs.len() / 10] };
-        let sides = [Side { keys, goal: Goal::Max }, Side { keys: Keys::ALL, goal: Goal::Min }];
-        Query { shape: SHAPE, sides, hidden: 0, salt: 0 }.run(&table.store, &table.rows).unwrap();
+        let mut query = Query::of_terms(table.shape, &[0, 1]);
+        query.search.conditions[0].keys = keys;
+        query.run(&table.store, &table.rows).unwrap();
     }
     table.store.reads() - before
 }
@@ -32,7 +30,7 @@ fn reads(table: &Table) -> u64 {
 #[test]
 fn a_loaded_tree_reads_like_a_fresh_one_after_an_epoch() {
     for data in Data::ALL {
-        let mut table = table(8168, data, 0);
+        let mut table = table(FULL_SIZE, data, 0);
         table.insert(60_000);
         assert!(table.stats().meta.epoch > 8, "{data:?}: inserts alone end epochs");
         paged::rebuild(&table.store, table.settings).unwrap();
@@ -65,7 +63,8 @@ fn the_file_levels_off_under_churn_and_under_a_sliding_window() {
         let fresh = table.stats();
         for _ in 0..30 {
             table.insert(2000);
-            let mut rows: Vec<_> = table.rows.iter().map(|(tid, row)| (row[0], *tid)).collect();
+            let mut rows: Vec<_> =
+                table.rows.iter().map(|(tid, row)| (row.keys[0], *tid)).collect();
             if oldest_first {
                 rows.sort_unstable()
             } else {
@@ -77,6 +76,34 @@ fn the_file_levels_off_under_churn_and_under_a_sliding_window() {
         table.verify(0);
         assert!(table.store.blocks() < 2 * fresh.leaf_pages, "{data:?}: {:?}", table.stats());
         assert_eq!(table.stats().height, fresh.height, "{data:?}");
+    }
+}
+
+#[test]
+fn tiny_groups_one_huge_group_and_daily_groups_level_off() {
+    for grouping in [Grouping::Tiny, Grouping::One, Grouping::Skewed, Grouping::Daily(1000)] {
+        let shape = shape_of(1, &[Domain::Narrow, Domain::Gapped, Domain::Wide]);
+        let mut table = Table::new(4096, shape, Settings::default(), Data::Independent, 1);
+        table.grouping = grouping;
+        table.build(0);
+        let mut ages = std::collections::VecDeque::new();
+        let sizes = [(); 40].map(|()| {
+            for _ in 0..1000 {
+                let (tid, row) = table.new_row();
+                paged::insert(&table.store, table.settings, row.values(), tid).unwrap();
+                ages.push_back(tid);
+            }
+            table.vacuum(&ages.drain(..ages.len().saturating_sub(6000)).collect());
+            paged::finish_epoch(&table.store, table.settings).unwrap();
+            table.store.blocks()
+        });
+        table.verify(4);
+        table.build(0);
+        let fresh = table.store.blocks();
+        assert!(
+            sizes[39] * 10 <= sizes[19] * 11 && sizes[39] < 2 * fresh,
+            "{grouping:?}: {fresh}, {sizes:?}"
+        );
     }
 }
 

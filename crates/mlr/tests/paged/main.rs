@@ -5,4 +5,8 @@ mod damage;
 mod format;
 mod growth;
 mod model;
+mod oracle;
+mod pruning;
 mod queries;
+mod scheduler;
+mod writers;

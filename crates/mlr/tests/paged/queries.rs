@@ -3,6 +3,7 @@
 use mlr::paged::{self, *};
 
 use crate::model::*;
+use crate::oracle::Query;
 
 #[test]
 fn a_fresh_tree_answers_as_brute_force_does() {
@@ -42,24 +43,27 @@ fn a_plain_scan_gives_all_and_only_the_matches() {
         let mut table = Table::random(seed, 200);
         table.insert(200);
         for _ in 0..20 {
-            let [x, y] = [0, 1].map(|column| match table.rng.u8(..5) {
-                0 => Condition::ANY,
-                1 => Condition { keys: Keys::NONE, null: true },
-                _ => Condition {
-                    keys: random_keys(&mut table.rng, &table.rows, column),
-                    null: false,
-                },
-            });
-            let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
-            let mut scan = RangeScan::new(walker, x, y);
-            let hits = std::iter::from_fn(|| scan.next(&table.store).unwrap());
-            let mut found: Vec<_> = hits.map(|hit| hit.position().tid).collect();
+            let mut query = Query::random(&mut table.rng, table.shape, &table.rows);
+            query.search.terms.clear();
+            let mut found = query.run(&table.store, &table.rows).unwrap();
             found.sort_unstable();
+            assert!(query.answer(&table.rows).into_iter().eq(found), "seed {seed}: {query:?}");
+        }
+    }
+}
 
-            let meets =
-                |it: Condition, key: Option<u64>| key.map_or(it.null, |key| it.keys.contains(key));
-            let matches = table.rows.iter().filter(|(_, row)| meets(x, row[0]) && meets(y, row[1]));
-            assert!(matches.map(|(tid, _)| *tid).eq(found), "seed {seed}: {x:?} {y:?}");
+#[test]
+fn the_entry_of_a_row_is_found_only_with_all_its_values() {
+    for seed in 0..35 {
+        let mut table = Table::random(seed, 100);
+        table.insert(100);
+        let walker = Walker::open(&table.store, table.settings.method, true).unwrap();
+        for (&tid, row) in &table.rows {
+            let mut other = row.clone();
+            let key = &mut other.keys[table.rng.usize(..table.shape.width())];
+            *key = key.is_none().then_some(0);
+            let has = |row: &Row, tid| walker.contains(&table.store, row.values(), tid).unwrap();
+            assert!(has(row, tid) && !has(row, tid + (1 << 40)) && !has(&other, tid));
         }
     }
 }
@@ -67,18 +71,22 @@ fn a_plain_scan_gives_all_and_only_the_matches() {
 /// Marks every dead row that a whole-range scan meets, and returns how many it met.
 fn mark(table: &Table, live: &Rows, with_dead: bool) -> usize {
     let walker = Walker::open(&table.store, table.settings.method, with_dead).unwrap();
-    let [x, y] =
-        [table.shape.x, table.shape.y].map(|axis| Side { keys: Keys::ALL, goal: axis.goal });
-    let (mut scan, mut met) = (StaircaseScan::new(walker, x, y), 0);
-    while let Some(hit) = scan.next(&table.store).unwrap() {
-        if live.contains_key(&hit.position().tid) {
-            scan.accept(&hit);
-        } else {
-            hit.mark_dead(&table.store);
-            met += 1;
+    let mut search = Query::of_terms(table.shape, &[0, 1]).search;
+    if let Some(row) = table.rows.values().next() {
+        search.groups = row.groups.iter().map(|&key| Some(vec![key])).collect();
+    }
+    let (mut scan, mut met) = (SkylineScan::new(walker, &search), 0);
+    loop {
+        match scan.next(&table.store).unwrap() {
+            Step::Candidate(hit) if live.contains_key(&hit.tid()) => scan.accept(&hit),
+            Step::Candidate(hit) => {
+                hit.mark_dead(&table.store);
+                met += 1;
+            }
+            Step::Searching => {}
+            Step::Done => return met,
         }
     }
-    met
 }
 
 #[test]
@@ -109,11 +117,13 @@ fn dead_marks_spare_later_scans_and_change_no_answer() {
 #[test]
 fn a_hit_from_a_rewritten_page_marks_nothing() {
     let table = Table::random(0, 100);
-    let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
-    let mut scan = RangeScan::new(walker, Condition::ANY, Condition::ANY);
-    let hit = scan.next(&table.store).unwrap().unwrap();
+    let mut hits = Vec::new();
+    Query::of_terms(table.shape, &[])
+        .run_with(&table.store, &Rows::new(), |hit| hits.push(*hit))
+        .unwrap();
+    let hit = hits[0];
     assert!(hit.is_current(&table.store));
-    paged::rebuild(&table.store, table.settings).unwrap();
+    paged::vacuum(&table.store, table.settings, &mut |tid| tid == hit.tid()).unwrap();
     assert!(!hit.is_current(&table.store));
     assert!(table.store.record(|| hit.mark_dead(&table.store)).is_empty());
 }

@@ -1,304 +1,287 @@
-//! A directory: the header, then one slot a child, as columns.
-//!
-//! The columns are the fence's x, `min_y`, `max_y`, the late minima of even epochs and of odd ones,
-//! and the rest of the fence with the child's block.
+//! A directory, read in place: the header, then one slot a child, as arrays.
 
 use std::mem::offset_of;
 
-use zerocopy::little_endian::{U32, U64};
+use zerocopy::little_endian::{U32, U64, U128};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{HEADER_SIZE, Header, Link, ROOT, Row, array, fill, kind};
-use crate::paged::position::{Class, Entry, Position, Span};
-use crate::paged::shape::Keys;
-use crate::paged::store::{Block, Damage, Patch, Result, Store};
+use super::bounds::{Bounds, late_minimum};
+use super::header::{Header, Row, array, read_group};
+use super::layout::Layout;
+use super::link::{Link, ROOT};
+use crate::paged::form::Form;
+use crate::paged::position::{Class, Position, Span};
+use crate::paged::shape::{Keys, Y};
+use crate::paged::store::{Block, Patch, Result, damage, require};
 use crate::pam::{self, Method, Pam};
 
-const X: usize = 0;
-const MIN_Y: usize = 1;
-const MAX_Y: usize = 2;
+// The arrays of keys. The late minima of even epochs come before those of odd ones.
+pub(super) const FENCE_X: usize = 0;
+pub(super) const MIN_Y: usize = 1;
+pub(super) const MAX_Y: usize = 2;
 const LATE: usize = 3;
-const REST: usize = 5;
+const KEY_ARRAYS: usize = 5;
 
+/// The rest of the fence, and the child.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-struct Rest {
-    y: U64,
-    row: Row,
-    child: U32,
+pub(super) struct Rest {
+    pub y: U64,
+    pub row: Row,
+    pub child: U32,
 }
 
-const SLOT_SIZE: usize = REST * size_of::<U64>() + size_of::<Rest>();
-const _: () = assert!(SLOT_SIZE == 59);
-
-/// The most slots in a page.
-pub fn capacity(page_size: usize) -> usize {
-    (page_size - HEADER_SIZE) / SLOT_SIZE
+/// Where a directory's arrays begin, in their order on the page.
+#[derive(Clone, Copy)]
+pub(super) struct Offsets {
+    first: usize,
+    stride: usize,
+    pub rest: usize,
+    pub live: usize,
+    pub groups: usize,
+    /// A box is the low and the high end of x and of each further column, then the NULL bits.
+    pub boxes: usize,
 }
 
-/// The slots that a build or a sweep puts in a page.
-pub fn target(page_size: usize) -> usize {
-    (capacity(page_size) * 9 / 10).min(capacity(page_size) - 2)
+impl Offsets {
+    #[inline]
+    pub fn new(layout: &Layout) -> Self {
+        let (first, capacity) = (layout.header_size, layout.slot_capacity);
+        let stride = capacity * size_of::<U64>();
+        let rest = first + KEY_ARRAYS * stride;
+        let live = rest + capacity * size_of::<Rest>();
+        let groups = live + usize::from(layout.has_live) * stride;
+        Self { first, stride, rest, live, groups, boxes: groups + capacity * layout.group_size }
+    }
+
+    #[inline]
+    pub fn keys(&self, array: usize) -> usize {
+        self.first + array * self.stride
+    }
 }
 
-fn offset(page_size: usize, column: usize) -> usize {
-    HEADER_SIZE + column * capacity(page_size) * size_of::<U64>()
-}
-
-fn late_column(epoch: u64) -> usize {
+pub(super) fn late_array(epoch: u64) -> usize {
     LATE + (epoch % 2) as usize
 }
 
-/// Bounds on the y of the points under a slot. They may be loose, so the highest key is a valid
-/// minimum of no points, and there is no need for a flag.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bounds {
-    /// The paper's representative.
-    pub min_y: u64,
-    pub max_y: u64,
-    /// The lowest y inserted in the page's epoch, and in the one before.
-    pub late: [u64; 2],
-}
-
-impl Bounds {
-    pub const EMPTY: Self = Self { min_y: u64::MAX, max_y: 0, late: [u64::MAX; 2] };
-
-    pub fn of(entries: &[Entry]) -> Self {
-        let points = entries.iter().filter(|entry| entry.position.class == Class::Point);
-        points
-            .map(|entry| entry.position.y())
-            .fold(Self::EMPTY, |all, y| all.join(Self { min_y: y, max_y: y, ..Self::EMPTY }))
-    }
-
-    pub fn join(self, other: Self) -> Self {
-        Self {
-            min_y: self.min_y.min(other.min_y),
-            max_y: self.max_y.max(other.max_y),
-            late: [0, 1].map(|age| self.late[age].min(other.late[age])),
-        }
-    }
-
-    /// A lower bound on the y of the points inserted in epoch `since` or later, for a slot of a page
-    /// of `page_epoch`. `None` if there can be none.
-    pub fn late_minimum(self, page_epoch: u64, since: u64) -> Option<u64> {
-        let late = match page_epoch.checked_sub(since)? {
-            0 => self.late[0],
-            1 => self.late[0].min(self.late[1]),
-            _ => 0,
-        };
-        Some(late.max(self.min_y))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Slot {
-    /// The child's lower fence.
-    pub low: Position,
-    pub child: Block,
-    pub bounds: Bounds,
-}
-
-/// A directory, read in place.
-pub struct DirectoryPage<'a> {
+pub struct DirectoryPage<'a, F: Form> {
     pub header: &'a Header,
+    pub span: Span<F>,
     block: Block,
-    page_size: usize,
-    columns: [&'a [U64]; REST],
+    layout: &'a Layout,
+    keys: [&'a [U64]; KEY_ARRAYS],
     rest: &'a [Rest],
+    /// In format 1, `min_y` stands in.
+    live: &'a [U64],
+    groups: &'a [U128],
+    boxes: &'a [u8],
 }
 
-impl<'a> DirectoryPage<'a> {
+impl<'a, F: Form> DirectoryPage<'a, F> {
+    /// The page matches the link.
     #[inline]
-    pub fn new(page: &'a [u8], block: Block) -> Result<Self> {
-        let (header, page_size) = (Header::of(page), page.len());
+    pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {
+        let (header, offsets) = (Header::of(page), Offsets::new(layout));
         let count = usize::from(header.count.get());
-        let fits = (1..=capacity(page_size)).contains(&count);
-        Damage::unless(fits, block, "its counts do not fit the page")?;
-        let columns = std::array::from_fn(|column| array(page, offset(page_size, column), count));
-        let rest = array(page, offset(page_size, REST), count);
-        Ok(Self { header, block, page_size, columns, rest })
+        let fits = (1..=layout.slot_capacity).contains(&count);
+        require(fits, link.block, "its counts do not fit the page")?;
+        let keys: [&[U64]; KEY_ARRAYS] =
+            std::array::from_fn(|number| array(page, offsets.keys(number), count));
+        let (groups, boxes): (&[U128], &[u8]) = if F::IS_PAIR {
+            (&[], &[])
+        } else {
+            let groups = array(page, offsets.groups, count * layout.shape.groups());
+            (groups, array(page, offsets.boxes, count * layout.box_size))
+        };
+        Ok(Self {
+            header,
+            span: link.span,
+            block: link.block,
+            layout,
+            keys,
+            rest: array(page, offsets.rest, count),
+            live: if layout.has_live { array(page, offsets.live, count) } else { keys[MIN_Y] },
+            groups,
+            boxes,
+        })
     }
 
+    #[inline]
     pub fn count(&self) -> usize {
         self.rest.len()
     }
 
-    fn fence(&self, slot: usize) -> Position {
-        let rest = self.rest[slot];
-        rest.row.position(self.columns[X][slot].get(), rest.y.get())
-    }
-
-    pub fn bounds(&self, slot: usize) -> Bounds {
-        let epoch = self.header.epoch.get();
-        let get = |column: usize| self.columns[column][slot].get();
-        let late = [get(late_column(epoch)), get(late_column(!epoch))];
-        Bounds { min_y: get(MIN_Y), max_y: get(MAX_Y), late }
-    }
-
-    /// Whether the child may hold a point with its y in `ys`.
     #[inline]
-    pub fn may_hold(&self, slot: usize, ys: Keys) -> bool {
-        self.columns[MIN_Y][slot].get() <= ys.high && self.columns[MAX_Y][slot].get() >= ys.low
+    pub fn fence_x(&self, slot: usize) -> u64 {
+        self.keys[FENCE_X][slot].get()
+    }
+
+    #[inline]
+    pub fn fence_group(&self, slot: usize) -> F::Group {
+        let count = if F::IS_PAIR { 0 } else { self.layout.shape.groups() };
+        read_group::<F>(&self.groups[slot * count..][..count])
+    }
+
+    /// The child's lower fence.
+    #[inline]
+    pub fn fence(&self, slot: usize) -> Position<F> {
+        let rest = self.rest[slot];
+        rest.row.position(self.fence_group(slot), self.fence_x(slot), rest.y.get())
+    }
+
+    pub fn child(&self, slot: usize) -> Block {
+        self.rest[slot].child.get()
+    }
+
+    #[inline]
+    fn late(&self, slot: usize) -> [u64; 2] {
+        let epoch = self.header.epoch.get();
+        [epoch, !epoch].map(|epoch| self.keys[late_array(epoch)][slot].get())
+    }
+
+    /// Bounds on y, for a reader that keeps or skips the entries marked dead.
+    #[inline]
+    pub fn ys(&self, slot: usize, with_dead: bool) -> Keys {
+        let lows = if with_dead { self.keys[MIN_Y] } else { self.live };
+        Keys { low: lows[slot].get(), high: self.keys[MAX_Y][slot].get() }
+    }
+
+    /// Bounds on a column other than y. Not for a pair.
+    #[inline]
+    pub fn range(&self, slot: usize, column: usize) -> Keys {
+        debug_assert_ne!(column, Y);
+        let offset = slot * self.layout.box_size + 16 * column.saturating_sub(1);
+        let ends: &[U64] = array(self.boxes, offset, 2);
+        Keys { low: ends[0].get(), high: ends[1].get() }
+    }
+
+    /// A bit for each column that may be NULL. Not for a pair.
+    #[inline]
+    pub fn nulls(&self, slot: usize) -> u8 {
+        self.boxes[(slot + 1) * self.layout.box_size - 1]
+    }
+
+    #[inline]
+    pub fn bounds(&self, slot: usize) -> Bounds<F> {
+        let (ys, live_y) = (self.ys(slot, true), self.live[slot].get());
+        let mut bounds = Bounds { ys, live_y, late: self.late(slot), ..Bounds::<F>::EMPTY };
+        if !F::IS_PAIR {
+            let count = self.layout.shape.width() - 1;
+            let ends: &[[U64; 2]] = array(self.boxes, slot * self.layout.box_size, count);
+            for (range, [low, high]) in bounds.ranges.as_mut().iter_mut().zip(ends) {
+                *range = Keys { low: low.get(), high: high.get() };
+            }
+            bounds.nulls = self.nulls(slot);
+        }
+        bounds
+    }
+
+    /// See [`late_minimum`].
+    #[inline]
+    pub fn late_minimum(&self, slot: usize, since: u64) -> Option<u64> {
+        late_minimum(self.keys[MIN_Y][slot].get(), self.late(slot), self.header.epoch.get(), since)
     }
 
     /// The slot whose child covers `position`. Fences are already an array, so the predecessor
     /// structures that need a table of their own give way to binary search.
-    pub fn slot_of(&self, position: Position, method: Method) -> usize {
-        let class = |rest: &Rest| rest.row.class();
-        // Without NULLs, only the first fence can be of another class.
-        let (first, end) = match self.rest.get(1) {
-            Some(second) if class(second).min(position.class) == Class::Point => (1, self.count()),
-            _ => (
-                self.rest.partition_point(|rest| class(rest) < position.class),
-                self.rest.partition_point(|rest| class(rest) <= position.class),
-            ),
-        };
-        let xs = &self.columns[X][first..end.max(first)];
+    #[inline]
+    pub fn slot_of(&self, position: Position<F>, method: Method) -> usize {
+        // Under rising keys it is the last.
+        if self.fence(self.count() - 1) <= position {
+            return self.count() - 1;
+        }
+        let (first, end) = self.stretch_of(position);
+        let xs = &self.keys[FENCE_X][first..end.max(first)];
         let rank = match method {
             Method::Interpolation => pam::Interpolation::new(xs).rank(position.x),
             _ => pam::Binary::new(xs).rank(position.x),
         };
-        let (mut low, mut high) = (first, first + rank);
-        if rank > 0 && self.fence(high - 1) > position {
-            while low < high {
-                let middle = (low + high) / 2;
-                if self.fence(middle) <= position { low = middle + 1 } else { high = middle }
-            }
+        let mut end = first + rank;
+        if rank > 0 && self.fence(end - 1) > position {
+            end = partition_point(first..end, |slot| self.fence(slot) <= position);
         }
-        high.saturating_sub(1)
+        end.saturating_sub(1)
     }
 
-    pub fn link(&self, slot: usize) -> Result<Link> {
-        let own = self.header.span();
+    /// The fences that have the group and the class of `position`.
+    #[inline]
+    fn stretch_of(&self, position: Position<F>) -> (usize, usize) {
+        let stretch = |slot: usize| (self.fence_group(slot), self.rest[slot].row.class());
+        let own = (position.group, position.class);
+        // With one group and no NULLs, only the first fence can be of another class.
+        let has_one_group = F::IS_PAIR || self.groups.is_empty();
+        if has_one_group && self.count() > 1 && own.1 == Class::Point && stretch(1) == own {
+            return (1, self.count());
+        }
+        let first = partition_point(0..self.count(), |slot| stretch(slot) < own);
+        (first, partition_point(first..self.count(), |slot| stretch(slot) <= own))
+    }
+
+    #[inline]
+    pub fn link(&self, slot: usize) -> Result<Link<F>> {
+        let (own, block) = (self.span, self.child(slot));
         let high =
             if slot + 1 < self.count() { self.fence(slot + 1).previous() } else { Some(own.high) };
-        let block = self.rest[slot].child.get();
         match high.and_then(|high| Span::new(self.fence(slot), high)) {
-            _ if block <= ROOT => Damage::at(self.block, "a slot leads to a reserved block"),
-            Some(span) if own.meet(span) == Some(span) => {
+            _ if block <= ROOT => damage(self.block, "a slot leads to a reserved block"),
+            Some(span) if own.low <= span.low && span.high <= own.high => {
                 Ok(Link { block, level: Some(self.header.level - 1), span })
             }
-            _ => Damage::at(self.block, "its fences are out of order"),
+            _ => damage(self.block, "its fences are out of order"),
         }
     }
 
-    /// Whether the slot already allows for a point inserted in `epoch`.
-    pub fn covers(&self, slot: usize, y: u64, epoch: u64) -> bool {
-        let bounds = self.bounds(slot);
-        self.header.epoch.get() == epoch
-            && bounds.min_y.max(bounds.late[0]) <= y
-            && y <= bounds.max_y
-    }
-
-    /// Loosens a slot for a point inserted in `epoch`, first ageing out the page's old late minima.
-    pub fn cover(&self, slot: usize, y: u64, epoch: u64, patch: &mut Patch) {
-        let age = epoch.saturating_sub(self.header.epoch.get());
-        if age > 0 {
+    /// Loosens a slot to hold `more`, whose newer late minimum is of `epoch` or the page's own, if
+    /// that is later. The page's old late minima are aged out first. Returns the new bounds.
+    pub fn loosen(
+        &self,
+        slot: usize,
+        more: &Bounds<F>,
+        epoch: u64,
+        patch: &mut Patch,
+    ) -> Bounds<F> {
+        let (offsets, own_epoch) = (Offsets::new(self.layout), self.header.epoch.get());
+        let mut old = self.bounds(slot);
+        if epoch > own_epoch {
             let none = vec![0xFF; self.count() * size_of::<U64>()];
-            for stale in [epoch, !epoch].into_iter().take(age.min(2) as usize) {
-                patch.put(offset(self.page_size, late_column(stale)), &none);
+            for stale in [epoch, !epoch].into_iter().take((epoch - own_epoch).min(2) as usize) {
+                patch.put(offsets.keys(late_array(stale)), &none);
             }
             patch.put(offset_of!(Header, epoch), &epoch.to_le_bytes());
+            old.late[0] = u64::MAX;
         }
-        let bounds = self.bounds(slot);
-        let changes = [
-            (MIN_Y, y < bounds.min_y),
-            (MAX_Y, y > bounds.max_y),
-            (late_column(epoch), age > 0 || y < bounds.late[0]),
-        ];
-        for (column, _) in changes.into_iter().filter(|&(_, needed)| needed) {
-            patch.put(offset(self.page_size, column) + slot * size_of::<U64>(), &y.to_le_bytes());
-        }
-    }
-}
-
-/// A directory taken apart, to be changed and written whole.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Directory {
-    pub block: Block,
-    pub level: u8,
-    pub epoch: u64,
-    pub high: Position,
-    /// Never empty when written. The first slot's fence is the page's.
-    pub slots: Vec<Slot>,
-}
-
-impl Directory {
-    /// Reads and checks the page. The caller holds the writers' lock.
-    pub fn load(store: &impl Store, link: Link) -> Result<Self> {
-        link.read(store, |page| {
-            let page = DirectoryPage::new(page, link.block)?;
-            let slot = |slot| Slot {
-                low: page.fence(slot),
-                child: page.rest[slot].child.get(),
-                bounds: page.bounds(slot),
-            };
-            let slots: Vec<_> = (0..page.count()).map(slot).collect();
-            let in_order = slots[0].low == link.span.low
-                && slots.is_sorted_by(|a, b| a.low < b.low)
-                && slots[slots.len() - 1].low <= link.span.high;
-            Damage::unless(in_order, link.block, "its fences are out of order")?;
-            let linked = slots.iter().all(|slot| slot.child > ROOT);
-            Damage::unless(linked, link.block, "a slot leads to a reserved block")?;
-            let (level, epoch) = (page.header.level, page.header.epoch.get());
-            Ok(Self { block: link.block, level, epoch, high: link.span.high, slots })
-        })
-    }
-
-    pub fn slot_of(&self, position: Position) -> usize {
-        self.slots.partition_point(|slot| slot.low <= position).saturating_sub(1)
-    }
-
-    pub fn link(&self, slot: usize) -> Link {
-        let high = self.slots.get(slot + 1).and_then(|next| next.low.previous());
-        let span = Span { low: self.slots[slot].low, high: high.unwrap_or(self.high) };
-        Link { block: self.slots[slot].child, level: Some(self.level - 1), span }
-    }
-
-    /// A parent's slot for this page, with the late minima that the parent hands down.
-    pub fn slot(&self, late: [u64; 2]) -> Slot {
-        let bounds = self.slots.iter().fold(Bounds::EMPTY, |all, slot| all.join(slot.bounds));
-        Slot { low: self.slots[0].low, child: self.block, bounds: Bounds { late, ..bounds } }
-    }
-
-    /// Moves the slots from `at` on to a new page.
-    pub fn split_off(&mut self, at: usize, block: Block) -> Self {
-        let high = self.link(at - 1).span.high;
-        let slots = self.slots.split_off(at);
-        Self { block, slots, high: std::mem::replace(&mut self.high, high), ..*self }
-    }
-
-    /// Brings the late minima forward to `epoch`, if that is later.
-    pub fn age_to(&mut self, epoch: u64) {
-        for _ in 0..epoch.saturating_sub(self.epoch).min(2) {
-            for slot in &mut self.slots {
-                slot.bounds.late = [u64::MAX, slot.bounds.late[0]];
+        let new = old.join(more);
+        let mut put = |offset: usize, old: u64, new: u64| {
+            if old != new {
+                patch.put(offset, &new.to_le_bytes());
             }
+        };
+        let at = slot * size_of::<U64>();
+        put(offsets.keys(MIN_Y) + at, old.ys.low, new.ys.low);
+        put(offsets.keys(MAX_Y) + at, old.ys.high, new.ys.high);
+        put(offsets.keys(late_array(epoch.max(own_epoch))) + at, old.late[0], new.late[0]);
+        if self.layout.has_live {
+            put(offsets.live + at, old.live_y, new.live_y);
         }
-        self.epoch = self.epoch.max(epoch);
+        let at = offsets.boxes + slot * self.layout.box_size;
+        for (index, (old, new)) in old.ranges.as_ref().iter().zip(new.ranges.as_ref()).enumerate() {
+            put(at + 16 * index, old.low, new.low);
+            put(at + 16 * index + 8, old.high, new.high);
+        }
+        if old.nulls != new.nulls {
+            patch.put(at + self.layout.box_size - 1, &[new.nulls]);
+        }
+        new
     }
+}
 
-    pub(super) fn paint(&self, page: &mut [u8]) {
-        let span = Span { low: self.slots[0].low, high: self.high };
-        let header = Header::renew(page, kind::DIRECTORY, span);
-        header.level = self.level;
-        header.count = (self.slots.len() as u16).into();
-        header.epoch = self.epoch.into();
-
-        let page_size = page.len();
-        let mut column = |column: usize, key: fn(&Slot) -> u64| {
-            fill(page, offset(page_size, column), self.slots.iter().map(key).map(U64::new));
-        };
-        column(X, |slot| slot.low.x);
-        column(MIN_Y, |slot| slot.bounds.min_y);
-        column(MAX_Y, |slot| slot.bounds.max_y);
-        column(late_column(self.epoch), |slot| slot.bounds.late[0]);
-        column(late_column(!self.epoch), |slot| slot.bounds.late[1]);
-        let rest = |slot: &Slot| Rest {
-            y: slot.low.y().into(),
-            row: Row::new(slot.low, false),
-            child: slot.child.into(),
-        };
-        fill(page, offset(page_size, REST), self.slots.iter().map(rest));
+/// The first index of `within` that is not `before` something.
+#[inline]
+pub fn partition_point(within: std::ops::Range<usize>, before: impl Fn(usize) -> bool) -> usize {
+    let (mut low, mut high) = (within.start, within.end);
+    while low < high {
+        let middle = (low + high) / 2;
+        if before(middle) { low = middle + 1 } else { high = middle }
     }
+    low
 }

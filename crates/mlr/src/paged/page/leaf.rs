@@ -1,166 +1,281 @@
-//! A leaf: the header, the left list, then its entries as three columns (y, x, row).
+//! A leaf, read in place: the header, the left list, its entries as arrays, and its groups.
 
 use std::mem::offset_of;
+use std::ops::Range;
 
-use zerocopy::IntoBytes;
-use zerocopy::little_endian::{U32, U64};
+use zerocopy::little_endian::{U16, U128};
+use zerocopy::{FromBytes, IntoBytes};
 
-use super::kernel::Column;
-use super::{HEADER_SIZE, Header, Record, Row, array, fill, kind};
+use super::directory::partition_point;
+use super::header::{
+    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, ROW_SIZE, Record, Row, array, read_group, stored_group,
+};
+use super::kernel::{Column, LANES, byte_mask};
+use super::layout::{Layout, key_size};
+use super::link::Link;
 use crate::key::Domain;
-use crate::paged::position::{Class, Entry, Position, Span};
-use crate::paged::shape::{Keys, Shape};
-use crate::paged::store::{Block, Damage, Patch, Result};
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
+use crate::paged::position::{Class, Position, Span};
+use crate::paged::shape::{Keys, X, Y};
+use crate::paged::store::{Block, Patch, Result, require};
 
-/// Where the parts of a leaf are, for one shape and page size.
-#[derive(Clone, Copy, Debug)]
-pub struct Layout {
-    pub shape: Shape,
-    /// The most entries.
-    pub capacity: usize,
-    /// The most copies in the left list.
-    pub list_capacity: usize,
-    y_offset: usize,
-    x_offset: usize,
-    row_offset: usize,
-}
-
-fn width(domain: Domain) -> usize {
-    if domain == Domain::Narrow { 4 } else { 8 }
-}
-
-impl Layout {
-    pub fn new(shape: Shape, page_size: usize) -> Self {
-        let list_capacity = (page_size / 128).min(32);
-        let (x_width, y_width) = (width(shape.x.domain), width(shape.y.domain));
-        let y_offset = HEADER_SIZE + list_capacity * size_of::<Record>();
-        let capacity = (page_size - y_offset) / (x_width + y_width + size_of::<Row>());
-        let x_offset = y_offset + capacity * y_width;
-        let row_offset = x_offset + capacity * x_width;
-        Self { shape, capacity, list_capacity, y_offset, x_offset, row_offset }
-    }
-
-    /// The entries that a build or a sweep puts in a leaf.
-    pub fn target(&self, fillfactor: u8) -> usize {
-        (self.capacity * usize::from(fillfactor) / 100).clamp(2, self.capacity)
-    }
-}
-
-/// The first entries that a skyline going left from a leaf's lower fence would report.
+/// The first entries of its lower fence's group that a skyline going left from there would report.
 ///
 /// Between two neighbours, no entry older than `epoch` survives the copies to its right.
-#[derive(Clone, Debug, Default)]
-pub struct LeftList {
-    pub copies: Vec<Entry>,
-    /// The promise also holds left of the last copy.
+#[derive(Clone, Debug)]
+pub struct LeftList<F: Form> {
+    pub copies: Vec<Entry<F>>,
+    /// The promise also holds left of the last copy, to the group's edge.
     pub complete: bool,
     pub epoch: u64,
 }
 
-/// An entry or a copy, with where its flags are on the page.
-#[derive(Clone, Copy, Debug)]
-pub struct Placed {
-    pub position: Position,
-    pub dead: bool,
-    flags_offset: u16,
-}
-
-impl Placed {
-    fn new(row: Row, x: u64, y: u64, row_offset: usize) -> Self {
-        let flags_offset = (row_offset + offset_of!(Row, flags)) as u16;
-        Self { position: row.position(x, y), dead: row.is_dead(), flags_offset }
-    }
-
-    pub fn entry(self) -> Entry {
-        Entry { position: self.position, dead: self.dead }
-    }
-
-    /// Only for the page that this came from, with its change counter unchanged.
-    pub fn mark_dead(self, patch: &mut Patch) {
-        patch.put(self.flags_offset.into(), &[Row::new(self.position, true).flags]);
-    }
-}
-
-/// Which of a leaf's entries a reader wants.
+/// Where the arrays of a leaf with some capacity begin, in their order on the page.
 #[derive(Clone, Copy)]
-pub struct Selection {
-    pub span: Span,
+pub(super) struct Offsets<'a> {
+    pub layout: &'a Layout,
+    pub capacity: usize,
+}
+
+impl Offsets<'_> {
+    #[inline]
+    fn after(self, bytes: usize) -> usize {
+        self.layout.entries_offset + self.capacity * bytes
+    }
+
+    #[inline]
+    pub fn keys(self, column: usize) -> usize {
+        self.after(self.layout.keys_before[column].into())
+    }
+
+    #[inline]
+    pub fn rows(self) -> usize {
+        self.after(self.layout.keys_size)
+    }
+
+    #[inline]
+    pub fn nulls(self) -> usize {
+        self.rows() + self.capacity * ROW_SIZE
+    }
+
+    #[inline]
+    pub fn group_numbers(self) -> usize {
+        self.nulls() + self.capacity
+    }
+
+    #[inline]
+    pub fn groups(self) -> usize {
+        self.after(self.layout.entry_size)
+    }
+}
+
+/// Which of a leaf's entries a walk over x and y wants.
+#[derive(Clone, Copy)]
+pub struct Selection<F: Form> {
+    pub span: Span<F>,
     pub ys: Keys,
     pub with_dead: bool,
     /// An entry may be left out if a selected one to its right has a lower y.
     pub only_steps: bool,
 }
 
-/// A leaf, read in place.
-pub struct LeafPage<'a> {
+pub struct LeafPage<'a, F: Form> {
     pub header: &'a Header,
+    pub span: Span<F>,
+    page: &'a [u8],
     block: Block,
     layout: &'a Layout,
-    list: &'a [Record],
+    offsets: Offsets<'a>,
     x: Column<'a>,
     y: Column<'a>,
     rows: &'a [Row],
     sorted: usize,
+    group_count: usize,
 }
 
-impl<'a> LeafPage<'a> {
-    pub fn new(page: &'a [u8], block: Block, layout: &'a Layout) -> Result<Self> {
+#[inline]
+fn column_at<'a>(page: &'a [u8], offsets: Offsets<'_>, column: usize, count: usize) -> Column<'a> {
+    match offsets.layout.shape.domain(column) {
+        Domain::Narrow => Column::Narrow(array(page, offsets.keys(column), count)),
+        _ => Column::Wide(array(page, offsets.keys(column), count)),
+    }
+}
+
+impl<'a, F: Form> LeafPage<'a, F> {
+    /// The page matches the link.
+    #[inline]
+    pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {
         let header = Header::of(page);
-        let count = usize::from(header.count.get());
-        let sorted = usize::from(header.sorted.get());
-        let copies = usize::from(header.list_length);
-        let fits = sorted <= count && count <= layout.capacity && copies <= layout.list_capacity;
-        Damage::unless(fits, block, "its counts do not fit the page")?;
-        let column = |domain, offset| match domain {
-            Domain::Narrow => Column::Narrow(array(page, offset, count)),
-            _ => Column::Wide(array(page, offset, count)),
+        let [count, sorted] = [header.count, header.sorted].map(usize::from);
+        let (capacity, group_count) = if F::IS_PAIR {
+            (layout.room / layout.entry_size, 0)
+        } else {
+            (header.capacity.into(), array::<U16>(page, GROUP_COUNT_OFFSET, 1)[0].into())
         };
-        Ok(Self {
-            header,
-            block,
-            layout,
-            list: array(page, HEADER_SIZE, copies),
-            x: column(layout.shape.x.domain, layout.x_offset),
-            y: column(layout.shape.y.domain, layout.y_offset),
-            rows: array(page, layout.row_offset, count),
-            sorted,
-        })
+        let fits = sorted <= count
+            && count <= capacity
+            && usize::from(header.list_length) <= layout.list_capacity
+            && capacity * layout.entry_size <= layout.room
+            && (F::IS_PAIR || group_count <= layout.group_capacity(capacity));
+        require(fits, link.block, "its counts do not fit the page")?;
+        let offsets = Offsets { layout, capacity };
+        let [x, y] = [X, Y].map(|column| column_at(page, offsets, column, count));
+        let (span, block, rows) = (link.span, link.block, array(page, offsets.rows(), count));
+        Ok(Self { header, span, page, block, layout, offsets, x, y, rows, sorted, group_count })
     }
 
+    /// The child of a locked parent, which cannot have moved.
+    pub fn child(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {
+        if link.matches(page, layout) { Self::new(page, link, layout) } else { link.mismatch() }
+    }
+
+    #[inline]
     pub fn count(&self) -> usize {
         self.rows.len()
     }
 
+    /// How many entries come before the unsorted tail.
     #[inline]
-    fn placed(&self, index: usize) -> Placed {
-        let row_offset = self.layout.row_offset + index * size_of::<Row>();
-        Placed::new(self.rows[index], self.x.get(index), self.y.get(index), row_offset)
+    pub fn sorted(&self) -> usize {
+        self.sorted
     }
 
-    /// How many sorted entries are `before` something.
-    fn rank(&self, before: impl Fn(Position) -> bool) -> usize {
-        let (mut low, mut high) = (0, self.sorted);
-        while low < high {
-            let middle = (low + high) / 2;
-            if before(self.placed(middle).position) { low = middle + 1 } else { high = middle }
+    /// See [`Layout::load`].
+    pub fn load(&self) -> usize {
+        self.count() * self.layout.entry_size + self.group_count * self.layout.group_size
+    }
+
+    #[inline]
+    pub fn column(&self, column: usize) -> Column<'a> {
+        column_at(self.page, self.offsets, column, self.count())
+    }
+
+    /// How many groups have entries here. None in a tree without `diff` columns.
+    #[inline]
+    pub fn group_count(&self) -> usize {
+        self.group_count
+    }
+
+    /// A number beyond the leaf's groups gives the first of all.
+    #[inline]
+    pub fn group(&self, number: usize) -> F::Group {
+        if number >= self.group_count {
+            return F::FIRST_GROUP;
         }
-        low
+        let offset = self.offsets.groups() + number * self.layout.group_size;
+        read_group::<F>(array::<U128>(self.page, offset, self.layout.shape.groups()))
     }
 
-    /// Replaces `found` by the wanted entries, in order.
-    pub fn select(&self, wanted: Selection, found: &mut Vec<Placed>) {
-        let Selection { span, ys, with_dead, only_steps } = wanted;
-        let own = self.header.span();
-        let first = if span.low <= own.low { 0 } else { self.rank(|at| at < span.low) };
-        let end = if span.high >= own.high { self.sorted } else { self.rank(|at| at <= span.high) };
-        let sorted = first..end.max(first);
-        let is_wanted = |index: usize| with_dead || !self.rows[index].is_dead();
+    #[inline]
+    fn position(&self, index: usize) -> Position<F> {
+        let group = match self.group_count {
+            _ if F::IS_PAIR => F::FIRST_GROUP,
+            0 => F::FIRST_GROUP,
+            _ => self.group(self.page[self.offsets.group_numbers() + index].into()),
+        };
+        self.rows[index].position(group, self.x.get(index), self.y.get(index))
+    }
+
+    /// A bit for each column in which the entry is NULL.
+    #[inline]
+    pub fn nulls(&self, index: usize) -> u8 {
+        if F::IS_PAIR {
+            self.rows[index].class().nulls()
+        } else {
+            self.page[self.offsets.nulls() + index]
+        }
+    }
+
+    #[inline]
+    pub fn is_dead(&self, index: usize) -> bool {
+        self.rows[index].is_dead()
+    }
+
+    #[inline]
+    pub fn entry(&self, index: usize) -> Entry<F> {
+        let mut further = F::Further::default();
+        for (key, column) in further.as_mut().iter_mut().zip(Y + 1..self.layout.shape.width()) {
+            *key = self.column(column).get(index);
+        }
+        Entry {
+            position: self.position(index),
+            further,
+            nulls: self.nulls(index),
+            dead: self.is_dead(index),
+            flags_offset: (self.offsets.rows() + index * ROW_SIZE + offset_of!(Row, flags)) as u16,
+        }
+    }
+
+    /// The entries of one word of a mask.
+    #[inline]
+    pub fn lanes(&self, word: usize) -> Range<usize> {
+        word * LANES..self.count().min((word + 1) * LANES)
+    }
+
+    /// A bit for each entry of the word that is NULL in the column.
+    #[inline]
+    pub fn null_mask(&self, word: usize, column: usize) -> u64 {
+        if !F::IS_PAIR {
+            byte_mask(
+                &self.page[self.offsets.nulls()..][self.lanes(word)],
+                1 << column,
+                1 << column,
+            )
+        } else if self.span.low.class == Class::Point {
+            0
+        } else {
+            self.lanes(word)
+                .rfold(0, |mask, at| mask << 1 | u64::from(self.nulls(at) >> column & 1))
+        }
+    }
+
+    /// A bit for each entry of the word that is of the group with that number.
+    #[inline]
+    pub fn group_mask(&self, word: usize, number: usize) -> u64 {
+        byte_mask(&self.page[self.offsets.group_numbers()..][self.lanes(word)], 0xFF, number as u8)
+    }
+
+    /// The sorted entries that lie in `span`.
+    #[inline]
+    pub fn sorted_in(&self, span: &Span<F>) -> Range<usize> {
+        let (own, all) = (&self.span, 0..self.sorted);
+        let first = match span.low <= own.low {
+            true => 0,
+            false => partition_point(all, |index| self.position(index) < span.low),
+        };
+        match span.high >= own.high {
+            true => first..self.sorted,
+            false => {
+                first..partition_point(first..self.sorted, |at| self.position(at) <= span.high)
+            }
+        }
+    }
+
+    #[inline]
+    pub fn is_in(&self, index: usize, span: &Span<F>) -> bool {
+        span.contains(self.position(index))
+    }
+
+    /// Replaces `found` by the wanted entries, in order. Returns the lowest y that it left out for
+    /// being marked dead.
+    pub fn select(&self, wanted: Selection<F>, found: &mut Vec<Entry<F>>) -> Option<u64> {
+        let Selection { span, mut ys, with_dead, only_steps } = wanted;
+        let sorted = self.sorted_in(&span);
+        let mut lowest_dead: Option<u64> = None;
+        let mut is_wanted = |index: usize| {
+            let is_wanted = with_dead || !self.is_dead(index);
+            if !is_wanted {
+                lowest_dead = Some(self.y.get(index).min(lowest_dead.unwrap_or(u64::MAX)));
+            }
+            is_wanted
+        };
         found.clear();
         if only_steps {
-            let (mut end, mut ys) = (sorted.end, ys);
-            while let Some(index) = self.y.last(first..end, ys) {
+            let mut end = sorted.end;
+            while let Some(index) = self.y.last(sorted.start..end, ys) {
                 if is_wanted(index) {
-                    found.push(self.placed(index));
+                    found.push(self.entry(index));
                     ys.high = self.y.get(index);
                 }
                 end = index;
@@ -168,34 +283,48 @@ impl<'a> LeafPage<'a> {
             found.reverse();
         } else {
             self.y.select(sorted, ys, |index| {
-                found.extend(is_wanted(index).then(|| self.placed(index)))
+                found.extend(is_wanted(index).then(|| self.entry(index)))
             });
         }
         let in_order = found.len();
-        self.y.select(self.sorted..self.count(), ys, |index| {
-            let entry = self.placed(index);
-            if (with_dead || !entry.dead) && span.contains(entry.position) {
-                found.push(entry);
+        self.y.select(self.sorted..self.count(), wanted.ys, |index| {
+            let at = self.position(index);
+            let is_beaten = |steps: &[Entry<F>]| {
+                let right = steps.get(steps.partition_point(|step| step.position < at));
+                right.is_some_and(|step| step.position.y() < at.y())
+            };
+            if span.contains(at)
+                && !(only_steps && is_beaten(&found[..in_order]))
+                && is_wanted(index)
+            {
+                found.push(self.entry(index));
             }
         });
         if found.len() > in_order {
             found.sort_by_key(|entry| entry.position);
         }
+        lowest_dead
     }
 
     /// Every entry, in order. They are checked, since a writer must not spread damage.
-    pub fn entries(&self) -> Result<Vec<Entry>> {
-        let mut entries: Vec<_> = (0..self.count()).map(|i| self.placed(i).entry()).collect();
-        let rising = |entries: &[Entry]| entries.is_sorted_by(|a, b| a.position < b.position);
-        Damage::unless(rising(&entries[..self.sorted]), self.block, "entries are out of order")?;
+    pub fn entries(&self) -> Result<Vec<Entry<F>>> {
+        let mut entries: Vec<_> = (0..self.count()).map(|index| self.entry(index)).collect();
+        let rising = |entries: &[Entry<F>]| entries.is_sorted_by(|a, b| a.position < b.position);
+        require(rising(&entries[..self.sorted]), self.block, "entries are out of order")?;
         if self.sorted < entries.len() {
+            entries[self.sorted..].sort_unstable_by_key(|entry| entry.position);
             entries.sort_by_key(|entry| entry.position);
-            Damage::unless(rising(&entries), self.block, "an entry is there twice")?;
+            require(rising(&entries), self.block, "an entry is there twice")?;
         }
-        let span = self.header.span();
-        let inside = |end: Option<&Entry>| end.is_none_or(|entry| span.contains(entry.position));
+        let inside = |end: Option<&Entry<F>>| end.is_none_or(|at| self.span.contains(at.position));
         let fenced = inside(entries.first()) && inside(entries.last());
-        Damage::unless(fenced, self.block, "an entry is outside the fences")?;
+        require(fenced, self.block, "an entry is outside the fences")?;
+        if !F::IS_PAIR {
+            let agrees = |entry: &Entry<F>| Class::with_nulls(entry.nulls) == entry.position.class;
+            require(entries.iter().all(agrees), self.block, "an entry's NULLs deny its class")?;
+            let is_whole = self.layout.load(&entries) == self.load();
+            require(is_whole, self.block, "its groups are not those of its entries")?;
+        }
         Ok(entries)
     }
 
@@ -203,96 +332,91 @@ impl<'a> LeafPage<'a> {
         self.header.list_complete != 0
     }
 
-    /// Replaces `copies` by those of the left list, from right to left.
-    pub fn copies(&self, copies: &mut Vec<Placed>) -> Result<()> {
-        copies.clear();
-        copies.extend(self.list.iter().enumerate().map(|(index, copy)| {
-            let row_offset = HEADER_SIZE + index * size_of::<Record>() + offset_of!(Record, row);
-            Placed::new(copy.row, copy.x.get(), copy.y.get(), row_offset)
-        }));
-        let falling = copies.is_sorted_by(|a, b| a.position > b.position)
-            && copies.first().is_none_or(|copy| copy.position < self.header.span().low)
-            && copies.last().is_none_or(|copy| copy.position.class == Class::Point);
-        Damage::unless(falling, self.block, "its left list is out of order")
+    #[inline]
+    fn copy(&self, index: usize) -> Entry<F> {
+        let (layout, size) =
+            (self.layout, if F::IS_PAIR { RECORD_SIZE } else { self.layout.copy_size });
+        let offset = layout.header_size + index * size;
+        let (record, mut rest) = Record::ref_from_prefix(&self.page[offset..offset + size])
+            .expect("a copy has a record");
+        let mut further = F::Further::default();
+        for (key, column) in further.as_mut().iter_mut().zip(Y + 1..layout.shape.width()) {
+            let bytes;
+            (bytes, rest) = rest.split_at(key_size(layout.shape.domain(column)));
+            *key = bytes.iter().rfold(0, |key, &byte| key << 8 | u64::from(byte));
+        }
+        Entry {
+            position: record.position(self.span.low.group),
+            further,
+            nulls: rest.first().map_or(0, |nulls| *nulls),
+            dead: record.row.is_dead(),
+            flags_offset: (offset + offset_of!(Record, row) + offset_of!(Row, flags)) as u16,
+        }
     }
 
-    pub fn left_list(&self) -> Result<LeftList> {
+    /// Replaces `copies` by those of the left list, from right to left.
+    pub fn copies(&self, copies: &mut Vec<Entry<F>>) -> Result<()> {
+        copies.clear();
+        copies.extend((0..self.header.list_length.into()).map(|index| self.copy(index)));
+        let falling = copies.is_sorted_by(|a, b| a.position > b.position)
+            && copies.first().is_none_or(|copy| copy.position < self.span.low)
+            && copies.last().is_none_or(|copy| copy.position.class == Class::Point);
+        require(falling, self.block, "its left list is out of order")
+    }
+
+    pub fn left_list(&self) -> Result<LeftList<F>> {
         let mut copies = Vec::new();
         self.copies(&mut copies)?;
-        Ok(LeftList {
-            copies: copies.into_iter().map(Placed::entry).collect(),
-            complete: self.list_is_complete(),
-            epoch: self.header.epoch.get(),
-        })
+        Ok(LeftList { copies, complete: self.list_is_complete(), epoch: self.header.epoch.get() })
     }
 
-    /// Adds an entry after the others, unless the leaf is full.
-    pub fn append(&self, position: Position, patch: &mut Patch) -> bool {
-        let (layout, count) = (self.layout, self.count());
-        if count == layout.capacity {
-            return false;
+    /// The number that an entry of `group` would have here, or `None` if it does not fit.
+    pub fn room_for(&self, group: F::Group) -> Option<usize> {
+        if self.count() == self.offsets.capacity {
+            return None;
         }
-        let mut put_key = |offset: usize, domain: Domain, key: u64| {
-            patch.put(offset + count * width(domain), &key.to_le_bytes()[..width(domain)]);
+        if F::IS_PAIR || self.layout.group_size == 0 {
+            return Some(0);
+        }
+        let has_room = self.group_count < self.layout.group_capacity(self.offsets.capacity);
+        let known = (0..self.group_count).rfind(|&number| self.group(number) == group);
+        known.or(has_room.then_some(self.group_count))
+    }
+
+    /// Adds an entry after the others, unless it does not fit.
+    #[inline]
+    pub fn append(&self, entry: &Entry<F>, patch: &mut Patch) -> bool {
+        let (shape, offsets, count) = (&self.layout.shape, self.offsets, self.count());
+        let Some(number) = self.room_for(entry.position.group) else { return false };
+        for column in 0..shape.width() {
+            let size = key_size(shape.domain(column));
+            patch
+                .put(offsets.keys(column) + count * size, &entry.key(column).to_le_bytes()[..size]);
+        }
+        patch.put(offsets.rows() + count * ROW_SIZE, Row::new(&entry.position, false).as_bytes());
+        // A byte that is right already costs the log nothing.
+        let mut put_byte = |offset: usize, byte: u8| {
+            if self.page[offset] != byte {
+                patch.put(offset, &[byte]);
+            }
         };
-        put_key(layout.y_offset, layout.shape.y.domain, position.y());
-        put_key(layout.x_offset, layout.shape.x.domain, position.x);
-        patch.put(
-            layout.row_offset + count * size_of::<Row>(),
-            Row::new(position, false).as_bytes(),
-        );
-
+        if !F::IS_PAIR {
+            put_byte(offsets.nulls() + count, entry.nulls);
+        }
+        if !F::IS_PAIR && shape.groups() > 0 {
+            put_byte(offsets.group_numbers() + count, number as u8);
+            if number == self.group_count {
+                let keys: Vec<_> =
+                    stored_group::<F>(&entry.position.group, shape.groups()).collect();
+                patch.put(offsets.groups() + number * self.layout.group_size, keys.as_bytes());
+                patch.put(GROUP_COUNT_OFFSET, &(number as u16 + 1).to_le_bytes());
+            }
+        }
         let in_order =
-            self.sorted == count && (count == 0 || self.placed(count - 1).position < position);
-        // The two counts are neighbours, so one change sets both.
-        let counts = [count + 1, self.sorted + usize::from(in_order)];
-        patch.put(
-            offset_of!(Header, count),
-            counts.map(|n| (n as u16).to_le_bytes()).as_flattened(),
-        );
+            self.sorted == count && (count == 0 || self.position(count - 1) < entry.position);
+        // The two counts are neighbours, so one change can set both.
+        let counts = [U16::new(count as u16 + 1); 2];
+        patch.put(offset_of!(Header, count), counts[..1 + usize::from(in_order)].as_bytes());
         true
-    }
-}
-
-/// A leaf to be written.
-#[derive(Clone, Copy)]
-pub struct LeafImage<'a> {
-    pub layout: &'a Layout,
-    pub span: Span,
-    /// In order.
-    pub entries: &'a [Entry],
-    pub list: &'a LeftList,
-}
-
-impl LeafImage<'_> {
-    pub(super) fn paint(self, page: &mut [u8]) {
-        let Self { layout, span, entries, list } = self;
-        let header = Header::renew(page, kind::LEAF, span);
-        header.count = (entries.len() as u16).into();
-        header.sorted = header.count;
-        header.list_length = list.copies.len() as u8;
-        header.list_complete = list.complete.into();
-        header.epoch = list.epoch.into();
-
-        fill(
-            page,
-            HEADER_SIZE,
-            list.copies.iter().map(|copy| Record::new(copy.position, copy.dead)),
-        );
-        let positions = || entries.iter().map(|entry| entry.position);
-        fill_keys(page, layout.y_offset, layout.shape.y.domain, positions().map(Position::y));
-        fill_keys(page, layout.x_offset, layout.shape.x.domain, positions().map(|at| at.x));
-        fill(
-            page,
-            layout.row_offset,
-            entries.iter().map(|entry| Row::new(entry.position, entry.dead)),
-        );
-    }
-}
-
-fn fill_keys(page: &mut [u8], offset: usize, domain: Domain, keys: impl Iterator<Item = u64>) {
-    match domain {
-        Domain::Narrow => fill(page, offset, keys.map(|key| U32::new(key as u32))),
-        _ => fill(page, offset, keys.map(U64::new)),
     }
 }

@@ -1,12 +1,13 @@
 //! Finds leaves through private copies of the directories on one path.
 
+use super::walker::Walker;
+use crate::paged::form::Form;
 use crate::paged::page::directory::DirectoryPage;
-use crate::paged::page::leaf::{Layout, LeafPage};
-use crate::paged::page::{Header, Link};
+use crate::paged::page::leaf::LeafPage;
+use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::{Direction, Span};
 use crate::paged::shape::Keys;
-use crate::paged::store::{Block, Damage, Result, Store};
-use crate::pam::Method;
+use crate::paged::store::{Result, Store, require};
 
 /// Which leaves a search wants.
 #[derive(Clone, Copy)]
@@ -18,50 +19,59 @@ pub enum Wanted {
     Late(Keys, u64),
 }
 
-struct Copy {
-    block: Block,
-    span: Span,
+struct CopiedDirectory<F: Form> {
+    link: Link<F>,
     bytes: Vec<u8>,
 }
 
-pub struct Descent {
-    method: Method,
+pub struct Descent<F: Form> {
+    pub walker: Walker,
     /// From the root down. Empty after a restart.
-    path: Vec<Copy>,
+    path: Vec<CopiedDirectory<F>>,
+    /// What its slot gives as the lowest y of the leaf that `find` gave last.
+    pub lowest_y: u64,
+    /// How many pages have been read.
+    pub pages: u64,
 }
 
-impl Descent {
-    pub fn new(method: Method) -> Self {
-        Self { method, path: Vec::new() }
+impl<F: Form> Descent<F> {
+    pub fn new(walker: Walker) -> Self {
+        Self { walker, path: Vec::new(), lowest_y: 0, pages: 0 }
     }
 
     pub fn restart(&mut self) {
         self.path.clear();
     }
 
+    /// The directories above the leaf that `find` gave last, from its parent up.
+    pub fn ancestors(&self) -> impl Iterator<Item = Link<F>> {
+        self.path.iter().rev().map(|copy| copy.link)
+    }
+
     /// Whether the leaf that `find` gave last is its parent's last child.
-    pub fn ends_parent(&self, leaf: Link) -> bool {
-        self.path.last().is_some_and(|parent| parent.span.high == leaf.span.high)
+    pub fn ends_parent(&self, leaf: &Link<F>) -> bool {
+        self.path.last().is_some_and(|parent| parent.link.span.high == leaf.span.high)
     }
 
     /// The first wanted leaf that a walk over `span` meets.
     pub fn find(
         &mut self,
         store: &impl Store,
-        mut span: Span,
+        mut span: Span<F>,
         direction: Direction,
         wanted: Wanted,
-    ) -> Result<Option<Link>> {
+    ) -> Result<Option<Link<F>>> {
         loop {
             let start = span.start(direction);
-            let Some(depth) = self.path.iter().rposition(|copy| copy.span.contains(start)) else {
-                self.enter(store, Link::ROOT)?;
+            let Some(depth) = self.path.iter().rposition(|copy| copy.link.span.contains(start))
+            else {
+                self.enter(store, &Link::ROOT)?;
                 continue;
             };
             let copy = &self.path[depth];
-            let page = DirectoryPage::new(&copy.bytes, copy.block)?;
-            let Some(slot) = self.choose(&page, span, direction, wanted) else {
-                let Some(rest) = span.beyond(copy.span, direction) else { return Ok(None) };
+            let page = DirectoryPage::new(&copy.bytes, &copy.link, &self.walker.layout)?;
+            let Some(slot) = self.choose(&page, &span, direction, wanted) else {
+                let Some(rest) = span.beyond(page.span, direction) else { return Ok(None) };
                 span = rest;
                 continue;
             };
@@ -70,33 +80,34 @@ impl Descent {
             span = rest;
             // Without this, fences out of order could send the walk round in a circle.
             let ahead = link.span.contains(span.start(direction));
-            Damage::unless(ahead, copy.block, "its fences are out of order")?;
+            require(ahead, copy.link.block, "its fences are out of order")?;
+            self.lowest_y = page.ys(slot, self.walker.with_dead).low;
             self.path.truncate(depth + 1);
-            if link.level == Some(0) {
+            if link.is_leaf() {
                 return Ok(Some(link));
             }
-            self.enter(store, link)?;
+            self.enter(store, &link)?;
         }
     }
 
+    #[inline]
     fn choose(
         &self,
-        page: &DirectoryPage<'_>,
-        span: Span,
+        page: &DirectoryPage<'_, F>,
+        span: &Span<F>,
         direction: Direction,
         wanted: Wanted,
     ) -> Option<usize> {
-        let epoch = page.header.epoch.get();
-        if matches!(wanted, Wanted::Late(_, since) if epoch < since) {
+        if matches!(wanted, Wanted::Late(_, since) if page.header.epoch.get() < since) {
             return None;
         }
-        let first = page.slot_of(span.start(direction), self.method);
+        let first = page.slot_of(span.start(direction), self.walker.method);
+        let may_hold = |slot, ys: Keys| !page.ys(slot, self.walker.with_dead).meet(ys).is_empty();
         let is_wanted = |&slot: &usize| match wanted {
             Wanted::Any => true,
-            Wanted::Points(ys) => page.may_hold(slot, ys),
+            Wanted::Points(ys) => may_hold(slot, ys),
             Wanted::Late(ys, since) => {
-                page.may_hold(slot, ys)
-                    && page.bounds(slot).late_minimum(epoch, since).is_some_and(|y| y <= ys.high)
+                may_hold(slot, ys) && page.late_minimum(slot, since).is_some_and(|y| y <= ys.high)
             }
         };
         match direction {
@@ -105,43 +116,37 @@ impl Descent {
         }
     }
 
-    fn enter(&mut self, store: &impl Store, link: Link) -> Result<()> {
-        if let Some(bytes) = self.follow(store, link, |page| Ok(page.to_vec()))? {
-            self.path.push(Copy { block: link.block, span: link.span, bytes });
+    fn enter(&mut self, store: &impl Store, link: &Link<F>) -> Result<()> {
+        let parent = self.begin_read(store);
+        match link.follow(store, &self.walker.layout, parent, |page| Ok(page.to_vec()))? {
+            Some(bytes) => self.path.push(CopiedDirectory { link: *link, bytes }),
+            None => self.restart(),
         }
         Ok(())
     }
 
     /// Looks at the leaf that `find` gave last. `None` says that it has moved: find it again.
+    #[inline]
     pub fn visit<R>(
         &mut self,
         store: &impl Store,
-        leaf: Link,
-        layout: &Layout,
-        look: impl FnOnce(LeafPage<'_>) -> Result<R>,
-    ) -> Result<Option<R>> {
-        self.follow(store, leaf, |page| look(LeafPage::new(page, leaf.block, layout)?))
-    }
-
-    /// A child changes its place only in a record that also writes its parent, so a mismatch under
-    /// an unchanged parent is damage.
-    fn follow<R>(
-        &mut self,
-        store: &impl Store,
-        link: Link,
-        look: impl FnOnce(&[u8]) -> Result<R>,
-    ) -> Result<Option<R>> {
-        store.check_interrupts();
-        let seen = link.try_read(store, look)?;
+        leaf: &Link<F>,
+        look: impl FnOnce(LeafPage<'_, F>) -> Result<R>,
+    ) -> Result<Option<(R, Origin)>> {
+        let (parent, layout) = (self.begin_read(store), &self.walker.layout);
+        let seen = leaf.follow(store, layout, parent, |page| {
+            Ok((look(LeafPage::new(page, leaf, layout)?)?, Origin::of(leaf.block, page)))
+        })?;
         if seen.is_none() {
-            let changes = |page: &[u8]| Header::of(page).changes;
-            let is_stale =
-                |parent: &Copy| store.read(parent.block, changes) != changes(&parent.bytes);
-            if !self.path.last().is_some_and(is_stale) {
-                return link.mismatch();
-            }
             self.restart();
         }
         Ok(seen)
+    }
+
+    /// Returns the parent of the page to be read.
+    fn begin_read(&mut self, store: &impl Store) -> Option<Origin> {
+        store.check_interrupts();
+        self.pages += 1;
+        self.path.last().map(|parent| Origin::of(parent.link.block, &parent.bytes))
     }
 }

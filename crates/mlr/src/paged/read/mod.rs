@@ -3,11 +3,10 @@
 //! What they keep of a page stays good for one snapshot: an entry that the snapshot can see was in
 //! place, with its bounds, before the scan began.
 
+mod boxes;
 pub mod descent;
-pub mod lists;
-pub mod range;
-mod runs;
+pub mod hit;
 pub mod scan;
 pub mod search;
-pub mod skyline;
+pub mod staircase;
 pub mod walker;

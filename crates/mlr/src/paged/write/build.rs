@@ -2,128 +2,163 @@
 
 use std::collections::VecDeque;
 
-use super::Settings;
 use super::left_list::ListMaker;
+use super::settings::Settings;
+use crate::paged::entry::{Entry, sort_key_words};
+use crate::paged::form::{Form, with_form};
 use crate::paged::frontier::Frontier;
-use crate::paged::page::directory::{self, Bounds, Directory, Slot};
-use crate::paged::page::leaf::{Layout, LeafImage, LeftList};
-use crate::paged::page::meta::Meta;
-use crate::paged::page::{Image, META, ROOT};
-use crate::paged::position::{Class, Entry, Position, Span};
+use crate::paged::page::bounds::{Bounds, NOT_LATE};
+use crate::paged::page::header::Header;
+use crate::paged::page::layout::Layout;
+use crate::paged::page::leaf::LeftList;
+use crate::paged::page::leaf_image::LeafImage;
+use crate::paged::page::link::{Origin, ROOT};
+use crate::paged::page::meta::{FORMAT_VERSION, META, Meta};
+use crate::paged::page::slots::{Directory, Slot};
+use crate::paged::position::{Class, Position, Span};
 use crate::paged::shape::Shape;
-use crate::paged::store::Store;
+use crate::paged::store::{Block, Store};
 
 /// Directories start one epoch earlier, which says that nothing is late.
 const FIRST_EPOCH: u64 = 1;
-/// How much of the staircase is kept, in lists. Beyond it, a list may be short, never wrong.
-const STAIRCASE_LISTS: usize = 2048;
+/// How many bytes of the staircase are kept. Beyond them, a list may be short, never wrong.
+const STAIRCASE_SIZE: usize = 2 << 20;
 
-pub struct Builder<'a, S> {
+/// Fills an empty store. `next` puts each row's [`sort_key`](crate::paged::sort_key) in its argument,
+/// in rising order, and returns false after the last. Format 1 has only x and y.
+pub fn build(
+    store: &impl Store,
+    (shape, format): (Shape, u32),
+    settings: Settings,
+    next: &mut dyn FnMut(&mut [u64]) -> bool,
+) {
+    assert!(format == FORMAT_VERSION || (format == 1 && shape.is_pair()));
+    assert_eq!([store.extend(), store.extend()], [META, ROOT]);
+    let layout = Layout::new(shape, format, store.page_size());
+    let (mut words, mut baseline) = (vec![0; sort_key_words(&shape)], 0);
+    with_form!(shape, F => {
+        let mut builder = Builder::<_, F>::new(store, layout, settings);
+        while next(&mut words) {
+            builder.push(Entry::from_sort_key(&shape, &words));
+            baseline += 1;
+        }
+        builder.write_leaf(Position::LAST);
+    });
+    let meta =
+        Meta { format, shape, epoch: FIRST_EPOCH, baseline, updates: 0, sweep: None }.encode();
+    store.write(&[META], &mut |pages| {
+        pages[0][..meta.len()].copy_from_slice(&meta);
+        true
+    });
+}
+
+struct Builder<'a, S, F: Form> {
     store: &'a S,
     layout: Layout,
     target: usize,
-    count: u64,
     /// The leaf being filled.
-    low: Position,
-    list: LeftList,
-    entries: Vec<Entry>,
-    /// The points so far that no later one dominates, and whether that is all of them.
-    staircase: VecDeque<Entry>,
+    low: Position<F>,
+    list: LeftList<F>,
+    entries: Vec<Entry<F>>,
+    load: usize,
+    /// The last group's points so far that no later one dominates, and whether that is all of them.
+    staircase: VecDeque<Entry<F>>,
     staircase_is_whole: bool,
     /// The slots of the directory being filled at each level, from 1.
-    levels: Vec<Vec<Slot>>,
+    levels: Vec<Vec<Slot<F>>>,
 }
 
-impl<'a, S: Store> Builder<'a, S> {
-    /// The store must be empty.
-    pub fn new(store: &'a S, shape: Shape, settings: Settings) -> Self {
-        assert_eq!([store.extend(), store.extend()], [META, ROOT]);
-        let layout = Layout::new(shape, store.page_size());
+impl<'a, S: Store, F: Form> Builder<'a, S, F> {
+    fn new(store: &'a S, layout: Layout, settings: Settings) -> Self {
         Self {
             store,
             layout,
-            target: layout.target(settings.fillfactor),
-            count: 0,
+            target: layout.target_load(settings.fillfactor),
             low: Position::FIRST,
-            list: ListMaker::new(&layout).finish(true, FIRST_EPOCH),
+            list: LeftList { copies: Vec::new(), complete: true, epoch: FIRST_EPOCH },
             entries: Vec::new(),
+            load: 0,
             staircase: VecDeque::new(),
             staircase_is_whole: true,
             levels: Vec::new(),
         }
     }
 
-    /// Positions come in rising order.
-    pub fn push(&mut self, position: Position) {
-        if self.entries.len() == self.target {
-            let fence = Position::fence_between(self.entries[self.target - 1].position, position);
-            self.write_leaf(fence.previous().expect("an entry lies below the fence"));
-            self.low = fence;
-            let maker = ListMaker::new(&self.layout).run(self.staircase.iter().rev());
-            self.list = maker.finish(self.staircase_is_whole, FIRST_EPOCH);
+    #[inline]
+    fn push(&mut self, entry: Entry<F>) {
+        self.load += self.layout.added_load(self.entries.last(), &entry);
+        if self.entries.last().is_some_and(|last| last.position.group != entry.position.group) {
+            self.staircase.clear();
+            self.staircase_is_whole = true;
         }
-        let entry = Entry { position, dead: false };
+        if let Some(last) = self.entries.last().filter(|_| self.load > self.target) {
+            let fence = Position::fence_between(last.position, entry.position);
+            self.write_leaf(fence.previous().expect("an entry lies below the fence"));
+            let maker = ListMaker::new(&self.layout, fence).run(self.staircase.iter().rev());
+            self.list = maker.finish(self.staircase_is_whole, FIRST_EPOCH);
+            (self.low, self.load) = (fence, self.layout.heaviest());
+        }
         self.entries.push(entry);
-        self.count += 1;
-        if position.class == Class::Point {
+        if entry.position.class == Class::Point {
             self.climb(entry);
         }
     }
 
-    fn climb(&mut self, entry: Entry) {
-        let mut shadow = Frontier::new(self.layout.shape, u64::MAX);
+    #[inline]
+    fn climb(&mut self, entry: Entry<F>) {
+        let mut shadow = Frontier::new(&self.layout.shape, u64::MAX);
         shadow.accept(entry.position.x, entry.position.y());
-        let is_dominated = |step: &Entry| !shadow.admits(step.position.x, step.position.y());
+        let is_dominated = |step: &Entry<F>| !shadow.admits(step.position.x, step.position.y());
         while self.staircase.back().is_some_and(is_dominated) {
             self.staircase.pop_back();
         }
-        if self.staircase.len() == STAIRCASE_LISTS * self.layout.list_capacity {
+        if self.staircase.len() == STAIRCASE_SIZE / size_of::<Entry<F>>() {
             self.staircase.pop_front();
             self.staircase_is_whole = false;
         }
         self.staircase.push_back(entry);
     }
 
-    fn write_leaf(&mut self, high: Position) {
+    fn write(&self, block: Block, paint: impl Fn(&mut [u8], &Layout)) {
+        self.store.write(&[block], &mut |pages| {
+            paint(pages[0], &self.layout);
+            Header::of_mut(pages[0]).changes = 1.into();
+            true
+        });
+    }
+
+    fn write_leaf(&mut self, high: Position<F>) {
         self.store.check_interrupts();
-        let child = self.store.extend();
-        let span = Span { low: self.low, high };
-        let leaf =
-            LeafImage { layout: &self.layout, span, entries: &self.entries, list: &self.list };
-        self.store.write(&[(child, Image::Leaf(leaf))]);
-        self.add_slot(0, Slot { low: self.low, child, bounds: Bounds::of(&self.entries) }, high);
+        let (child, span) = (self.store.extend(), Span { low: self.low, high });
+        let leaf = LeafImage { span, entries: &self.entries, list: &self.list };
+        self.write(child, |page, layout| leaf.paint(page, layout));
+        let bounds = Bounds::of(&self.entries, self.layout.shape.width());
+        self.add_slot(0, Slot { low: self.low, child, bounds }, high);
         self.entries.clear();
     }
 
     /// Adds a slot, whose child ends at `high`, and writes the directory if that completes it.
-    fn add_slot(&mut self, depth: usize, slot: Slot, high: Position) {
+    fn add_slot(&mut self, depth: usize, slot: Slot<F>, high: Position<F>) {
         if depth == self.levels.len() {
             self.levels.push(Vec::new());
         }
         self.levels[depth].push(slot);
         let is_last = high == Position::LAST;
-        if !is_last && self.levels[depth].len() < directory::target(self.store.page_size()) {
+        if !is_last && self.levels[depth].len() < self.layout.target_slots() {
             return;
         }
         let is_root = is_last && depth + 1 == self.levels.len();
-        let page = Directory {
-            block: if is_root { ROOT } else { self.store.extend() },
+        let block = if is_root { ROOT } else { self.store.extend() };
+        let directory = Directory {
+            origin: Origin { block, changes: 0 },
             level: depth as u8 + 1,
             epoch: FIRST_EPOCH - 1,
             high,
             slots: std::mem::take(&mut self.levels[depth]),
         };
-        self.store.write(&[(page.block, Image::Directory(&page))]);
+        self.write(block, |page, layout| directory.paint(page, layout));
         if !is_root {
-            self.add_slot(depth + 1, page.slot(Bounds::EMPTY.late), high);
+            self.add_slot(depth + 1, directory.slot(NOT_LATE), high);
         }
-    }
-
-    pub fn finish(mut self) {
-        self.write_leaf(Position::LAST);
-        let shape = self.layout.shape;
-        let meta =
-            Meta { shape, epoch: FIRST_EPOCH, baseline: self.count, updates: 0, sweep: None };
-        self.store.write(&[(META, Image::Meta(&meta))]);
     }
 }

@@ -1,44 +1,69 @@
-//! Epochs: when one ends, a sweep from the left rebuilds every leaf, a few at a time.
+//! Epochs: when one ends, a sweep from the left renews every leaf's list, a few at a time.
 //!
 //! A half-done sweep is as correct as a finished one, so its cursor has a record of its own.
 
-use super::Settings;
 use super::repack::Aim;
-use super::reshape::Writer;
+use super::settings::Settings;
+use super::writer::Writer;
+use crate::paged::form::{Form, General, with_form};
 use crate::paged::page::meta::{Meta, Sweep};
 use crate::paged::position::Position;
 use crate::paged::store::{Result, Store};
 
-impl<S: Store> Writer<'_, S> {
-    fn begin_epoch(&mut self) -> Result<()> {
-        self.meta = Meta::update(self.store, |meta| {
-            meta.epoch = meta.epoch.saturating_add(1);
-            meta.updates = 0;
-            meta.sweep = Some(Sweep { cursor: Position::FIRST, entries: 0 });
+fn begin_epoch(store: &impl Store) -> Result<Meta> {
+    Meta::update(store, |meta| {
+        meta.epoch = meta.epoch.saturating_add(1);
+        meta.updates = 0;
+        meta.sweep = Some(Sweep { cursor: Position::FIRST, entries: 0 });
+    })
+}
+
+impl<S: Store, F: Form> Writer<'_, S, F> {
+    /// Takes a sweep of `epoch` one step further, and the metapage's with it if that is the same.
+    /// Returns what is left of it.
+    fn sweep(&self, sweep: Sweep, epoch: u64, aim: Aim) -> Result<(Option<Sweep>, Meta)> {
+        let passed = self.sweep_leaf(sweep.cursor.convert(), aim, epoch)?;
+        if passed.ends_parent {
+            self.leave(passed.high)?;
+        }
+        let entries = sweep.entries.saturating_add(passed.kept);
+        let rest = passed.high.next().map(|at| Sweep { cursor: at.convert::<General>(), entries });
+        let meta = Meta::update(self.store, |meta| {
+            if (meta.epoch, meta.sweep) == (epoch, Some(sweep)) {
+                meta.sweep = rest;
+                meta.baseline = if rest.is_none() { entries } else { meta.baseline };
+            }
         })?;
-        Ok(())
+        Ok((rest, meta))
     }
 }
 
-/// Does one step of the sweep, first beginning an epoch if one is due. Returns the new state.
-pub fn sweep_step(store: &impl Store, settings: Settings) -> Result<Meta> {
-    Writer::run(store, settings, |writer| {
-        if writer.meta.sweep.is_none() && settings.sweep_has_work(&writer.meta) {
-            writer.begin_epoch()?;
-        }
-        let Some(sweep) = writer.meta.sweep else { return Ok(writer.meta) };
-        let step = writer.repack(sweep.cursor, Aim::Fill, &mut |_| false)?;
-        if step.ends_parent {
-            writer.leave_directories(step.high)?;
-        }
-        let entries = sweep.entries.saturating_add(step.kept);
-        Meta::update(store, |meta| {
-            meta.sweep = step.high.next().map(|cursor| Sweep { cursor, entries });
-            if meta.sweep.is_none() {
-                meta.baseline = entries;
-            }
-        })
+/// One step of a sweep of the tree's own epoch, under the maintenance lock.
+fn advance(
+    store: &impl Store,
+    settings: Settings,
+    meta: &Meta,
+    sweep: Sweep,
+    aim: Aim,
+) -> Result<(Option<Sweep>, Meta)> {
+    with_form!(meta.shape, F => {
+        Writer::<_, F>::new(store, settings, meta.layout(store)).sweep(sweep, meta.epoch, aim)
     })
+}
+
+/// Does one step of the sweep, first beginning an epoch if one is due. Returns the new state.
+fn step(store: &impl Store, settings: Settings, aim: Aim) -> Result<Meta> {
+    let mut meta = Meta::read(store)?;
+    if meta.sweep.is_none() && settings.sweep_has_work(&meta) {
+        meta = begin_epoch(store)?;
+    }
+    meta.sweep.map_or(Ok(meta), |sweep| Ok(advance(store, settings, &meta, sweep, aim)?.1))
+}
+
+/// An insert's share of the sweep. It leaves entries where they are, which splits see to.
+#[cold]
+pub(super) fn try_step(store: &impl Store, settings: Settings) -> Result<()> {
+    store.try_locked(|| step(store, settings, Aim::Mend)).transpose().map(drop)
 }
 
 /// Runs to its end the sweep that is in progress or due, if there is one.
@@ -50,13 +75,19 @@ pub fn finish_epoch(store: &impl Store, settings: Settings) -> Result<()> {
         && meta.epoch.saturating_add(meta.sweep.is_none().into()) <= last
     {
         store.pause();
-        meta = sweep_step(store, settings)?;
+        meta = store.locked(|| step(store, settings, Aim::Fill))?;
     }
     Ok(())
 }
 
-/// Begins a new epoch now, and sweeps it.
+/// Begins a new epoch now, and brings every leaf to the fill factor. It keeps a cursor of its own,
+/// as inserts may take the epoch's sweep ahead.
 pub fn rebuild(store: &impl Store, settings: Settings) -> Result<()> {
-    Writer::run(store, settings, Writer::begin_epoch)?;
+    let meta = store.locked(|| begin_epoch(store))?;
+    let mut rest = meta.sweep;
+    while let Some(sweep) = rest {
+        store.pause();
+        rest = store.locked(|| advance(store, settings, &meta, sweep, Aim::Fill))?.0;
+    }
     finish_epoch(store, settings)
 }

@@ -1,76 +1,187 @@
-//! Adds one entry. No list is touched: late minima tell readers where to look.
+//! Adds one entry, under one page's lock at a time. No list is touched: late minima tell readers
+//! where to look.
+//!
+//! A page may gain something only while its slot allows for it. A slot is tightened only in a record
+//! that rewrites its child, so it is enough that the page has not been rewritten since its slot was
+//! seen to. Such a page is *settled*.
 
-use super::reshape::Writer;
-use super::{Settings, epoch};
-use crate::paged::page::Link;
+use super::epoch;
+use super::settings::Settings;
+use super::trend::Trends;
+use super::writer::Writer;
+use crate::paged::entry::{Entry, Values};
+use crate::paged::form::{Form, with_form};
+use crate::paged::page::bounds::Bounds;
 use crate::paged::page::directory::DirectoryPage;
-use crate::paged::page::leaf::{Layout, LeafPage};
-use crate::paged::page::meta::Meta;
-use crate::paged::position::{Class, Position, Tid};
-use crate::paged::store::{Damage, Lock, Result, Store};
+use crate::paged::page::leaf::LeafPage;
+use crate::paged::page::link::{Link, Origin};
+use crate::paged::page::meta::{Meta, OTHER_COLUMNS};
+use crate::paged::position::Tid;
+use crate::paged::store::{Error, Result, Store, require};
 
-/// One insert in this many writes the metapage, and counts for all of them.
-const SAMPLE: u64 = 32;
+/// At most one insert in this many writes the metapage, and counts for all of them.
+const LEAST_SAMPLE: u64 = 32;
+/// In a large tree, about so many do in an epoch.
+const SAMPLES: u64 = 1024;
 
-/// The choice follows the TID, so one-row connections count too. Adding the block spreads it over
-/// tables with few rows a page.
-fn is_sampled(tid: Tid) -> bool {
-    ((tid >> 16) + tid).is_multiple_of(SAMPLE)
+/// How many inserts this one counts for, if any. The choice follows the TID, so one-row connections
+/// count too. Adding the block spreads it over tables with few rows a page.
+fn sample(tid: Tid, threshold: u64) -> Option<u64> {
+    if !((tid >> 16) + tid).is_multiple_of(LEAST_SAMPLE) {
+        return None;
+    }
+    let rarity = (threshold / SAMPLES / LEAST_SAMPLE).max(1);
+    let scattered = tid.wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (scattered <= u64::MAX / rarity).then_some(LEAST_SAMPLE * rarity)
 }
 
-/// `None` is NULL. During a rebuild, the insert also pays for one step of the sweep.
-pub fn insert(
-    store: &impl Store,
-    settings: Settings,
-    [x, y]: [Option<u64>; 2],
-    tid: Tid,
-) -> Result<()> {
-    loop {
-        let (meta, position, added) = store.locked(Lock::Shared, || {
-            let mut meta = Meta::read(store)?;
-            let position = meta.shape.position(x, y, tid);
-            let added = append(store, settings, &meta, position)?;
-            if added && is_sampled(tid) {
-                meta =
-                    Meta::update(store, |meta| meta.updates = meta.updates.saturating_add(SAMPLE))?;
-            }
-            Ok((meta, position, added))
-        })?;
-        if added {
-            if settings.sweep_has_work(&meta) {
-                epoch::sweep_step(store, settings)?;
-            }
-            return Ok(());
-        }
-        // The split may tighten the bounds just loosened, so the insert starts again from the root.
-        Writer::run(store, settings, |writer| writer.split(position))?;
-        store.check_interrupts();
+/// During a rebuild, the insert also pays for one step of the sweep, unless another is under way.
+pub fn insert(store: &impl Store, settings: Settings, values: Values<'_>, tid: Tid) -> Result<()> {
+    let mut meta = Meta::read(store)?;
+    if !values.fit(&meta.shape) {
+        return Err(OTHER_COLUMNS);
+    }
+    with_form!(meta.shape, F => {
+        let writer = Writer::<_, F>::new(store, settings, meta.layout(store));
+        writer.insert(Entry::new(&meta.shape, values, tid), meta.epoch)?;
+    });
+    if let Some(count) = sample(tid, settings.threshold(&meta)) {
+        meta = Meta::update(store, |meta| meta.updates = meta.updates.saturating_add(count))?;
+    }
+    if settings.sweep_has_work(&meta) {
+        epoch::try_step(store, settings)?;
+    }
+    Ok(())
+}
+
+/// An entry on its way down, and what earlier descents have found.
+struct Arrival<F: Form> {
+    entry: Entry<F>,
+    /// What every slot above it must hold.
+    bounds: Bounds<F>,
+    /// It is late for the lists of this epoch and before.
+    epoch: u64,
+    /// The pages that could not be shown to be settled, as they were.
+    seen: Vec<Origin>,
+    /// Known once its leaf has been seen. Until then no slot is loosened.
+    trends: Option<Trends>,
+}
+
+impl<F: Form> Arrival<F> {
+    /// Whether it counts among the late minima.
+    fn has_y(&self) -> bool {
+        !self.bounds.ys.is_empty()
+    }
+
+    /// Whether the page has not been rewritten since `parent` was read.
+    fn is_settled(&self, page: Origin, parent: Option<Origin>) -> bool {
+        parent.is_none_or(|parent| page.changes <= parent.changes) || self.seen.contains(&page)
     }
 }
 
-/// Loosens the bounds from the top down, then adds the entry, unless its leaf is full.
-fn append(store: &impl Store, settings: Settings, meta: &Meta, position: Position) -> Result<bool> {
-    let mut link = Link::ROOT;
-    while link.level != Some(0) {
-        let block = link.block;
-        let (slot, child, covered) = link.read(store, |page| {
-            let page = DirectoryPage::new(page, block)?;
-            let slot = page.slot_of(position, settings.method);
-            let covered =
-                position.class != Class::Point || page.covers(slot, position.y(), meta.epoch);
-            Ok((slot, page.link(slot)?, covered))
-        })?;
-        Damage::unless(child.span.contains(position), block, "its fences are out of order")?;
-        if !covered {
-            store.edit(block, |page, patch| {
-                DirectoryPage::new(page, block)
-                    .map(|page| page.cover(slot, position.y(), meta.epoch, patch))
+enum Outcome {
+    Added,
+    Full,
+    Again,
+}
+
+impl<S: Store, F: Form> Writer<'_, S, F> {
+    #[inline]
+    fn insert(&self, entry: Entry<F>, epoch: u64) -> Result<()> {
+        let mut bounds = Bounds::of(&[entry], self.layout.shape.width());
+        bounds.late[0] = bounds.ys.low;
+        let mut arrival = Arrival { entry, bounds, epoch, seen: Vec::new(), trends: None };
+        loop {
+            match self.descend(&mut arrival)? {
+                Outcome::Added => return Ok(()),
+                Outcome::Full => self.split(entry.position)?,
+                Outcome::Again => {}
+            }
+            self.store.check_interrupts();
+        }
+    }
+
+    /// Loosens the slots from the top down, for as long as their pages are settled, then adds the
+    /// entry. From the first that it cannot loosen, it only takes notes for the next descent.
+    #[inline]
+    fn descend(&self, arrival: &mut Arrival<F>) -> Result<Outcome> {
+        let (layout, position) = (&self.layout, arrival.entry.position);
+        let (mut link, mut parent) = (Link::ROOT, None);
+        // The last slot, while all of them hold the entry. Its child's slots must stay within it.
+        let (mut above, mut is_covered) = (None, true);
+        let mut notes = Vec::new();
+        while !link.is_leaf() {
+            let seen = link.follow(self.store, layout, parent, |bytes| {
+                let page = DirectoryPage::new(bytes, &link, layout)?;
+                let slot = page.slot_of(position, self.settings.method);
+                let bounds = page.bounds(slot);
+                let is_flagged = page.header.epoch.get() >= arrival.epoch
+                    && bounds.late[0] <= arrival.bounds.late[0];
+                let holds = bounds.holds(&arrival.bounds) && (is_flagged || !arrival.has_y());
+                Ok((Origin::of(link.block, bytes), slot, page.link(slot)?, bounds, holds))
             })?;
+            let Some((origin, slot, child, bounds, holds)) = seen else {
+                return Ok(Outcome::Again);
+            };
+            require(child.span.contains(position), link.block, "its fences are out of order")?;
+            above = if holds {
+                Some(bounds)
+            } else {
+                notes.push(origin);
+                let may_loosen = is_covered && arrival.is_settled(origin, parent);
+                let loosened = may_loosen.then(|| self.loosen(arrival, &link, origin, slot, above));
+                loosened.transpose()?.flatten()
+            };
+            is_covered &= above.is_some();
+            (link, parent) = (child, Some(origin));
         }
-        link = child;
+
+        link.check_exists(self.store)?;
+        let outcome = self.store.edit(link.block, |bytes, patch| {
+            if !link.matches(bytes, layout) {
+                return Ok(None);
+            }
+            let (page, origin) =
+                (LeafPage::new(bytes, &link, layout)?, Origin::of(link.block, bytes));
+            // Lists of the leaf's epoch may have been made to its right, without this entry.
+            let epoch = page.header.epoch.get();
+            if is_covered && arrival.is_settled(origin, parent) && epoch <= arrival.epoch {
+                let is_added = page.append(&arrival.entry, patch);
+                return Ok(Some(if is_added { Outcome::Added } else { Outcome::Full }));
+            }
+            notes.push(origin);
+            arrival.epoch = arrival.epoch.max(epoch);
+            arrival.trends.get_or_insert_with(|| Trends::of(&page, &arrival.entry, layout));
+            Ok::<_, Error>(Some(Outcome::Again))
+        })?;
+        arrival.seen = notes;
+        outcome.map_or_else(|| link.has_moved(self.store, parent).map(|()| Outcome::Again), Ok)
     }
-    let layout = Layout::new(meta.shape, store.page_size());
-    link.edit(store, |page, patch| {
-        Ok(LeafPage::new(page, link.block, &layout)?.append(position, patch))
-    })
+
+    /// Returns the slot's new bounds, unless its page has been rewritten or it is too early.
+    #[cold]
+    fn loosen(
+        &self,
+        arrival: &Arrival<F>,
+        link: &Link<F>,
+        origin: Origin,
+        slot: usize,
+        above: Option<Bounds<F>>,
+    ) -> Result<Option<Bounds<F>>> {
+        let Some(trends) = arrival.trends else { return Ok(None) };
+        self.store.edit(link.block, |bytes, patch| {
+            if Origin::of(link.block, bytes) != origin {
+                return Ok(None);
+            }
+            let page = DirectoryPage::new(bytes, link, &self.layout)?;
+            let top = |column| self.layout.shape.domain(column).top();
+            let more = trends.anticipate(arrival.bounds, page.bounds(slot), above, top);
+            Ok(Some(page.loosen(
+                slot,
+                &more,
+                if arrival.has_y() { arrival.epoch } else { 0 },
+                patch,
+            )))
+        })
+    }
 }

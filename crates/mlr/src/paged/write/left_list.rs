@@ -1,72 +1,99 @@
 //! Makes a left list by running the query loop and accepting everything.
-//!
-//! Entries marked dead count too: a standby may still see their rows.
 
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
 use crate::paged::frontier::Frontier;
-use crate::paged::page::leaf::{Layout, LeftList};
-use crate::paged::position::{Class, Direction, Entry, Position, Span};
-use crate::paged::read::lists::ListWalk;
+use crate::paged::page::layout::Layout;
+use crate::paged::page::leaf::LeftList;
+use crate::paged::position::{Class, Position, Span};
+use crate::paged::read::hit::Step;
+use crate::paged::read::staircase::lists::ListWalk;
 use crate::paged::read::walker::Walker;
 use crate::paged::store::{Result, Store};
-use crate::pam::Method;
 
-pub struct ListMaker {
-    layout: Layout,
+pub struct ListMaker<F: Form> {
+    capacity: usize,
+    group: F::Group,
     frontier: Frontier,
-    copies: Vec<Entry>,
+    copies: Vec<Entry<F>>,
+    /// It has met an entry that is not one of the group's points.
+    is_at_edge: bool,
 }
 
-impl ListMaker {
-    pub fn new(layout: &Layout) -> Self {
+impl<F: Form> ListMaker<F> {
+    /// For the leaf with that lower fence.
+    pub fn new(layout: &Layout, fence: Position<F>) -> Self {
         Self {
-            layout: *layout,
-            frontier: Frontier::new(layout.shape, u64::MAX),
+            capacity: layout.list_capacity,
+            group: fence.group,
+            frontier: Frontier::new(&layout.shape, u64::MAX),
             copies: Vec::new(),
+            is_at_edge: false,
         }
     }
 
     fn is_full(&self) -> bool {
-        self.copies.len() == self.layout.list_capacity
+        self.copies.len() == self.capacity
+    }
+
+    fn add(&mut self, entry: &Entry<F>) {
+        self.frontier.accept(entry.position.x, entry.position.y());
+        self.copies.push(*entry);
     }
 
     /// Runs over entries that come from right to left.
-    pub fn run<'a>(mut self, entries: impl IntoIterator<Item = &'a Entry>) -> Self {
+    pub fn run<'a>(mut self, entries: impl IntoIterator<Item = &'a Entry<F>>) -> Self {
         for entry in entries {
-            let at = entry.position;
-            if self.is_full() || at.class != Class::Point {
+            let at = &entry.position;
+            self.is_at_edge |= (at.group, at.class) != (self.group, Class::Point);
+            if self.is_full() || self.is_at_edge {
                 break;
             }
             if self.frontier.admits(at.x, at.y()) {
-                self.frontier.accept(at.x, at.y());
-                self.copies.push(*entry);
+                self.add(entry);
             }
         }
         self
     }
 
     /// `exhausted` says that the entries offered were all that there are.
-    pub fn finish(self, exhausted: bool, epoch: u64) -> LeftList {
-        LeftList { complete: exhausted && !self.is_full(), copies: self.copies, epoch }
+    pub fn finish(self, exhausted: bool, epoch: u64) -> LeftList<F> {
+        let complete = (exhausted || self.is_at_edge) && !self.is_full();
+        LeftList { complete, copies: self.copies, epoch }
     }
+}
 
-    /// Goes on in the tree, left of `fence`. The caller holds the exclusive lock.
-    pub fn finish_in_tree(
-        mut self,
-        store: &impl Store,
-        method: Method,
-        fence: Position,
-        epoch: u64,
-    ) -> Result<LeftList> {
-        if let Some(span) = Span::POINTS.beyond(Span::at(fence), Direction::Left) {
-            let walker = Walker::new(self.layout, method, true);
-            let mut walk = ListWalk::new(walker, span, 0);
-            while !self.is_full()
-                && let Some(hit) = walk.next(store, &self.frontier)?
-            {
-                self.frontier.accept(hit.position().x, hit.position().y());
-                self.copies.push(hit.placed.entry());
+/// The list at `fence`, from the entries between there and a leaf's lower fence, and that leaf's list.
+pub fn derive<F: Form>(
+    layout: &Layout,
+    fence: Position<F>,
+    between: &[Entry<F>],
+    earlier: &LeftList<F>,
+) -> LeftList<F> {
+    let maker = ListMaker::new(layout, fence).run(between.iter().rev()).run(&earlier.copies);
+    maker.finish(earlier.complete, earlier.epoch)
+}
+
+/// The list at `fence`, read from the tree.
+///
+/// The caller holds the maintenance lock, so that VACUUM cannot pass a row that this copies. No leaf
+/// left of `fence` takes an entry of an epoch before `epoch` any more.
+pub fn read<F: Form>(
+    store: &impl Store,
+    walker: Walker,
+    fence: Position<F>,
+    epoch: u64,
+) -> Result<LeftList<F>> {
+    let mut maker = ListMaker::new(&walker.layout, fence);
+    if let Some(span) = Span::points_left_of(fence) {
+        let mut walk = ListWalk::new(walker, span, 0);
+        while !maker.is_full() {
+            match walk.next(store, &maker.frontier, |entry, _| *entry)? {
+                Step::Candidate(entry) => maker.add(&entry),
+                Step::Searching => {}
+                Step::Done => break,
             }
         }
-        Ok(self.finish(true, epoch))
     }
+    Ok(maker.finish(true, epoch))
 }

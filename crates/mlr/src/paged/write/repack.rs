@@ -1,18 +1,19 @@
-//! Rewrites a few neighbouring leaves of one parent in one record: a split, a step of the sweep, or
-//! a step of VACUUM.
+//! Rewrites a few neighbouring leaves of one parent in one record: a step of a rebuild or of VACUUM.
+//! The caller holds the maintenance lock, so other writers only add entries and split leaves.
 
-use std::ops::Range;
+use super::left_list;
+use super::split::NewLeaves;
+use super::writer::Writer;
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
+use crate::paged::page::leaf::LeafPage;
+use crate::paged::page::link::{Link, Origin};
+use crate::paged::page::slots::Directory;
+use crate::paged::position::{Position, Tid};
+use crate::paged::store::{MOST_PAGES, Result, Store};
 
-use super::left_list::ListMaker;
-use super::reshape::Writer;
-use crate::paged::page::Image;
-use crate::paged::page::directory::{Bounds, Directory, Slot};
-use crate::paged::page::leaf::{LeafImage, LeafPage, LeftList};
-use crate::paged::position::{Entry, Position, Tid};
-use crate::paged::store::{Result, Store};
-
-/// With their parent, the most pages of one record.
-const MOST_LEAVES: usize = 3;
+/// With their parent, they fill a record.
+const MOST_LEAVES: usize = MOST_PAGES - 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Aim {
@@ -22,10 +23,10 @@ pub enum Aim {
     Mend,
 }
 
-/// What a repack did.
-pub struct Repacked {
+/// What a step of a pass from the left did.
+pub struct Passed<F: Form> {
     /// The upper fence of what is done.
-    pub high: Position,
+    pub high: Position<F>,
     /// The entries from the cursor up to there.
     pub kept: u64,
     pub removed: u64,
@@ -33,197 +34,191 @@ pub struct Repacked {
     pub ends_thin: bool,
 }
 
-impl<S: Store> Writer<'_, S> {
-    fn target(&self) -> usize {
-        self.layout.target(self.settings.fillfactor)
-    }
+/// A leaf as it was when the step was planned.
+struct OldLeaf<F: Form> {
+    link: Link<F>,
+    origin: Origin,
+    epoch: u64,
+    /// How many entries it had, and those of them that stay.
+    count: usize,
+    staying: Vec<Entry<F>>,
+}
 
-    fn is_thin(&self, entries: usize) -> bool {
-        entries * 2 < self.target()
-    }
-
+impl<S: Store, F: Form> Writer<'_, S, F> {
     fn look<R>(
         &self,
-        parent: &Directory,
+        parent: &Directory<F>,
         slot: usize,
-        look: impl FnOnce(LeafPage<'_>) -> Result<R>,
-    ) -> Result<R> {
+        look: impl FnOnce(LeafPage<'_, F>, Origin) -> Result<R>,
+    ) -> Result<Option<R>> {
         let link = parent.link(slot);
-        link.read(self.store, |page| look(LeafPage::new(page, link.block, &self.layout)?))
+        link.follow(self.store, &self.layout, Some(parent.origin), |page| {
+            look(LeafPage::new(page, &link, &self.layout)?, Origin::of(link.block, page))
+        })
     }
 
-    /// Splits the leaf over `position`, if it is still full.
-    pub fn split(&self, position: Position) -> Result<()> {
-        let parent = self.parent_with_room(position)?;
-        let slot = parent.slot_of(position);
-        let (entries, old) =
-            self.look(&parent, slot, |leaf| Ok((leaf.entries()?, leaf.left_list()?)))?;
-        if entries.len() < self.layout.capacity {
-            return Ok(());
-        }
-        // Under rising keys the left half gets no more inserts, so it is left as a build would.
-        let half = entries.len() / 2;
-        let is_rising = parent.link(slot).span.high == Position::LAST
-            && entries[entries.len() - 1].position < position;
-        let cut = if is_rising { self.target().clamp(half, entries.len() - 1) } else { half };
-        let maker = ListMaker::new(&self.layout).run(entries[..cut].iter().rev()).run(&old.copies);
-        let right = maker.finish(old.complete, old.epoch);
-        self.replace(parent, slot..slot + 1, &entries, &[0, cut], &[old, right]);
-        Ok(())
+    /// A leaf that has moved is not.
+    fn has_thin_leaf(&self, parent: &Directory<F>, slot: usize) -> Result<bool> {
+        Ok(self.look(parent, slot, |leaf, _| Ok(self.is_thin(leaf.load())))? == Some(true))
     }
 
-    /// Two leaves have become siblings. If one is thin, they can now merge.
-    pub fn mend_seam(&self, seam: Position) -> Result<()> {
+    /// [`Self::leave_directories`], after which leaves that have become siblings merge if one is thin.
+    pub fn leave(&self, high: Position<F>) -> Result<()> {
+        let Some(seam) = self.leave_directories(high)? else { return Ok(()) };
         let parent = self.parent_with_room(seam)?;
         let slot = parent.slot_of(seam);
-        let count = |slot| self.look(&parent, slot, |leaf| Ok(leaf.count()));
-        if slot > 0 && self.is_thin(count(slot - 1)?.min(count(slot)?)) {
-            self.repack(seam, Aim::Mend, &mut |_| false)?;
+        if slot > 0
+            && (self.has_thin_leaf(&parent, slot - 1)? || self.has_thin_leaf(&parent, slot)?)
+        {
+            self.repack(seam, Aim::Mend, 0, &mut |_| false)?;
         }
         Ok(())
     }
 
     /// Rewrites the whole leaf over `cursor`, and perhaps its neighbours, without the entries that
     /// are `gone`, with new lists and exact bounds.
+    ///
+    /// They get the latest of their epochs and `epoch`, which every leaf left of `cursor` has.
     pub fn repack(
         &self,
-        cursor: Position,
+        cursor: Position<F>,
+        aim: Aim,
+        epoch: u64,
+        gone: &mut dyn FnMut(Tid) -> bool,
+    ) -> Result<Passed<F>> {
+        loop {
+            let parent = self.parent_with_room(cursor)?;
+            if let Some((old, fences)) = self.plan(&parent, parent.slot_of(cursor), aim, gone)?
+                && let Some(passed) =
+                    self.carry_out(&parent, &old, &fences, (cursor, aim, epoch))?
+            {
+                return Ok(passed);
+            }
+        }
+    }
+
+    /// The leaves to rewrite, and the fences of the new ones. `None` says that one has moved.
+    #[expect(clippy::type_complexity)]
+    fn plan(
+        &self,
+        parent: &Directory<F>,
+        slot: usize,
         aim: Aim,
         gone: &mut dyn FnMut(Tid) -> bool,
-    ) -> Result<Repacked> {
-        let parent = self.parent_with_room(cursor)?;
-        let slot = parent.slot_of(cursor);
-        let mut load = |slot: usize| -> Result<(Vec<Entry>, usize)> {
-            let mut entries = self.look(&parent, slot, |leaf| leaf.entries())?;
-            let before = entries.len();
-            entries.retain(|entry| !gone(entry.position.tid));
-            let removed = before - entries.len();
-            Ok((entries, removed))
+    ) -> Result<Option<(Vec<OldLeaf<F>>, Vec<Position<F>>)>> {
+        let mut load = |slot: usize| -> Result<Option<OldLeaf<F>>> {
+            let mut leaf = self.look(parent, slot, |page, origin| {
+                let (link, epoch) = (parent.link(slot), page.header.epoch.get());
+                Ok(OldLeaf { link, origin, epoch, count: page.count(), staying: page.entries()? })
+            })?;
+            leaf.iter_mut().for_each(|leaf| leaf.staying.retain(|entry| !gone(entry.position.tid)));
+            Ok(leaf)
         };
-
-        let mut leaves = vec![load(slot)?];
-        let is_thin = self.is_thin(leaves[0].0.len());
+        let Some(own) = load(slot)? else { return Ok(None) };
+        let is_thin = self.is_thin(self.layout.load(&own.staying));
         let joins_left = slot > 0
             && ((is_thin && slot + 1 == parent.slots.len())
-                || self.is_thin(self.look(&parent, slot - 1, |leaf| Ok(leaf.count()))?));
+                || self.has_thin_leaf(parent, slot - 1)?);
+        let mut leaves = vec![own];
         if joins_left {
-            leaves.insert(0, load(slot - 1)?);
+            let Some(left) = load(slot - 1)? else { return Ok(None) };
+            leaves.insert(0, left);
         }
-        let (first, least) = (slot - usize::from(joins_left), leaves.len());
-        let mut starts = vec![0];
+        let least = leaves.len();
+        let mut fences = None;
         if aim == Aim::Fill || is_thin || joins_left {
-            for next in (first + least..parent.slots.len()).take(MOST_LEAVES - least) {
-                leaves.push(load(next)?);
+            for next in (slot + 1..parent.slots.len()).take(MOST_LEAVES - least) {
+                let Some(right) = load(next)? else { return Ok(None) };
+                leaves.push(right);
             }
-            let counts: Vec<_> = leaves.iter().map(|(entries, _)| entries.len()).collect();
-            let taken;
-            (taken, starts) = self.divide(&counts, least);
-            leaves.truncate(taken);
+            fences = self.divide(&mut leaves, least);
         }
-
-        let slots = first..first + leaves.len();
-        let removed = leaves.iter().map(|(_, removed)| *removed as u64).sum();
-        let entries: Vec<_> = leaves.into_iter().flat_map(|(entries, _)| entries).collect();
-        let last = starts[starts.len() - 1];
-        let mut high = parent.link(slots.end - 1).span.high;
-        if aim == Aim::Fill && last > 0 && entries.len() - last > self.most_entries() {
-            // The overfull last leaf waits for the next step.
-            let fence = Position::fence_between(entries[last - 1].position, entries[last].position);
-            high = fence.previous().unwrap_or(high);
-        }
-        let kept = entries.iter().filter(|entry| (cursor..=high).contains(&entry.position)).count();
-        let done = Repacked {
-            high,
-            kept: kept as u64,
-            removed,
-            ends_parent: high == parent.high,
-            ends_thin: self.is_thin(entries.len() - last),
-        };
-        let lists = self.make_lists(parent.slots[first].low, &entries, &starts)?;
-        self.replace(parent, slots, &entries, &starts, &lists);
-        Ok(done)
+        let fences =
+            fences.unwrap_or_else(|| leaves.iter().map(|leaf| leaf.link.span.low).collect());
+        Ok(Some((leaves, fences)))
     }
 
-    fn most_entries(&self) -> usize {
-        (self.target() + self.target() / 20).min(self.layout.capacity)
-    }
-
-    /// How many of the leaves to take, `least` or more, and where each new leaf starts among their
-    /// entries. Even shares near the target let a sweep write each leaf once.
-    fn divide(&self, counts: &[usize], least: usize) -> (usize, Vec<usize>) {
+    /// Keeps `least` or more of the leaves, and gives the fences of new ones for their entries, unless
+    /// those would not fit. Even shares near the target let a rebuild write each leaf once.
+    fn divide(&self, leaves: &mut Vec<OldLeaf<F>>, least: usize) -> Option<Vec<Position<F>>> {
+        let mut entries: Vec<_> = leaves.iter().flat_map(|leaf| &leaf.staying).copied().collect();
+        let count =
+            |taken: usize| leaves[..taken].iter().map(|leaf| leaf.staying.len()).sum::<usize>();
         let option = |taken: usize| {
-            let total: usize = counts[..taken].iter().sum();
-            (taken, total, total.div_ceil(self.most_entries()).max(1))
+            let load = self.layout.load(&entries[..count(taken)]);
+            (taken, load, load.div_ceil(self.most_load()).max(1))
         };
-        let best = (least..=counts.len())
+        let best = (least..=leaves.len())
             .map(option)
             .filter(|&(_, _, made)| made <= MOST_LEAVES)
-            .min_by_key(|&(taken, total, made)| {
-                let distance = (total / made).abs_diff(self.target());
-                (distance, if self.is_thin(total) { MOST_LEAVES - taken } else { taken })
+            .min_by_key(|&(taken, load, made)| {
+                let distance = (load / made).abs_diff(self.target_load()) / self.layout.entry_size;
+                (distance, if self.is_thin(load) { MOST_LEAVES - taken } else { taken })
             });
-        match best {
-            Some((taken, total, made)) => (taken, (0..made).map(|n| n * total / made).collect()),
-            None => (least, (0..MOST_LEAVES).map(|n| n * self.target()).collect()),
-        }
+        let (taken, load, made) =
+            best.unwrap_or((least, MOST_LEAVES * self.target_load(), MOST_LEAVES));
+        entries.truncate(count(taken));
+        leaves.truncate(taken);
+        let mut fences = self.fences(&entries, (1..made).map(|leaf| leaf * load / made));
+        fences.insert(0, leaves[0].link.span.low);
+        self.fit(&entries, &fences).then_some(fences)
     }
 
-    /// The tree is read only left of `low`: the old leaves may hold entries that are to go.
-    fn make_lists(
-        &self,
-        low: Position,
-        entries: &[Entry],
-        starts: &[usize],
-    ) -> Result<Vec<LeftList>> {
-        let (method, epoch) = (self.settings.method, self.meta.epoch);
-        let first = ListMaker::new(&self.layout).finish_in_tree(self.store, method, low, epoch)?;
-        let mut lists = vec![first];
-        for &start in &starts[1..] {
-            let first = &lists[0];
-            let maker = ListMaker::new(&self.layout).run(entries[..start].iter().rev());
-            let maker = maker.run(&first.copies);
-            lists.push(match first.copies.last().filter(|_| !first.complete) {
-                Some(last) => maker.finish_in_tree(self.store, method, last.position, epoch)?,
-                None => maker.finish(true, epoch),
-            });
-        }
-        Ok(lists)
+    fn fit(&self, entries: &[Entry<F>], fences: &[Position<F>]) -> bool {
+        let load = |leaf| self.layout.load(&entries[NewLeaves::share_of(entries, fences, leaf)]);
+        (0..fences.len()).all(|leaf| load(leaf) <= self.layout.room)
     }
 
-    /// Puts new leaves, which divide `entries` at `starts`, in the place of `slots`.
-    fn replace(
+    /// Entries that have arrived since the plan are taken along, so that a busy leaf cannot hold the
+    /// step up. `None` says that a page has moved or that they do not fit.
+    fn carry_out(
         &self,
-        mut parent: Directory,
-        slots: Range<usize>,
-        entries: &[Entry],
-        starts: &[usize],
-        lists: &[LeftList],
-    ) {
-        let old = &parent.slots[slots.clone()];
-        let late = old.iter().fold(Bounds::EMPTY, |all, slot| all.join(slot.bounds)).late;
-        let mut blocks: Vec<_> = old.iter().map(|slot| slot.child).collect();
-        while blocks.len() < starts.len() {
-            blocks.push(self.allocate(&blocks));
-        }
-        let share = |n: usize| &entries[starts[n]..*starts.get(n + 1).unwrap_or(&entries.len())];
-        let slot = |n: usize| {
-            let low = match starts[n].checked_sub(1) {
-                Some(left) => Position::fence_between(entries[left].position, share(n)[0].position),
-                None => old[0].low,
+        parent: &Directory<F>,
+        old: &[OldLeaf<F>],
+        fences: &[Position<F>],
+        (cursor, aim, epoch): (Position<F>, Aim, u64),
+    ) -> Result<Option<Passed<F>>> {
+        let epoch = old.iter().fold(epoch, |epoch, leaf| epoch.max(leaf.epoch));
+        let list = left_list::read(self.store, self.walker(), fences[0], epoch)?;
+        let (link, links) = (parent.own_link(), Vec::from_iter(old.iter().map(|leaf| leaf.link)));
+        let blocks: Vec<_> = [link].iter().chain(&links).map(|link| link.block).collect();
+        let added = fences.len().saturating_sub(old.len());
+        self.record(&blocks, added, |pages, blocks| {
+            let Some((parent, slot)) = self.lock_parent(pages[0], &link, &links, added)? else {
+                return Ok(None);
             };
-            Slot { low, child: blocks[n], bounds: Bounds { late, ..Bounds::of(share(n)) } }
-        };
-        let new: Vec<_> = (0..starts.len()).map(slot).collect();
-        parent.slots.splice(slots.clone(), new);
-
-        let mut pages = vec![(parent.block, Image::Directory(&parent))];
-        pages.extend(lists.iter().enumerate().map(|(n, list)| {
-            let span = parent.link(slots.start + n).span;
-            (
-                blocks[n],
-                Image::Leaf(LeafImage { layout: &self.layout, span, entries: share(n), list }),
-            )
-        }));
-        self.commit(pages, &blocks[starts.len()..]);
+            let mut entries = Vec::with_capacity(old.iter().map(|leaf| leaf.count).sum());
+            for (leaf, page) in old.iter().zip(&pages[1..]) {
+                if Origin::of(leaf.link.block, page) != leaf.origin {
+                    return Ok(None);
+                }
+                let page = LeafPage::child(page, &leaf.link, &self.layout)?;
+                let start = entries.len();
+                entries.extend_from_slice(&leaf.staying);
+                if page.count() > leaf.count {
+                    entries.extend((leaf.count..page.count()).map(|index| page.entry(index)));
+                    entries[start..].sort_by_key(|entry| entry.position);
+                }
+            }
+            if !self.fit(&entries, fences) {
+                return Ok(None);
+            }
+            let new = NewLeaves { entries: &entries, fences, list: &list };
+            let last = self.layout.load(&entries[new.share(fences.len() - 1)]);
+            // An overfull last leaf that this step has cut off waits for the next.
+            let waits = aim == Aim::Fill && added > 0 && last > self.most_load();
+            let before_last = fences[fences.len() - 1].previous().filter(|_| waits);
+            let high = before_last.unwrap_or(links[links.len() - 1].span.high);
+            let passed = Passed {
+                high,
+                kept: entries.iter().filter(|at| (cursor..=high).contains(&at.position)).count()
+                    as u64,
+                removed: old.iter().map(|leaf| (leaf.count - leaf.staying.len()) as u64).sum(),
+                ends_parent: high == parent.high,
+                ends_thin: self.is_thin(last),
+            };
+            self.replace(pages, blocks, parent, slot..slot + old.len(), &new);
+            Ok(Some(passed))
+        })
     }
 }

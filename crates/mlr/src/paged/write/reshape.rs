@@ -1,161 +1,195 @@
-//! Changes to directories: splitting, packing, and the height. All under the exclusive lock.
+//! Changes to directories: splitting, packing, and the height. Each is worked out on the locked
+//! pages, so that it loses nothing that an insert has added since they were chosen.
 
-use super::Settings;
-use crate::paged::page::directory::{self, Directory};
-use crate::paged::page::leaf::Layout;
-use crate::paged::page::meta::Meta;
-use crate::paged::page::{Header, Image, Link, ROOT};
+use super::writer::Writer;
+use crate::paged::form::Form;
+use crate::paged::page::header::Header;
+use crate::paged::page::link::{Link, ROOT};
+use crate::paged::page::slots::Directory;
 use crate::paged::position::Position;
-use crate::paged::store::{Block, Lock, Result, Store};
+use crate::paged::store::{Result, Store};
 
 /// A repack can turn one leaf into three.
 const SPARE_SLOTS: usize = 2;
 
-/// The holder of the exclusive lock.
-pub struct Writer<'a, S> {
-    pub store: &'a S,
-    pub settings: Settings,
-    pub meta: Meta,
-    pub layout: Layout,
-}
-
-impl<'a, S: Store> Writer<'a, S> {
-    pub fn run<R>(
-        store: &'a S,
-        settings: Settings,
-        work: impl FnOnce(&mut Self) -> Result<R>,
-    ) -> Result<R> {
-        store.locked(Lock::Exclusive, || {
-            let meta = Meta::read(store)?;
-            let layout = Layout::new(meta.shape, store.page_size());
-            work(&mut Self { store, settings, meta, layout })
-        })
+impl<S: Store, F: Form> Writer<'_, S, F> {
+    fn is_full(&self, directory: &Directory<F>) -> bool {
+        directory.slots.len() > self.layout.slot_capacity - SPARE_SLOTS
     }
 
-    /// An unused block other than those in `taken`, which the next record is to write.
-    pub fn allocate(&self, taken: &[Block]) -> Block {
-        while let Some(block) = self.store.take_free() {
-            self.store.check_interrupts();
-            if block > ROOT
-                && !taken.contains(&block)
-                && self.store.has(block)
-                && self.store.read(block, |page| Header::of(page).is_unused())
-            {
-                return block;
-            }
-        }
-        self.store.extend()
+    fn load_child(&self, parent: &Directory<F>, slot: usize) -> Result<Option<Directory<F>>> {
+        Directory::load(self.store, &self.layout, &parent.link(slot), Some(parent.origin))
     }
 
-    /// Writes `pages`, and frees `freed` in the same record.
-    pub fn commit(&self, mut pages: Vec<(Block, Image<'_>)>, freed: &[Block]) {
-        pages.extend(freed.iter().map(|&block| (block, Image::Free)));
-        self.store.write(&pages);
-        freed.iter().for_each(|&block| self.store.note_free(block));
-    }
-
-    fn commit_directories(&self, pages: &[&Directory], freed: &[Block]) {
-        self.commit(pages.iter().map(|page| (page.block, Image::Directory(page))).collect(), freed);
-    }
-
-    fn most_slots(&self) -> usize {
-        directory::capacity(self.store.page_size()) - SPARE_SLOTS
+    /// A locked directory and the slot of the first of `children`, if it is still their parent and
+    /// has room for so many more.
+    pub fn lock_parent(
+        &self,
+        page: &[u8],
+        link: &Link<F>,
+        children: &[Link<F>],
+        more: usize,
+    ) -> Result<Option<(Directory<F>, usize)>> {
+        let parent = Directory::decode_if(page, link, &self.layout)?;
+        let parent = parent.filter(|at| at.slots.len() + more <= self.layout.slot_capacity);
+        Ok(parent.and_then(|parent| parent.find(children).map(|slot| (parent, slot))))
     }
 
     /// The lowest directory over `position`, with spare slots. Full ones split on the way down.
-    pub fn parent_with_room(&self, position: Position) -> Result<Directory> {
-        let mut parent = Directory::load(self.store, Link::ROOT)?;
-        if parent.slots.len() > self.most_slots() {
-            self.grow(&mut parent);
-        }
-        while parent.level > 1 {
-            let slot = parent.slot_of(position);
-            let mut child = Directory::load(self.store, parent.link(slot))?;
-            if child.slots.len() > self.most_slots() {
-                let right = child.split_off(child.slots.len() / 2, self.allocate(&[]));
-                let late = parent.slots[slot].bounds.late;
-                parent.slots.splice(slot..=slot, [child.slot(late), right.slot(late)]);
-                self.commit_directories(&[&parent, &child, &right], &[]);
-                if position > child.high {
-                    child = right;
-                }
+    pub fn parent_with_room(&self, position: Position<F>) -> Result<Directory<F>> {
+        'from_root: loop {
+            let mut parent = Directory::load_root(self.store, &self.layout)?;
+            if self.is_full(&parent) {
+                self.grow()?;
+                continue;
             }
-            parent = child;
+            while parent.level > 1 {
+                let Some(child) = self.load_child(&parent, parent.slot_of(position))? else {
+                    continue 'from_root;
+                };
+                if self.is_full(&child) {
+                    self.split_directory(&parent.own_link(), &child.own_link())?;
+                    continue 'from_root;
+                }
+                parent = child;
+            }
+            return Ok(parent);
         }
-        Ok(parent)
+    }
+
+    fn split_directory(&self, parent: &Link<F>, child: &Link<F>) -> Result<Option<()>> {
+        self.record(&[parent.block, child.block], 1, |pages, blocks| {
+            let Some((mut parent, slot)) = self.lock_parent(pages[0], parent, &[*child], 1)? else {
+                return Ok(None);
+            };
+            let mut left = Directory::decode_child(pages[1], child, &self.layout)?;
+            if !self.is_full(&left) {
+                return Ok(None);
+            }
+            let right = left.split_off(left.slots.len() / 2, blocks[2]);
+            let late = parent.slots[slot].bounds.late;
+            parent.slots.splice(slot..=slot, [left.slot(late), right.slot(late)]);
+            self.paint(pages, &[&parent, &left, &right]);
+            Ok(Some(()))
+        })
     }
 
     /// Moves the root's slots down into two new pages.
-    fn grow(&self, root: &mut Directory) {
-        let late = root.slots.iter().fold(root.slots[0].bounds, |all, at| all.join(at.bounds)).late;
-        let mut left = Directory { block: self.allocate(&[]), ..root.clone() };
-        let right = left.split_off(left.slots.len() / 2, self.allocate(&[left.block]));
-        root.level += 1;
-        root.slots = vec![left.slot(late), right.slot(late)];
-        self.commit_directories(&[root, &left, &right], &[]);
+    fn grow(&self) -> Result<Option<()>> {
+        self.record(&[ROOT], 2, |pages, blocks| {
+            let mut root = Directory::decode_child(pages[0], &Link::ROOT, &self.layout)?;
+            let Some(level) = root.level.checked_add(1) else { return Link::<F>::ROOT.mismatch() };
+            if !self.is_full(&root) {
+                return Ok(None);
+            }
+            let (late, mut left) = (root.bounds().late, root.clone());
+            left.origin.block = blocks[1];
+            let right = left.split_off(left.slots.len() / 2, blocks[2]);
+            (root.level, root.slots) = (level, vec![left.slot(late), right.slot(late)]);
+            self.paint(pages, &[&root, &left, &right]);
+            Ok(Some(()))
+        })
+    }
+
+    /// The pages that are left over become free.
+    fn paint(&self, pages: &mut [&mut [u8]], directories: &[&Directory<F>]) {
+        for (index, page) in pages.iter_mut().enumerate() {
+            match directories.get(index) {
+                Some(directory) => directory.paint(page, &self.layout),
+                None => Header::free(page),
+            }
+        }
     }
 
     /// Finishes the directories that end at `high`, which a pass from the left has just reached:
-    /// packs each into its left neighbour, and tightens its bounds in its parent.
-    pub fn leave_directories(&self, high: Position) -> Result<()> {
-        for level in 2.. {
-            let mut parent = Directory::load(self.store, Link::ROOT)?;
+    /// packs each into its left neighbour, and tightens its bounds in its parent. What a split
+    /// gets in the way of is left to the next pass.
+    ///
+    /// Returns the old fence between two leaves that have become siblings.
+    pub fn leave_directories(&self, high: Position<F>) -> Result<Option<Position<F>>> {
+        let mut seam = None;
+        'levels: for level in 2..=u8::MAX {
+            let mut parent = Directory::load_root(self.store, &self.layout)?;
             while parent.level > level {
-                parent = Directory::load(self.store, parent.link(parent.slot_of(high)))?;
+                let Some(child) = self.load_child(&parent, parent.slot_of(high))? else {
+                    break 'levels;
+                };
+                parent = child;
             }
             let slot = parent.slot_of(high);
             if parent.level != level || parent.link(slot).span.high != high {
                 break;
             }
-            if let Some(seam) = self.pack(parent, slot)?.filter(|_| level == 2) {
-                self.mend_seam(seam)?;
+            match self.pack(&parent, slot)? {
+                Some(crossed) if level == 2 => seam = Some(crossed),
+                Some(_) => {}
+                None => _ = self.tighten(&parent.own_link(), &parent.link(slot))?,
             }
         }
-        self.shrink()
+        while self.shrink()?.is_some() {}
+        Ok(seam)
     }
 
-    /// Returns the old fence between the two children, if slots crossed it.
-    fn pack(&self, mut parent: Directory, slot: usize) -> Result<Option<Position>> {
-        let mut right = Directory::load(self.store, parent.link(slot))?;
-        let target = directory::target(self.store.page_size());
-        if slot > 0 {
-            let mut left = Directory::load(self.store, parent.link(slot - 1))?;
-            let merges = left.slots.len() + right.slots.len() <= self.most_slots();
-            if merges || left.slots.len() < target - target / 8 {
-                let seam = right.slots[0].low;
-                left.age_to(right.epoch);
-                right.age_to(left.epoch);
-                left.slots.append(&mut right.slots);
-                left.high = right.high;
-                let late = parent.slots[slot - 1].bounds.join(parent.slots[slot].bounds).late;
-                if merges {
-                    parent.slots.splice(slot - 1..=slot, [left.slot(late)]);
-                    self.commit_directories(&[&parent, &left], &[right.block]);
-                } else {
-                    let right = left.split_off(target, right.block);
-                    parent.slots.splice(slot - 1..=slot, [left.slot(late), right.slot(late)]);
-                    self.commit_directories(&[&parent, &left, &right], &[]);
-                }
-                return Ok(Some(seam));
+    /// Moves slots to the left neighbour if that is short of them, and returns the fence that they
+    /// crossed.
+    fn pack(&self, parent: &Directory<F>, slot: usize) -> Result<Option<Position<F>>> {
+        let Some(left) = slot.checked_sub(1) else { return Ok(None) };
+        let (link, children) = (parent.own_link(), [left, slot].map(|slot| parent.link(slot)));
+        let target = self.layout.target_slots();
+        self.record(&[link.block, children[0].block, children[1].block], 0, |pages, blocks| {
+            let Some((mut parent, slot)) = self.lock_parent(pages[0], &link, &children, 0)? else {
+                return Ok(None);
+            };
+            let mut left = Directory::decode_child(pages[1], &children[0], &self.layout)?;
+            let mut right = Directory::decode_child(pages[2], &children[1], &self.layout)?;
+            let is_short = left.slots.len() < target - target / 8;
+            left.age_to(right.epoch);
+            right.age_to(left.epoch);
+            left.slots.append(&mut right.slots);
+            left.high = right.high;
+            let late = parent.slots[slot].bounds.join(&parent.slots[slot + 1].bounds).late;
+            if !self.is_full(&left) {
+                parent.slots.splice(slot..=slot + 1, [left.slot(late)]);
+                self.paint(pages, &[&parent, &left]);
+            } else if is_short {
+                let right = left.split_off(target, blocks[2]);
+                parent.slots.splice(slot..=slot + 1, [left.slot(late), right.slot(late)]);
+                self.paint(pages, &[&parent, &left, &right]);
+            } else {
+                return Ok(None);
             }
-        }
-        let tight = right.slot(parent.slots[slot].bounds.late);
-        if std::mem::replace(&mut parent.slots[slot], tight) != tight {
-            self.commit_directories(&[&parent], &[]);
-        }
-        Ok(None)
+            Ok(Some(children[1].span.low))
+        })
     }
 
-    /// While the root has one directory under it, it takes that one's place.
-    fn shrink(&self) -> Result<()> {
-        loop {
-            let root = Directory::load(self.store, Link::ROOT)?;
-            if root.level == 1 || root.slots.len() > 1 {
-                return Ok(());
-            }
-            let child = Directory::load(self.store, root.link(0))?;
-            let freed = child.block;
-            self.commit_directories(&[&Directory { block: ROOT, ..child }], &[freed]);
+    /// The child is in the record for its change counter, which tells inserts of the tighter slot.
+    fn tighten(&self, parent: &Link<F>, child: &Link<F>) -> Result<Option<()>> {
+        self.record(&[parent.block, child.block], 0, |pages, _| {
+            let Some((mut parent, slot)) = self.lock_parent(pages[0], parent, &[*child], 0)? else {
+                return Ok(None);
+            };
+            let child = Directory::decode_child(pages[1], child, &self.layout)?;
+            let tight = child.slot(parent.slots[slot].bounds.late);
+            let is_tighter = std::mem::replace(&mut parent.slots[slot], tight) != tight;
+            Ok(is_tighter.then(|| parent.paint(pages[0], &self.layout)))
+        })
+    }
+
+    /// If the root has one directory under it, it takes that one's place.
+    fn shrink(&self) -> Result<Option<()>> {
+        let root = Directory::<F>::load_root(self.store, &self.layout)?;
+        if root.level == 1 || root.slots.len() > 1 {
+            return Ok(None);
         }
+        let link = root.link(0);
+        self.record(&[ROOT, link.block], 0, |pages, _| {
+            // A child with the whole span is the only one.
+            if self.lock_parent(pages[0], &Link::ROOT, &[link], 0)?.is_none() {
+                return Ok(None);
+            }
+            let child = Directory::decode_child(pages[1], &link, &self.layout)?;
+            self.paint(pages, &[&child]);
+            Ok(Some(()))
+        })
     }
 }

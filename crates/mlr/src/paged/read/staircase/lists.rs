@@ -1,18 +1,21 @@
 //! The walk in the declared direction: through a leaf, then along its left list for as long as the
 //! list's promise holds, and only then back to the directory.
 
-use super::descent::Wanted;
-use super::walker::{Hit, Origin, Walker};
+use super::cursor::{Cursor, PATIENCE};
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
 use crate::paged::frontier::Frontier;
-use crate::paged::page::Link;
-use crate::paged::page::leaf::Placed;
+use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::{Direction, Position, Span};
+use crate::paged::read::descent::Wanted;
+use crate::paged::read::hit::Step;
+use crate::paged::read::walker::Walker;
 use crate::paged::shape::Keys;
 use crate::paged::store::{Result, Store};
 
 /// The list of the leaf read last.
 #[derive(Clone, Copy)]
-struct List {
+struct List<F: Form> {
     origin: Origin,
     epoch: u64,
     is_complete: bool,
@@ -20,39 +23,39 @@ struct List {
     next: usize,
     frontier: Frontier,
     /// From here to the leaf, no late entry can be a candidate.
-    clear_from: Position,
+    clear_from: Position<F>,
 }
 
 /// Where a list leads.
-enum Jump {
-    Copy(Hit),
+enum Jump<F: Form> {
+    /// To the copy with this index.
+    Copy(usize, Origin),
     /// To a leaf that may hold a late candidate, with nothing before it.
-    Leaf(Link),
+    Leaf(Link<F>),
     End,
     /// The list promises nothing further.
     Lost,
 }
 
-pub struct ListWalk {
-    walker: Walker,
-    scope: Span,
+pub struct ListWalk<F: Form> {
+    pub(super) cursor: Cursor<F>,
+    scope: Span<F>,
     /// Entries with a lower y are passed over, as hidden ones are.
     best_y: u64,
-    /// Apart from the walker's entries, everything from here to the right is done.
-    passed: Option<Position>,
-    list: Option<List>,
-    copies: Vec<Placed>,
+    /// Apart from the cursor's entries, everything from here to the right is done.
+    passed: Option<Position<F>>,
+    list: Option<List<F>>,
+    copies: Vec<Entry<F>>,
     /// Until a candidate fails to dominate, only the steps of a leaf's staircase are taken from it.
     expects_acceptance: bool,
     /// The step returned last, on which the rest of that leaf's selection relies.
-    step: Option<Position>,
+    step: Option<Position<F>>,
 }
 
-impl ListWalk {
-    pub fn new(mut walker: Walker, scope: Span, best_y: u64) -> Self {
-        walker.entries.clear();
+impl<F: Form> ListWalk<F> {
+    pub fn new(walker: Walker, scope: Span<F>, best_y: u64) -> Self {
         Self {
-            walker,
+            cursor: Cursor::new(walker),
             scope,
             best_y,
             passed: None,
@@ -63,25 +66,37 @@ impl ListWalk {
         }
     }
 
-    /// The next entry that `frontier` admits. From call to call, that only ever tightens.
+    /// The next entry that `frontier` admits, as `give` makes it. From call to call, the frontier only
+    /// ever tightens.
     #[inline]
-    pub fn next(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Option<Hit>> {
+    pub fn next<T>(
+        &mut self,
+        store: &impl Store,
+        frontier: &Frontier,
+        give: impl Fn(&Entry<F>, Origin) -> T,
+    ) -> Result<Step<T>> {
         if let Some(step) = self.step.take()
             && frontier.bound_at(step.x) > Some(step.y())
         {
             // What it would have dominated was left out, so the leaf is read again.
-            self.walker.entries.clear();
+            self.cursor.entries.clear();
             (self.passed, self.list, self.expects_acceptance) = (Some(step), None, false);
         }
+        let mut leaves = 0;
         loop {
-            while let Some(entry) = self.walker.entries.pop() {
+            while let Some((entry, list)) = self.cursor.entries.pop().zip(self.list.as_ref()) {
                 if frontier.admits(entry.position.x, entry.position.y()) {
                     self.step = self.expects_acceptance.then_some(entry.position);
-                    return Ok(self.list.as_ref().map(|list| list.origin.hit(entry)));
+                    return Ok(Step::Candidate(give(&entry, list.origin)));
                 }
             }
+            if leaves == PATIENCE {
+                return Ok(Step::Searching);
+            }
             let leaf = match self.jump(store, frontier)? {
-                Jump::Copy(hit) => return Ok(Some(hit)),
+                Jump::Copy(index, origin) => {
+                    return Ok(Step::Candidate(give(&self.copies[index], origin)));
+                }
                 Jump::Leaf(leaf) => Some(leaf),
                 Jump::End => None,
                 Jump::Lost => self.find(store, frontier, self.scope.low, None)?,
@@ -89,20 +104,21 @@ impl ListWalk {
             self.list = None;
             let Some((leaf, rest)) = leaf.zip(self.rest(self.scope.low)) else {
                 self.passed = Some(Position::FIRST);
-                return Ok(None);
+                return Ok(Step::Done);
             };
             self.load(store, frontier, leaf, rest)?;
+            leaves += 1;
         }
     }
 
     /// The copies that are likely to come next.
-    pub fn upcoming(&self) -> impl Iterator<Item = Position> {
+    pub fn upcoming(&self) -> impl Iterator<Item = Position<F>> {
         let copies = self.list.as_ref().map_or(&[][..], |list| &self.copies[list.next..]);
         copies.iter().map(|copy| copy.position).take_while(|&at| at >= self.scope.low)
     }
 
     /// What is still to do, down to `low`.
-    fn rest(&self, low: Position) -> Option<Span> {
+    fn rest(&self, low: Position<F>) -> Option<Span<F>> {
         Span::new(low, self.passed.map_or(Some(self.scope.high), Position::previous)?)
     }
 
@@ -112,15 +128,15 @@ impl ListWalk {
         &mut self,
         store: &impl Store,
         frontier: &Frontier,
-        low: Position,
+        low: Position<F>,
         since: Option<u64>,
-    ) -> Result<Option<Link>> {
+    ) -> Result<Option<Link<F>>> {
         for part in self.rest(low).into_iter().flat_map(|rest| frontier.split(rest)).flatten() {
             let Some(high) = frontier.tightest_in(part) else { continue };
             let ys = Keys { low: self.best_y, high };
             let Some(part) = part.narrowed(ys) else { continue };
             let wanted = since.map_or(Wanted::Points(ys), |since| Wanted::Late(ys, since));
-            if let Some(leaf) = self.walker.descent.find(store, part, Direction::Left, wanted)? {
+            if let Some(leaf) = self.cursor.descent.find(store, part, Direction::Left, wanted)? {
                 return Ok(Some(leaf));
             }
         }
@@ -132,25 +148,25 @@ impl ListWalk {
         &mut self,
         store: &impl Store,
         frontier: &Frontier,
-        leaf: Link,
-        rest: Span,
+        leaf: Link<F>,
+        rest: Span<F>,
     ) -> Result<()> {
         let loosest = frontier.bound_at(leaf.span.high.min(rest.high).x);
         let ys = loosest.map_or(Keys::NONE, |high| Keys { low: self.best_y, high });
-        let frontier = Frontier::new(self.walker.shape(), u64::MAX);
-        self.list =
-            self.walker.load(store, leaf, rest, ys, self.expects_acceptance, |page, origin| {
-                page.copies(&mut self.copies)?;
-                let (epoch, is_complete) = (page.header.epoch.get(), page.list_is_complete());
-                Ok(List {
-                    origin,
-                    epoch,
-                    is_complete,
-                    next: 0,
-                    frontier,
-                    clear_from: leaf.span.low,
-                })
-            })?;
+        let frontier = Frontier::new(&self.cursor.descent.walker.layout.shape, u64::MAX);
+        let seen = self.cursor.load(store, &leaf, (rest, ys), self.expects_acceptance, |page| {
+            page.copies(&mut self.copies)?;
+            Ok((page.header.epoch.get(), page.list_is_complete()))
+        })?;
+        let clear_from = leaf.span.low;
+        self.list = seen.map(|((epoch, is_complete), origin)| List {
+            origin,
+            epoch,
+            is_complete,
+            next: 0,
+            frontier,
+            clear_from,
+        });
         if self.list.is_some() {
             self.passed = Some(leaf.span.low);
         }
@@ -158,7 +174,7 @@ impl ListWalk {
     }
 
     #[inline]
-    fn jump(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Jump> {
+    fn jump(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Jump<F>> {
         while let Some(list) = &mut self.list {
             let copy = self.copies.get(list.next);
             // A hidden copy leaves the scan's bound above the one that the list was made with.
@@ -179,8 +195,11 @@ impl ListWalk {
             self.passed = Some(copy.position);
             list.next += 1;
             list.frontier.accept(x, y);
-            if frontier.admits(x, y) && y >= self.best_y && (self.walker.with_dead || !copy.dead) {
-                return Ok(Jump::Copy(list.origin.hit(*copy)));
+            if frontier.admits(x, y)
+                && y >= self.best_y
+                && (self.cursor.descent.walker.with_dead || !copy.dead)
+            {
+                return Ok(Jump::Copy(list.next - 1, list.origin));
             }
         }
         Ok(Jump::Lost)
@@ -192,8 +211,8 @@ impl ListWalk {
         &mut self,
         store: &impl Store,
         frontier: &Frontier,
-        landing: Position,
-    ) -> Result<Option<Link>> {
+        landing: Position<F>,
+    ) -> Result<Option<Link<F>>> {
         let Some(list) = self.list else { return Ok(None) };
         let last = self.copies.last().filter(|_| !list.is_complete);
         let low = last.map_or(self.scope.low, |copy| copy.position.max(self.scope.low));

@@ -1,0 +1,76 @@
+//! A leaf to be written.
+
+use zerocopy::IntoBytes;
+use zerocopy::little_endian::{U32, U64};
+
+use super::header::{
+    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, Record, Row, fill, kind, stored_group,
+};
+use super::layout::{Layout, key_size};
+use super::leaf::{LeftList, Offsets};
+use crate::key::Domain;
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
+use crate::paged::position::Span;
+use crate::paged::shape::Y;
+
+#[derive(Clone, Copy)]
+pub struct LeafImage<'a, F: Form> {
+    pub span: Span<F>,
+    /// In order, and with a load that fits.
+    pub entries: &'a [Entry<F>],
+    pub list: &'a LeftList<F>,
+}
+
+impl<F: Form> LeafImage<'_, F> {
+    pub fn paint(self, page: &mut [u8], layout: &Layout) {
+        let (Self { span, entries, list }, shape) = (self, &layout.shape);
+        let groups = || entries.chunk_by(|a, b| a.position.group == b.position.group);
+        let group_count = if shape.groups() > 0 { groups().count() } else { 0 };
+        let offsets = Offsets { layout, capacity: layout.capacity(entries.len(), group_count) };
+
+        let header = Header::renew(page, kind::LEAF, span, shape.groups());
+        header.count = (entries.len() as u16).into();
+        header.sorted = header.count;
+        header.capacity = if F::IS_PAIR { 0 } else { offsets.capacity as u16 }.into();
+        paint_list(page, layout, list);
+        for column in 0..shape.width() {
+            let (offset, keys) = (offsets.keys(column), entries.iter().map(|at| at.key(column)));
+            match shape.domain(column) {
+                Domain::Narrow => fill(page, offset, keys.map(|key| U32::new(key as u32))),
+                _ => fill(page, offset, keys.map(U64::new)),
+            }
+        }
+        fill(page, offsets.rows(), entries.iter().map(|at| Row::new(&at.position, at.dead)));
+        if !F::IS_PAIR {
+            fill(page, offsets.nulls(), entries.iter().map(|entry| entry.nulls));
+        }
+        if group_count > 0 {
+            fill(page, GROUP_COUNT_OFFSET, [(group_count as u16).to_le_bytes()].into_iter());
+            let numbers =
+                groups().enumerate().flat_map(|(n, run)| run.iter().map(move |_| n as u8));
+            fill(page, offsets.group_numbers(), numbers);
+            let keys =
+                groups().flat_map(|run| stored_group::<F>(&run[0].position.group, shape.groups()));
+            fill(page, offsets.groups(), keys);
+        }
+    }
+}
+
+/// Replaces a leaf's list and its epoch.
+pub fn paint_list<F: Form>(page: &mut [u8], layout: &Layout, list: &LeftList<F>) {
+    let header = Header::of_mut(page);
+    header.list_length = list.copies.len() as u8;
+    header.list_complete = list.complete.into();
+    header.epoch = list.epoch.into();
+    for (place, copy) in page[layout.header_size..].chunks_mut(layout.copy_size).zip(&list.copies) {
+        let (record, mut rest) = place.split_at_mut(RECORD_SIZE);
+        record.copy_from_slice(Record::new(&copy.position, copy.dead).as_bytes());
+        for column in Y + 1..layout.shape.width() {
+            let key;
+            (key, rest) = rest.split_at_mut(key_size(layout.shape.domain(column)));
+            key.copy_from_slice(&copy.key(column).to_le_bytes()[..key.len()]);
+        }
+        rest.fill(copy.nulls);
+    }
+}

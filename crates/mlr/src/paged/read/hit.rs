@@ -1,0 +1,64 @@
+//! What a scan gives.
+
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
+use crate::paged::page::header::Row;
+use crate::paged::page::link::Origin;
+use crate::paged::position::{Class, Tid};
+use crate::paged::shape::MOST_COLUMNS;
+use crate::paged::store::Store;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Step<T = Hit> {
+    Candidate(T),
+    /// Some pages had no candidate. The caller may give up, or ask again.
+    Searching,
+    Done,
+}
+
+/// An entry that a scan found, and the page that gave it.
+#[derive(Clone, Copy, Debug)]
+pub struct Hit {
+    tid: Tid,
+    /// As they are stored.
+    pub(super) keys: [u64; MOST_COLUMNS],
+    nulls: u8,
+    flags_offset: u16,
+    origin: Origin,
+}
+
+impl Hit {
+    #[inline]
+    pub(super) fn new<F: Form>(entry: &Entry<F>, origin: Origin) -> Self {
+        let mut keys = [entry.position.x, entry.position.y(), 0, 0, 0, 0, 0, 0];
+        keys[2..][..entry.further.as_ref().len()].copy_from_slice(entry.further.as_ref());
+        let Entry { nulls, flags_offset, .. } = *entry;
+        Self { tid: entry.position.tid, keys, nulls, flags_offset, origin }
+    }
+
+    #[inline]
+    pub fn tid(&self) -> Tid {
+        self.tid
+    }
+
+    #[inline]
+    pub(super) fn get(&self, column: usize) -> Option<u64> {
+        (self.nulls >> column & 1 == 0).then_some(self.keys[column])
+    }
+
+    /// Whether the page still holds the entry, so that its TID has not been given up.
+    #[inline]
+    pub fn is_current(&self, store: &impl Store) -> bool {
+        self.origin.is_current(store)
+    }
+
+    /// Tells later scans that the row is dead to everyone.
+    pub fn mark_dead(&self, store: &impl Store) {
+        store.edit(self.origin.block, |page, patch| {
+            if Origin::of(self.origin.block, page) == self.origin {
+                let flags = Row::flags(Class::with_nulls(self.nulls), true);
+                patch.put(self.flags_offset.into(), &[flags]);
+            }
+        });
+    }
+}

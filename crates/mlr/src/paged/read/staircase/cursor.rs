@@ -1,0 +1,60 @@
+//! What both kinds of staircase walk have: a way to a leaf, and that leaf's candidates.
+
+use super::live;
+use crate::paged::entry::Entry;
+use crate::paged::form::Form;
+use crate::paged::page::leaf::{LeafPage, Selection};
+use crate::paged::page::link::{Link, Origin};
+use crate::paged::position::Span;
+use crate::paged::read::descent::Descent;
+use crate::paged::read::walker::Walker;
+use crate::paged::shape::Keys;
+use crate::paged::store::{Block, Result, Store};
+
+/// A walk says that it is still searching after so many leaves without a candidate.
+pub const PATIENCE: u32 = 4;
+
+pub struct Cursor<F: Form> {
+    pub descent: Descent<F>,
+    /// The entries of the leaf read last that were candidates then, in order.
+    pub entries: Vec<Entry<F>>,
+    /// The last leaf whose live minimum this walk has raised.
+    raised: Option<Block>,
+}
+
+impl<F: Form> Cursor<F> {
+    pub fn new(walker: Walker) -> Self {
+        Self { descent: Descent::new(walker), entries: Vec::with_capacity(16), raised: None }
+    }
+
+    /// Takes a leaf's candidates, and lets `look` take more. `None` says that the leaf must be found
+    /// again.
+    #[inline]
+    pub fn load<R>(
+        &mut self,
+        store: &impl Store,
+        leaf: &Link<F>,
+        (span, ys): (Span<F>, Keys),
+        only_steps: bool,
+        look: impl FnOnce(&LeafPage<'_, F>) -> Result<R>,
+    ) -> Result<Option<(R, Origin)>> {
+        let Descent { walker: Walker { with_dead, ref layout, .. }, lowest_y, .. } = self.descent;
+        let may_raise = layout.has_live && self.raised != Some(leaf.block);
+        let mut should_raise = false;
+        let seen = self.descent.visit(store, leaf, |page| {
+            let dead =
+                page.select(Selection { span, ys, with_dead, only_steps }, &mut self.entries);
+            should_raise = dead
+                .is_some_and(|y| may_raise && lowest_y <= y && live::is_all_dead_up_to(&page, y));
+            look(&page)
+        })?;
+        if !should_raise {
+            return Ok(seen);
+        }
+        live::raise(store, &self.descent, *leaf)?;
+        self.raised = Some(leaf.block);
+        self.descent.restart();
+        self.entries.clear();
+        Ok(None)
+    }
+}

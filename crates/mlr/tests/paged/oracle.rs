@@ -1,0 +1,224 @@
+//! Random searches, and the definition of their answers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+use mlr::key::{Domain, Goal, Nulls};
+use mlr::paged::*;
+use mlr::pam::Method;
+
+use crate::model::{Row, Rows, goal};
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub shape: Shape,
+    pub search: Search,
+    /// This many rows in 8 are hidden from the query.
+    pub hidden: u64,
+    pub salt: u64,
+}
+
+fn some_row<'a>(rng: &mut Rng, rows: &'a Rows) -> Option<&'a Row> {
+    rows.values().nth(rng.usize(..=rows.len()))
+}
+
+fn random_keys(rng: &mut Rng, rows: &Rows, column: usize) -> Keys {
+    let mut key = |open: u64| {
+        let row = some_row(rng, rows).filter(|_| rng.u8(..3) > 0);
+        row.and_then(|row| row.keys[column]).unwrap_or(open)
+    };
+    let keys = Keys { low: key(0), high: key(u64::MAX) };
+    if rng.u8(..20) > 0 && keys.is_empty() { Keys { low: keys.high, high: keys.low } } else { keys }
+}
+
+impl Query {
+    /// One layer of these columns in their declared directions, over all rows.
+    pub fn of_terms(shape: Shape, columns: &[usize]) -> Self {
+        let term = |&column: &usize| Term { column, goal: shape.axes()[column].goal, nulls: None };
+        let all = Search::plain(vec![None; shape.groups()], vec![Condition::ANY; shape.width()]);
+        let search = Search { terms: columns.iter().map(term).collect(), memory: 4 << 20, ..all };
+        Self { shape, search, hidden: 0, salt: 0 }
+    }
+
+    pub fn random(rng: &mut Rng, shape: Shape, rows: &Rows) -> Self {
+        let mut query = if rng.bool() {
+            Self::staircase(rng, shape, rows)
+        } else {
+            Self::any(rng, shape, rows)
+        };
+        (query.hidden, query.salt) = ([0, 0, 1, 6][rng.usize(..4)], rng.u64(..));
+        query
+    }
+
+    /// x and y in one group.
+    fn staircase(rng: &mut Rng, shape: Shape, rows: &Rows) -> Self {
+        let mut query = Self::of_terms(shape, &[0, 1]);
+        let (search, declared) = (&mut query.search, rng.bool());
+        let group = some_row(rng, rows).map(|row| row.groups.clone());
+        let group = group.unwrap_or(vec![GroupKey::NULL; shape.groups()]);
+        search.groups = group.into_iter().map(|key| Some(vec![key])).collect();
+        for column in [0, 1] {
+            search.conditions[column].keys = random_keys(rng, rows, column);
+            search.terms[column].goal =
+                if declared { search.terms[column].goal } else { goal(rng) };
+        }
+        match search.terms[1].goal {
+            _ if rng.u8(..4) == 0 => {}
+            Goal::Min => search.conditions[1].keys.low = 0,
+            Goal::Max => search.conditions[1].keys.high = u64::MAX,
+        }
+        query
+    }
+
+    fn any(rng: &mut Rng, shape: Shape, rows: &Rows) -> Self {
+        let mut columns: Vec<_> = (0..shape.width()).collect();
+        rng.shuffle(&mut columns);
+        columns.truncate([0, 1, 2, 2, 3, 8][rng.usize(..6)]);
+        let mut query = Self::of_terms(shape, &columns);
+        let search = &mut query.search;
+        for term in &mut search.terms {
+            term.goal = if rng.bool() { term.goal } else { goal(rng) };
+            term.nulls = [None, None, Some(Nulls::Best), Some(Nulls::Worst)][rng.usize(..4)];
+        }
+        for (column, condition) in search.conditions.iter_mut().enumerate() {
+            *condition = match rng.usize(..6 * shape.width()) {
+                0 => Condition { keys: Keys::NONE, null: true },
+                1 => Condition { keys: Keys::ALL, null: false },
+                2..6 => Condition { keys: random_keys(rng, rows, column), null: rng.u8(..4) == 0 },
+                _ => Condition::ANY,
+            };
+        }
+        let (count, gives_all) = ([0, 1, 1, 2, 3, 3, 40][rng.usize(..7)], rng.bool());
+        let wanted: Vec<_> = (0..count).filter_map(|_| some_row(rng, rows)).collect();
+        for (column, keys) in search.groups.iter_mut().enumerate() {
+            let is_given = rng.u8(..3) == 0 || (gives_all && count > 0);
+            *keys = is_given.then(|| wanted.iter().map(|row| row.groups[column]).collect());
+        }
+        search.partition = (0..shape.groups()).filter(|_| rng.bool()).collect();
+        search.layers = [1, 1, 1, 2, 3, u32::MAX][rng.usize(..6)];
+        search.memory = [0, 3000, 1 << 20, 1 << 20][rng.usize(..4)];
+        query
+    }
+
+    fn hash(&self, tid: Tid) -> u64 {
+        (tid ^ self.salt).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32
+    }
+
+    fn sees(&self, tid: Tid) -> bool {
+        self.hash(tid) % 8 >= self.hidden
+    }
+
+    fn admits(&self, row: &Row) -> bool {
+        let Search { groups, conditions, terms, .. } = &self.search;
+        let meets = |(it, key): (&Condition, &Option<u64>)| {
+            key.map_or(it.null, |key| it.keys.contains(key))
+        };
+        groups
+            .iter()
+            .zip(&row.groups)
+            .all(|(keys, key)| keys.as_ref().is_none_or(|keys| keys.contains(key)))
+            && conditions.iter().zip(&row.keys).all(meets)
+            && terms.iter().all(|term| term.nulls.is_some() || row.keys[term.column].is_some())
+    }
+
+    /// A row's real values, lower being better. An inexact key stands for three values.
+    fn costs(&self, tid: Tid, row: &Row) -> Vec<i128> {
+        let cost = |term: &Term| {
+            let Some(key) = row.keys[term.column] else {
+                return if term.nulls == Some(Nulls::Best) { i128::MIN } else { i128::MAX };
+            };
+            let is_exact = self.shape.axes()[term.column].domain.is_exact(key);
+            let finer = if is_exact { 0 } else { (self.hash(tid) >> (3 * term.column + 3)) % 3 };
+            let value = i128::from(key) * 3 + i128::from(finer);
+            if term.goal == Goal::Min { value } else { -value }
+        };
+        self.search.terms.iter().map(cost).collect()
+    }
+
+    /// The rows of the wanted layers. A row's layer is the longest chain that ends in it.
+    pub fn answer(&self, rows: &Rows) -> BTreeSet<Tid> {
+        let mut partitions = BTreeMap::<Vec<_>, BTreeMap<_, Vec<_>>>::new();
+        for (&tid, row) in rows.iter().filter(|&(&tid, row)| self.sees(tid) && self.admits(row)) {
+            let key = self.search.partition.iter().map(|&column| row.groups[column]).collect();
+            partitions.entry(key).or_default().entry(self.costs(tid, row)).or_default().push(tid);
+        }
+        let mut answer = BTreeSet::new();
+        for points in partitions.into_values() {
+            // In this order, whatever dominates a point comes before it.
+            let mut kept: Vec<(Vec<i128>, u32)> = Vec::new();
+            for (point, tids) in points {
+                let above =
+                    kept.iter().filter(|(other, _)| other.iter().zip(&point).all(|(a, b)| a <= b));
+                let layer = 1 + above.map(|(_, layer)| *layer).max().unwrap_or(0);
+                if layer <= self.search.layers {
+                    answer.extend(tids);
+                    kept.push((point, layer));
+                }
+            }
+        }
+        answer
+    }
+
+    /// What the tree reports when only `rows` are visible. `other` gets the candidates that are not.
+    pub fn run_with(
+        &self,
+        store: &impl Store,
+        rows: &Rows,
+        mut other: impl FnMut(&Hit),
+    ) -> Result<Vec<Tid>> {
+        let method =
+            if self.salt.is_multiple_of(2) { Method::Binary } else { Method::Interpolation };
+        let mut scan = SkylineScan::new(Walker::open(store, method, false)?, &self.search);
+        let mut reported = Vec::new();
+        loop {
+            match scan.next(store)? {
+                Step::Candidate(hit) => match rows.get(&hit.tid()).filter(|_| self.sees(hit.tid()))
+                {
+                    Some(row) => {
+                        let has_keys =
+                            (0..row.keys.len()).all(|at| scan.key(&hit, at) == row.keys[at]);
+                        scan.accept(&hit);
+                        reported.push(if has_keys { hit.tid() } else { 0 });
+                    }
+                    None => other(&hit),
+                },
+                Step::Searching => {}
+                Step::Done => return Ok(reported),
+            }
+        }
+    }
+
+    pub fn run(&self, store: &impl Store, rows: &Rows) -> Result<Vec<Tid>> {
+        self.run_with(store, rows, |_| {})
+    }
+
+    /// Whether the tree promises the answer and no more, best x first.
+    fn is_exact(&self) -> bool {
+        let Search { groups, conditions, terms, layers, .. } = &self.search;
+        let is_plain = |term: &Term| {
+            term.column < 2
+                && term.nulls.is_none()
+                && self.shape.axes()[term.column].domain != Domain::Gapped
+        };
+        (terms.len(), *layers) == (2, 1)
+            && terms.iter().all(is_plain)
+            && conditions[2..].iter().all(|&condition| condition == Condition::ANY)
+            && groups.iter().all(|keys| keys.as_ref().is_some_and(|keys| keys.len() == 1))
+    }
+
+    pub fn is_right(&self, reported: &[Tid], rows: &Rows) -> bool {
+        let (expected, once) = (self.answer(rows), BTreeSet::from_iter(reported.iter().copied()));
+        let x = self.search.terms.iter().position(|term| term.column == 0).unwrap_or(0);
+        once.len() == reported.len()
+            && reported.iter().all(|tid| rows.get(tid).is_some_and(|row| self.admits(row)))
+            && once.is_superset(&expected)
+            && (!self.is_exact()
+                || (once == expected
+                    && reported.is_sorted_by_key(|&tid| self.costs(tid, &rows[&tid])[x])))
+    }
+
+    pub fn verify(&self, store: &impl Store, rows: &Rows) {
+        let reported = self.run(store, rows).unwrap();
+        assert!(self.is_right(&reported, rows), "{self:?} gave {reported:?}");
+    }
+}
