@@ -32,7 +32,8 @@ pub struct Statement {
     prepared: Prepared,
     /// The same, with its IN and EXISTS kept from becoming joins, which no walk could serve.
     fenced: Option<Prepared>,
-    has_planned: Cell<bool>,
+    /// Its first plan is a generic one, which is kept only if no values could have a better one.
+    is_on_trial: Cell<bool>,
 }
 
 impl Statement {
@@ -48,6 +49,8 @@ impl Statement {
             };
             let (aim, text) = (invocation.aim, source.text());
             let (targets, terms, own_columns) = select_list(invocation.output, relation, &terms);
+            // A plan for any values would have every partition in it.
+            let is_on_trial = aim == Aim::Skyline && !relation.class().relhassubclass;
             let select = syntax::select(&targets, relation, filter);
             // SAFETY: the tree was parsed from this source, which checked its parameters.
             let (types, freshness, prepared, fenced) = source.pointing(|| unsafe {
@@ -64,11 +67,11 @@ impl Statement {
                 let copy = analysed.copy();
                 let fenced = copy.query().fence_subqueries().then(|| copy.prepare());
                 let prepared = analysed.prepare();
-                prepared.set_always_generic(aim == Aim::Skyline);
+                prepared.set_always_generic(is_on_trial);
                 fenced.iter().chain([&prepared]).for_each(Prepared::allow_parallel_plans);
                 (types, freshness, prepared, fenced)
             });
-            let (relation, has_planned) = (invocation.relation, Cell::new(aim != Aim::Skyline));
+            let (relation, is_on_trial) = (invocation.relation, Cell::new(is_on_trial));
             Self {
                 relation,
                 source,
@@ -80,7 +83,7 @@ impl Statement {
                 aim,
                 prepared,
                 fenced,
-                has_planned,
+                is_on_trial,
             }
         })
     }
@@ -125,7 +128,7 @@ impl Statement {
 
     fn plan(&self, parameters: ParamListInfo) -> Option<Plan> {
         let mut plan = self.plan_from(&self.prepared, parameters)?;
-        if !self.has_planned.replace(true) && !request::is_best_for_any_values(&plan) {
+        if self.is_on_trial.take() && !request::is_best_for_any_values(&plan) {
             self.prepared.set_always_generic(false);
             if !parameters.is_null() {
                 plan.release();

@@ -22,12 +22,19 @@ pub struct SievePlan {
     /// Its operands are the node's only list of expressions.
     pub criteria: Criteria,
     pub distinct: bool,
-    /// For each input, the rows that its first layer is expected to have, if a page may be looked
-    /// for with few layers and then more. That takes an input of all the rows that are ranked, as
-    /// a few layers of a part may fill a page and yet lack rows that the whole needs.
-    pub first_layer_rows: Vec<Option<f64>>,
+    pub inputs: Vec<InputPlan>,
     /// How the plan was chosen, in words, if the statement asked for that.
     pub notes: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct InputPlan {
+    /// Whether it is the walk of this skyline. A subquery's own walk may stand there too.
+    pub is_walk: bool,
+    /// The rows that its first layer is expected to have, if a page may be looked for with few
+    /// layers and then more. That takes an input of all the rows that are ranked, as a few layers of
+    /// a part may fill a page and yet lack rows that the whole needs.
+    pub first_layer_rows: Option<f64>,
 }
 
 /// The result of one reading of an input.
@@ -79,15 +86,15 @@ impl Pass {
 
 impl SieveNode {
     fn walk<R>(&mut self, input: usize, work: impl FnOnce(&mut WalkNode) -> R) -> Option<R> {
-        self.inputs[input].with(work)
+        self.plan.inputs[input].is_walk.then(|| self.inputs[input].with(work))?
     }
 
     /// The layers to begin with. A further layer costs a walk much, and a second scan costs more.
-    fn first_layers(&mut self, input: usize, wanted: &Wanted) -> u32 {
-        let Some((page, rows)) = wanted.page.zip(self.plan.first_layer_rows[input]) else {
+    fn first_layers(&self, input: usize, wanted: &Wanted) -> u32 {
+        let Some((page, rows)) = wanted.page.zip(self.plan.inputs[input].first_layer_rows) else {
             return wanted.layers;
         };
-        let margin = if self.walk(input, |_| ()).is_some() { 0.8 } else { 2.0 };
+        let margin = if self.plan.inputs[input].is_walk { 0.8 } else { 2.0 };
         ((margin * page as f64 / rows).ceil() as u32).clamp(1, wanted.layers)
     }
 

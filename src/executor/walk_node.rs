@@ -5,7 +5,7 @@
 use std::ffi::CStr;
 
 use mlr::paged::{self, Condition, GroupKey, Search, Step};
-use pgrx::pg_sys::Oid;
+use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
 
 use super::condition::Test;
@@ -15,11 +15,11 @@ pub use super::walk_run::KeyColumn;
 use super::walk_run::{Run, pages_read};
 use crate::key::bound::Bound;
 use crate::key::group::Equality;
+use crate::pg::access::relation::Relation;
 use crate::pg::executor::custom::{CustomNode, Methods};
 use crate::pg::executor::explain::Explain;
 use crate::pg::executor::node::{Filter, NodeState, Operand};
 use crate::pg::executor::slot::Slot;
-use crate::pg::utils::text;
 use crate::pg::{check_interrupts, work_mem};
 
 /// The node's lists of expressions, in the order in which the planner gives them.
@@ -60,6 +60,8 @@ pub enum Reach {
 pub struct WalkNode {
     state: NodeState,
     plan: WalkPlan,
+    /// Open from the start, as for an index scan, so that it cannot be dropped under a cursor.
+    index: Relation,
     criteria_operands: Vec<Operand>,
     test_operands: Vec<Operand>,
     checks: Filter,
@@ -141,6 +143,7 @@ impl CustomNode for WalkNode {
     fn begin(state: NodeState, plan: WalkPlan) -> Self {
         Self {
             state,
+            index: state.open_index(Oid::from(plan.index)),
             plan,
             criteria_operands: state.operands(List::CriteriaOperands as usize),
             test_operands: state.operands(List::TestOperands as usize),
@@ -156,7 +159,7 @@ impl CustomNode for WalkNode {
     #[inline]
     fn next(&mut self) -> Option<Slot> {
         if self.run.is_none() {
-            self.run = Some(Run::begin(self.state, Oid::from(self.plan.index), &self.search()));
+            self.run = Some(Run::begin(self.state, self.index, &self.search()));
         }
         let (run, counts, memory) = (self.run.as_mut()?, &mut self.counts, self.state.row_memory());
         loop {
@@ -197,9 +200,15 @@ impl CustomNode for WalkNode {
         self.run.take().into_iter().for_each(Run::end);
     }
 
+    fn end(&mut self) {
+        self.reset();
+        // SAFETY: the index was opened by `begin`, and the node is not used again. The lock stays.
+        unsafe { pg_sys::index_close(self.index.raw(), pg_sys::NoLock as i32) };
+    }
+
     fn explain(&self, output: &Explain) {
         let list = |list: List| self.state.expressions(list as usize);
-        output.text(c"Index Name", &text::relation_name(Oid::from(self.plan.index)));
+        output.text(c"Index Name", &self.index.name());
         self.plan.criteria.explain(output, &list(List::Terms), &list(List::CriteriaOperands));
         output.conditions(c"Index Cond", &list(List::IndexConditions));
         output.conditions(c"Filter", &list(List::Checks));

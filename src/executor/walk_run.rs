@@ -1,7 +1,7 @@
 //! One search of an index: its candidates, and their rows.
 
 use mlr::paged::{Hit, Search, SkylineScan, Step, Walker};
-use pgrx::pg_sys::{self, Oid, TupleTableSlot};
+use pgrx::pg_sys::{self, TupleTableSlot};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Kind;
@@ -43,13 +43,11 @@ pub fn pages_read() -> i64 {
 }
 
 impl Run {
-    /// `index` is an mlr index of the node's table, and has the columns that `search` speaks of.
-    pub fn begin(state: NodeState, index: Oid, search: &Search) -> Self {
+    /// `relation` is an mlr index of the node's table, and has the columns that `search` speaks of.
+    pub fn begin(state: NodeState, relation: Relation, search: &Search) -> Self {
         // SAFETY: the query's snapshot is an MVCC one, and outlives the node.
         unsafe {
             let snapshot = state.snapshot();
-            let relation =
-                Relation::from_raw(pg_sys::index_open(index, pg_sys::AccessShareLock as i32));
             // An insert checks for this lock, as the access method takes none of its own.
             predicate::note_read(relation, None, snapshot);
             let table = Table::open(state.table(), snapshot);
@@ -141,15 +139,10 @@ impl Run {
         }
     }
 
-    /// The lock on the index stays, as a scan's does.
     pub fn end(self) {
-        let index = self.index.relation().raw();
         self.table.close();
         self.index.release();
-        // SAFETY: the index was opened by `begin`, and is not used again.
-        unsafe {
-            compat::count_index_use(index, 1, self.read, self.fetched);
-            pg_sys::index_close(index, pg_sys::NoLock as i32);
-        }
+        // SAFETY: the index is open.
+        unsafe { compat::count_index_use(self.index.relation().raw(), 1, self.read, self.fetched) };
     }
 }

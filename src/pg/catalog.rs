@@ -82,12 +82,6 @@ pub fn base_type(type_oid: Oid) -> Oid {
     unsafe { pg_sys::getBaseType(type_oid) }
 }
 
-/// Such as `record`, which says nothing of a value's parts.
-pub fn is_pseudo_type(type_oid: Oid) -> bool {
-    // SAFETY: a plain look-up.
-    unsafe { pg_sys::get_typtype(type_oid) as u8 == pg_sys::TYPTYPE_PSEUDO }
-}
-
 /// The elements' type, for an array or a domain over one.
 pub fn element_type(type_oid: Oid) -> Oid {
     // SAFETY: a plain look-up.
@@ -102,12 +96,6 @@ pub fn default_equality(type_oid: Oid, collation: Oid) -> Option<Oid> {
     let is_ordered = entry.lt_opr != Oid::INVALID && entry.gt_opr != Oid::INVALID;
     let is_collated = entry.typcollation == Oid::INVALID || collation != Oid::INVALID;
     (is_ordered && is_collated).then_some(entry.eq_opr)
-}
-
-/// Whether strings are equal under the collation only if their bytes are.
-pub fn is_deterministic(collation: Oid) -> bool {
-    // SAFETY: a plain look-up.
-    collation == Oid::INVALID || unsafe { pg_sys::get_collation_isdeterministic(collation) }
 }
 
 pub fn is_partitioned(relation: Oid) -> bool {

@@ -50,9 +50,8 @@ impl Advice {
         let is_improvable = match choice {
             Ok(walk) => {
                 self.describe(table, &name, walk);
-                // A filter that all rows of a partition pass is no reason for another index.
-                let others = walk.found.others.iter().filter(|&&it| table.share([it]) < 0.99);
-                let checked: Vec<_> = others.flat_map(|it| it.clause().parts()).collect();
+                let checked: Vec<_> =
+                    walk.found.others.iter().flat_map(|it| it.clause().parts()).collect();
                 let is_missing = |&(column, _): &Column| {
                     !walk.found.holds(column) && checked.iter().any(|part| part.equals(column))
                 };

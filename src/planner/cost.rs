@@ -7,8 +7,8 @@ use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
 use crate::pg::planner::root::{self, Root};
 
-/// The work of reading one row in a scan and dropping it in the sieve.
-const SCANNED_ROW: f64 = 55.0;
+/// The least work of reading one row in a scan and dropping it.
+const SCANNED_ROW: f64 = 36.0;
 /// The most work that one unit of the planner's own cost stands for. A scan has about this rate.
 const COST_UNIT: f64 = 3000.0;
 /// The work of starting any scan.

@@ -1,12 +1,13 @@
 //! How many layers a query needs: from conditions on a row's layer, or from ORDER BY and LIMIT.
 
+use mlr::key::{self, Goal};
+
 use super::condition;
 use crate::executor::condition::Values;
 use crate::executor::criteria::{Depth, last_layer};
 use crate::key::Kind;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::query::Query;
-use mlr::key::Goal;
 
 /// The depth that these conditions leave, with its operands. `None` if none of them limits it.
 pub fn from_conditions(
@@ -41,4 +42,14 @@ pub fn from_page(query: Query, is_layer: impl Fn(Expr) -> bool) -> Option<(Depth
         && operands.iter().all(|operand| operand.is_scan_constant())
         && operands[0].as_constant() != Some(None);
     is_page.then_some((Depth::Page, operands))
+}
+
+/// Whether the condition is known to pass every row of the first layer.
+pub fn passes_first_layer(condition: Expr, is_layer: impl Fn(Expr) -> bool) -> bool {
+    let test = condition::on_ordered(condition, 0, Kind::Int4, is_layer);
+    test.is_some_and(|(test, operand)| {
+        // SAFETY: the test was made for this operand.
+        let keys = operand.as_constant().map(|value| unsafe { test.condition(value) }.keys);
+        test.is_exact() && keys.is_some_and(|keys| keys.contains(key::from_i32(1)))
+    })
 }

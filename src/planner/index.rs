@@ -14,7 +14,7 @@ use crate::key::{self, Kind};
 use crate::pg::access::relation::Relation;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::planner::rel::{IndexInfo, Restriction};
+use crate::pg::planner::rel::{IndexInfo, Rel, Restriction};
 use crate::storage::columns::Columns;
 
 pub fn method() -> Option<Oid> {
@@ -56,7 +56,7 @@ fn exact_scale(expression: Expr) -> Option<i32> {
 }
 
 impl Match {
-    pub fn new(index: IndexInfo, skyline: &Skyline) -> Option<Self> {
+    pub fn new(table: Rel, index: IndexInfo, skyline: &Skyline) -> Option<Self> {
         // The planner holds a lock on the index.
         let mut found = Relation::with(index.oid(), pg_sys::NoLock, false, |relation| {
             let columns = Columns::of(relation);
@@ -86,6 +86,7 @@ impl Match {
             found.terms.push(Term { column: column.filter(|it| !is_taken(it))?, ..*term });
         }
         index.restrictions().into_iter().for_each(|restriction| found.sort_in(restriction));
+        found.others.retain(|&restriction| !table.always_passes(restriction));
         (!skyline.goals().is_empty()).then_some(found)
     }
 

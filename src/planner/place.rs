@@ -6,7 +6,7 @@ use super::skyline::Skyline;
 use super::walk::{self, Refusal, Walk};
 use super::{cost, shard};
 use crate::executor::criteria::Depth;
-use crate::executor::sieve_node::{SieveNode, SievePlan};
+use crate::executor::sieve_node::{InputPlan, SieveNode, SievePlan};
 use crate::pg::planner::custom::CustomPath;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
@@ -30,26 +30,25 @@ enum Access {
 /// Told what was decided for each table.
 type Observer<'a> = &'a mut dyn FnMut(Rel, &Skyline, Result<&Walk, Refusal>);
 
-/// The wanted layers of `input`'s rows, as a path of `stage` with the columns of `output`. One layer
-/// is exact, and more may come with further rows.
-pub fn unordered(input: Rel, stage: Rel, skyline: &Skyline, output: Target) -> Option<Path> {
+/// The wanted layers of `input`'s rows, as a path with the columns of `output`. One layer is exact,
+/// and more may come with further rows. `stage` is the relation that is being planned.
+pub fn layers(input: Rel, stage: Rel, skyline: &Skyline, output: Target) -> Option<Path> {
+    // Where pruning has left one partition, that has all the rows.
+    if input.has_children()
+        && let [child] = input.children().as_slice()
+        && let Some(part) = skyline.of_child(child)
+    {
+        let whole = Skyline { is_whole: skyline.is_whole, ..part };
+        let path = layers(child.rel, child.rel, &whole, output.map(|it| child.translate(it)))?;
+        return Some(input.append(&[path], output));
+    }
     Some(match access(input, skyline, &mut |_, _, _| {})? {
-        Access::Walk(walk, _) if walk.is_exact(skyline) => walk.path(skyline, output),
+        Access::Walk(walk, _) if walk.is_answer(skyline) => walk.path(skyline, output),
         access => access.sieved(input, stage, skyline, output, Vec::new()),
     })
 }
 
-/// The skyline, best first by its terms.
-pub fn ordered(input: Rel, stage: Rel, skyline: &Skyline, output: Target) -> Option<Path> {
-    Some(match access(input, skyline, &mut |_, _, _| {})? {
-        Access::Walk(walk, _) if walk.is_exact(skyline) && walk.is_as_written() => {
-            walk.path(skyline, output)
-        }
-        access => access.sieved(input, stage, skyline, output, Vec::new()),
-    })
-}
-
-/// The choices that [`ordered`] would make, as the notes of a sieve.
+/// The choices that [`layers`] would make, as the notes of a sieve.
 pub fn explained(
     input: Rel,
     stage: Rel,
@@ -59,17 +58,16 @@ pub fn explained(
 ) -> Option<Path> {
     let access =
         access(input, skyline, &mut |table, skyline, walk| advice.note(table, skyline, walk))?;
-    let is_bare =
-        matches!(&access, Access::Walk(walk, _) if walk.is_exact(skyline) && walk.is_as_written());
+    let is_bare = matches!(&access, Access::Walk(walk, _) if walk.is_answer(skyline));
     Some(access.sieved(input, stage, skyline, output, advice.lines(skyline, is_bare)))
 }
 
 fn access(rel: Rel, skyline: &Skyline, observer: Observer<'_>) -> Option<Access> {
     if rel.has_children() && !rel.is_empty() {
         let mut parts = Vec::new();
-        children(rel, skyline, observer, &mut parts)?;
+        let is_split = children(rel, skyline, observer, &mut parts).is_some();
         // If every part is just read, PostgreSQL's own paths do that, in parallel too.
-        if parts.iter().any(|part| part.is_reduced) {
+        if is_split && parts.iter().any(|part| part.is_reduced) {
             let paths: Vec<_> = parts.iter().map(|part| part.path).collect();
             let path = rel.append(&paths, skyline.target(rel));
             return Some(Access::Read(Rows { path, are_all: false }));
@@ -103,7 +101,7 @@ fn children(
 ) -> Option<()> {
     for child in rel.children() {
         crate::pg::check_interrupts();
-        let (rel, skyline) = (child.rel, &skyline.of_child(&child));
+        let (rel, skyline) = (child.rel, &skyline.of_child(&child)?);
         if rel.has_children() {
             children(rel, skyline, observer, parts)?;
             continue;
@@ -166,11 +164,14 @@ impl Access {
         let (first, first_layer) = (inputs[0].path, cost::first_layer_rows(rel, skyline, all_rows));
         let kept = cost::kept_rows(rel, skyline, all_rows).min(first.rows());
         let cost = first.cost() + cost::of_sieve(skyline, first.rows(), kept);
-        let may_deepen = |rows: &Rows| (skyline.is_whole && rows.are_all).then_some(first_layer);
+        let input = |(number, rows): (usize, &Rows)| InputPlan {
+            is_walk: number == 0 && matches!(self, Self::Walk(..)),
+            first_layer_rows: (skyline.is_whole && rows.are_all).then_some(first_layer),
+        };
         let plan = SievePlan {
             criteria: skyline.criteria.clone(),
             distinct: skyline.distinct,
-            first_layer_rows: inputs.iter().map(may_deepen).collect(),
+            inputs: inputs.iter().enumerate().map(input).collect(),
             notes,
         };
         let path = CustomPath::<SieveNode> {

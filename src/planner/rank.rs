@@ -49,9 +49,18 @@ pub fn rewrite_subquery(rel: Rel) -> Option<()> {
 
     let path = ranking.rewrite(depth?)?.sorted(Order::Result);
     let path = path.project(result.target().map(|column| ranking.as_given_by(path, column)));
+    // The subquery's own InitPlans, which no path shows, may keep it out of parallel workers.
+    path.restrict_parallel(result.is_parallel_safe());
     let others =
         restrictions.into_iter().filter(|it| !it.clause().parts().into_iter().any(is_layer));
     rel.set_rows(path.rows() * rel.share(others));
+    if ranking.may_stop_early(rel, path) {
+        rel.add_path(rel.scan_subquery(path));
+        return Some(());
+    }
+    if WindowPath::under(path).is_none() {
+        rel.retain_restrictions(|it| !depth::passes_first_layer(it.clause(), is_layer));
+    }
     rel.replace_paths(rel.scan_subquery(path));
     Some(())
 }
@@ -88,9 +97,21 @@ impl Ranking {
         let (path, output) = (self.window.path(), input.target());
         if self.needs_no_window(&skyline.criteria) {
             let first = |it: Expr| if it.equals(self.call) { Expr::integer(1) } else { it };
-            return place::unordered(input.rel(), stage, &skyline, path.target().map(first));
+            return place::layers(input.rel(), stage, &skyline, path.target().map(first));
         }
-        Some(self.window.over(place::unordered(input.rel(), stage, &skyline, output)?))
+        Some(self.window.over(place::layers(input.rel(), stage, &skyline, output)?))
+    }
+
+    /// Whether the outer query may want only a few partitions, and one of the planner's own paths,
+    /// which ranks them one after another, has the first long before `path` has any.
+    fn may_stop_early(&self, subquery: Rel, path: Path) -> bool {
+        let groups: Vec<_> = self.window.partition_by().iter().map(|it| it.expression).collect();
+        subquery.root.wants_first_rows() && !groups.is_empty() && {
+            let groups = self.root.estimate_groups(&groups, self.window.path().rows());
+            subquery
+                .paths()
+                .any(|own| own.startup_cost() + own.cost() / groups < path.cost() / 10.0)
+        }
     }
 
     /// The nodes give exactly the first layer, so its rank is known without asking.
@@ -149,6 +170,7 @@ impl Ranking {
             criteria,
             operands,
             distinct: false,
+            is_ordered: false,
             is_whole: true,
             gives_points: false,
         })

@@ -54,12 +54,13 @@ pub(super) fn answer(stage: Rel) -> Option<()> {
         criteria: Criteria { terms, has_late_goals: false, depth: Depth::Layers(1) },
         operands: Vec::new(),
         distinct: false,
+        is_ordered: matches!(purpose, Purpose::Answer { .. } | Purpose::Explanation { .. }),
         is_whole: true,
         gives_points: false,
     };
     let path = match purpose {
         Purpose::Answer { distinct, gives_points } => {
-            place::ordered(input, stage, &Skyline { distinct, gives_points, ..skyline }, output)
+            place::layers(input, stage, &Skyline { distinct, gives_points, ..skyline }, output)
         }
         Purpose::Explanation { distinct, terms_have_parameters } => {
             let advice = Advice::new(input, terms_have_parameters);
@@ -67,12 +68,12 @@ pub(super) fn answer(stage: Rel) -> Option<()> {
         }
         Purpose::Layers(layers) => {
             skyline.criteria.depth = Depth::Layers(layers);
-            place::unordered(input, stage, &skyline.of_part(), output)
+            place::layers(input, stage, &skyline.of_part(), output)
         }
         Purpose::Page(rows) => {
             skyline.criteria.depth = Depth::Page;
             skyline.operands = [rows, 0].map(|count| Expr::bigint(Some(count))).into();
-            place::unordered(input, stage, &skyline.of_part(), output)
+            place::layers(input, stage, &skyline.of_part(), output)
         }
     };
     stage.replace_paths(path?);

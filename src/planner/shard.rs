@@ -14,6 +14,8 @@ use super::skyline::Skyline;
 use super::{cost, index, settings};
 use crate::executor::condition::Values;
 use crate::executor::criteria::{Depth, set_goals, words};
+use crate::key::Kind;
+use crate::key::group::GroupKind;
 use crate::key::term::{MAX_TERMS, Term};
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
@@ -41,7 +43,7 @@ pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
         && compares_alike_anywhere(&values, values.len() - terms.len());
     is_sound.then_some(())?;
 
-    let types: Vec<_> = values.iter().map(|&value| type_code(value, value.typmod())).collect();
+    let types: Vec<_> = values.iter().map(|&value| type_code(value, true)).collect();
     let arguments =
         [&[goals, Expr::text(&types.join(" "))][..], &depth(skyline)?, &values].concat();
     let scan = rel.send_with_all_conditions(Expr::predicate(permit, &arguments))?;
@@ -62,25 +64,37 @@ fn depth(skyline: &Skyline) -> Option<[Expr; 3]> {
     })
 }
 
-/// Whether the values, of which the first so many are groups, compare the same on any server.
-/// The order of text depends on each side's collation, and its equality does not.
+/// Whether the values, of which the first so many are groups, compare the same on any server. The
+/// order of text, in `jsonb` too, depends on each side's collation, and only its equality does not.
 fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
-    values.iter().enumerate().all(|(place, value)| {
-        let collation = value.collation();
-        catalog::base_type(value.type_oid()).to_u32() < pg_sys::FirstGenbkiObjectId
-            && !catalog::is_pseudo_type(value.type_oid())
-            && catalog::default_equality(value.type_oid(), collation).is_some()
-            && (collation == Oid::INVALID
-                || (place < groups && catalog::is_deterministic(collation)))
+    values.iter().enumerate().all(|(place, &value)| {
+        let is_group = place < groups
+            && value.unlabelled().as_column().is_some()
+            && GroupKind::of(value.type_oid(), value.collation()).is_some();
+        let is_ordered = || {
+            let is_of_keys =
+                |part: &Expr| part.as_column().is_none() || Kind::of(part.type_oid()).is_some();
+            Kind::of(value.type_oid()).is_some()
+                && value.parts().iter().all(is_of_keys)
+                && !value.uses_collation()
+        };
+        is_group || is_ordered()
     })
 }
 
-/// The coordinator reads the shard's values as the foreign table declares them. A type that differs
-/// may order them otherwise, and a precision that does may round two of them to one.
-fn type_code(value: Expr, typmod: i32) -> String {
-    let base = catalog::base_type(value.type_oid());
-    let base = if base == pg_sys::VARCHAROID { pg_sys::TEXTOID } else { base }.to_u32();
-    if typmod < 0 { base.to_string() } else { format!("{base}({typmod})") }
+/// The coordinator reads the shard's columns as the foreign table declares them. A type that differs
+/// may order them otherwise, and a precision that does may round two values to one.
+fn type_code(value: Expr, with_precision: bool) -> String {
+    let code = |part: Expr| {
+        let base = catalog::base_type(part.type_oid());
+        let base = if base == pg_sys::VARCHAROID { pg_sys::TEXTOID } else { base }.to_u32();
+        match part.typmod() {
+            typmod @ 0.. if with_precision => format!("{base}({typmod})"),
+            _ => base.to_string(),
+        }
+    };
+    let columns = value.parts().into_iter().skip(1).filter(|part| part.as_column().is_some());
+    [value].into_iter().chain(columns).map(code).collect::<Vec<_>>().join("/")
 }
 
 /// On the shard: makes a call of the permit the statement's request, if all is as it should be.
@@ -98,7 +112,7 @@ pub fn accept_permit(root: Root, permit: Oid, arguments: &[Expr]) -> Option<()> 
     let (goals, types) = (goals.as_text()?, types.as_text()?);
     let groups = values.len().checked_sub(mlr::goals::parse(&goals).ok()?.len())?;
     let is_declared = |(code, &value): (&str, &Expr)| {
-        [value.typmod(), -1].into_iter().any(|typmod| code == type_code(value, typmod))
+        [true, false].into_iter().any(|with_precision| code == type_code(value, with_precision))
     };
     let is_sound = types.split(' ').count() == values.len()
         && types.split(' ').zip(values).all(is_declared)

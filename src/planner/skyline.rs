@@ -14,6 +14,8 @@ pub struct Skyline {
     pub criteria: Criteria,
     pub operands: Vec<Expr>,
     pub distinct: bool,
+    /// Whether the rows must come best first by the terms as written.
+    pub is_ordered: bool,
     /// Whether the relation has all the rows that are compared, and not just a part of them.
     pub is_whole: bool,
     /// Whether the columns become numerics, so that it does not matter which zero or NaN a float is.
@@ -50,8 +52,11 @@ impl Skyline {
         Self { is_whole: false, ..self.clone() }
     }
 
-    pub fn of_child(&self, child: &Child) -> Self {
-        let columns = self.columns.iter().map(|&column| child.translate(column)).collect();
-        Self { columns, ..self.of_part() }
+    /// `None` for an arm of UNION ALL that would compare a term by another collation.
+    pub fn of_child(&self, child: &Child) -> Option<Self> {
+        let columns: Vec<_> = self.columns.iter().map(|&column| child.translate(column)).collect();
+        let compares_alike =
+            self.terms().all(|(term, own)| columns[term.column].collation() == own.collation());
+        compares_alike.then(|| Self { columns, ..self.of_part() })
     }
 }

@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::shard;
 use crate::pg::catalog;
+use crate::pg::error::attempt::attempt;
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::parser::names;
@@ -32,8 +33,13 @@ fn support(call: Call) -> Option<Datum> {
 fn table(argument: Expr) -> Option<Oid> {
     match argument.type_oid() {
         pg_sys::REGCLASSOID => Some(Oid::from(argument.as_constant()??.value() as u32)),
-        // SAFETY: the constant is a text, and is used at once.
-        pg_sys::TEXTOID => names::find_relation(unsafe { c_string(argument.as_constant()??) }),
+        pg_sys::TEXTOID => {
+            // SAFETY: the constant is a text, and is used at once.
+            let name = unsafe { c_string(argument.as_constant()??) };
+            // A schema that may not be used is an error only if the call is made.
+            let find = || names::find_relation(name);
+            if name.to_bytes().contains(&b'.') { attempt(find)? } else { find() }
+        }
         row_type => catalog::relation_of_type(row_type),
     }
 }

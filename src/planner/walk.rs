@@ -49,7 +49,7 @@ pub fn choose(table: Rel, skyline: &Skyline, scan: Path) -> Result<Walk, Refusal
     }
     let (mut best, mut refusal) = (None::<Walk>, Refusal::NoIndex);
     let indexes = index::method().map_or(Vec::new(), |method| table.indexes(method));
-    for found in indexes.into_iter().filter_map(|index| Match::new(index, skyline)) {
+    for found in indexes.into_iter().filter_map(|index| Match::new(table, index, skyline)) {
         if !found.index.covers_filter() {
             refusal = refusal.max(Refusal::PartialIndex);
         } else if let Some(walk) = Walk::new(table, skyline, found, scan) {
@@ -121,14 +121,12 @@ impl Walk {
         })
     }
 
-    /// Whether it gives exactly the skyline, and so needs no sieve.
-    pub fn is_exact(&self, skyline: &Skyline) -> bool {
-        self.budget.is_none() && self.found.is_exact(skyline)
-    }
-
-    /// Whether an exact walk gives its rows best first by the terms as they are written.
-    pub fn is_as_written(&self) -> bool {
-        self.found.goals().map(|(column, _)| column).is_sorted()
+    /// Whether it gives exactly the skyline, in the order that is wanted, and so needs no sieve.
+    pub fn is_answer(&self, skyline: &Skyline) -> bool {
+        let is_as_written = self.found.goals().map(|(column, _)| column).is_sorted();
+        self.budget.is_none()
+            && self.found.is_exact(skyline)
+            && (is_as_written || !skyline.is_ordered)
     }
 
     /// `target` can be computed from the skyline's columns.

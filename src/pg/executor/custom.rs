@@ -29,6 +29,9 @@ pub trait CustomNode: Sized {
     fn next(&mut self) -> Option<Slot>;
     /// Lets go of all that the rows so far have needed. The next row is the first again.
     fn reset(&mut self);
+    fn end(&mut self) {
+        self.reset();
+    }
     fn explain(&self, output: &Explain);
 }
 
@@ -196,7 +199,7 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
 unsafe extern "C-unwind" fn end<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
     enter(|| unsafe {
-        node::<N>(state).reset();
+        node::<N>(state).end();
         list::items((*state).custom_ps).for_each(|input| pg_sys::ExecEndNode(input));
     });
 }

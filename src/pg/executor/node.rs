@@ -122,6 +122,12 @@ impl NodeState {
         unsafe { Relation::from_raw(self.scan().ss_currentRelation) }
     }
 
+    /// An index of that table. The node must close it at its end.
+    pub fn open_index(self, index: pg_sys::Oid) -> Relation {
+        // SAFETY: the callee raises an error for anything but an index.
+        unsafe { Relation::from_raw(pg_sys::index_open(index, pg_sys::AccessShareLock as i32)) }
+    }
+
     /// A slot for the rows of that table.
     pub fn scan_slot(self) -> *mut pg_sys::TupleTableSlot {
         self.scan().ss_ScanTupleSlot

@@ -145,6 +145,14 @@ impl Expr {
             || self.contains(&[T_Param, T_SubLink, T_SubPlan, T_AlternativeSubPlan])
     }
 
+    /// Whether any function or operator in it is given a collation.
+    pub fn uses_collation(self) -> bool {
+        // SAFETY: the parts are expressions, and the callee returns no collation for most kinds.
+        self.parts()
+            .iter()
+            .any(|part| unsafe { pg_sys::exprInputCollation(part.raw()) } != Oid::INVALID)
+    }
+
     /// Whether it can be computed once, before the first row of a scan.
     pub fn is_scan_constant(self) -> bool {
         use NodeTag::*;

@@ -104,9 +104,38 @@ unsafe extern "C-unwind" fn make_plan(
         match list::items::<pg_sys::Plan>(inputs).next() {
             Some(input) => {
                 scan.custom_scan_tlist = pg_sys::copyObjectImpl((*input).targetlist.cast()).cast();
+                hide_constant_columns(scan.custom_scan_tlist);
             }
             None => scan.scan.scanrelid = (*rel).relid,
         }
         allocate(scan).cast()
     })
+}
+
+/// PostgreSQL turns whatever equals an input's column into a reference to it, in the node's own
+/// expressions too, and those are computed before there is a row. A cast that changes nothing keeps
+/// the two apart.
+///
+/// # Safety
+/// `columns` is a list of target entries that is the caller's to change.
+unsafe fn hide_constant_columns(columns: *mut List) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        for entry in list::items::<pg_sys::TargetEntry>(columns) {
+            let is_plain = |it: &Expr| it.as_column().is_some() || it.as_constant().is_some();
+            let column =
+                Expr::from_raw((*entry).expr).filter(|it| !is_plain(it) && it.is_scan_constant());
+            if let Some(it) = column {
+                let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
+                (*entry).expr = pg_sys::makeRelabelType(
+                    it.raw().cast(),
+                    it.type_oid(),
+                    it.typmod(),
+                    it.collation(),
+                    form,
+                )
+                .cast();
+            }
+        }
+    }
 }

@@ -29,7 +29,7 @@ impl Rel {
         Path { root: self.root, raw: raw.cast() }
     }
 
-    pub(super) fn paths(self) -> impl Iterator<Item = Path> {
+    pub fn paths(self) -> impl Iterator<Item = Path> {
         // SAFETY: the list holds paths.
         let paths = unsafe { list::items::<pg_sys::Path>(self.fields().pathlist) };
         paths.map(move |raw| self.path(raw))
@@ -48,6 +48,12 @@ impl Rel {
         let first =
             unsafe { list::items::<pg_sys::Path>(self.fields().partial_pathlist) }.next()?;
         self.is_parallel_safe().then(|| self.path(first))
+    }
+
+    /// Offers the planner one more way to its rows.
+    pub fn add_path(self, path: Path) {
+        // SAFETY: the nodes are live. The callee may free paths, so none of this relation's is used after.
+        unsafe { pg_sys::add_path(self.raw, path.raw) };
     }
 
     /// Leaves the planner no other way to its rows.
@@ -124,6 +130,17 @@ impl Path {
 
     pub fn cost(self) -> f64 {
         self.fields().total_cost
+    }
+
+    /// Its cost before the first row.
+    pub fn startup_cost(self) -> f64 {
+        self.fields().startup_cost
+    }
+
+    /// Keeps it out of parallel workers, unless `is_safe`.
+    pub fn restrict_parallel(self, is_safe: bool) {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).parallel_safe &= is_safe };
     }
 
     pub fn is_parallel_safe(self) -> bool {

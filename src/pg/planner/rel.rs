@@ -5,8 +5,13 @@ use std::ptr;
 use pgrx::pg_sys::{self, Oid, RTEKind, RelOptKind};
 
 use super::root::Root;
+use crate::pg::access::relation::Relation;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::{deparse, list};
+
+unsafe extern "C-unwind" {
+    fn RelationGetPartitionQual(table: pg_sys::Relation) -> *mut pg_sys::List;
+}
 
 #[derive(Clone, Copy)]
 pub struct Rel {
@@ -115,6 +120,30 @@ impl Rel {
     pub fn restrictions(self) -> Vec<Restriction> {
         // SAFETY: the list holds restrictions.
         unsafe { list::items(self.fields().baserestrictinfo) }.map(Restriction).collect()
+    }
+
+    /// Whether it is a partition whose bounds let in only rows that pass.
+    pub fn always_passes(self, restriction: Restriction) -> bool {
+        let Some(table) = self.relation().filter(|_| self.is_child()) else { return false };
+        // SAFETY: the planner has locked the table. The bounds are a copy, over entry 1, and are never NULL.
+        Relation::with(table, pg_sys::NoLock, false, |table| unsafe {
+            let bounds =
+                pg_sys::ffi::pg_guard_ffi_boundary(|| RelationGetPartitionQual(table.raw()));
+            let bounds = pg_sys::expression_planner(bounds.cast());
+            pg_sys::ChangeVarNodes(bounds.cast(), 1, self.fields().relid as i32, 0);
+            pg_sys::predicate_implied_by(
+                Expr::to_list(&[restriction.clause()]),
+                bounds.cast(),
+                false,
+            )
+        })
+    }
+
+    /// Drops the others, which all its rows must be known to pass.
+    pub fn retain_restrictions(self, keep: impl Fn(&Restriction) -> bool) {
+        let kept = list::collect(self.restrictions().into_iter().filter(keep).map(|it| it.0));
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).baserestrictinfo = kept };
     }
 
     /// The share of its rows that are expected to pass.

@@ -57,6 +57,11 @@ impl Root {
         self.fields().parent_root.is_null()
     }
 
+    /// Whether its rows may not all be read, as under LIMIT or EXISTS.
+    pub fn wants_first_rows(self) -> bool {
+        self.fields().tuple_fraction > 0.0
+    }
+
     /// Whether FROM has just one relation, after views and subqueries are pulled up.
     pub fn has_one_relation(self) -> bool {
         // SAFETY: the set is null or live.
