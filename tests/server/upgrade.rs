@@ -1,12 +1,12 @@
 //! The chain of install and upgrade scripts.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use postgres::Client;
 
-use crate::support::{Cluster, Sql, points, project_file};
+use crate::support::{Cluster, Sql, output, points, project_file};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -14,7 +14,9 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 fn members(db: &mut Client) -> Vec<String> {
     db.column(
         "SELECT concat_ws(' ', pg_describe_object(classid, objid, 0),
-                    CASE classid WHEN 'pg_proc'::regclass THEN pg_get_functiondef(objid) END,
+                    (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate a WHERE aggfnoid = p.oid)
+                            ELSE pg_get_functiondef(oid) END
+                     FROM pg_proc p WHERE (tableoid, oid) = (classid, objid)),
                     (SELECT description FROM pg_description WHERE (classoid, objoid) = (classid, objid)))
          FROM pg_depend
          WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'mlr_pg')
@@ -24,20 +26,22 @@ fn members(db: &mut Client) -> Vec<String> {
     )
 }
 
-/// The scripts in `folder` that break its `released.sha256`: those listed and changed or gone, and
-/// those unlisted that belong to a version before `current`.
+/// The scripts that break `released/released.sha256` under `folder`: those listed and changed or gone,
+/// and those unlisted that belong to a version before `current`.
 fn offenders(folder: &Path, current: &str) -> Vec<String> {
-    let list = fs::read_to_string(folder.join("released.sha256")).expect("the list exists");
-    let released: Vec<_> = list.lines().filter_map(|line| line.split_once("  ")).collect();
-    let changed = released.iter().filter(|(sum, name)| {
-        let actual = Command::new("sha256sum").arg(folder.join(name)).output().unwrap();
+    let released = folder.join("released");
+    let list = fs::read_to_string(released.join("released.sha256")).expect("the list exists");
+    let listed: Vec<_> = list.lines().filter_map(|line| line.split_once("  ")).collect();
+    let changed = listed.iter().filter(|(sum, name)| {
+        let actual = Command::new("sha256sum").arg(released.join(name)).output().unwrap();
         !actual.stdout.starts_with(sum.as_bytes())
     });
-    let unlisted = fs::read_dir(folder)
-        .unwrap()
+    let unlisted = [folder, &released]
+        .into_iter()
+        .flat_map(|folder| fs::read_dir(folder).unwrap())
         .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-        .filter(|name| name.ends_with(".sql") && !name.ends_with(&format!("--{current}.sql")))
-        .filter(|name| released.iter().all(|(_, listed)| listed != name));
+        .filter(|name| name.starts_with("mlr_pg--") && !name.ends_with(&format!("--{current}.sql")))
+        .filter(|name| listed.iter().all(|(_, path)| !path.ends_with(name)));
     changed.map(|(_, name)| name.to_string()).chain(unlisted).collect()
 }
 
@@ -47,20 +51,44 @@ fn released_scripts_are_unchanged() {
     assert_eq!(offenders, [""; 0], "see \"Releasing\" in docs/contributing.md");
 }
 
+fn scratch_folder(name: &str) -> PathBuf {
+    let folder =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{}", std::process::id()));
+    fs::create_dir_all(&folder).unwrap();
+    folder
+}
+
 #[test]
 fn an_edited_or_unlisted_script_is_noticed() {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("sql-{}", std::process::id()));
-    fs::create_dir_all(&folder).unwrap();
+    let folder = scratch_folder("sql");
+    fs::create_dir(folder.join("released")).unwrap();
     let write = |name: &str, text: &str| fs::write(folder.join(name), text).unwrap();
     let empty_file = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
-    write("released.sha256", &format!("{empty_file}  e--1.sql\n"));
-    write("e--1.sql", "");
-    write("e--1--2.sql", "SELECT 2;");
+    write("released/released.sha256", &format!("{empty_file}  mlr_pg--1.sql\n"));
+    write("released/mlr_pg--1.sql", "");
+    write("mlr_pg--1--2.sql", "SELECT 2;");
     assert_eq!(offenders(&folder, "2"), [""; 0]);
-    assert_eq!(offenders(&folder, "3"), ["e--1--2.sql"]);
-    write("e--1.sql", "SELECT 1;");
-    assert_eq!(offenders(&folder, "2"), ["e--1.sql"]);
+    assert_eq!(offenders(&folder, "3"), ["mlr_pg--1--2.sql"]);
+    write("released/mlr_pg--1.sql", "SELECT 1;");
+    assert_eq!(offenders(&folder, "2"), ["mlr_pg--1.sql"]);
     fs::remove_dir_all(folder).unwrap();
+}
+
+#[test]
+fn an_install_offers_no_earlier_version() {
+    let root = scratch_folder("install");
+    let shared = output(Command::new(std::env::var("PG_CONFIG").unwrap()).arg("--sharedir"));
+    let folder = root.join(shared.trim().trim_start_matches('/')).join("extension");
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(folder.join("mlr_pg--0.1.0.sql"), "").unwrap();
+    output(Command::new(project_file("scripts/install")).env("DESTDIR", &root));
+
+    let names = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let installs: Vec<_> = names.filter(|name| name.matches("--").count() == 1).collect();
+    assert_eq!(installs, [format!("mlr_pg--{VERSION}.sql")]);
+    fs::remove_dir_all(root).unwrap();
 }
 
 #[test]
@@ -74,32 +102,49 @@ fn the_version_is_the_same_everywhere() {
     assert_eq!((row.get(0), row.get(1)), (VERSION, VERSION));
 }
 
-/// A script for a made-up next release is added to the private installation, so that the current
-/// version is upgraded too, with an index in place.
-#[test]
-fn every_version_upgrades_to_what_a_fresh_install_gives() {
-    let cluster = Cluster::start(&[]);
-    let mut fresh = cluster.connect();
-    let wanted = members(&mut fresh);
-    let shared: String = fresh.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
-    let next = Path::new(&shared).join(format!("extension/mlr_pg--{VERSION}--next.sql"));
-    fs::write(&next, "CREATE FUNCTION mlr_next() RETURNS integer RETURN 1;").unwrap();
-    fs::set_permissions(&next, std::os::unix::fs::PermissionsExt::from_mode(0o644)).unwrap();
+/// Gives the database's schema functions and operators that match a careless script's calls better
+/// than PostgreSQL's own do, as that schema's owner could. Each raises an error.
+const TRAPS: &str = "
+    CREATE FUNCTION trap() RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RAISE ''the script ran a planted function''; END';
+    CREATE FUNCTION unnest(text[]) RETURNS SETOF text LANGUAGE sql AS 'SELECT public.trap()::text';
+    CREATE FUNCTION format(text, regprocedure) RETURNS text RETURN trap();
+    CREATE FUNCTION format(text, smallint, regoperator) RETURNS text RETURN trap();
+    CREATE FUNCTION format(text, text, text, text, text, text, text, text) RETURNS text RETURN trap();
+    CREATE FUNCTION concat(text, text) RETURNS text RETURN trap();
+    CREATE FUNCTION trap(oid, regnamespace) RETURNS boolean RETURN trap();
+    CREATE FUNCTION trap(oid, integer) RETURNS boolean RETURN trap();
+    CREATE OPERATOR = (FUNCTION = trap, LEFTARG = oid, RIGHTARG = regnamespace);
+    CREATE OPERATOR < (FUNCTION = trap, LEFTARG = oid, RIGHTARG = integer)";
 
-    let versions: Vec<String> = fresh.column(
-        "SELECT DISTINCT source FROM pg_extension_update_paths('mlr_pg') WHERE source <> 'next'",
-    );
-    assert!(versions.iter().any(|version| version == VERSION));
-    for (number, version) in versions.iter().enumerate() {
-        let mut db = cluster.create_database(&format!("from_{number}"));
-        db.run(&format!("CREATE EXTENSION mlr_pg VERSION '{version}'"));
-        points::create(&mut db, 5000, "fillfactor = 65");
-        db.run("ALTER EXTENSION mlr_pg UPDATE");
-        assert_eq!(members(&mut db), wanted, "from {version}");
-        db.run("ALTER EXTENSION mlr_pg UPDATE TO 'next'");
-        assert_eq!(members(&mut db).len(), wanted.len() + 1);
-        points::insert(&mut db, 5001, 8000);
-        points::verify(&mut db);
+/// The released install script is lent to the private installation, which no package does.
+#[test]
+fn the_released_version_works_and_upgrades_to_what_a_fresh_install_gives() {
+    let cluster = Cluster::start(&[]);
+    let mut fresh = cluster.create_database("fresh");
+    fresh.run(&format!("{TRAPS}; CREATE EXTENSION mlr_pg"));
+    let shared: String = fresh.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
+    let lent = Path::new(&shared).join("extension/mlr_pg--0.1.0.sql");
+    fs::copy(project_file("sql/released/mlr_pg--0.1.0.sql"), &lent).unwrap();
+    fs::set_permissions(&lent, std::os::unix::fs::PermissionsExt::from_mode(0o644)).unwrap();
+
+    let old = "CREATE EXTENSION mlr_pg VERSION '0.1.0'";
+    let mut trapped = cluster.create_database("trapped");
+    trapped.run(TRAPS);
+    assert!(trapped.error(old).message().contains("planted"), "the traps catch the old script");
+    let mut db = cluster.create_database("old");
+    db.run(old);
+    fs::remove_file(lent).unwrap();
+
+    points::create(&mut db, 5000, "fillfactor = 65");
+    db.run("CREATE VIEW best AS SELECT id FROM skyline_of(NULL::points, 'x MAX, y MIN')");
+    let best: Vec<i64> = db.column("TABLE best");
+    points::verify(&mut db);
+    db.run(&format!("{TRAPS}; ALTER EXTENSION mlr_pg UPDATE"));
+    for db in [&mut db, &mut fresh] {
+        db.run("DROP FUNCTION trap() CASCADE; DROP FUNCTION unnest(text[])");
     }
-    fs::remove_file(next).unwrap();
+    assert_eq!(members(&mut db), members(&mut fresh));
+    assert_eq!(db.column::<i64>("TABLE best"), best);
+    points::insert(&mut db, 5001, 8000);
+    points::verify(&mut db);
 }

@@ -1,0 +1,30 @@
+//! Other extensions see the time that a text function's own statement takes.
+
+use crate::support::{Cluster, Sql};
+
+#[test]
+fn auto_explain_and_pg_stat_statements_time_the_inner_statement() {
+    let cluster = Cluster::start(&[]);
+    if !cluster.connect().value::<bool>(
+        "SELECT count(*) > 0 FROM pg_available_extensions WHERE name = 'pg_stat_statements'",
+    ) {
+        return println!("this PostgreSQL comes without its contrib modules");
+    }
+    cluster.restart(&[
+        "shared_preload_libraries=pg_stat_statements,auto_explain",
+        "pg_stat_statements.track=all",
+        "auto_explain.log_nested_statements=on",
+        "auto_explain.log_analyze=on",
+        "auto_explain.log_min_duration=50",
+    ]);
+    let mut db = cluster.connect();
+    db.run("CREATE EXTENSION pg_stat_statements; CREATE TABLE t AS SELECT i AS x, i AS y FROM generate_series(1, 5) i");
+    // Each of the five rows sleeps for 20 ms, so the time has a floor on any machine.
+    let call = "skyline_of(NULL::t, 'x MAX, y MIN', 'pg_sleep(0.02) IS NOT NULL')";
+    db.run(&format!("SELECT * FROM {call}; SELECT {call}"));
+
+    let inner = "SELECT calls, min_exec_time FROM pg_stat_statements WHERE NOT toplevel AND query LIKE 'x MAX%'";
+    let row = db.query_one(inner, &[]).unwrap();
+    assert!(row.get::<_, i64>(0) == 2 && row.get::<_, f64>(1) >= 100.0);
+    assert_eq!(cluster.log().matches("Custom Scan (Skyline Sieve)").count(), 2);
+}
