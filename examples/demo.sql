@@ -1,24 +1,27 @@
 -- What `make demo` shows, on the table of homes.sql.
 
-\set skyline 'SELECT * FROM skyline_3sided(NULL::homes, ''area'', ''price'', 60, 160, 500000)'
-\set plain_sql 'SELECT id, district, rooms, area, price FROM (SELECT *, min(price) OVER (ORDER BY area DESC, price GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS best FROM homes WHERE area BETWEEN 60 AND 160 AND price <= 500000) AS ranked WHERE best IS NULL OR price < best'
+\set filter 'city = ''Oslo'' AND listed >= ''2026-07-01'' AND area BETWEEN 60 AND 160 AND price <= 500000'
+\set skyline 'SELECT id, rooms, area, price, listed FROM (\n        SELECT *, skyline_rank(''max, min'', area, price) OVER () AS layer FROM homes\n        WHERE ' :filter '\n    ) AS ranked WHERE layer = 1'
+\set stock 'SELECT id, rooms, area, price, listed FROM (SELECT *, min(price) OVER (ORDER BY area DESC, price GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS best FROM homes WHERE ' :filter ') AS ranked WHERE best IS NULL OR price < best'
 
 \echo
-\echo 'Homes of 60 to 160 square metres, for at most 500,000, that no other beats on both area and price:'
+\echo 'Homes in Oslo, listed since July, of 60 to 160 square metres and for at most 500,000,'
+\echo 'that no other beats on both area and price:'
 \echo
 \echo '   ' :skyline;
 \echo
 CREATE TEMP TABLE frontier AS :skyline;
 SELECT * FROM frontier ORDER BY area DESC LIMIT 10 \g (footer=off)
 SELECT count(*) AS total FROM frontier \gset
-\echo 'These are the 10 largest of' :total 'rows. The time for all of them, best of three runs:'
+\echo 'These are the 10 largest of' :total 'rows. Their plan:'
 \echo
+EXPLAIN (COSTS OFF) :skyline \g (tuples_only)
 
 CREATE FUNCTION pg_temp.measure(query text, OUT answer bigint, OUT ms numeric) LANGUAGE plpgsql AS $$
 DECLARE
     started timestamptz;
 BEGIN
-    FOR run IN 1..3 LOOP
+    FOR run IN 1..5 LOOP
         started := clock_timestamp();
         EXECUTE query;
         GET DIAGNOSTICS answer = ROW_COUNT;
@@ -27,15 +30,21 @@ BEGIN
 END
 $$;
 
+\echo 'The time, planning included, best of five runs:'
+\echo
 SELECT method, answer AS rows, ms AS milliseconds
-FROM (VALUES ('skyline_3sided', :'skyline'), ('plain SQL (a window function over the range)', :'plain_sql'))
+FROM (VALUES ('skyline_rank', :'skyline'),
+             ('skyline_of', format('SELECT * FROM skyline_of(NULL::homes, ''area MAX, price MIN'', %L)', :'filter')),
+             ('stock SQL (a B-tree and a window function)', :'stock'),
+             ('skyline_3sided, for all cities and dates',
+              'SELECT * FROM skyline_3sided(NULL::homes, ''area'', ''price'', 60, 160, 500000)'))
          AS methods (method, query),
      pg_temp.measure(query) \g (footer=off)
 
-SELECT NOT EXISTS ((TABLE frontier EXCEPT ALL :plain_sql) UNION ALL (:plain_sql EXCEPT ALL TABLE frontier))
+SELECT NOT EXISTS ((TABLE frontier EXCEPT ALL :stock) UNION ALL (:stock EXCEPT ALL TABLE frontier))
     AS agree \gset
 \if :agree
-    \echo 'Both give the same rows. Below, O is the skyline; . and : are the homes that it beats.'
+    \echo 'Stock SQL gives the same rows. Below, O is the skyline; . and : are the homes that it beats.'
 \else
     DO 'BEGIN RAISE ''the two answers differ''; END';
 \endif
@@ -43,9 +52,9 @@ SELECT NOT EXISTS ((TABLE frontier EXCEPT ALL :plain_sql) UNION ALL (:plain_sql 
 
 WITH cells AS (
     SELECT round((area - 60) * 0.66) AS across, round(price / 25000.0) AS up,
-           CASE WHEN bool_or(frontier.id IS NOT NULL) THEN 'O' WHEN count(*) > 200 THEN ':' ELSE '.' END AS mark
-    FROM homes LEFT JOIN frontier USING (id, area, price)
-    WHERE area BETWEEN 60 AND 160 AND price <= 500000
+           CASE WHEN bool_or(frontier.id IS NOT NULL) THEN 'O' WHEN count(*) > 40 THEN ':' ELSE '.' END AS mark
+    FROM homes LEFT JOIN frontier USING (id, area, price, listed)
+    WHERE :filter
     GROUP BY 1, 2
 )
 SELECT CASE WHEN up % 4 = 0 THEN to_char(up * 25000, '999,999') ELSE repeat(' ', 8) END

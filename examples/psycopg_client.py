@@ -23,17 +23,17 @@ def main() -> None:
         )
         show("anywhere", homes)
 
-        # $1 and $2 in the filter stand for the values after it. psycopg sends a str
-        # without a type, so beside typed values it needs a cast.
+        # $1 and $2 in the filter stand for the values after it. Sent as text, each is
+        # read as the type that its place calls for.
         homes = db.execute(
             """
             SELECT id, area, price
             FROM skyline_of(NULL::homes, 'area MAX, price MIN',
-                            'district = $1 AND price <= $2', %s::text, %s)
+                            'city = $1 AND price <= $2', %s::text, %s::text)
             """,
-            ["Riverside", 400_000],
+            ["Oslo", 400_000],
         )
-        show("Riverside", homes)
+        show("Oslo", homes)
 
 
 if __name__ == "__main__":

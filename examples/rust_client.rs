@@ -30,9 +30,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let homes = db.query(
         "SELECT id, area::text, price
          FROM skyline_of(NULL::homes, 'area MAX, price MIN',
-                         'district = $1 AND price <= $2', $1::text, $2::integer)",
-        &[&"Riverside", &400_000],
+                         'city = $1 AND price <= $2', $1::text, $2::integer)",
+        &[&"Oslo", &400_000],
     )?;
-    show("Riverside", &homes);
+    show("Oslo", &homes);
     Ok(())
 }

@@ -19,7 +19,7 @@ fn wanted(cluster: &Cluster) -> Vec<String> {
         lines
     };
     [
-        skyline("Riverside", "district = 'Riverside' AND price <= 400000"),
+        skyline("Oslo", "city = 'Oslo' AND price <= 400000"),
         skyline("anywhere", "area BETWEEN 70 AND 110 AND price <= 400000"),
     ]
     .concat()
@@ -49,11 +49,12 @@ fn the_rust_example() {
 }
 
 #[test]
-fn the_demo_draws_a_skyline_that_plain_sql_confirms() {
+fn the_demo_draws_a_skyline_that_stock_sql_confirms() {
     let cluster = Cluster::start(&[]);
     cluster.load_homes();
     let printed = output(cluster.psql().arg("--file").arg(project_file("examples/demo.sql")));
-    let (_, picture) = printed.split_once("Both give the same rows").expect(&printed);
+    assert!(printed.contains("Index Name: homes_search"), "{printed}");
+    let (_, picture) = printed.split_once("Stock SQL gives the same rows").expect(&printed);
     assert!(picture.matches('O').count() > 10 && picture.matches('.').count() > 100, "{picture}");
 }
 
@@ -71,4 +72,15 @@ fn pgbench_sends_untyped_parameters() {
     let arguments = ["--no-vacuum", "--protocol=prepared", "--transactions=20", "--file"];
     let report = output(cluster.client("pgbench").args(arguments).arg(&script));
     assert!(report.contains("processed: 20/20"), "{report}");
+}
+
+#[test]
+fn a_throwaway_cluster_prints_its_own_port() {
+    let cluster = Cluster::start(&[]);
+    cluster.restart(&["port=6543"]);
+    assert_eq!(
+        output(cluster.psql().args(["--tuples-only", "--no-align", "--command=SHOW port"])),
+        "6543\n"
+    );
+    assert_eq!(output(cluster.client("printenv").arg("PGPORT")), "6543\n");
 }

@@ -2,12 +2,19 @@
 
 use crate::support::{Cluster, Sql, output, project_file};
 
+fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    page.split(&format!("```{language}\n"))
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap())
+        .collect()
+}
+
 /// Runs a page's `sql` blocks in order, in one psql session on the database of `make psql`. A page
-/// that creates the extension itself starts without it.
-fn run_page(path: &str) {
+/// that creates the extension itself starts without it. Then runs its `python` blocks as one program,
+/// and returns what that printed.
+fn run_page(path: &str) -> String {
     let page = std::fs::read_to_string(project_file(path)).expect(path);
-    let blocks = page.split("```sql\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let sql: String = blocks.collect();
+    let sql = blocks(&page, "sql").concat();
     assert!(!sql.is_empty(), "{path} has no SQL");
 
     let cluster = Cluster::start(&[]);
@@ -19,6 +26,8 @@ fn run_page(path: &str) {
     let script = cluster.home.join("page.sql");
     std::fs::write(&script, sql).unwrap();
     output(cluster.psql().arg("--file").arg(script).current_dir(project_file(".")));
+    let python = blocks(&page, "python").concat();
+    output(cluster.client(project_file("target/python/bin/python")).args(["-c", &python]))
 }
 
 #[test]
@@ -28,7 +37,13 @@ fn readme() {
 
 #[test]
 fn recipes() {
-    run_page("docs/recipes.md");
+    let printed = run_page("docs/recipes.md");
+    assert_eq!(printed, "['Station', 'Harbour']\n['Station', 'Forum']\n".repeat(2));
+}
+
+#[test]
+fn choice() {
+    run_page("docs/choice.md");
 }
 
 #[test]
