@@ -70,7 +70,7 @@ impl Writer<'_> {
                 "fine {compare} {}",
                 self.value(format!("{small}.0000000000000000000003"), "numeric")
             ),
-            11 | 15 | 16 => format!("price + minutes > {large}"),
+            11 | 15 | 16 => format!("price + minutes > {large} + 30"),
             12 => format!("minutes < {}", self.value("NULL", "integer")),
             13 => format!("minutes IN (3, {large}, 20, 21)"),
             14 => format!("{} > 2", self.value(small, "integer")),
