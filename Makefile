@@ -65,3 +65,12 @@ bench: test-deps stage
 
 bench-quick: test-deps stage
 	@scripts/bench --quick $(BENCH)
+
+# Outside CI. The soak runs for TIME seconds, and so does each of the FUZZ targets.
+TIME ?= 60
+.PHONY: soak fuzz
+soak: stage
+	@MLR_SECONDS=$(TIME) MLR_SEED=$(SEED) scripts/test-rust long soak::
+
+fuzz: stage
+	@MLR_SEED=$(SEED) scripts/fuzz $(TIME) $(FUZZ)

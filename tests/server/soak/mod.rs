@@ -1,0 +1,194 @@
+//! `make soak`: writers, VACUUM, crashes, a standby and readers, over every shape of index and every
+//! form of query. Each answer is compared with what a plain scan gives in the same snapshot.
+
+mod items;
+mod question;
+
+use std::process::Command;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use postgres::{Client, Error, IsolationLevel, NoTls};
+
+use crate::long::{length_and_seed, say};
+use crate::support::{Cluster, Sql, output, wait_until};
+use items::INDEXES;
+use question::Question;
+
+/// The writers keep the table near this size.
+const ROWS: usize = 2500;
+const QUESTIONS_PER_SNAPSHOT: usize = 40;
+
+#[derive(Default)]
+struct Counts {
+    comparisons: AtomicU64,
+    on_standby: AtomicU64,
+    through_index: AtomicU64,
+    writes: AtomicU64,
+    vacuums: AtomicU64,
+}
+
+type Step = fn(&mut Client, &mut Rng, &Counts) -> Result<(), Error>;
+
+#[test]
+#[ignore = "runs for MLR_SECONDS, through `make soak`"]
+fn soak() {
+    let (length, seed) = length_and_seed();
+    let primary =
+        Cluster::start(&["shared_buffers=4MB", "wal_keep_size=512MB", "deadlock_timeout=20ms"]);
+    items::create(&mut primary.connect(), ROWS);
+    let standby =
+        primary.standby(&["max_standby_streaming_delay=-1", "wal_retrieve_retry_interval=20ms"]);
+
+    let (mut rng, counts, started) = (Rng::with_seed(seed), Counts::default(), Instant::now());
+    let mut crashes = 0;
+    while started.elapsed() < length {
+        standby.wait_for_replay_of(&primary);
+        round(&primary, &standby, &mut rng, &counts);
+        crashes += 1;
+        let mut db = primary.connect();
+        INDEXES.iter().for_each(|index| db.run(&format!("SELECT mlr_check('{}', true)", index.0)));
+        if crashes % 50 == 0 {
+            report(&counts, crashes, started);
+        }
+    }
+    report(&counts, crashes, started);
+    assert!(counts.through_index.load(SeqCst) > 0 && counts.on_standby.load(SeqCst) > 0);
+}
+
+fn report(counts: &Counts, crashes: u64, started: Instant) {
+    let Counts { comparisons, on_standby, through_index, writes, vacuums } = counts;
+    say(&format!(
+        "{} s: {comparisons:?} comparisons ({through_index:?} through an mlr index, {on_standby:?} on \
+         the standby), {crashes} crashes, {writes:?} writes, {vacuums:?} vacuums and rebuilds.",
+        started.elapsed().as_secs()
+    ));
+}
+
+/// Runs the whole load for a moment, and ends it with a crash. Both servers are up again afterwards.
+fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
+    let steps: [(&Cluster, Step); 5] =
+        [(primary, write), (primary, write), (primary, maintain), (primary, read), (standby, read)];
+    let clients = steps.map(|(cluster, step)| (cluster.connect(), step, rng.fork()));
+    let (crashing, stopping) = (&AtomicBool::new(false), &AtomicBool::new(false));
+    let victim = if rng.u8(..5) == 0 { standby } else { primary };
+    let kills_backend = rng.bool();
+    let recoveries = || victim.log().matches("all server processes terminated").count();
+    let (mut observer, before) = (victim.connect(), recoveries());
+
+    thread::scope(|scope| {
+        for (mut db, step, mut rng) in clients {
+            scope.spawn(move || {
+                while !stopping.load(SeqCst) {
+                    let Err(error) = step(&mut db, &mut rng, counts) else { continue };
+                    match error.code().map(|code| code.code()) {
+                        // A deadlock of two writers, or a conflict with replay.
+                        Some("40P01" | "40001") => {}
+                        None | Some("57P01" | "57P02") if crashing.load(SeqCst) => break,
+                        _ => panic!("{error:?}"),
+                    }
+                }
+            });
+        }
+        thread::sleep(Duration::from_millis(rng.u64(100..1500)));
+        crashing.store(true, SeqCst);
+        // The clients must stop even if the crash cannot be brought about.
+        let crash = scope.spawn(|| {
+            if kills_backend {
+                let pid: i32 = observer.value(
+                    "SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend'
+                     ORDER BY pid = pg_backend_pid(), state <> 'active', random() LIMIT 1",
+                );
+                output(Command::new("bash").args(["-c", &format!("kill -KILL {pid}")]));
+                wait_until("the server has noticed", || recoveries() > before);
+            } else {
+                victim.pg_ctl(&["stop", "--mode=immediate"]);
+            }
+        });
+        let outcome = crash.join();
+        stopping.store(true, SeqCst);
+        outcome.expect("the crash is brought about");
+    });
+    if !kills_backend {
+        victim.restart(&[]);
+    }
+    wait_until("the server has recovered", || victim.config().connect(NoTls).is_ok());
+}
+
+/// One transaction: new rows, scattered or in a burst; changes; and deletes that empty whole leaves.
+fn write(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+    let at = rng.i32(0..1990);
+    let new = match rng.u8(..6) {
+        0 => items::new_rows(250, Some(at)),
+        _ => items::new_rows(rng.usize(1..60), None),
+    };
+    let doomed = match rng.u8(..3) {
+        0 => format!("a BETWEEN {at} - 150 AND {at} + 150"),
+        1 => format!("day = date '2027-01-01' + {}", at % 40),
+        _ => "id < (SELECT min(id) + 200 FROM items)".to_owned(),
+    };
+    let locked = |filter: &str| {
+        format!("ctid = ANY (ARRAY(SELECT ctid FROM items WHERE {filter} FOR UPDATE SKIP LOCKED))")
+    };
+    let mut tx = db.transaction()?;
+    tx.batch_execute(&format!(
+        "INSERT INTO items {new};
+         UPDATE items SET note = note + 1, c = greatest(c - id % 2, 0) WHERE {};
+         DELETE FROM items WHERE (SELECT count(*) FROM items) > {ROWS} AND {}",
+        locked(&format!("a BETWEEN {at} AND {at} + 10")),
+        locked(&doomed)
+    ))?;
+    if rng.u8(..5) == 0 { tx.rollback() } else { tx.commit() }?;
+    counts.writes.fetch_add(1, SeqCst);
+    thread::sleep(Duration::from_millis(rng.u64(..60)));
+    Ok(())
+}
+
+fn maintain(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+    thread::sleep(Duration::from_millis(rng.u64(..250)));
+    match rng.u8(..8) {
+        0 => return db.batch_execute("CHECKPOINT"),
+        1 | 2 => {
+            let index = INDEXES[rng.usize(..INDEXES.len())].0;
+            db.batch_execute(&format!("SELECT mlr_rebuild('{index}')"))?;
+        }
+        // Truncating the table would wait for a moment without readers and writers.
+        _ => db.batch_execute("VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) items")?,
+    }
+    counts.vacuums.fetch_add(1, SeqCst);
+    Ok(())
+}
+
+/// Asks many questions in one snapshot, under settings that favour one kind of plan.
+fn read(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+    const SCANS: &str = "SELECT sum(pg_stat_get_xact_numscans(indexrelid))::bigint
+                         FROM pg_index WHERE indrelid = 'items'::regclass";
+    let mut tx = db.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start()?;
+    let items = items::scan(&mut tx)?;
+    let on_standby: bool = tx.query_one("SELECT pg_is_in_recovery()", &[])?.get(0);
+    let settings = match rng.u8(..8) {
+        0 => "",
+        1 => {
+            "SET LOCAL work_mem = '64kB'; SET LOCAL enable_indexscan = off; SET LOCAL enable_seqscan = off"
+        }
+        2 => "SET LOCAL work_mem = '64kB'; SET LOCAL enable_seqscan = off",
+        _ => "SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off",
+    };
+    tx.batch_execute(settings)?;
+    let count_scans = tx.prepare(SCANS)?;
+    let mut scans: i64 = tx.query_one(&count_scans, &[])?.get(0);
+    for _ in 0..QUESTIONS_PER_SNAPSHOT {
+        let question = Question::random(rng);
+        let sql = question.sql();
+        let mut found: Vec<i64> = tx.query_typed(&sql, &[])?.iter().map(|row| row.get(0)).collect();
+        found.sort_unstable();
+        assert_eq!(found, question.answer(&items), "{settings}; {sql}");
+        let before = std::mem::replace(&mut scans, tx.query_one(&count_scans, &[])?.get(0));
+        counts.comparisons.fetch_add(1, SeqCst);
+        counts.on_standby.fetch_add(on_standby.into(), SeqCst);
+        counts.through_index.fetch_add((scans > before).into(), SeqCst);
+    }
+    tx.commit()
+}

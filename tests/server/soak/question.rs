@@ -1,0 +1,218 @@
+//! A random search of `items` in a random form, and its answer by the definition.
+
+use fastrand::Rng;
+
+use super::items::{COLUMNS, GROUPS, INDEXES, Item};
+
+/// A test of one column, which is a place in `COLUMNS`.
+enum Condition {
+    In(usize, Vec<i32>),
+    Between(usize, i32, i32),
+    IsNull(usize),
+    /// No index decides this one.
+    IdNotMultipleOf(i64),
+}
+
+impl Condition {
+    fn sql(&self) -> String {
+        match *self {
+            Self::In(at, ref numbers) => {
+                let values: Vec<_> =
+                    numbers.iter().map(|number| COLUMNS[at].value(number)).collect();
+                format!("{} IN ({})", COLUMNS[at].name, values.join(", "))
+            }
+            Self::Between(at, low, high) => {
+                let [low, high] = [low, high].map(|number| COLUMNS[at].value(number));
+                format!("{} BETWEEN {low} AND {high}", COLUMNS[at].name)
+            }
+            Self::IsNull(at) => format!("{} IS NULL", COLUMNS[at].name),
+            Self::IdNotMultipleOf(divisor) => format!("id % {divisor} <> 0"),
+        }
+    }
+
+    fn holds(&self, item: &Item) -> bool {
+        match *self {
+            Self::In(at, ref numbers) => item.numbers[at].is_some_and(|it| numbers.contains(&it)),
+            Self::Between(at, low, high) => {
+                item.numbers[at].is_some_and(|it| low <= it && it <= high)
+            }
+            Self::IsNull(at) => item.numbers[at].is_none(),
+            Self::IdNotMultipleOf(divisor) => item.id % divisor != 0,
+        }
+    }
+}
+
+struct Term {
+    column: usize,
+    goal: &'static str,
+    nulls: &'static str,
+}
+
+impl Term {
+    fn cost(&self, item: &Item) -> Option<i32> {
+        match (item.numbers[self.column], self.nulls) {
+            (Some(number), _) => Some(if self.goal == "min" { number } else { -number }),
+            (None, "nulls first") => Some(i32::MIN),
+            (None, "nulls last") => Some(i32::MAX),
+            (None, _) => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Form {
+    Layers(usize),
+    FirstRows(usize),
+    Clause,
+    ThreeSided,
+    Filter,
+}
+
+pub struct Question {
+    form: Form,
+    conditions: Vec<Condition>,
+    groups: Vec<usize>,
+    terms: Vec<Term>,
+}
+
+impl Question {
+    /// One that some index can serve.
+    pub fn random(rng: &mut Rng) -> Self {
+        let mut form = match rng.u8(..8) {
+            0..3 => Form::Layers([1, 1, 2, 4][rng.usize(..4)]),
+            3 => Form::FirstRows(rng.usize(1..60)),
+            4..6 => Form::Clause,
+            6 => Form::ThreeSided,
+            _ => Form::Filter,
+        };
+        let columns = INDEXES[rng.usize(..INDEXES.len())].1;
+        let (groups, ordered) = columns.split_at(columns.partition_point(|&it| it < GROUPS));
+        let mut chosen = ordered.to_vec();
+        if rng.bool() {
+            rng.shuffle(&mut chosen);
+        }
+        chosen.truncate([1, 2, 2, 2, 3, 4][rng.usize(..6)]);
+        let term = |&column: &usize| Term {
+            column,
+            goal: ["min", "max"][rng.usize(..2)],
+            nulls: ["", "", "nulls first", "nulls last"][rng.usize(..4)],
+        };
+        let mut terms: Vec<_> = chosen.iter().map(term).collect();
+        let range = |rng: &mut Rng, column: usize| {
+            let [a, b] = [(); 2].map(|()| rng.i32(0..COLUMNS[column].values));
+            Condition::Between(column, a.min(b), a.max(b))
+        };
+        if matches!(form, Form::ThreeSided) {
+            // Both must be numbers.
+            if terms.len() == 2 && chosen.iter().all(|&column| column < 6) {
+                terms.iter_mut().for_each(|term| term.nulls = "");
+                return Self {
+                    form,
+                    conditions: vec![range(rng, chosen[0])],
+                    groups: vec![],
+                    terms,
+                };
+            }
+            form = Form::Clause;
+        }
+
+        let mut conditions = Vec::new();
+        for &column in columns {
+            let some = (0..rng.usize(1..4)).map(|_| rng.i32(0..COLUMNS[column].values)).collect();
+            match (column < GROUPS, rng.u8(..20)) {
+                (_, 0) => conditions.push(Condition::IsNull(column)),
+                (true, ..12) => conditions.push(Condition::In(column, some)),
+                (false, ..6) => conditions.push(range(rng, column)),
+                _ => {}
+            }
+        }
+        conditions.extend((rng.u8(..4) == 0).then(|| Condition::IdNotMultipleOf(rng.i64(2..5))));
+        let groups = groups.iter().copied().filter(|_| rng.u8(..3) == 0).collect();
+        Self { form, conditions, groups, terms }
+    }
+
+    /// A query for ids.
+    pub fn sql(&self) -> String {
+        let each = |text: &dyn Fn(&Term, &str) -> String| {
+            let texts = self.terms.iter().map(|term| text(term, COLUMNS[term.column].name));
+            texts.collect::<Vec<_>>().join(", ")
+        };
+        let conditions = self.conditions.iter().map(Condition::sql).chain(["true".to_owned()]);
+        let filter = conditions.collect::<Vec<_>>().join(" AND ");
+        let groups: Vec<_> = self.groups.iter().map(|&group| COLUMNS[group].name).collect();
+        let rank = format!(
+            "skyline_rank('{}', {}) OVER ({}{})",
+            each(&|term, _| format!("{} {}", term.goal, term.nulls)),
+            each(&|_, name| name.to_owned()),
+            if groups.is_empty() { "" } else { "PARTITION BY " },
+            groups.join(", ")
+        );
+        match (self.form, &self.conditions[..]) {
+            (Form::Layers(layers), _) => format!(
+                "SELECT id FROM (SELECT id, {rank} AS layer FROM items WHERE {filter}) r
+                 WHERE layer <= {layers}"
+            ),
+            (Form::FirstRows(rows), _) => {
+                format!("SELECT id FROM items WHERE {filter} ORDER BY {rank}, id LIMIT {rows}")
+            }
+            (Form::ThreeSided, &[Condition::Between(x, a, b)]) => format!(
+                "SELECT id FROM skyline_3sided(NULL::items, {}, {}, {}, NULL, {})",
+                each(&|_, name| format!("'{name}'")),
+                COLUMNS[x].value(a),
+                COLUMNS[x].value(b),
+                each(&|term, _| format!("'{}'", term.goal))
+            ),
+            (Form::Clause | Form::ThreeSided, _) => format!(
+                "SELECT id FROM skyline_of(NULL::items, '{}{}', $${filter}$$)",
+                groups.iter().map(|group| format!("{group} diff, ")).collect::<String>(),
+                each(&|term, name| format!("{name} {} {}", term.goal, term.nulls))
+            ),
+            (Form::Filter, _) => format!("SELECT id FROM items WHERE {filter}"),
+        }
+    }
+
+    /// The ids of the answer, in rising order.
+    pub fn answer(&self, items: &[Item]) -> Vec<i64> {
+        let passing = items.iter().filter(|item| self.conditions.iter().all(|it| it.holds(item)));
+        let (depth, rows) = match self.form {
+            Form::Layers(layers) => (layers, usize::MAX),
+            Form::FirstRows(rows) => (rows, rows),
+            Form::Clause | Form::ThreeSided => (1, usize::MAX),
+            Form::Filter => (0, usize::MAX),
+        };
+        let mut ranked = self.rank(passing, depth);
+        if matches!(self.form, Form::Layers(_) | Form::Clause | Form::ThreeSided) {
+            ranked.retain(|row| row.0 <= depth);
+        }
+        ranked.sort_unstable();
+        let mut ids: Vec<_> = ranked.iter().take(rows).map(|row| row.1).collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// Each row's layer and id. Rows deeper than `depth` get one more than that, and rows without a
+    /// rank come after them.
+    fn rank<'a>(&self, items: impl Iterator<Item = &'a Item>, depth: usize) -> Vec<(usize, i64)> {
+        let (mut ranked, mut points) = (Vec::new(), Vec::new());
+        for item in items {
+            let group: Vec<_> = self.groups.iter().map(|&group| item.numbers[group]).collect();
+            match self.terms.iter().map(|term| term.cost(item)).collect::<Option<Vec<_>>>() {
+                Some(costs) => points.push((group, costs, item.id)),
+                None => ranked.push((usize::MAX, item.id)),
+            }
+        }
+        points.sort_unstable();
+        for group in points.chunk_by(|a, b| a.0 == b.0) {
+            let mut layers = vec![Vec::<&[i32]>::new(); depth];
+            for (_, costs, id) in group {
+                let dominates =
+                    |it: &&[i32]| it.iter().zip(costs).all(|(a, b)| a <= b) && it != costs;
+                let above =
+                    layers.iter().take_while(|layer| layer.iter().rev().any(dominates)).count();
+                layers.get_mut(above).into_iter().for_each(|layer| layer.push(costs));
+                ranked.push((above + 1, *id));
+            }
+        }
+        ranked
+    }
+}
