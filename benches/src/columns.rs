@@ -34,7 +34,8 @@ impl Spread {
             Self::Independent => {}
             Self::Anticorrelated => {
                 let mean = row.iter().sum::<f64>() / row.len() as f64;
-                let offset = (0..4).map(|_| rng.f64()).sum::<f64>() / 4.0;
+                // Nearly normal, with a deviation of 0.05.
+                let offset = (0..4).map(|_| rng.f64()).sum::<f64>() / 12.0;
                 row.iter_mut().for_each(|value| *value = (*value - mean + 1.0 + offset) / 3.0);
             }
             Self::Front => {

@@ -88,6 +88,11 @@ impl Options {
         sizes
     }
 
+    /// Whether the sizes were asked for, so that no case is to be left out for its cost.
+    pub fn has_sizes(&self) -> bool {
+        !self.sizes.is_empty()
+    }
+
     pub fn workloads(&self, own: &[Workload]) -> Vec<Workload> {
         chosen(&self.workloads, own)
     }
@@ -99,7 +104,7 @@ impl Options {
     /// Each workload at each size. Unless they were asked for, only the headline workloads get other
     /// sizes than the mode's usual one, and only independent data gets more than a million rows.
     pub fn tables(&self, workloads: &[Workload], sizes: &[usize]) -> Vec<(Workload, usize)> {
-        let was_asked = !self.sizes.is_empty() || !self.workloads.is_empty();
+        let was_asked = self.has_sizes() || !self.workloads.is_empty();
         let is_standard = |workload: &Workload, rows: usize| match workload {
             Workload::Independent => true,
             Workload::Diagonal => rows <= MILLION,

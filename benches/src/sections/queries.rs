@@ -69,7 +69,7 @@ pub fn run(
         table.warm(server)?;
         libraries.load_points(&data)?;
 
-        for width in options.widths(&Width::ALL) {
+        for width in options.widths(if rows == judged { &Width::ALL } else { &[Width::Tenth] }) {
             let ranges =
                 Ranges::generate(&data, Shape::DECLARED, width, options.affordable(width, rows));
             let outcomes = race(server, &table, &ranges, &contenders, options.rounds())?;
