@@ -14,12 +14,12 @@ use postgres::{Client, Error, IsolationLevel, NoTls};
 
 use crate::long::{length_and_seed, say};
 use crate::support::{Cluster, Sql, output, wait_until};
-use items::INDEXES;
+use items::{INDEXES, Item};
 use question::Question;
 
 /// The writers keep the table near this size.
-const ROWS: usize = 2500;
-const QUESTIONS_PER_SNAPSHOT: usize = 40;
+const ROWS: usize = 800;
+const QUESTIONS_PER_SNAPSHOT: usize = 100;
 
 #[derive(Default)]
 struct Counts {
@@ -121,7 +121,7 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
 fn write(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
     let at = rng.i32(0..1990);
     let new = match rng.u8(..6) {
-        0 => items::new_rows(250, Some(at)),
+        0 => items::new_rows(150, Some(at)),
         _ => items::new_rows(rng.usize(1..60), None),
     };
     let doomed = match rng.u8(..3) {
@@ -142,7 +142,7 @@ fn write(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
     ))?;
     if rng.u8(..5) == 0 { tx.rollback() } else { tx.commit() }?;
     counts.writes.fetch_add(1, SeqCst);
-    thread::sleep(Duration::from_millis(rng.u64(..60)));
+    thread::sleep(Duration::from_millis(rng.u64(..100)));
     Ok(())
 }
 
@@ -184,7 +184,12 @@ fn read(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
         let sql = question.sql();
         let mut found: Vec<i64> = tx.query_typed(&sql, &[])?.iter().map(|row| row.get(0)).collect();
         found.sort_unstable();
-        assert_eq!(found, question.answer(&items), "{settings}; {sql}");
+        let wanted = question.answer(&items);
+        if found != wanted {
+            let differs = |item: &&Item| found.contains(&item.id) != wanted.contains(&item.id);
+            let rows: Vec<_> = items.iter().filter(differs).map(|it| (it.id, it.numbers)).collect();
+            panic!("{settings}; {sql}\n found {found:?}\nwanted {wanted:?}\nin one only: {rows:?}");
+        }
         let before = std::mem::replace(&mut scans, tx.query_one(&count_scans, &[])?.get(0));
         counts.comparisons.fetch_add(1, SeqCst);
         counts.on_standby.fetch_add(on_standby.into(), SeqCst);

@@ -122,7 +122,7 @@ impl Question {
             match (column < GROUPS, rng.u8(..20)) {
                 (_, 0) => conditions.push(Condition::IsNull(column)),
                 (true, ..12) => conditions.push(Condition::In(column, some)),
-                (false, ..6) => conditions.push(range(rng, column)),
+                (false, ..8) => conditions.push(range(rng, column)),
                 _ => {}
             }
         }
