@@ -58,6 +58,20 @@ fn soak() {
     assert!(counts.through_index.load(SeqCst) > 0 && counts.on_standby.load(SeqCst) > 0);
 }
 
+/// The same steps, one after the other in one session.
+#[test]
+fn every_form_of_query_is_right_on_every_shape_of_index() {
+    let cluster = Cluster::start(&[]);
+    let (mut db, mut rng, counts) = (cluster.connect(), Rng::with_seed(1), Counts::default());
+    db.run("SELECT setseed(0)");
+    items::create(&mut db, ROWS);
+    for _ in 0..40 {
+        write(&mut db, &mut rng, &counts).unwrap();
+        read(&mut db, &mut rng, &counts).unwrap();
+    }
+    assert!(counts.through_index.into_inner() > counts.comparisons.into_inner() / 2);
+}
+
 fn report(counts: &Counts, crashes: u64, started: Instant) {
     let Counts { comparisons, on_standby, through_index, writes, vacuums } = counts;
     say(&format!(
