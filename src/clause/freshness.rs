@@ -45,6 +45,7 @@ pub fn add_settings(key: &mut Vec<u8>) {
             pg_sys::Transform_null_equals,
             pg_sys::Array_nulls,
             pg_sys::enable_indexscan,
+            pg_sys::enable_seqscan,
             ENABLE_PUSHDOWN.get(),
         ];
         key.extend(switches.map(u8::from));

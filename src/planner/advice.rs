@@ -49,7 +49,7 @@ impl Advice {
         let (name, wanted) = (deparse::relation(oid), self.columns(table, skyline));
         let is_improvable = match choice {
             Ok(walk) => {
-                self.describe(table, &name, walk);
+                self.describe(table, &name, skyline, walk);
                 let checked: Vec<_> =
                     walk.found.others.iter().flat_map(|it| it.clause().parts()).collect();
                 let is_missing = |&(column, _): &Column| {
@@ -84,10 +84,10 @@ impl Advice {
         }
     }
 
-    fn describe(&mut self, table: Rel, name: &str, walk: &Walk) {
+    fn describe(&mut self, table: Rel, name: &str, skyline: &Skyline, walk: &Walk) {
         let found = &walk.found;
         let fit = match () {
-            () if !found.is_in_order() => "in another order than the terms'",
+            () if !found.is_in_order(skyline) => "in another order than the terms'",
             () if found.is_four_sided() => "with a bound on the wanted end of its second column",
             () if found.is_declared_direction() => "in its declared direction",
             () => "in another direction than it declares",

@@ -151,21 +151,33 @@ impl Match {
     }
 
     /// Whether no row that the walk accepts is beaten by a later one.
-    pub fn is_in_order(&self) -> bool {
+    pub fn is_in_order(&self, skyline: &Skyline) -> bool {
         let is_apart = |column: usize| {
             self.is_one_group(column)
                 || self.terms.iter().any(|it| it.goal.is_none() && it.column == column)
         };
-        let leading = self.goals().count().min(2);
-        (0..self.groups.len()).all(is_apart)
-            && (0..leading).all(|column| self.goals().any(|(own, _)| own == column))
+        let is_declared = |column: usize| {
+            self.goals()
+                .find(|&(own, _)| own == column)
+                .map(|(_, goal)| goal == self.declared[column])
+        };
+        // Within a run of equal x, only the paper's query can meet y from either end.
+        let y_follows = match (is_declared(0), is_declared(1)) {
+            (None, _) => false,
+            (Some(x), Some(y)) => x == y && !skyline.criteria.has_late_goals,
+            (Some(_), None) => self.goals().count() == 1,
+        };
+        (self.is_planar(skyline) && skyline.criteria.is_skyline())
+            || (y_follows && (0..self.groups.len()).all(is_apart))
     }
 
-    /// Whether it is the paper's query: the skyline of x and y, within one group.
+    /// Whether it has the shape of the paper's query: x and y in one group, with conditions on no
+    /// other column.
     pub fn is_planar(&self, skyline: &Skyline) -> bool {
         (0..self.groups.len()).all(|column| self.is_one_group(column))
             && self.goals().count() == 2
             && self.goals().all(|(column, _)| column < 2)
+            && self.on_ordered.iter().all(|it| it.test.column < 2)
             && skyline.goals().iter().all(|(term, _)| term.nulls.is_none())
     }
 

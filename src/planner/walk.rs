@@ -83,12 +83,12 @@ impl Walk {
                 .map(|restrictions| table.share(restrictions).max(1e-9));
         let entries = (found.index.entries() * in_index).max(1.0);
         let kept = cost::kept_rows(table, skyline, entries * passing);
-        let accepted = if found.is_in_order() { kept } else { (DISORDER * kept).min(entries) };
+        let is_in_order = found.is_in_order(skyline);
+        let accepted = if is_in_order { kept } else { (DISORDER * kept).min(entries) };
         let rejected = (accepted / passing).min(entries).max(accepted) - accepted;
 
         let leaves = (found.index.pages() * in_stretch).max(1.0);
-        let only_on_plane = found.on_ordered.iter().all(|it| it.test.column < 2);
-        let prunes_well = found.is_planar(skyline) && only_on_plane && !found.is_four_sided();
+        let prunes_well = found.is_planar(skyline) && !found.is_four_sided();
         let follows_lists =
             prunes_well && found.is_declared_direction() && skyline.criteria.is_skyline();
         let unbeaten = (accepted + rejected) * in_stretch / in_index;
@@ -104,7 +104,7 @@ impl Walk {
         let budget = Budget {
             work: (WASTE * scan_work).max(SMALL),
             charges_pages: !prunes_well && leaves * PAGE > scan_work.max(SMALL),
-            charges_accepted: !found.is_in_order(),
+            charges_accepted: !is_in_order,
             expected_pages: found.others.is_empty().then_some(leaves + 4.0),
         };
         let waste = (rejected + if budget.charges_accepted { accepted } else { 0.0 }) * FETCH
@@ -112,7 +112,7 @@ impl Walk {
         let is_risky = budget.charges_pages || budget.charges_accepted || !found.others.is_empty();
         // A scan's sieve has more to do for a row that it keeps than a fetch takes.
         let is_faster = work <= (scan_work + kept * FETCH).max(SMALL) && waste <= budget.work;
-        is_faster.then(|| Self {
+        (is_faster || !root::settings().table_scans).then(|| Self {
             table,
             found,
             budget: is_risky.then_some(budget),

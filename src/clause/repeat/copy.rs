@@ -88,13 +88,7 @@ impl RelationCopy {
             ranked
         });
         let tree = LinearTree::build(points, options::method(), &mut check_interrupts);
-        // SAFETY: both contexts are live.
-        unsafe {
-            pg_sys::MemoryContextSetParent(
-                context.run(|| pg_sys::CurrentMemoryContext),
-                parent.run(|| pg_sys::CurrentMemoryContext),
-            )
-        };
+        context.set_parent(parent);
         Some(Self { context, desc, viewer: viewer.into(), rows, kinds, is_flipped, ranked, tree })
     }
 

@@ -14,6 +14,7 @@ pub struct Root(*mut pg_sys::PlannerInfo);
 /// The planner's settings.
 pub struct Settings {
     pub index_scans: bool,
+    pub table_scans: bool,
     pub operator_cost: f64,
     pub row_cost: f64,
     pub page_cost: f64,
@@ -24,6 +25,7 @@ pub fn settings() -> Settings {
     unsafe {
         Settings {
             index_scans: pg_sys::enable_indexscan,
+            table_scans: pg_sys::enable_seqscan,
             operator_cost: pg_sys::cpu_operator_cost,
             row_cost: pg_sys::cpu_tuple_cost,
             page_cost: pg_sys::seq_page_cost,

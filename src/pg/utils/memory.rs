@@ -33,6 +33,12 @@ impl Context {
         })
     }
 
+    /// From now on it lives as long as `parent`, which is not one of its own children.
+    pub fn set_parent(self, parent: Self) {
+        // SAFETY: both contexts are live.
+        unsafe { pg_sys::MemoryContextSetParent(self.0, parent.0) };
+    }
+
     /// Runs `body` with this as the current context. After an error, the abort resets it.
     #[inline]
     pub fn run<R>(self, body: impl FnOnce() -> R) -> R {

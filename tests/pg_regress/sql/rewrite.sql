@@ -36,12 +36,14 @@ SELECT plan('SELECT * FROM ranked WHERE layer = 1', 'ANALYZE');
 SELECT plan('SELECT * FROM ranked WHERE layer BETWEEN 2 AND 3');
 SELECT plan($$SELECT * FROM cars ORDER BY skyline_rank('min, min', price, km) OVER (), price LIMIT 20 OFFSET 20$$);
 SET plan_cache_mode = force_generic_plan;
+SET enable_bitmapscan = off;
 PREPARE search (text, integer, integer) AS
 SELECT id FROM (SELECT id, skyline_rank($1, price, km) OVER () AS layer FROM cars WHERE price < $2) r WHERE layer < $3;
 SELECT plan($$EXECUTE search('min, min', 9000, 3)$$);
 -- Goals that are wrong get the error that they would get with no rewrite.
 EXECUTE search('min, cheap', 9000, 3);
 EXECUTE search(NULL, 9000, 3);
+RESET enable_bitmapscan;
 RESET plan_cache_mode;
 
 -- Few rows are fetched for several layers, for a page, and for a bound from a subquery.
@@ -168,6 +170,14 @@ SET min_parallel_table_scan_size = 0;
 CREATE TEMP TABLE floors AS SELECT 100 AS least;
 SELECT is_same($$SELECT sum(a) FROM cube JOIN (SELECT *, skyline_rank('min, min', price, km) OVER () AS layer
     FROM cars WHERE price > (SELECT least FROM floors)) r ON r.id % 20 = cube.g WHERE layer = 1$$);
+-- With a condition on a further column, a run of equal x may be met worst y first.
+CREATE TABLE runs AS SELECT i % 3 AS x, pick(i, 1000) AS y, i % 4 AS z FROM generate_series(1, 3000) i;
+CREATE INDEX ON runs USING mlr (x min, y min, z);
+ANALYZE runs;
+SET enable_seqscan = off;
+SELECT is_same(format($$SELECT * FROM (SELECT *, skyline_rank(%L, x, y) OVER () AS layer FROM runs WHERE z >= 1) r WHERE layer = 1$$, goals))
+FROM unnest(ARRAY['min, max', 'max, min', 'max, max']) goals;
+RESET enable_seqscan;
 -- An arm of UNION ALL has another collation than the whole.
 RESET ALL;
 CREATE TABLE words AS SELECT i AS x, -i AS y, (ARRAY['a', 'B'])[1 + i % 2] AS word FROM generate_series(1, 50) i;

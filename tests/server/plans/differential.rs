@@ -14,16 +14,17 @@ pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<Str
     for _ in 0..count {
         let Search { sql, values, needs_all_rows, call } = Search::random(&mut rng, table);
         let mode = if rng.bool() { "force_generic_plan" } else { "force_custom_plan" };
+        let scans = rng.u8(..3) == 0;
         let memory = if rng.u8(..4) == 0 { "64kB" } else { "4MB" };
         let arguments =
             if values.is_empty() { String::new() } else { format!("({})", values.join(", ")) };
         let (execute, what) = (
             format!("EXECUTE search{arguments}"),
-            format!("{sql} with {values:?}, {mode}, {memory}"),
+            format!("{sql} with {values:?}, {mode}, {memory}, {scans}"),
         );
         let prepare = |is_on: bool| {
             format!(
-                "DEALLOCATE ALL; SET plan_cache_mode = {mode}; SET work_mem = '{memory}';
+                "DEALLOCATE ALL; SET plan_cache_mode = {mode}; SET work_mem = '{memory}'; SET enable_seqscan = {scans};
                  SET mlr.enable_rewrite = {is_on}; PREPARE search AS {sql}"
             )
         };
@@ -90,13 +91,20 @@ fn with_indexes_of_groups_and_further_columns() {
     let plans = one_table(
         "CREATE INDEX by_route ON offers USING mlr
              (route diff, price min, minutes min, stops min, rating max, departs, refundable, fine);
+         CREATE INDEX by_stops ON offers USING mlr (stops, minutes, departs, refundable);
          CREATE INDEX by_both ON offers USING mlr (airline diff, route diff, minutes, price)",
         2,
     );
     assert_often(
         &plans,
         5,
-        &["Index Name: by_route", "Index Name: by_both", "route DIFF", "Passes: 2"],
+        &[
+            "Index Name: by_route",
+            "Index Name: by_both",
+            "Index Name: by_stops",
+            "route DIFF",
+            "Passes: 2",
+        ],
     );
 }
 

@@ -96,8 +96,9 @@ impl Writer<'_> {
     fn terms(&mut self) -> Vec<(&'static str, String)> {
         let mut columns =
             ["price", "minutes", "stops", "rating", "departs", "refundable", "fine"].to_vec();
-        match self.rng.u8(..8) {
+        match self.rng.u8(..11) {
             0..=3 => {}
+            8..=10 => columns[..3].copy_from_slice(&["stops", "minutes", "price"]),
             4 => columns.swap(0, 1),
             5 => columns[1] = self.one_of(&["price + stops", "price", "route"]),
             _ => self.rng.shuffle(&mut columns),
