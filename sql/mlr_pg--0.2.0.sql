@@ -10,7 +10,7 @@ CREATE FUNCTION mlr_handler(internal) RETURNS index_am_handler
 COMMENT ON FUNCTION mlr_handler(internal) IS 'Handler of the index access method mlr';
 
 CREATE ACCESS METHOD mlr TYPE INDEX HANDLER mlr_handler;
-COMMENT ON ACCESS METHOD mlr IS 'MLR-tree: an index of two columns for skyline queries';
+COMMENT ON ACCESS METHOD mlr IS 'MLR-tree: an index for skyline queries';
 
 CREATE OPERATOR FAMILY mlr_ops USING mlr;
 COMMENT ON OPERATOR FAMILY mlr_ops USING mlr IS 'Comparisons of numbers, dates and times';
@@ -20,27 +20,43 @@ CREATE OPERATOR CLASS mlr_ops DEFAULT FOR TYPE anyelement USING mlr FAMILY mlr_o
     AS STORAGE anyelement;
 CREATE OPERATOR CLASS min FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
 CREATE OPERATOR CLASS max FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
-COMMENT ON OPERATOR CLASS mlr_ops USING mlr IS 'max for the first column, min for the second';
+COMMENT ON OPERATOR CLASS mlr_ops USING mlr IS 'max for the first ordered column, min for the others';
 COMMENT ON OPERATOR CLASS min USING mlr IS 'Lower values of this column are better';
 COMMENT ON OPERATOR CLASS max USING mlr IS 'Higher values of this column are better';
 
--- The family has the comparisons that a B-tree has for the same types.
+-- Groups have no order, so their family has only equality.
+CREATE OPERATOR FAMILY diff USING mlr;
+COMMENT ON OPERATOR FAMILY diff USING mlr IS 'Equality of the types that an mlr index can group by';
+CREATE OPERATOR CLASS diff FOR TYPE anyelement USING mlr FAMILY diff AS STORAGE anyelement;
+COMMENT ON OPERATOR CLASS diff USING mlr IS 'Each value of this leading column is a group of its own';
+
+-- Each family has the comparisons that a B-tree has for the same types.
 DO $$
 DECLARE
     member record;
 BEGIN
     FOR member IN
-        SELECT o.amopstrategy, o.amopopr::pg_catalog.regoperator
+        SELECT own.family, o.amopstrategy, o.amopopr::pg_catalog.regoperator
         FROM pg_catalog.pg_amop o
         JOIN pg_catalog.pg_opfamily f ON f.oid OPERATOR(pg_catalog.=) o.amopfamily
         JOIN pg_catalog.pg_am m ON m.oid OPERATOR(pg_catalog.=) f.opfmethod
+        JOIN (VALUES ('mlr_ops', '{integer_ops,float_ops,numeric_ops,datetime_ops,time_ops,
+                                   bool_ops,interval_ops,money_ops}'::pg_catalog.name[]),
+                     ('diff', '{integer_ops,text_ops,bpchar_ops,bytea_ops,uuid_ops,bool_ops,enum_ops,
+                                datetime_ops,time_ops,interval_ops}'::pg_catalog.name[]))
+                 own(family, sources)
+            ON f.opfname OPERATOR(pg_catalog.=) ANY (own.sources)
         WHERE m.amname OPERATOR(pg_catalog.=) 'btree'
-          AND f.opfname OPERATOR(pg_catalog.=)
-              ANY ('{integer_ops,float_ops,numeric_ops,datetime_ops,time_ops}'::pg_catalog.name[])
           AND o.oid OPERATOR(pg_catalog.<) '16384'
+          AND (own.family OPERATOR(pg_catalog.=) 'mlr_ops'
+               -- Of different types, only integers share their keys.
+               OR o.amopstrategy OPERATOR(pg_catalog.=) '3'
+                  AND o.amoplefttype OPERATOR(pg_catalog.<>) 'pg_catalog.name'::pg_catalog.regtype::pg_catalog.oid
+                  AND (o.amoplefttype OPERATOR(pg_catalog.=) o.amoprighttype
+                       OR f.opfname OPERATOR(pg_catalog.=) 'integer_ops'))
     LOOP
-        EXECUTE pg_catalog.format('ALTER OPERATOR FAMILY mlr_ops USING mlr ADD OPERATOR %s %s',
-                                  member.amopstrategy, member.amopopr);
+        EXECUTE pg_catalog.format('ALTER OPERATOR FAMILY %I USING mlr ADD OPERATOR %s %s',
+                                  member.family, member.amopstrategy, member.amopopr);
     END LOOP;
 END $$;
 
@@ -170,3 +186,40 @@ BEGIN
         EXECUTE pg_catalog.format('ALTER FUNCTION %s SUPPORT mlr_support', supported);
     END LOOP;
 END $$;
+
+-- From a skyline to a choice
+
+CREATE FUNCTION skyline_margin(goals text, scales double precision[], VARIADIC "any")
+    RETURNS double precision
+    AS 'MODULE_PATHNAME', 'mlr_skyline_margin' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION skyline_margin(text, double precision[], "any") IS
+    'How far a row is behind: the most scales by which some row is better on every term';
+
+CREATE FUNCTION skyline_pick(goals text, k bigint, VARIADIC "any") RETURNS integer
+    AS 'MODULE_PATHNAME', 'mlr_skyline_pick' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION skyline_pick(text, bigint, "any") IS
+    '1 to k for k rows that stand for the skyline, the knee first, and NULL for all others';
+
+CREATE FUNCTION skyline_crowding(goals text, VARIADIC "any") RETURNS double precision
+    AS 'MODULE_PATHNAME', 'mlr_skyline_crowding' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION skyline_crowding(text, "any") IS
+    'Crowding distance of a row within its Pareto layer, as in NSGA-II';
+
+CREATE FUNCTION skyline_beaten_by(goals text, id anyelement, VARIADIC "any") RETURNS anyelement
+    AS 'MODULE_PATHNAME', 'mlr_skyline_beaten_by' LANGUAGE c WINDOW IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION skyline_beaten_by(text, anyelement, "any") IS
+    'The id of a skyline row that dominates this row, or NULL on the skyline';
+
+CREATE FUNCTION mlr_hypervolume_add(internal, text, double precision[], VARIADIC "any")
+    RETURNS internal AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION mlr_hypervolume_final(internal) RETURNS double precision
+    AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION mlr_hypervolume_add(internal, text, double precision[], "any") IS
+    'Transition function of skyline_hypervolume';
+COMMENT ON FUNCTION mlr_hypervolume_final(internal) IS 'Final function of skyline_hypervolume';
+
+CREATE AGGREGATE skyline_hypervolume(goals text, reference double precision[], VARIADIC "any") (
+    SFUNC = mlr_hypervolume_add, STYPE = internal, SSPACE = 2048,
+    FINALFUNC = mlr_hypervolume_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE skyline_hypervolume(text, double precision[], "any") IS
+    'The volume that the rows dominate, up to the reference point';

@@ -9,6 +9,8 @@ use crate::pg::planner::root::{self, Root};
 
 /// The least work of reading one row in a scan and dropping it.
 const SCANNED_ROW: f64 = 36.0;
+/// The work of giving one row its layer.
+const RANKED_ROW: f64 = 600.0;
 /// The most work that one unit of the planner's own cost stands for. A scan has about this rate.
 const COST_UNIT: f64 = 3000.0;
 /// The work of starting any scan.
@@ -75,6 +77,11 @@ pub fn of_scan(table: Rel, path: Path) -> f64 {
         }
     };
     START + work
+}
+
+/// The planner's cost of ranking so many rows, which it takes to be next to nothing.
+pub fn of_ranking(rows: f64) -> f64 {
+    from_work(rows * RANKED_ROW)
 }
 
 /// Work as a cost that the planner can compare with its own.

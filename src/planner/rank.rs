@@ -8,7 +8,7 @@ use mlr::key::Goal;
 use pgrx::pg_sys::NodeTag;
 
 use super::skyline::Skyline;
-use super::{depth, place, settings};
+use super::{cost, depth, place, settings};
 use crate::executor::criteria::{Criteria, Depth, set_goals};
 use crate::key::term::{MAX_TERMS, Term};
 use crate::pg::catalog;
@@ -54,7 +54,7 @@ pub fn rewrite_subquery(rel: Rel) -> Option<()> {
     let others =
         restrictions.into_iter().filter(|it| !it.clause().parts().into_iter().any(is_layer));
     rel.set_rows(path.rows() * rel.share(others));
-    if ranking.may_stop_early(rel, path) {
+    if !conditions.is_empty() && ranking.may_stop_early(rel, path) {
         rel.add_path(rel.scan_subquery(path));
         return Some(());
     }
@@ -103,15 +103,23 @@ impl Ranking {
     }
 
     /// Whether the outer query may want only a few partitions, and one of the planner's own paths,
-    /// which ranks them one after another, has the first long before `path` has any.
+    /// which ranks them one after another, has the first long before `path` has any. If so, those
+    /// paths get the true cost of ranking, so that they are chosen for that alone.
     fn may_stop_early(&self, subquery: Rel, path: Path) -> bool {
         let groups: Vec<_> = self.window.partition_by().iter().map(|it| it.expression).collect();
-        subquery.root.wants_first_rows() && !groups.is_empty() && {
-            let groups = self.root.estimate_groups(&groups, self.window.path().rows());
-            subquery
-                .paths()
-                .any(|own| own.startup_cost() + own.cost() / groups < path.cost() / 10.0)
+        if !subquery.root.wants_first_rows() || groups.is_empty() || !self.root.sorts_for_window() {
+            return false;
         }
+        let rows = self.window.path().rows();
+        let (groups, ranking) = (self.root.estimate_groups(&groups, rows), cost::of_ranking(rows));
+        let first_group = |own: Path| (own.cost() + ranking) / groups;
+        let is_sooner =
+            subquery.paths().any(|own| own.startup_cost() + first_group(own) < path.cost() / 4.0);
+        subquery
+            .paths()
+            .filter(|_| is_sooner)
+            .for_each(|own| own.add_costs([first_group(own), first_group(own) + ranking]));
+        is_sooner
     }
 
     /// The nodes give exactly the first layer, so its rank is known without asking.

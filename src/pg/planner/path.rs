@@ -137,6 +137,14 @@ impl Path {
         self.fields().startup_cost
     }
 
+    /// Adds to its cost before the first row, and to its cost in all.
+    pub fn add_costs(self, [startup, total]: [f64; 2]) {
+        // SAFETY: the node is live.
+        let path = unsafe { &mut *self.raw };
+        path.startup_cost += startup;
+        path.total_cost += total;
+    }
+
     /// Keeps it out of parallel workers, unless `is_safe`.
     pub fn restrict_parallel(self, is_safe: bool) {
         // SAFETY: the node is live.

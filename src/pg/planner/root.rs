@@ -64,6 +64,11 @@ impl Root {
         self.fields().tuple_fraction > 0.0
     }
 
+    /// False if its window's PARTITION BY and ORDER BY are absent, or known to be constant.
+    pub fn sorts_for_window(self) -> bool {
+        !self.fields().window_pathkeys.is_null()
+    }
+
     /// Whether FROM has just one relation, after views and subqueries are pulled up.
     pub fn has_one_relation(self) -> bool {
         // SAFETY: the set is null or live.
