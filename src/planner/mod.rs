@@ -10,6 +10,7 @@ pub mod condition;
 mod cost;
 mod depth;
 mod index;
+mod permit;
 mod place;
 mod rank;
 pub mod request;

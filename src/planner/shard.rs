@@ -4,24 +4,21 @@
 //!
 //!     mlr_permit(goals, types, layers, "limit", "offset", group, ..., value, ...)
 //!
-//! It is true of every row, so a shard that makes no use of it is still exact. A shard that does
-//! reads it as a [`Request`] of the statement in whose own WHERE it stands.
+//! It is true of every row, so a shard that makes no use of it is still exact.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use super::request::{Purpose, Request};
 use super::skyline::Skyline;
 use super::{cost, index, settings};
 use crate::executor::condition::Values;
-use crate::executor::criteria::{Depth, set_goals, words};
+use crate::executor::criteria::{Depth, words};
 use crate::key::Kind;
 use crate::key::group::GroupKind;
-use crate::key::term::{MAX_TERMS, Term};
+use crate::key::term::MAX_TERMS;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
-use crate::pg::planner::root::Root;
 
 /// The scan of a foreign table that asks only for its first layers, if that can be sent.
 pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
@@ -66,7 +63,7 @@ fn depth(skyline: &Skyline) -> Option<[Expr; 3]> {
 
 /// Whether the values, of which the first so many are groups, compare the same on any server. The
 /// order of text, in `jsonb` too, depends on each side's collation, and only its equality does not.
-fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
+pub(super) fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
     values.iter().enumerate().all(|(place, &value)| {
         let is_group = place < groups
             && value.unlabelled().as_column().is_some()
@@ -84,7 +81,7 @@ fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
 
 /// The coordinator reads the shard's columns as the foreign table declares them. A type that differs
 /// may order them otherwise, and a precision that does may round two values to one.
-fn type_code(value: Expr, with_precision: bool) -> String {
+pub(super) fn type_code(value: Expr, with_precision: bool) -> String {
     let code = |part: Expr| {
         let base = catalog::base_type(part.type_oid());
         let base = if base == pg_sys::VARCHAROID { pg_sys::TEXTOID } else { base }.to_u32();
@@ -95,43 +92,4 @@ fn type_code(value: Expr, with_precision: bool) -> String {
     };
     let columns = value.parts().into_iter().skip(1).filter(|part| part.as_column().is_some());
     [value].into_iter().chain(columns).map(code).collect::<Vec<_>>().join("/")
-}
-
-/// On the shard: makes a call of the permit the statement's request, if all is as it should be.
-pub fn accept_permit(root: Root, permit: Oid, arguments: &[Expr]) -> Option<()> {
-    let query = Some(root).filter(|root| root.is_top())?.query();
-    let is_permit = |condition: &Expr| condition.as_call().is_some_and(|call| call.0 == permit);
-    let is_plain = query.keeps_rows()
-        && !query.has_limit()
-        && query.order_by().is_empty()
-        && query.request().is_none()
-        && query.conditions().iter().any(is_permit);
-    let ([goals, types, layers, limit, offset], values) = arguments.split_first_chunk()?;
-    (is_plain && settings::ENABLE_REWRITE.get() && !root.is_volatile()).then_some(())?;
-
-    let (goals, types) = (goals.as_text()?, types.as_text()?);
-    let groups = values.len().checked_sub(mlr::goals::parse(&goals).ok()?.len())?;
-    let is_declared = |(code, &value): (&str, &Expr)| {
-        [true, false].into_iter().any(|with_precision| code == type_code(value, with_precision))
-    };
-    let is_sound = types.split(' ').count() == values.len()
-        && types.split(' ').zip(values).all(is_declared)
-        && compares_alike_anywhere(values, groups)
-        && !values.iter().any(|value| value.contains(&[pg_sys::NodeTag::T_SubLink]));
-    is_sound.then_some(())?;
-
-    let purpose = match (layers.as_bigint(), limit.as_bigint()) {
-        (Some(layers), _) => Purpose::Layers(u32::try_from(layers.max(1)).ok()?),
-        (None, limit) => {
-            let skipped = offset.as_constant()?.map_or(Some(0), |_| offset.as_bigint())?;
-            Purpose::Page(limit?.max(0).checked_add(skipped.max(0))?)
-        }
-    };
-    let term = |(place, &value): (usize, &Expr)| Term {
-        column: query.select(value),
-        goal: (place >= groups).then_some(mlr::key::Goal::Min),
-        nulls: None,
-    };
-    let mut terms: Vec<_> = values.iter().enumerate().map(term).collect();
-    set_goals(&mut terms, &goals).then(|| Request { terms, purpose }.add_to(query))
 }

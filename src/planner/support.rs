@@ -3,7 +3,7 @@
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::shard;
+use super::permit;
 use crate::pg::catalog;
 use crate::pg::error::attempt::attempt;
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
@@ -18,7 +18,7 @@ fn support(call: Call) -> Option<Datum> {
     let replacement = hooks::call_to_simplify(call).and_then(|(root, call)| {
         let (function, arguments) = call.as_call()?;
         if catalog::has_symbol(function, c"mlr_permit") {
-            root.and_then(|root| shard::accept_permit(root, function, &arguments));
+            root.and_then(|root| permit::accept(root, function, &arguments));
             // It must not travel further, to where other conditions may not.
             return Some(Expr::boolean(true));
         }

@@ -1,0 +1,50 @@
+//! On a shard: reads the permit that a [coordinator](super::shard) has sent as a [`Request`].
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::request::{Purpose, Request};
+use super::settings;
+use super::shard::{compares_alike_anywhere, type_code};
+use crate::executor::criteria::set_goals;
+use crate::key::term::Term;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::planner::root::Root;
+
+/// Makes a call of the permit the statement's request, if all is as it should be.
+pub fn accept(root: Root, permit: Oid, arguments: &[Expr]) -> Option<()> {
+    let query = Some(root).filter(|root| root.is_top())?.query();
+    let is_permit = |condition: &Expr| condition.as_call().is_some_and(|call| call.0 == permit);
+    let is_plain = query.keeps_rows()
+        && !query.has_limit()
+        && query.order_by().is_empty()
+        && query.request().is_none()
+        && query.conditions().iter().any(is_permit);
+    let ([goals, types, layers, limit, offset], values) = arguments.split_first_chunk()?;
+    (is_plain && settings::ENABLE_REWRITE.get() && !root.is_volatile()).then_some(())?;
+
+    let (goals, types) = (goals.as_text()?, types.as_text()?);
+    let groups = values.len().checked_sub(mlr::goals::parse(&goals).ok()?.len())?;
+    let is_declared = |(code, &value): (&str, &Expr)| {
+        [true, false].into_iter().any(|with_precision| code == type_code(value, with_precision))
+    };
+    let is_sound = types.split(' ').count() == values.len()
+        && types.split(' ').zip(values).all(is_declared)
+        && compares_alike_anywhere(values, groups)
+        && !values.iter().any(|value| value.contains(&[pg_sys::NodeTag::T_SubLink]));
+    is_sound.then_some(())?;
+
+    let purpose = match (layers.as_bigint(), limit.as_bigint()) {
+        (Some(layers), _) => Purpose::Layers(u32::try_from(layers.max(1)).ok()?),
+        (None, limit) => {
+            let skipped = offset.as_constant()?.map_or(Some(0), |_| offset.as_bigint())?;
+            Purpose::Page(limit?.max(0).checked_add(skipped.max(0))?)
+        }
+    };
+    let term = |(place, &value): (usize, &Expr)| Term {
+        column: query.select(value),
+        goal: (place >= groups).then_some(mlr::key::Goal::Min),
+        nulls: None,
+    };
+    let mut terms: Vec<_> = values.iter().enumerate().map(term).collect();
+    set_goals(&mut terms, &goals).then(|| Request { terms, purpose }.add_to(query))
+}
