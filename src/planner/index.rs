@@ -81,7 +81,7 @@ impl Match {
             };
             let column = match term.goal {
                 Some(_) => found.ordered_column(expression),
-                None => (0..found.groups.len()).find(|&column| index.holds(column, expression)),
+                None => found.group_column(expression),
             };
             found.terms.push(Term { column: column.filter(|it| !is_taken(it))?, ..*term });
         }
@@ -99,6 +99,13 @@ impl Match {
         // The planner looks through a cast to `oid`, which orders differently.
         self.index.holds(self.groups.len() + column, expression)
             && Kind::of(expression.type_oid()) == Some(self.ordered[column])
+    }
+
+    /// The planner looks through a cast to `char`, whose groups are coarser than those of `text`.
+    fn group_column(&self, expression: Expr) -> Option<usize> {
+        let kind = GroupKind::of(expression.type_oid(), expression.collation())?;
+        (0..self.groups.len())
+            .find(|&column| self.groups[column] == kind && self.index.holds(column, expression))
     }
 
     fn ordered_column(&self, expression: Expr) -> Option<usize> {

@@ -178,6 +178,14 @@ SET enable_seqscan = off;
 SELECT is_same(format($$SELECT * FROM (SELECT *, skyline_rank(%L, x, y) OVER () AS layer FROM runs WHERE z >= 1) r WHERE layer = 1$$, goals))
 FROM unnest(ARRAY['min, max', 'max, min', 'max, max']) goals;
 RESET enable_seqscan;
+-- An index that ignores trailing spaces cannot tell the groups of a text apart, nor its values.
+CREATE TABLE padded AS SELECT 'a' || repeat(' ', i % 2) AS word, -i AS x, i AS y FROM generate_series(1, 50) i;
+CREATE INDEX ON padded USING mlr ((word::bpchar) diff, x, y);
+SET enable_seqscan = off;
+SELECT count(*) AS two FROM skyline_of(NULL::padded, 'word DIFF, x MAX, y MIN');
+SELECT y AS two FROM skyline_of(NULL::padded, 'x MAX, y MIN', $$word = 'a'$$);
+SELECT count(*) AS half FROM padded WHERE word = 'a';
+RESET enable_seqscan;
 -- An arm of UNION ALL has another collation than the whole.
 RESET ALL;
 CREATE TABLE words AS SELECT i AS x, -i AS y, (ARRAY['a', 'B'])[1 + i % 2] AS word FROM generate_series(1, 50) i;
