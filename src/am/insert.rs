@@ -1,11 +1,13 @@
 //! Adds the entry of one new row.
 
-use mlr::paged;
+use mlr::paged::Inserter;
 use pgrx::pg_sys::{self, Datum};
 
 use crate::pg::access::predicate;
 use crate::pg::access::relation::Relation;
 use crate::pg::error::boundary::enter;
+use crate::pg::nodes::list::allocate;
+use crate::pg::utils::memory::Context;
 use crate::storage::columns::Columns;
 use crate::storage::{Index, options, table};
 
@@ -17,7 +19,7 @@ pub unsafe extern "C-unwind" fn insert(
     _table: pg_sys::Relation,
     _unique: pg_sys::IndexUniqueCheck::Type,
     _unchanged: bool,
-    _info: *mut pg_sys::IndexInfo,
+    info: *mut pg_sys::IndexInfo,
 ) -> bool {
     enter(|| {
         // SAFETY: PostgreSQL passes an open index, and the values and place of one of its rows.
@@ -25,8 +27,18 @@ pub unsafe extern "C-unwind" fn insert(
             let index = Relation::from_raw(index);
             (index, Columns::of(index).row(values, nulls), table::to_tid(*pointer))
         };
-        Index::new(index)
-            .run(|store| paged::insert(store, options::settings(index), row.values(), tid));
+        // SAFETY: `info` lasts for the statement, in which the index cannot be built anew. Its cache
+        // is ours, in its own context, and holds nothing to be dropped.
+        let inserter = unsafe {
+            if (*info).ii_AmCache.is_null() {
+                let cache =
+                    Context::from_raw((*info).ii_Context).run(|| allocate(Inserter::default()));
+                (*info).ii_AmCache = cache.cast();
+            }
+            &mut *(*info).ii_AmCache.cast::<Inserter>()
+        };
+        let settings = options::settings(index);
+        Index::new(index).run(|store| inserter.insert(store, settings, row.values(), tid));
         // PostgreSQL checked before the insert, but a reader may have come and gone since. Readers
         // lock before they scan, so with this check one of the two always sees the other.
         predicate::note_write(index);

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use postgres::NoTls;
 
-use crate::support::{Cluster, Load, Sql, output, points, wait_until};
+use crate::support::{Cluster, Load, Sql, grouped, output, points, wait_until};
 
 fn shut_down_at_once(cluster: &Cluster) {
     cluster.pg_ctl(&["stop", "--mode=immediate"]);
@@ -29,6 +29,7 @@ fn kill_a_backend(cluster: &Cluster) {
 fn crash_under_load(crash: fn(&Cluster), seed: u64) {
     let cluster = Cluster::start(&["shared_buffers=1MB"]);
     points::create(&mut cluster.connect(), 30_000, "fillfactor = 20, rebuild_ratio = 0.05");
+    grouped::create(&mut cluster.connect(), "fillfactor = 50, rebuild_ratio = 0.05");
     for round in 0..3 {
         let mut db = cluster.connect();
         let load = Load::start(&cluster, &cluster, seed + round);
@@ -44,7 +45,7 @@ fn crash_under_load(crash: fn(&Cluster), seed: u64) {
 
         let mut db = cluster.connect();
         committed.assert_present(&mut db);
-        points::verify(&mut db);
+        grouped::verify(&mut db);
     }
 }
 
@@ -52,6 +53,7 @@ fn crash_in_mid_sweep(crash: fn(&Cluster)) {
     let cluster = Cluster::start(&["wal_consistency_checking=generic"]);
     let mut db = cluster.connect();
     points::create(&mut db, 30_000, "fillfactor = 10, rebuild_ratio = 0.05");
+    grouped::create(&mut db, "fillfactor = 30, rebuild_ratio = 0.05");
     points::insert_until_rebuilding(&mut db, 100_000);
     points::insert(&mut db, 200_001, 200_020);
     let state = "SELECT s::text || (SELECT count(*) FROM points) FROM mlr_stats('points_mlr') s";
@@ -62,10 +64,10 @@ fn crash_in_mid_sweep(crash: fn(&Cluster)) {
     let mut db = cluster.connect();
     assert_eq!(db.value::<String>(state), before);
     assert_eq!(points::stat(&mut db, "rebuilding"), 1);
-    points::verify(&mut db);
+    grouped::verify(&mut db);
     db.run("VACUUM points");
     assert_eq!(points::stat(&mut db, "rebuilding"), 0, "VACUUM finishes the sweep");
-    points::verify(&mut db);
+    grouped::verify(&mut db);
 }
 
 #[test]

@@ -46,6 +46,21 @@ fn spills_past_maintenance_work_mem_and_only_then() {
 }
 
 #[test]
+fn a_wide_index_is_the_same_after_several_rounds_of_merging() {
+    let (_cluster, mut db) = unindexed_points();
+    let columns = "(id % 3) diff, (x % 5) diff, (y % 2) diff, (id::text) diff, x, y, id, note, x, y, id, note";
+    let stats = ["1GB", "1MB"].map(|memory| {
+        db.run(&format!(
+            "DROP INDEX IF EXISTS wide; SET maintenance_work_mem = '{memory}';
+             CREATE INDEX wide ON points USING mlr ({columns})"
+        ));
+        db.value::<String>("SELECT mlr_stats('wide')::text")
+    });
+    assert_eq!(stats[0], stats[1]);
+    db.run("SELECT mlr_check('wide', true)");
+}
+
+#[test]
 fn shows_each_phase_and_can_be_cancelled_in_it() {
     let (cluster, mut db) = unindexed_points();
     let mut observer = cluster.connect();

@@ -48,6 +48,10 @@ struct Ward {
 
 impl Ward {
     fn new(tables: usize) -> Self {
+        Self::with_columns(tables, |_| "x, y")
+    }
+
+    fn with_columns(tables: usize, columns: fn(usize) -> &'static str) -> Self {
         // Where checksums are on, they would report the damage first. A loop ends in a timeout.
         let cluster = Cluster::start(&[
             "ignore_checksum_failure=on",
@@ -58,7 +62,7 @@ impl Ward {
         let files = (0..tables).map(|table| {
             db.run(&format!(
                 "CREATE TABLE t{table} AS SELECT i AS x, i AS y FROM generate_series(1, {ROWS}) AS i;
-                 CREATE INDEX t{table}_mlr ON t{table} USING mlr (x, y)"
+                 CREATE INDEX t{table}_mlr ON t{table} USING mlr ({})", columns(table)
             ));
             let path: String = db.value(&format!("SELECT pg_relation_filepath('t{table}_mlr')"));
             cluster.home.join("data").join(path)
@@ -157,11 +161,43 @@ fn heapallindexed_finds_the_row_that_a_stale_file_lacks() {
     assert_reindex_mends(&mut db, 0);
 }
 
+#[test]
+fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
+    let ward = Ward::with_columns(2, |table| ["x, y", "(x / 50) diff, x, y, (x % 7)"][table]);
+    // The indexes are put back after VACUUM has cut off the pages of the last rows.
+    let mut stale = Vec::new();
+    let mut db = ward.edit(|_, file| stale.push(file.clone()));
+    for table in 0..2 {
+        db.run(&on(table, "DELETE FROM {t} WHERE x > 1000"));
+        db.run(&on(table, "VACUUM {t}"));
+    }
+    db = ward.edit(|table, file| *file = stale[table].clone());
+
+    let scans = [
+        "SET enable_bitmapscan = off; SELECT count(y) FROM {t} WHERE x > 0",
+        "SET enable_indexscan = off; SELECT count(y) FROM {t} WHERE x > 0",
+        "SET enable_bitmapscan = off; SELECT count(*) FROM {t}",
+        "SELECT count(*) FROM skyline_of(NULL::{t}, 'x MAX, y MAX')",
+        "SELECT mlr_check('{t}_mlr')",
+    ];
+    for table in 0..2 {
+        db.run(&on(table, "DELETE FROM {t} WHERE ctid = '(0,1)'"));
+        for sql in scans.iter().chain(&QUERIES[..3]).chain(&[CHECK, WRITES[2]]) {
+            let (sql, error) = (on(table, sql), db.error(&on(table, sql)));
+            assert_eq!(error.code(), &SqlState::INDEX_CORRUPTED, "{sql}: {error:?}");
+            assert!(error.message().ends_with("is past the end of the table"), "{sql}: {error}");
+            assert_asks_for_reindex(&error, &sql);
+        }
+        assert_reindex_mends(&mut db, table);
+    }
+}
+
 /// Not every changed byte can be noticed, but none may crash the server, hang it or reach a panic.
 #[test]
 fn random_damage_is_reported_or_harmless() {
     const TABLES: usize = 120;
-    let ward = Ward::new(TABLES);
+    let ward =
+        Ward::with_columns(TABLES, |table| ["x, y", "(x / 50) diff, x, y, (x % 7)"][table % 2]);
     let mut rng = Rng::with_seed(7);
     let mut db = ward.edit(|_, file| {
         let block =
@@ -182,10 +218,7 @@ fn random_damage_is_reported_or_harmless() {
             let Err(error) = db.batch_execute(&sql) else { continue };
             let error = error.as_db_error().unwrap_or_else(|| panic!("{sql}: {error}"));
             assert!(verdict.is_err(), "mlr_check saw nothing, but {sql}: {error}");
-            // PostgreSQL itself refuses a row address that cannot be, as it does a B-tree's.
-            if !matches!(error.file(), Some("md.c" | "tidbitmap.c")) {
-                assert_asks_for_reindex(error, &sql);
-            }
+            assert_asks_for_reindex(error, &sql);
         }
     }
     assert!(noticed > TABLES / 2, "mlr_check noticed only {noticed} of {TABLES}");

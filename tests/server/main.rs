@@ -20,3 +20,4 @@ mod standby;
 mod stress;
 mod support;
 mod upgrade;
+mod writers;

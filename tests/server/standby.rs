@@ -1,7 +1,7 @@
 //! A streaming standby that tells the primary nothing about its queries.
 
 use crate::support::points::{self, assert_same, fetch};
-use crate::support::{Cluster, Load, Sql, wait_until};
+use crate::support::{Cluster, Load, Sql, grouped, wait_until};
 
 /// Every replayed page is compared with the primary's. Replay waits for a query whose table rows it
 /// would remove, but the index's own records wait for nobody.
@@ -16,6 +16,8 @@ fn pair(rows: i64, options: &str) -> (Cluster, Cluster) {
 #[test]
 fn answers_exactly_under_load_and_takes_writes_once_promoted() {
     let (primary, standby) = pair(30_000, "fillfactor = 20, rebuild_ratio = 0.05");
+    grouped::create(&mut primary.connect(), "fillfactor = 80, rebuild_ratio = 0.05");
+    standby.wait_for_replay_of(&primary);
     let load = Load::start(&primary, &standby, 30);
     for _ in 0..3 {
         load.run(&primary, 40, 2, 1);
@@ -29,7 +31,7 @@ fn answers_exactly_under_load_and_takes_writes_once_promoted() {
     committed.assert_present(&mut db);
     db.run("SELECT pg_wal_replay_pause()");
     wait_until("replay pauses", || db.value("SELECT pg_get_wal_replay_pause_state() = 'paused'"));
-    points::verify(&mut db);
+    grouped::verify(&mut db);
     db.run("SELECT pg_wal_replay_resume()");
     assert_eq!(db.error("SELECT mlr_rebuild('points_mlr')").code().code(), "25006");
 
@@ -39,7 +41,7 @@ fn answers_exactly_under_load_and_takes_writes_once_promoted() {
     load.run(&standby, 10, 1, 1);
     load.stop().assert_present(&mut db);
     committed.assert_present(&mut db);
-    points::verify(&mut db);
+    grouped::verify(&mut db);
 }
 
 #[test]
@@ -88,7 +90,8 @@ fn rows_dead_on_the_primary_stay_visible_to_an_older_snapshot() {
 
     // Scans on the primary find these rows dead to everyone there, and may mark their entries.
     db.run("DELETE FROM points WHERE y < x + 50");
-    for step in ["SELECT", "SELECT mlr_rebuild('points_mlr')"] {
+    // The second scan also raises the live minima.
+    for step in ["SELECT", "SELECT", "SELECT mlr_rebuild('points_mlr')"] {
         db.run(step);
         assert_ne!(fetch(&mut db, skyline).unwrap(), wanted);
         standby.wait_for_replay_of(&primary);

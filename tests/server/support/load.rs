@@ -9,7 +9,7 @@ use fastrand::Rng;
 use postgres::{Client, Error};
 
 use super::points::{self, WIDTH};
-use super::{Cluster, Sql, wait_until};
+use super::{Cluster, Sql, grouped, wait_until};
 
 /// Ids for new rows, above those that the tests load themselves.
 const FIRST_ID: i64 = 1 << 32;
@@ -181,7 +181,9 @@ fn delete(db: &mut Client, rng: &mut Rng, _: &Shared) -> Result<(), Error> {
 fn vacuum(db: &mut Client, rng: &mut Rng, shared: &Shared) -> Result<(), Error> {
     thread::sleep(Duration::from_millis(rng.u64(50..400)));
     if rng.u8(..4) == 0 {
-        return db.batch_execute("SELECT mlr_rebuild('points_mlr')");
+        return db.batch_execute(
+            "SELECT mlr_rebuild('points_mlr'), mlr_rebuild(to_regclass('points_grouped'))",
+        );
     }
     // Truncating the table would wait for a moment without readers and writers.
     db.batch_execute("SET min_parallel_index_scan_size = 0")?;
@@ -195,6 +197,7 @@ fn vacuum(db: &mut Client, rng: &mut Rng, shared: &Shared) -> Result<(), Error> 
 
 fn read(db: &mut Client, rng: &mut Rng, shared: &Shared) -> Result<(), Error> {
     points::compare(db, rng)?;
+    grouped::compare(db, rng)?;
     shared.answers.fetch_add(1, SeqCst);
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! What the tests share: clusters, a table with its oracle, and a concurrent load on that table.
 
 mod cluster;
+pub mod grouped;
 mod load;
 pub mod points;
 

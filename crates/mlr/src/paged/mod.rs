@@ -31,6 +31,6 @@ pub use stats::{Stats, stats};
 pub use store::{Block, Error, MOST_PAGES, Patch, Result, Store};
 pub use write::build::build;
 pub use write::epoch::{finish_epoch, rebuild};
-pub use write::insert::insert;
+pub use write::insert::{Inserter, insert};
 pub use write::settings::Settings;
 pub use write::vacuum::{Vacuumed, vacuum};

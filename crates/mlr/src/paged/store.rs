@@ -62,6 +62,16 @@ impl Patch {
         self.encoded.extend(bytes);
     }
 
+    /// [`Self::put`], without the bytes at either end that `page` has already.
+    #[inline]
+    pub(super) fn change(&mut self, page: &[u8], offset: usize, bytes: &[u8]) {
+        let differs = |(old, new): (&u8, &u8)| old != new;
+        let pairs = || page[offset..offset + bytes.len()].iter().zip(bytes);
+        if let Some((first, last)) = pairs().position(differs).zip(pairs().rposition(differs)) {
+            self.put(offset + first, &bytes[first..=last]);
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.encoded.is_empty()
     }

@@ -70,7 +70,8 @@ fn the_checker_names_each_kind_of_damage_and_its_block() {
 
 #[test]
 fn the_checker_names_damage_to_groups_boxes_and_live_minima() {
-    // With one group and three wide columns: the arrays of seven slots.
+    // With one group and three wide columns: arrays of seven places, of which the root
+    // leaves the first unused.
     const START: usize = HEADER + 2 + 2 * 16;
     const LIVE: usize = START + 7 * (5 * 8 + 19);
     const BOXES: usize = LIVE + 7 * (8 + 16);
@@ -80,9 +81,9 @@ fn the_checker_names_damage_to_groups_boxes_and_live_minima() {
         (LEAF, HEADER, &[99], "block 4: its counts do not fit"),
         (LEAF, HEADER, &[2], "block 4: its groups are not those of its entries"),
         (LEAF, HEADER + 2, &[99], "block 4: its kind, level or fences"),
-        (ROOT, LIVE, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
-        (ROOT, BOXES + 8, &[0; 8], "block 1: a slot's bounds leave out something"),
-        (ROOT, BOXES + 16, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
+        (ROOT, LIVE + 8, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
+        (ROOT, BOXES + 33 + 8, &[0; 8], "block 1: a slot's bounds leave out something"),
+        (ROOT, BOXES + 33 + 16, &[0xFF; 8], "block 1: a slot's bounds leave out something"),
     ];
     for (block, offset, bytes, expected) in cases {
         let shape = shape_of(1, &[Domain::Wide; 3]);

@@ -207,9 +207,10 @@ impl Table {
     }
 
     pub fn insert(&mut self, count: usize) {
+        let mut inserter = Inserter::default();
         for _ in 0..count {
             let (tid, row) = self.new_row();
-            paged::insert(&self.store, self.settings, row.values(), tid).unwrap();
+            inserter.insert(&self.store, self.settings, row.values(), tid).unwrap();
         }
     }
 

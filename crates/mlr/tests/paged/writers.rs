@@ -47,9 +47,10 @@ fn run(seed: u64) {
     let heap = Mutex::new(heap);
 
     let write = |store: &Actor<'_>, first: usize| {
+        let mut inserter = Inserter::default();
         for (tid, row) in new.iter().skip(first).step_by(2) {
             let tid = heap.lock().unwrap().spare.pop().unwrap_or(*tid);
-            paged::insert(store, settings, row.values(), tid).unwrap();
+            inserter.insert(store, settings, row.values(), tid).unwrap();
             let mut heap = heap.lock().unwrap();
             heap.rows.insert(tid, row.clone());
             heap.commits.push((store.time(), tid));
@@ -147,6 +148,19 @@ fn ordinary_inserts_write_neither_the_metapage_nor_the_root() {
             let counts = shared_writes(shape, data);
             assert!(counts[0] < 40 && counts[1] < 80, "{shape:?}, {data:?}: {counts:?} of 4000");
         }
+    }
+}
+
+#[test]
+fn rows_that_come_in_order_touch_only_their_leaf() {
+    for shape in [shape_of(0, &[Domain::Wide; 2]), shape_of(1, &[Domain::Narrow; 3])] {
+        let mut table = Table::new(FULL_SIZE, shape, Settings::default(), Data::Rising, 1);
+        table.build(50_000);
+        let before = table.store.reads();
+        table.insert(10_000);
+        let reads = table.store.reads() - before;
+        assert!(reads < 25_000, "{shape:?}: {reads} pages for 10,000 rows");
+        table.verify(4);
     }
 }
 

@@ -31,7 +31,8 @@ pub(super) struct Rest {
     pub child: U32,
 }
 
-/// Where a directory's arrays begin, in their order on the page.
+/// Where the first slot is in each of a directory's arrays, in their order on the page, if so many
+/// places before it are unused.
 #[derive(Clone, Copy)]
 pub(super) struct Offsets {
     first: usize,
@@ -45,13 +46,20 @@ pub(super) struct Offsets {
 
 impl Offsets {
     #[inline]
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, unused: usize) -> Self {
         let (first, capacity) = (layout.header_size, layout.slot_capacity);
         let stride = capacity * size_of::<U64>();
         let rest = first + KEY_ARRAYS * stride;
         let live = rest + capacity * size_of::<Rest>();
         let groups = live + usize::from(layout.has_live) * stride;
-        Self { first, stride, rest, live, groups, boxes: groups + capacity * layout.group_size }
+        Self {
+            first: first + unused * size_of::<U64>(),
+            stride,
+            rest: rest + unused * size_of::<Rest>(),
+            live: live + unused * size_of::<U64>(),
+            groups: groups + unused * layout.group_size,
+            boxes: groups + capacity * layout.group_size + unused * layout.box_size,
+        }
     }
 
     #[inline]
@@ -81,10 +89,11 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
     /// The page matches the link.
     #[inline]
     pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {
-        let (header, offsets) = (Header::of(page), Offsets::new(layout));
-        let count = usize::from(header.count.get());
-        let fits = (1..=layout.slot_capacity).contains(&count);
+        let header = Header::of(page);
+        let (count, unused) = (usize::from(header.count), usize::from(header.front));
+        let fits = count > 0 && unused + count <= layout.slot_capacity;
         require(fits, link.block, "its counts do not fit the page")?;
+        let offsets = Offsets::new(layout, unused);
         let keys: [&[U64]; KEY_ARRAYS] =
             std::array::from_fn(|number| array(page, offsets.keys(number), count));
         let (groups, boxes): (&[U128], &[u8]) = if F::IS_PAIR {
@@ -240,7 +249,8 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         epoch: u64,
         patch: &mut Patch,
     ) -> Bounds<F> {
-        let (offsets, own_epoch) = (Offsets::new(self.layout), self.header.epoch.get());
+        let (offsets, own_epoch) =
+            (Offsets::new(self.layout, self.header.front.into()), self.header.epoch.get());
         let mut old = self.bounds(slot);
         if epoch > own_epoch {
             let none = vec![0xFF; self.count() * size_of::<U64>()];

@@ -84,8 +84,9 @@ pub struct Header {
     pub level: u8,
     /// Entries or slots.
     pub count: U16,
-    /// How many of a leaf's entries come before its unsorted tail.
-    pub(super) sorted: U16,
+    /// How many of a leaf's entries come before its unsorted tail, or how many of a directory's
+    /// places before its first slot.
+    pub(super) front: U16,
     pub(super) list_length: u8,
     pub(super) list_complete: u8,
     /// A record that rewrites pages gives them all one count, above that of any of them, and it

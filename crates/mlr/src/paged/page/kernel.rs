@@ -3,12 +3,14 @@
 
 use std::ops::Range;
 
+use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
 use crate::paged::shape::Keys;
 
 /// The entries of one mask.
 pub const LANES: usize = 64;
+const CACHE_LINE: usize = 64;
 
 /// A column of keys, in four bytes each where the domain allows.
 #[derive(Clone, Copy)]
@@ -24,6 +26,16 @@ impl Column<'_> {
             Self::Narrow(keys) => keys[index].get().into(),
             Self::Wide(keys) => keys[index].get(),
         }
+    }
+
+    /// Reads one byte of each cache line. Those reads overlap, where the tests' would wait in turn.
+    #[inline]
+    pub fn warm(self) -> u8 {
+        let bytes = match self {
+            Self::Narrow(keys) => keys.as_bytes(),
+            Self::Wide(keys) => keys.as_bytes(),
+        };
+        bytes.iter().step_by(CACHE_LINE).chain(bytes.last()).fold(0, |all, byte| all | byte)
     }
 
     /// The last index in `within` whose key is in `keys`.
@@ -80,6 +92,8 @@ impl Column<'_> {
 mod avx2 {
     use std::arch::x86_64::*;
 
+    use zerocopy::transmute;
+
     use super::{Column, Keys, Range};
 
     #[target_feature(enable = "avx2")]
@@ -89,11 +103,10 @@ mod avx2 {
             Column::Narrow(column) => {
                 let high = keys.high.min(u32::MAX.into());
                 let Some(width) = high.checked_sub(keys.low) else { return 0 };
-                let [low, width] = [keys.low, width].map(|key| key as i32 ^ i32::MIN);
-                let (low, width) = (_mm256_set1_epi32(low), _mm256_set1_epi32(width));
+                let low = _mm256_set1_epi32(keys.low as i32 ^ i32::MIN);
+                let width = _mm256_set1_epi32(width as i32 ^ i32::MIN);
                 for chunk in column[within.clone()].as_chunks::<8>().0 {
-                    let [a, b, c, d, e, f, g, h] = chunk.map(|key| key.get() as i32);
-                    let distance = _mm256_sub_epi32(_mm256_setr_epi32(a, b, c, d, e, f, g, h), low);
+                    let distance = _mm256_sub_epi32(transmute!(*chunk), low);
                     let outside = _mm256_castsi256_ps(_mm256_cmpgt_epi32(distance, width));
                     mask |= (_mm256_movemask_ps(outside) as u64 ^ 0xFF) << done;
                     done += 8;
@@ -101,11 +114,10 @@ mod avx2 {
             }
             Column::Wide(column) => {
                 let Some(width) = keys.high.checked_sub(keys.low) else { return 0 };
-                let [low, width] = [keys.low, width].map(|key| key as i64 ^ i64::MIN);
-                let (low, width) = (_mm256_set1_epi64x(low), _mm256_set1_epi64x(width));
+                let low = _mm256_set1_epi64x(keys.low as i64 ^ i64::MIN);
+                let width = _mm256_set1_epi64x(width as i64 ^ i64::MIN);
                 for chunk in column[within.clone()].as_chunks::<4>().0 {
-                    let [a, b, c, d] = chunk.map(|key| key.get() as i64);
-                    let distance = _mm256_sub_epi64(_mm256_setr_epi64x(a, b, c, d), low);
+                    let distance = _mm256_sub_epi64(transmute!(*chunk), low);
                     let outside = _mm256_castsi256_pd(_mm256_cmpgt_epi64(distance, width));
                     mask |= (_mm256_movemask_pd(outside) as u64 ^ 0xF) << done;
                     done += 4;

@@ -107,7 +107,7 @@ impl<'a, F: Form> LeafPage<'a, F> {
     #[inline]
     pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {
         let header = Header::of(page);
-        let [count, sorted] = [header.count, header.sorted].map(usize::from);
+        let [count, sorted] = [header.count, header.front].map(usize::from);
         let (capacity, group_count) = if F::IS_PAIR {
             (layout.room / layout.entry_size, 0)
         } else {
@@ -205,6 +205,13 @@ impl<'a, F: Form> LeafPage<'a, F> {
             dead: self.is_dead(index),
             flags_offset: (self.offsets.rows() + index * ROW_SIZE + offset_of!(Row, flags)) as u16,
         }
+    }
+
+    /// Like [`Column::warm`], for the NULL bits.
+    #[inline]
+    pub fn warm_nulls(&self) -> u8 {
+        let indexes = (0..if F::IS_PAIR { 0 } else { self.count() }).step_by(LANES);
+        indexes.fold(0, |all, index| all | self.nulls(index))
     }
 
     /// The entries of one word of a mask.
@@ -388,35 +395,30 @@ impl<'a, F: Form> LeafPage<'a, F> {
     pub fn append(&self, entry: &Entry<F>, patch: &mut Patch) -> bool {
         let (shape, offsets, count) = (&self.layout.shape, self.offsets, self.count());
         let Some(number) = self.room_for(entry.position.group) else { return false };
+        let mut put = |offset: usize, bytes: &[u8]| patch.change(self.page, offset, bytes);
         for column in 0..shape.width() {
             let size = key_size(shape.domain(column));
-            patch
-                .put(offsets.keys(column) + count * size, &entry.key(column).to_le_bytes()[..size]);
+            put(offsets.keys(column) + count * size, &entry.key(column).to_le_bytes()[..size]);
         }
-        patch.put(offsets.rows() + count * ROW_SIZE, Row::new(&entry.position, false).as_bytes());
-        // A byte that is right already costs the log nothing.
-        let mut put_byte = |offset: usize, byte: u8| {
-            if self.page[offset] != byte {
-                patch.put(offset, &[byte]);
-            }
-        };
+        put(offsets.rows() + count * ROW_SIZE, Row::new(&entry.position, false).as_bytes());
         if !F::IS_PAIR {
-            put_byte(offsets.nulls() + count, entry.nulls);
+            put(offsets.nulls() + count, &[entry.nulls]);
         }
         if !F::IS_PAIR && shape.groups() > 0 {
-            put_byte(offsets.group_numbers() + count, number as u8);
+            put(offsets.group_numbers() + count, &[number as u8]);
             if number == self.group_count {
                 let keys: Vec<_> =
                     stored_group::<F>(&entry.position.group, shape.groups()).collect();
-                patch.put(offsets.groups() + number * self.layout.group_size, keys.as_bytes());
-                patch.put(GROUP_COUNT_OFFSET, &(number as u16 + 1).to_le_bytes());
+                put(offsets.groups() + number * self.layout.group_size, keys.as_bytes());
+                put(GROUP_COUNT_OFFSET, &(number as u16 + 1).to_le_bytes());
             }
         }
         let in_order =
             self.sorted == count && (count == 0 || self.position(count - 1) < entry.position);
-        // The two counts are neighbours, so one change can set both.
-        let counts = [U16::new(count as u16 + 1); 2];
-        patch.put(offset_of!(Header, count), counts[..1 + usize::from(in_order)].as_bytes());
+        // The two counts are neighbours, so one change sets both.
+        let counts =
+            [U16::new(count as u16 + 1), U16::new(self.sorted as u16 + u16::from(in_order))];
+        put(offset_of!(Header, count), counts.as_bytes());
         true
     }
 }

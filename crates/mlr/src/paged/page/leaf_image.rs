@@ -4,7 +4,7 @@ use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
 use super::header::{
-    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, Record, Row, fill, kind, stored_group,
+    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, ROW_SIZE, Record, Row, fill, kind, stored_group,
 };
 use super::layout::{Layout, key_size};
 use super::leaf::{LeftList, Offsets};
@@ -31,7 +31,7 @@ impl<F: Form> LeafImage<'_, F> {
 
         let header = Header::renew(page, kind::LEAF, span, shape.groups());
         header.count = (entries.len() as u16).into();
-        header.sorted = header.count;
+        header.front = header.count;
         header.capacity = if F::IS_PAIR { 0 } else { offsets.capacity as u16 }.into();
         paint_list(page, layout, list);
         for column in 0..shape.width() {
@@ -54,6 +54,22 @@ impl<F: Form> LeafImage<'_, F> {
                 groups().flat_map(|run| stored_group::<F>(&run[0].position.group, shape.groups()));
             fill(page, offsets.groups(), keys);
         }
+    }
+}
+
+/// Repeats a painted leaf's last entry in its unused places. An insert then finds many of its bytes
+/// there already, and logs fewer. It pays only for a page that is logged whole anyway.
+pub fn pad(page: &mut [u8], layout: &Layout) {
+    let header = Header::of(page);
+    let capacity =
+        if layout.shape.is_pair() { layout.capacity(0, 0) } else { header.capacity.into() };
+    let (offsets, count) = (Offsets { layout, capacity }, usize::from(header.count));
+    let keys =
+        (0..layout.shape.width()).map(|at| (offsets.keys(at), key_size(layout.shape.domain(at))));
+    for (offset, size) in keys.chain([(offsets.rows(), ROW_SIZE)]).filter(|_| count > 0) {
+        let last = offset + (count - 1) * size;
+        (count..capacity)
+            .for_each(|place| page.copy_within(last..last + size, offset + place * size));
     }
 }
 

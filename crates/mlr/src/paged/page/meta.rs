@@ -83,11 +83,7 @@ impl Meta {
         store.edit(META, |page, patch| {
             let mut meta = Self::decode(page)?;
             change(&mut meta);
-            let bytes = meta.encode();
-            let mut changed = (0..bytes.len()).filter(|&at| bytes[at] != page[at]);
-            if let Some(first) = changed.next() {
-                patch.put(first, &bytes[first..=changed.next_back().unwrap_or(first)]);
-            }
+            patch.change(page, 0, &meta.encode());
             Ok(meta)
         })
     }

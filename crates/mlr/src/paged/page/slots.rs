@@ -4,7 +4,7 @@ use zerocopy::little_endian::U64;
 
 use super::bounds::Bounds;
 use super::directory::{DirectoryPage, FENCE_X, MAX_Y, MIN_Y, Offsets, Rest, late_array};
-use super::header::{Header, Row, fill, kind, stored_group};
+use super::header::{Header, Row, array, fill, kind, stored_group};
 use super::layout::Layout;
 use super::link::{Link, Origin, ROOT};
 use crate::paged::form::Form;
@@ -131,10 +131,30 @@ impl<F: Form> Directory<F> {
         self.epoch = self.epoch.max(epoch);
     }
 
+    /// How many places to leave before the first slot. The longer end that the page has already stays
+    /// where it is, so that only the shorter moves, and is logged. Format 1 leaves none.
+    fn front(&self, page: &[u8], layout: &Layout) -> usize {
+        let spare = if layout.has_live { layout.slot_capacity - self.slots.len() } else { 0 };
+        let header = Header::of(page);
+        let (front, count) = (usize::from(header.front), usize::from(header.count));
+        if header.kind != kind::DIRECTORY || front + count > layout.slot_capacity {
+            return spare / 2;
+        }
+        let old: &[Rest] = array(page, Offsets::new(layout, front).rest, count);
+        let is_same = |(old, new): &(&Rest, &Slot<F>)| old.child.get() == new.child;
+        let left = old.iter().zip(&self.slots).take_while(is_same).count();
+        let right = old.iter().rev().zip(self.slots.iter().rev()).take_while(is_same).count();
+        let kept =
+            if right > left { (front + count).checked_sub(self.slots.len()) } else { Some(front) };
+        kept.filter(|&front| front <= spare).unwrap_or(spare / 2)
+    }
+
     pub fn paint(&self, page: &mut [u8], layout: &Layout) {
-        let (offsets, groups) = (Offsets::new(layout), layout.shape.groups());
+        let (front, groups) = (self.front(page, layout), layout.shape.groups());
+        let offsets = Offsets::new(layout, front);
         let header = Header::renew(page, kind::DIRECTORY, self.own_link().span, groups);
         header.level = self.level;
+        header.front = (front as u16).into();
         header.count = (self.slots.len() as u16).into();
         header.epoch = self.epoch.into();
 

@@ -11,7 +11,7 @@ use crate::paged::page::bounds::{Bounds, NOT_LATE};
 use crate::paged::page::header::Header;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf::LeftList;
-use crate::paged::page::leaf_image::LeafImage;
+use crate::paged::page::leaf_image::{LeafImage, pad};
 use crate::paged::page::link::{Origin, ROOT};
 use crate::paged::page::meta::{FORMAT_VERSION, META, Meta};
 use crate::paged::page::slots::{Directory, Slot};
@@ -131,7 +131,10 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
         self.store.check_interrupts();
         let (child, span) = (self.store.extend(), Span { low: self.low, high });
         let leaf = LeafImage { span, entries: &self.entries, list: &self.list };
-        self.write(child, |page, layout| leaf.paint(page, layout));
+        self.write(child, |page, layout| {
+            leaf.paint(page, layout);
+            pad(page, layout);
+        });
         let bounds = Bounds::of(&self.entries, self.layout.shape.width());
         self.add_slot(0, Slot { low: self.low, child, bounds }, high);
         self.entries.clear();

@@ -10,9 +10,11 @@ use super::settings::Settings;
 use super::trend::Trends;
 use super::writer::Writer;
 use crate::paged::entry::{Entry, Values};
-use crate::paged::form::{Form, with_form};
+use crate::paged::form::{Form, General, Pair};
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::directory::DirectoryPage;
+use crate::paged::page::header::Header;
+use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::page::meta::{Meta, OTHER_COLUMNS};
@@ -35,23 +37,99 @@ fn sample(tid: Tid, threshold: u64) -> Option<u64> {
     (scattered <= u64::MAX / rarity).then_some(LEAST_SAMPLE * rarity)
 }
 
-/// During a rebuild, the insert also pays for one step of the sweep, unless another is under way.
+/// [`Inserter::insert`], for one row.
 pub fn insert(store: &impl Store, settings: Settings, values: Values<'_>, tid: Tid) -> Result<()> {
-    let mut meta = Meta::read(store)?;
-    if !values.fit(&meta.shape) {
-        return Err(OTHER_COLUMNS);
+    Inserter::default().insert(store, settings, values, tid)
+}
+
+/// Adds rows to one tree, which must not be built anew in between. It remembers the last leaf, so
+/// that rows which come in order touch no other page.
+#[derive(Clone, Copy, Default)]
+pub struct Inserter {
+    /// The tree's, with its threshold. Known only together with a last leaf.
+    layout: Option<(Layout, u64)>,
+    pair: Option<LastLeaf<Pair>>,
+    general: Option<LastLeaf<General>>,
+}
+
+/// A leaf that was settled, and what all the slots above it allowed for then.
+#[derive(Clone, Copy)]
+struct LastLeaf<F: Form> {
+    link: Link<F>,
+    origin: Origin,
+    bounds: Bounds<F>,
+    epoch: u64,
+}
+
+impl Inserter {
+    /// During a rebuild, the insert also pays for one step of the sweep, unless another is under way.
+    pub fn insert(
+        &mut self,
+        store: &impl Store,
+        settings: Settings,
+        values: Values<'_>,
+        tid: Tid,
+    ) -> Result<()> {
+        let is_added = match (&self.layout, &self.pair, &self.general) {
+            (Some((layout, _)), Some(last), _) => last.append(store, layout, values, tid)?,
+            (Some((layout, _)), _, Some(last)) => last.append(store, layout, values, tid)?,
+            _ => false,
+        };
+        let mut meta = None;
+        if !is_added {
+            let meta = meta.insert(Meta::read(store)?);
+            if !values.fit(&meta.shape) {
+                return Err(OTHER_COLUMNS);
+            }
+            let (layout, _) = *self.layout.insert((meta.layout(store), settings.threshold(meta)));
+            if meta.shape.is_pair() {
+                self.pair = Writer::new(store, settings, layout).insert(values, tid, meta.epoch)?;
+            } else {
+                self.general =
+                    Writer::new(store, settings, layout).insert(values, tid, meta.epoch)?;
+            }
+        }
+        if let Some(count) = self.layout.as_ref().and_then(|(_, threshold)| sample(tid, *threshold))
+        {
+            meta = Some(Meta::update(store, |meta| {
+                meta.updates = meta.updates.saturating_add(count)
+            })?);
+        }
+        if meta.is_some_and(|meta| settings.sweep_has_work(&meta)) {
+            self.layout = None;
+            epoch::try_step(store, settings)?;
+        }
+        Ok(())
     }
-    with_form!(meta.shape, F => {
-        let writer = Writer::<_, F>::new(store, settings, meta.layout(store));
-        writer.insert(Entry::new(&meta.shape, values, tid), meta.epoch)?;
-    });
-    if let Some(count) = sample(tid, settings.threshold(&meta)) {
-        meta = Meta::update(store, |meta| meta.updates = meta.updates.saturating_add(count))?;
+}
+
+impl<F: Form> LastLeaf<F> {
+    /// Adds the entry if it belongs here, needs no slot loosened, and fits.
+    #[inline]
+    fn append(
+        &self,
+        store: &impl Store,
+        layout: &Layout,
+        values: Values<'_>,
+        tid: Tid,
+    ) -> Result<bool> {
+        if !values.fit(&layout.shape) {
+            return Ok(false);
+        }
+        let entry = Entry::new(&layout.shape, values, tid);
+        if !self.link.span.contains(entry.position) {
+            return Ok(false);
+        }
+        let bounds = Bounds::of(&[entry], layout.shape.width());
+        if !self.bounds.holds(&bounds) || bounds.ys.low < self.bounds.late[0] {
+            return Ok(false);
+        }
+        store.edit(self.link.block, |bytes, patch| {
+            Ok(Origin::of(self.link.block, bytes) == self.origin
+                && Header::of(bytes).epoch.get() <= self.epoch
+                && LeafPage::new(bytes, &self.link, layout)?.append(&entry, patch))
+        })
     }
-    if settings.sweep_has_work(&meta) {
-        epoch::try_step(store, settings)?;
-    }
-    Ok(())
 }
 
 /// An entry on its way down, and what earlier descents have found.
@@ -79,21 +157,23 @@ impl<F: Form> Arrival<F> {
     }
 }
 
-enum Outcome {
-    Added,
+enum Outcome<F: Form> {
+    Added(LastLeaf<F>),
     Full,
     Again,
 }
 
 impl<S: Store, F: Form> Writer<'_, S, F> {
+    /// Returns the leaf, unless the entry has no y, and so has not looked at the late minima.
     #[inline]
-    fn insert(&self, entry: Entry<F>, epoch: u64) -> Result<()> {
+    fn insert(&self, values: Values<'_>, tid: Tid, epoch: u64) -> Result<Option<LastLeaf<F>>> {
+        let entry = Entry::new(&self.layout.shape, values, tid);
         let mut bounds = Bounds::of(&[entry], self.layout.shape.width());
         bounds.late[0] = bounds.ys.low;
         let mut arrival = Arrival { entry, bounds, epoch, seen: Vec::new(), trends: None };
         loop {
             match self.descend(&mut arrival)? {
-                Outcome::Added => return Ok(()),
+                Outcome::Added(leaf) => return Ok(arrival.has_y().then_some(leaf)),
                 Outcome::Full => self.split(entry.position)?,
                 Outcome::Again => {}
             }
@@ -104,12 +184,12 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
     /// Loosens the slots from the top down, for as long as their pages are settled, then adds the
     /// entry. From the first that it cannot loosen, it only takes notes for the next descent.
     #[inline]
-    fn descend(&self, arrival: &mut Arrival<F>) -> Result<Outcome> {
+    fn descend(&self, arrival: &mut Arrival<F>) -> Result<Outcome<F>> {
         let (layout, position) = (&self.layout, arrival.entry.position);
         let (mut link, mut parent) = (Link::ROOT, None);
         // The last slot, while all of them hold the entry. Its child's slots must stay within it.
-        let (mut above, mut is_covered) = (None, true);
-        let mut notes = Vec::new();
+        let (mut above, mut is_covered): (Option<Bounds<F>>, _) = (None, true);
+        let (mut notes, mut late) = (Vec::new(), 0);
         while !link.is_leaf() {
             let seen = link.follow(self.store, layout, parent, |bytes| {
                 let page = DirectoryPage::new(bytes, &link, layout)?;
@@ -133,6 +213,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
                 loosened.transpose()?.flatten()
             };
             is_covered &= above.is_some();
+            late = above.map_or(late, |above| above.late[0].max(late));
             (link, parent) = (child, Some(origin));
         }
 
@@ -145,9 +226,15 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
                 (LeafPage::new(bytes, &link, layout)?, Origin::of(link.block, bytes));
             // Lists of the leaf's epoch may have been made to its right, without this entry.
             let epoch = page.header.epoch.get();
-            if is_covered && arrival.is_settled(origin, parent) && epoch <= arrival.epoch {
+            if let Some(above) = above
+                && is_covered
+                && arrival.is_settled(origin, parent)
+                && epoch <= arrival.epoch
+            {
+                let bounds = Bounds { late: [late; 2], ..above };
+                let leaf = LastLeaf { link, origin, bounds, epoch: arrival.epoch };
                 let is_added = page.append(&arrival.entry, patch);
-                return Ok(Some(if is_added { Outcome::Added } else { Outcome::Full }));
+                return Ok(Some(if is_added { Outcome::Added(leaf) } else { Outcome::Full }));
             }
             notes.push(origin);
             arrival.epoch = arrival.epoch.max(epoch);

@@ -59,6 +59,7 @@ impl<F: Form> Batch<F> {
         partitions: Option<&mut Partitions<F>>,
     ) -> Result<()> {
         let page = LeafPage::new(bytes, link, layout)?;
+        filter.warm(&page);
         self.survivors.select(&page, filter, scope);
         let is_listed =
             scope.low.group == scope.high.group && filter.groups.contains::<F>(&scope.low.group);

@@ -110,6 +110,14 @@ impl Filter {
         Some(corner)
     }
 
+    /// Brings the columns that tests will read into the cache together. x is seldom among them.
+    #[inline]
+    pub fn warm<F: Form>(&self, page: &LeafPage<'_, F>) {
+        let is_read = |test: &&Test| !test.has_all_keys || test.term.is_some();
+        let columns = self.tests[Y..].iter().filter(is_read).map(|test| page.column(test.column));
+        std::hint::black_box(columns.fold(page.warm_nulls(), |all, column| all | column.warm()));
+    }
+
     /// Those of the word's `entries` that meet the conditions on ordered columns.
     #[inline]
     pub fn passing<F: Form>(&self, page: &LeafPage<'_, F>, word: usize, mut entries: u64) -> u64 {
