@@ -1,6 +1,7 @@
-//! Runs several actors on one store, one at a time, and switches between them by a seed: before any
+//! Runs several actors on one store, one at a time, and may switch between them before any
 //! page's lock, any record and any use of the maintenance lock or the free space map.
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
 use fastrand::Rng;
@@ -8,7 +9,15 @@ use mlr::paged::*;
 
 pub type Pages = Vec<Arc<Vec<u8>>>;
 
+#[derive(Clone, Copy)]
+pub enum Schedule {
+    Seeded(u64),
+    /// The first actor stops before that step, until the others have ended or wait for it.
+    Preempted(u64),
+}
+
 struct State {
+    schedule: Schedule,
     pages: Pages,
     free: Vec<Block>,
     is_locked: bool,
@@ -54,7 +63,11 @@ pub struct Actor<'a> {
 pub type Script<'a> = &'a (dyn Fn(&Actor<'_>) + Sync);
 
 /// Runs the scripts on a copy of `store`. Returns its state at the start and after each record.
-pub fn interleave(store: &MemoryStore, seed: u64, scripts: &[Script<'_>]) -> Vec<(u64, Pages)> {
+pub fn interleave(
+    store: &MemoryStore,
+    schedule: Schedule,
+    scripts: &[Script<'_>],
+) -> Vec<(u64, Pages)> {
     let pages: Pages =
         store.to_bytes().chunks(store.page_size()).map(|page| page.to_vec().into()).collect();
     let state = State {
@@ -62,7 +75,8 @@ pub fn interleave(store: &MemoryStore, seed: u64, scripts: &[Script<'_>]) -> Vec
         pages,
         free: Vec::new(),
         is_locked: false,
-        rng: Rng::with_seed(seed),
+        schedule,
+        rng: Rng::with_seed(if let Schedule::Seeded(seed) = schedule { seed } else { 0 }),
         time: 0,
         running: 0,
         wakes: vec![Some(0); scripts.len()],
@@ -98,9 +112,13 @@ impl Actor<'_> {
         turn.unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
-    /// Stalls for up to `most` steps of the others.
-    fn stall<'a>(&self, mut state: MutexGuard<'a, State>, most: u64) -> MutexGuard<'a, State> {
-        state.wakes[self.number] = Some(state.time + state.rng.u64(1..=most));
+    /// Stalls for some steps of the others.
+    fn stall<'a>(
+        &self,
+        mut state: MutexGuard<'a, State>,
+        steps: RangeInclusive<u64>,
+    ) -> MutexGuard<'a, State> {
+        state.wakes[self.number] = Some(state.time + state.rng.u64(steps));
         state.choose();
         self.world.turns[state.running].notify_one();
         self.wait(state)
@@ -111,10 +129,14 @@ impl Actor<'_> {
     fn step(&self, writes: bool) -> MutexGuard<'_, State> {
         let mut state = self.lock();
         state.time += 1;
+        if let Schedule::Preempted(step) = state.schedule {
+            let stops = self.number == 0 && state.time == step;
+            return if stops { self.stall(state, 20_000..=20_000) } else { state };
+        }
         match state.rng.u8(..if writes { 12 } else { 60 }) {
-            0 => self.stall(state, 600),
-            1 => self.stall(state, 60),
-            2 | 3 => self.stall(state, 4),
+            0 => self.stall(state, 1..=600),
+            1 => self.stall(state, 1..=60),
+            2 | 3 => self.stall(state, 1..=4),
             _ => state,
         }
     }
@@ -191,7 +213,7 @@ impl Store for Actor<'_> {
     fn locked<R>(&self, work: impl FnOnce() -> R) -> R {
         let mut state = self.step(false);
         while state.is_locked {
-            state = self.stall(state, 100);
+            state = self.stall(state, 1..=100);
         }
         state.is_locked = true;
         drop(state);

@@ -10,7 +10,7 @@ use mlr::paged::{self, *};
 
 use crate::model::*;
 use crate::oracle::Query;
-use crate::scheduler::{Actor, interleave, recover};
+use crate::scheduler::{Actor, Schedule, Script, interleave, recover};
 
 const INSERTS: usize = 40;
 
@@ -30,10 +30,15 @@ fn prepared(seed: u64) -> Table {
     let mut table = Table::random(seed, [0, 40, 120, 200][seed as usize / 35 % 4]);
     table.insert(30);
     if table.rng.bool() {
-        let rebuild = || paged::rebuild(&table.store, table.settings).unwrap();
-        table.store = table.store.record(rebuild).swap_remove(0);
+        begin_epoch(&mut table);
     }
     table
+}
+
+/// Leaves the sweep to whoever comes next.
+fn begin_epoch(table: &mut Table) {
+    let rebuild = || paged::rebuild(&table.store, table.settings).unwrap();
+    table.store = table.store.record(rebuild).swap_remove(0);
 }
 
 fn run(seed: u64) {
@@ -88,8 +93,11 @@ fn run(seed: u64) {
         paged::stats(store, |block| store.note_free(block)).unwrap();
         [100, 30].into_iter().take(seed as usize % 3).for_each(rebuild);
     };
-    let history =
-        interleave(&table.store, seed, &[&|it| write(it, 0), &|it| write(it, 1), &read, &maintain]);
+    let history = interleave(
+        &table.store,
+        Schedule::Seeded(seed),
+        &[&|it| write(it, 0), &|it| write(it, 1), &read, &maintain],
+    );
 
     let heap = heap.into_inner().unwrap();
     let never_reused: BTreeSet<_> = dead.iter().copied().skip(1).step_by(2).collect();
@@ -118,6 +126,65 @@ fn run(seed: u64) {
 fn every_interleaving_and_every_crash_leaves_exact_answers() {
     let seeds = std::env::var("MLR_SEEDS").map_or(280, |count| count.parse().unwrap());
     (0..seeds).for_each(run);
+}
+
+/// Chance seldom lets a whole VACUUM pass between two steps of a sweep, so each place is tried.
+#[test]
+fn a_whole_vacuum_or_rebuild_fits_between_any_two_steps_of_inserts_that_sweep() {
+    for seed in 0..7 {
+        let mut table = Table::random(seed, 60);
+        table.insert(20);
+        begin_epoch(&mut table);
+        // The late rows, which the sweep is about to copy into lists.
+        let dead: BTreeSet<_> = table.rows.keys().copied().skip(60).collect();
+        table.rows.retain(|tid, _| !dead.contains(tid));
+        let (new, settings) = ([(); 8].map(|()| table.new_row()), table.settings);
+        let insert = |store: &Actor<'_>| {
+            let mut inserter = Inserter::default();
+            new.iter().for_each(|(tid, row)| {
+                inserter.insert(store, settings, row.values(), *tid).unwrap()
+            });
+        };
+        let vacuum = |store: &Actor<'_>| {
+            _ = paged::vacuum(store, settings, &mut |tid| dead.contains(&tid)).unwrap()
+        };
+        let rebuild = |store: &Actor<'_>| {
+            paged::rebuild(store, settings).unwrap();
+            vacuum(store);
+        };
+        let steps = interleave(&table.store, Schedule::Preempted(0), &[&insert]).pop().unwrap().0;
+        for step in 1..=steps {
+            for other in [&vacuum as Script<'_>, &rebuild] {
+                let history =
+                    interleave(&table.store, Schedule::Preempted(step), &[&insert, other]);
+                let state = recover(&history[history.len() - 1].1);
+                assert!(entries(&state).iter().eq(table.rows.keys()), "seed {seed}, step {step}");
+                assert!(mentioned(&state).is_disjoint(&dead), "seed {seed}, step {step}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_remembered_leaf_takes_no_entry_for_an_epoch_that_it_has_left() {
+    let shape = shape_of(0, &[Domain::Narrow; 2]);
+    let mut table = Table::new(TINY, shape, Settings::default(), Data::Independent, 1);
+    table.build(300);
+    let mut tids = (9 << 16) + 1..;
+    let mut add = |table: &mut Table, inserter: &mut Inserter, keys: [u64; 2]| {
+        let (tid, row) =
+            (tids.next().unwrap(), Row { groups: Vec::new(), keys: keys.map(Some).into() });
+        inserter.insert(&table.store, table.settings, row.values(), tid).unwrap();
+        table.rows.insert(tid, row);
+    };
+    let mut inserter = Inserter::default();
+    add(&mut table, &mut inserter, [0, 0]);
+    begin_epoch(&mut table);
+    while table.stats().meta.sweep.is_some() {
+        add(&mut table, &mut Inserter::default(), [2_000_000, 2_000_000]);
+    }
+    add(&mut table, &mut inserter, [1, 1]);
+    table.verify(20);
 }
 
 /// How many of some inserts write each of the metapage and the root.
