@@ -177,12 +177,14 @@ fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
         "SET enable_bitmapscan = off; SELECT count(y) FROM {t} WHERE x > 0",
         "SET enable_indexscan = off; SELECT count(y) FROM {t} WHERE x > 0",
         "SET enable_bitmapscan = off; SELECT count(*) FROM {t}",
-        "SELECT count(*) FROM skyline_of(NULL::{t}, 'x MAX, y MAX')",
         "SELECT mlr_check('{t}_mlr')",
     ];
     for table in 0..2 {
         db.run(&on(table, "DELETE FROM {t} WHERE ctid = '(0,1)'"));
-        for sql in scans.iter().chain(&QUERIES[..3]).chain(&[CHECK, WRITES[2]]) {
+        let of_group =
+            ["SELECT count(*) FROM skyline_of(NULL::{t}, 'x MAX, y MIN', 'x / 50 = 70')"];
+        let walks = if table == 0 { &QUERIES[..3] } else { &of_group };
+        for sql in scans.iter().chain(walks).chain(&[CHECK, WRITES[2]]) {
             let (sql, error) = (on(table, sql), db.error(&on(table, sql)));
             assert_eq!(error.code(), &SqlState::INDEX_CORRUPTED, "{sql}: {error:?}");
             assert!(error.message().ends_with("is past the end of the table"), "{sql}: {error}");

@@ -3,13 +3,11 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
+use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U16, U128};
-use zerocopy::{FromBytes, IntoBytes};
 
 use super::directory::partition_point;
-use super::header::{
-    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, ROW_SIZE, Record, Row, array, read_group, stored_group,
-};
+use super::header::{GROUP_COUNT_OFFSET, Header, ROW_SIZE, Row, array, read_group, stored_group};
 use super::kernel::{Column, LANES, byte_mask};
 use super::layout::{Layout, key_size};
 use super::link::Link;
@@ -19,17 +17,6 @@ use crate::paged::form::Form;
 use crate::paged::position::{Class, Position, Span};
 use crate::paged::shape::{Keys, X, Y};
 use crate::paged::store::{Block, Patch, Result, require};
-
-/// The first entries of its lower fence's group that a skyline going left from there would report.
-///
-/// Between two neighbours, no entry older than `epoch` survives the copies to its right.
-#[derive(Clone, Debug)]
-pub struct LeftList<F: Form> {
-    pub copies: Vec<Entry<F>>,
-    /// The promise also holds left of the last copy, to the group's edge.
-    pub complete: bool,
-    pub epoch: u64,
-}
 
 /// Where the arrays of a leaf with some capacity begin, in their order on the page.
 #[derive(Clone, Copy)]
@@ -83,9 +70,9 @@ pub struct Selection<F: Form> {
 pub struct LeafPage<'a, F: Form> {
     pub header: &'a Header,
     pub span: Span<F>,
-    page: &'a [u8],
-    block: Block,
-    layout: &'a Layout,
+    pub(super) page: &'a [u8],
+    pub(super) block: Block,
+    pub(super) layout: &'a Layout,
     offsets: Offsets<'a>,
     x: Column<'a>,
     y: Column<'a>,
@@ -295,15 +282,11 @@ impl<'a, F: Form> LeafPage<'a, F> {
         }
         let in_order = found.len();
         self.y.select(self.sorted..self.count(), wanted.ys, |index| {
-            let at = self.position(index);
-            let is_beaten = |steps: &[Entry<F>]| {
-                let right = steps.get(steps.partition_point(|step| step.position < at));
-                right.is_some_and(|step| step.position.y() < at.y())
-            };
-            if span.contains(at)
-                && !(only_steps && is_beaten(&found[..in_order]))
-                && is_wanted(index)
-            {
+            let (x, y) = (self.x.get(index), self.y.get(index));
+            let steps = &found[..if only_steps { in_order } else { 0 }];
+            let right = steps.partition_point(|step| step.position.x < x);
+            let is_beaten = steps.get(right).is_some_and(|step| step.position.y() < y);
+            if !is_beaten && self.is_in(index, &span) && is_wanted(index) {
                 found.push(self.entry(index));
             }
         });
@@ -333,48 +316,6 @@ impl<'a, F: Form> LeafPage<'a, F> {
             require(is_whole, self.block, "its groups are not those of its entries")?;
         }
         Ok(entries)
-    }
-
-    pub fn list_is_complete(&self) -> bool {
-        self.header.list_complete != 0
-    }
-
-    #[inline]
-    fn copy(&self, index: usize) -> Entry<F> {
-        let (layout, size) =
-            (self.layout, if F::IS_PAIR { RECORD_SIZE } else { self.layout.copy_size });
-        let offset = layout.header_size + index * size;
-        let (record, mut rest) = Record::ref_from_prefix(&self.page[offset..offset + size])
-            .expect("a copy has a record");
-        let mut further = F::Further::default();
-        for (key, column) in further.as_mut().iter_mut().zip(Y + 1..layout.shape.width()) {
-            let bytes;
-            (bytes, rest) = rest.split_at(key_size(layout.shape.domain(column)));
-            *key = bytes.iter().rfold(0, |key, &byte| key << 8 | u64::from(byte));
-        }
-        Entry {
-            position: record.position(self.span.low.group),
-            further,
-            nulls: rest.first().map_or(0, |nulls| *nulls),
-            dead: record.row.is_dead(),
-            flags_offset: (offset + offset_of!(Record, row) + offset_of!(Row, flags)) as u16,
-        }
-    }
-
-    /// Replaces `copies` by those of the left list, from right to left.
-    pub fn copies(&self, copies: &mut Vec<Entry<F>>) -> Result<()> {
-        copies.clear();
-        copies.extend((0..self.header.list_length.into()).map(|index| self.copy(index)));
-        let falling = copies.is_sorted_by(|a, b| a.position > b.position)
-            && copies.first().is_none_or(|copy| copy.position < self.span.low)
-            && copies.last().is_none_or(|copy| copy.position.class == Class::Point);
-        require(falling, self.block, "its left list is out of order")
-    }
-
-    pub fn left_list(&self) -> Result<LeftList<F>> {
-        let mut copies = Vec::new();
-        self.copies(&mut copies)?;
-        Ok(LeftList { copies, complete: self.list_is_complete(), epoch: self.header.epoch.get() })
     }
 
     /// The number that an entry of `group` would have here, or `None` if it does not fit.

@@ -1,18 +1,15 @@
 //! A leaf to be written.
 
-use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
-use super::header::{
-    GROUP_COUNT_OFFSET, Header, RECORD_SIZE, ROW_SIZE, Record, Row, fill, kind, stored_group,
-};
+use super::header::{GROUP_COUNT_OFFSET, Header, ROW_SIZE, Row, fill, kind, stored_group};
 use super::layout::{Layout, key_size};
-use super::leaf::{LeftList, Offsets};
+use super::leaf::Offsets;
+use super::list::{LeftList, paint_list};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
 use crate::paged::position::Span;
-use crate::paged::shape::Y;
 
 #[derive(Clone, Copy)]
 pub struct LeafImage<'a, F: Form> {
@@ -70,23 +67,5 @@ pub fn pad(page: &mut [u8], layout: &Layout) {
         let last = offset + (count - 1) * size;
         (count..capacity)
             .for_each(|place| page.copy_within(last..last + size, offset + place * size));
-    }
-}
-
-/// Replaces a leaf's list and its epoch.
-pub fn paint_list<F: Form>(page: &mut [u8], layout: &Layout, list: &LeftList<F>) {
-    let header = Header::of_mut(page);
-    header.list_length = list.copies.len() as u8;
-    header.list_complete = list.complete.into();
-    header.epoch = list.epoch.into();
-    for (place, copy) in page[layout.header_size..].chunks_mut(layout.copy_size).zip(&list.copies) {
-        let (record, mut rest) = place.split_at_mut(RECORD_SIZE);
-        record.copy_from_slice(Record::new(&copy.position, copy.dead).as_bytes());
-        for column in Y + 1..layout.shape.width() {
-            let key;
-            (key, rest) = rest.split_at_mut(key_size(layout.shape.domain(column)));
-            key.copy_from_slice(&copy.key(column).to_le_bytes()[..key.len()]);
-        }
-        rest.fill(copy.nulls);
     }
 }

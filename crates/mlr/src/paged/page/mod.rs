@@ -10,6 +10,7 @@ pub mod layout;
 pub mod leaf;
 pub mod leaf_image;
 pub mod link;
+pub mod list;
 pub mod meta;
 pub mod record;
 pub mod slots;

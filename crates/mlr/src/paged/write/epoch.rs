@@ -60,7 +60,7 @@ fn step(store: &impl Store, settings: Settings, aim: Aim) -> Result<Meta> {
     meta.sweep.map_or(Ok(meta), |sweep| Ok(advance(store, settings, &meta, sweep, aim)?.1))
 }
 
-/// An insert's share of the sweep. It leaves entries where they are, which splits see to.
+/// An insert's share of the sweep. It mostly leaves entries where they are, as splits see to them.
 #[cold]
 pub(super) fn try_step(store: &impl Store, settings: Settings) -> Result<()> {
     store.try_locked(|| step(store, settings, Aim::Mend)).transpose().map(drop)

@@ -4,7 +4,7 @@ use crate::paged::entry::Entry;
 use crate::paged::form::Form;
 use crate::paged::frontier::Frontier;
 use crate::paged::page::layout::Layout;
-use crate::paged::page::leaf::LeftList;
+use crate::paged::page::list::LeftList;
 use crate::paged::position::{Class, Position, Span};
 use crate::paged::read::hit::Step;
 use crate::paged::read::staircase::lists::ListWalk;

@@ -1,4 +1,4 @@
-//! A step of a sweep that moves no entry: the leaf gets a new list and a new epoch. The caller holds
+//! A step of a sweep, which mostly moves no entry: the leaf gets a new list and a new epoch. The caller holds
 //! the maintenance lock.
 
 use std::mem::offset_of;
@@ -9,9 +9,9 @@ use super::writer::Writer;
 use crate::paged::form::Form;
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::header::Header;
-use crate::paged::page::leaf::{LeafPage, LeftList};
-use crate::paged::page::leaf_image::paint_list;
+use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
+use crate::paged::page::list::{LeftList, paint_list};
 use crate::paged::position::{Direction, Position, Span};
 use crate::paged::read::descent::{Descent, Wanted};
 use crate::paged::store::{Result, Store};
@@ -23,7 +23,8 @@ fn is_same<F: Form>(a: &LeftList<F>, b: &LeftList<F>) -> bool {
 
 impl<S: Store, F: Form> Writer<'_, S, F> {
     /// Brings the leaf over `cursor` to `epoch`, which every leaf left of it has. It is repacked only
-    /// if it is thin, or for [`Aim::Fill`], unsorted or far from the fill factor.
+    /// if it is thin or a third unsorted, or for [`Aim::Fill`], unsorted at all or far from
+    /// the fill factor.
     pub fn sweep_leaf(&self, cursor: Position<F>, aim: Aim, epoch: u64) -> Result<Passed<F>> {
         let (mut descent, rest) =
             (Descent::new(self.walker()), Span { low: cursor, high: Position::LAST });
@@ -32,7 +33,8 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             let seen = descent.visit(self.store, &leaf, |page| {
                 let is_filled = (target - target / 8..=self.most_load()).contains(&page.load())
                     && page.sorted() == page.count();
-                let stays = if aim == Aim::Fill { is_filled } else { !self.is_thin(page.load()) };
+                let is_sound = !self.is_thin(page.load()) && page.sorted() * 3 >= page.count() * 2;
+                let stays = if aim == Aim::Fill { is_filled } else { is_sound };
                 let is_ahead = |&index: &usize| page.is_in(index, &rest);
                 let kept = match leaf.span.low < cursor {
                     true => (0..page.count()).filter(is_ahead).count(),
