@@ -91,8 +91,11 @@ fn a_walk_that_finds_nothing_says_so_every_few_pages() {
 
 #[test]
 fn once_the_best_tenth_is_marked_dead_a_query_passes_its_leaves_by() {
-    for column in [0, 1] {
-        let table = table(0, 2, Grouping::One);
+    for (column, is_fresh) in [(0, true), (1, true), (1, false)] {
+        let mut table = table(0, 2, Grouping::One);
+        if is_fresh {
+            table.build(0);
+        }
         let is_best =
             |row: &Row| [row.keys[0] > Some(900_000), row.keys[1] < Some(100_000)][column];
         let mut live = table.rows.clone();
@@ -104,8 +107,8 @@ fn once_the_best_tenth_is_marked_dead_a_query_passes_its_leaves_by() {
             assert!(query.is_right(&reported.unwrap(), &live));
             table.store.reads() - before
         };
-        let counts = [(); 4].map(|()| reads());
-        assert!(counts[0] > 1000 && counts[3] < 40, "{counts:?}");
+        let counts = [(); 5].map(|()| reads());
+        assert!(counts[0] > 1000 && counts[4] < 40, "{counts:?}");
         assert_eq!(entries(&table.store).len(), table.rows.len());
     }
 }

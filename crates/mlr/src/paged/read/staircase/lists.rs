@@ -192,13 +192,16 @@ impl<F: Form> ListWalk<F> {
             }
             let Some(copy) = copy else { return Ok(Jump::End) };
             let (x, y) = (copy.position.x, copy.position.y());
+            let is_open = frontier.admits(x, y) && y >= self.best_y;
+            if is_open && copy.dead && !self.cursor.descent.walker.with_dead {
+                // The list ends here either way. Its entry is looked up, so that it gets a mark too.
+                self.passed = copy.position.next();
+                break;
+            }
             self.passed = Some(copy.position);
             list.next += 1;
             list.frontier.accept(x, y);
-            if frontier.admits(x, y)
-                && y >= self.best_y
-                && (self.cursor.descent.walker.with_dead || !copy.dead)
-            {
+            if is_open {
                 return Ok(Jump::Copy(list.next - 1, list.origin));
             }
         }
