@@ -19,6 +19,17 @@ use crate::pg::{self, compat};
 const LOCK_BLOCK: Block = 0;
 const EXCLUSIVE: i32 = pg_sys::ExclusiveLock as i32;
 
+/// The most pages that one writer adds to the file for the others.
+const MOST_SPARE_BLOCKS: Block = 64;
+
+/// Waits a millisecond, as the wait event `Extension`.
+fn nap() {
+    let events = (pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH) as i32;
+    // SAFETY: the latch is this process's own, and no lightweight lock is held.
+    unsafe { pg_sys::WaitLatch(pg_sys::MyLatch, events, 1, pg_sys::PG_WAIT_EXTENSION) };
+    pg::check_interrupts();
+}
+
 pub struct Index {
     relation: Relation,
     fork: ForkNumber::Type,
@@ -138,6 +149,16 @@ impl Index {
         result
     }
 
+    /// The new page stays pinned.
+    fn add_block(&self) -> Block {
+        self.release();
+        let buffer = self.pin(pg_sys::InvalidBlockNumber);
+        // SAFETY: the buffer is pinned.
+        let block = unsafe { infallible::BufferGetBlockNumber(buffer) };
+        self.pinned.set(Some((block, buffer)));
+        block
+    }
+
     /// A new pin. `InvalidBlockNumber` adds a block.
     fn pin(&self, block: Block) -> Buffer {
         let (relation, mode) = (self.relation.raw(), pg_sys::ReadBufferMode::RBM_NORMAL);
@@ -222,22 +243,28 @@ impl Store for Index {
         }
     }
 
+    /// It does not queue for the extension lock, so `lock_timeout` does not apply. Whoever has had to
+    /// wait adds pages for the others too.
     fn extend(&self) -> Block {
-        self.release();
-        let relation = self.relation.raw();
-        // SAFETY: the relation is open, no page is locked, and the new buffer is pinned.
-        unsafe {
-            if !self.is_building {
-                pg_sys::LockRelationForExtension(relation, EXCLUSIVE);
-            }
-            let buffer = self.pin(pg_sys::InvalidBlockNumber);
-            if !self.is_building {
-                pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE);
-            }
-            let block = infallible::BufferGetBlockNumber(buffer);
-            self.pinned.set(Some((block, buffer)));
-            block
+        if self.is_building {
+            return self.add_block();
         }
+        let (relation, mut has_waited) = (self.relation.raw(), false);
+        // SAFETY: the relation is open, and no page is locked.
+        while !unsafe { pg_sys::ConditionalLockRelationForExtension(relation, EXCLUSIVE) } {
+            nap();
+            has_waited = true;
+            if let Some(block) = self.take_free() {
+                return block;
+            }
+        }
+        let block = self.add_block();
+        let spare = if has_waited { (block / 32).clamp(2, MOST_SPARE_BLOCKS) } else { 0 };
+        (0..spare).for_each(|_| _ = self.add_block());
+        // SAFETY: it was locked above.
+        unsafe { pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE) };
+        (block + 1..=block + spare).rev().for_each(|spare| self.note_free(spare));
+        block
     }
 
     fn take_free(&self) -> Option<Block> {

@@ -4,19 +4,20 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::support::{Cluster, Sql, grouped, points};
 
-/// An insert may wait for the relation's extension lock, as with any index, so the table and the
-/// indexes get their pages beforehand. Any wait that is left would be for a lock of ours.
+/// An insert may wait for the table's extension lock, and for that of a new free space map, whatever
+/// the index. So those pages are there beforehand, and any wait that is left would be for our sake.
 #[test]
 fn inserts_wait_for_no_lock_beside_rebuilds_and_each_other() {
     let cluster = Cluster::start(&[]);
     let mut db = cluster.connect();
-    points::create(&mut db, 150_000, "fillfactor = 40, rebuild_ratio = 0.05");
-    grouped::create(&mut db, "fillfactor = 40, rebuild_ratio = 0.05");
+    points::create(&mut db, 150_000, "rebuild_ratio = 0.05");
     db.run("DELETE FROM points WHERE id > 10000");
     db.run("VACUUM (TRUNCATE OFF) points");
-    for index in ["points_mlr", grouped::INDEX] {
-        db.run(&format!("ALTER INDEX {index} SET (fillfactor = 95)"));
-    }
+    db.run("REINDEX INDEX points_mlr; ALTER TABLE points SET (autovacuum_enabled = off)");
+    grouped::create(&mut db, "rebuild_ratio = 0.05");
+    db.run("DELETE FROM points WHERE x % 5000 < 2500");
+    db.run("VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) points");
+    let entries = points::stat(&mut db, "entries");
     let epoch = points::stat(&mut db, "epoch");
 
     let is_done = AtomicBool::new(false);
@@ -43,6 +44,6 @@ fn inserts_wait_for_no_lock_beside_rebuilds_and_each_other() {
     });
 
     assert!(points::stat(&mut db, "epoch") > epoch + 3);
-    assert_eq!(points::stat(&mut db, "entries"), 70_000);
+    assert_eq!(points::stat(&mut db, "entries"), entries + 60_000);
     grouped::verify(&mut db);
 }

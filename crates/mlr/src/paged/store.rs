@@ -122,7 +122,8 @@ pub trait Store {
     /// If it returns true, the copies replace the pages in one record.
     fn write(&self, blocks: &[Block], change: &mut dyn FnMut(&mut [&mut [u8]]) -> bool);
 
-    /// Adds a page of zeros.
+    /// Adds a page of zeros, or gives one that another writer has just added. A build is alone, and
+    /// always gets the next block.
     fn extend(&self) -> Block;
 
     /// A block once given to `note_free`. Only a hint: it may be in use, and notes may get lost.
