@@ -99,7 +99,7 @@ fn dead_marks_spare_later_scans_and_change_no_answer() {
         live.retain(|tid, _| !dead.contains(tid));
         let met = mark(&table, &live, false);
         all_met += met;
-        // A row may be met once more in each place that holds a copy of it.
+        // A row may be met once more in each place that holds it, or a copy of it.
         let scans = (0..400).map(|_| mark(&table, &live, false));
         met_again += scans.take_while(|&met| met > 0).sum::<usize>();
         assert_eq!(mark(&table, &live, false), 0, "seed {seed}");
@@ -111,7 +111,7 @@ fn dead_marks_spare_later_scans_and_change_no_answer() {
             Query::random(&mut table.rng, table.shape, &live).verify(&table.store, &live);
         }
     }
-    assert!(all_met > 1000 && met_again < all_met / 4, "{all_met}, then {met_again}");
+    assert!(all_met > 1000 && met_again < all_met / 2, "{all_met}, then {met_again}");
 }
 
 #[test]

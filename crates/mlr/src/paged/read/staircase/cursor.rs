@@ -44,8 +44,8 @@ impl<F: Form> Cursor<F> {
         let seen = self.descent.visit(store, leaf, |page| {
             let dead =
                 page.select(Selection { span, ys, with_dead, only_steps }, &mut self.entries);
-            should_raise = dead
-                .is_some_and(|y| may_raise && lowest_y <= y && live::is_all_dead_up_to(&page, y));
+            should_raise =
+                dead.is_some_and(|y| may_raise && live::is_all_dead_up_to(&page, y.max(lowest_y)));
             look(&page)
         })?;
         if !should_raise {
