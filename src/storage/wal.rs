@@ -22,6 +22,16 @@ const HEADER_SIZE: usize = size_of::<PageHeaderData>();
 pub const BODY_SIZE: usize = PAGE_SIZE - HEADER_SIZE;
 const _: () = assert!(HEADER_SIZE == 24 && BODY_SIZE.is_multiple_of(8));
 
+/// `pd_lower`, `pd_upper` and `pd_special`. They are set together, whatever a damaged page had there:
+/// replay clears the bytes between the first two, without asking which is greater.
+const LIMITS: [[u8; 2]; 3] = [(PAGE_SIZE as u16).to_ne_bytes(); 3];
+const LIMITS_OFFSET: usize = offset_of!(PageHeaderData, pd_lower);
+const _: () = assert!(offset_of!(PageHeaderData, pd_special) == LIMITS_OFFSET + 4);
+
+fn limits(page: Page) -> *mut [[u8; 2]; 3] {
+    page.wrapping_add(LIMITS_OFFSET).cast()
+}
+
 type Change<'a> = &'a mut dyn FnMut(&mut [&mut [u8]]) -> bool;
 
 /// # Safety
@@ -51,7 +61,7 @@ pub unsafe fn rewrite_unlogged(buffers: &[Buffer], change: Change<'_>) {
         if pg_sys::PageIsNew(page) {
             pg_sys::PageInit(page, PAGE_SIZE, 0);
         }
-        (*page.cast::<PageHeaderData>()).pd_lower = PAGE_SIZE as u16;
+        *limits(page) = LIMITS;
         infallible::MarkBufferDirty(buffer);
         body_mut(page)
     };
@@ -139,8 +149,8 @@ pub unsafe fn apply<'a>(
                 fragments.extend_from_slice([offset, length].as_flattened());
                 fragments.extend_from_slice(bytes);
             };
-            if usize::from((*header(buffer)).pd_lower) != PAGE_SIZE {
-                add(offset_of!(PageHeaderData, pd_lower), &(PAGE_SIZE as u16).to_ne_bytes());
+            if *limits(header(buffer).cast()) != LIMITS {
+                add(LIMITS_OFFSET, LIMITS.as_flattened());
             }
             patch.changes().for_each(|(offset, bytes)| add(HEADER_SIZE + offset, bytes));
             starts[number + 1] = fragments.len();
@@ -149,7 +159,7 @@ pub unsafe fn apply<'a>(
         let needs_wal = compat::needs_wal(relation.raw());
         pg_sys::CritSectionCount += 1;
         for (buffer, patch) in patches.clone() {
-            (*header(buffer)).pd_lower = PAGE_SIZE as u16;
+            *limits(header(buffer).cast()) = LIMITS;
             patch.apply(body_mut(header(buffer).cast()));
             infallible::MarkBufferDirty(buffer);
         }

@@ -137,6 +137,24 @@ fn a_damaged_page_gives_an_error_that_reindex_mends() {
 }
 
 #[test]
+fn a_write_mends_the_limits_in_a_page_header_and_replays() {
+    let ward = Ward::new(3);
+    let limits: [[u16; 3]; 3] = [[4096, 4096, 8192], [24, 4096, 4096], [4096, 8000, 8192]];
+    let mut db = ward.edit(|table, file| {
+        let bytes = limits[table].map(u16::to_ne_bytes);
+        file[LEAF * PAGE + 12..][..6].copy_from_slice(bytes.as_flattened());
+    });
+    (0..3).for_each(|table| db.run(&on(table, WRITES[0])));
+    ward.cluster.pg_ctl(&["stop", "--mode=immediate"]);
+    ward.cluster.restart(&[]);
+    let mut db = ward.cluster.connect();
+    for table in 0..3 {
+        db.run(&on(table, CHECK));
+        assert_eq!(db.value::<i64>(&on(table, QUERIES[3])), ROWS + ROWS / 5);
+    }
+}
+
+#[test]
 fn an_unknown_format_version_is_named_and_refused() {
     let ward = Ward::new(1);
     let mut db =
