@@ -7,6 +7,7 @@ use crate::support::{Cluster, Sql};
 
 /// `raise_again` catches an error with all its fields, swallows others, and throws the first again.
 /// Each of the others is a division by zero, or has the code `noise` and a message of its own.
+/// `###` in that code stands for the error's number.
 const SETUP: &str = "
     CREATE TABLE t AS SELECT 1 AS x, 1 AS y;
     CREATE FUNCTION raise_again(code text, others int, noise text) RETURNS int
@@ -17,7 +18,7 @@ const SETUP: &str = "
         FOR i IN 1..others LOOP
             BEGIN
                 IF noise IS NULL THEN PERFORM 1 / (i - i); END IF;
-                RAISE 'other %', i USING ERRCODE = noise;
+                RAISE 'other %', i USING ERRCODE = replace(noise, '###', to_char(i, 'FM000'));
             EXCEPTION WHEN OTHERS THEN NULL;
             END;
         END LOOP;
@@ -55,6 +56,11 @@ fn an_error_that_is_raised_again_keeps_its_fields() {
             assert_eq!((error.code().code(), error.message()), (code, "first"), "{sql}");
             assert_eq!([error.detail(), error.hint()], ["why", "how"].map(Some), "{sql}");
         }
+    }
+    // A custom code that is crowded out is lost, and no other error's takes its place.
+    for sql in statements("raise_again('ZX123', 100 * x, 'ZY###')") {
+        let error = db.error(&sql);
+        assert_eq!((error.code(), error.message()), (&SqlState::INTERNAL_ERROR, "first"), "{sql}");
     }
 }
 

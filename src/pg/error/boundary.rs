@@ -209,8 +209,10 @@ fn recover(report: &ErrorReportWithLevel, errors: &[Saved]) -> ErrorData {
         // SAFETY: the copy lives as long as `saved`.
         return unsafe { *saved.error };
     }
-    let relative = errors.iter().find(|saved| saved.has_code_of(report));
-    let code = relative.map_or(report.sql_error_code() as i32, Saved::code);
+    // pgrx gives one code for all that it does not know. Which was meant is clear only if there is one.
+    let mut codes = errors.iter().filter(|saved| saved.has_code_of(report)).map(Saved::code);
+    let only = codes.next().filter(|&first| codes.all(|code| code == first));
+    let code = only.unwrap_or(report.sql_error_code() as i32);
     compose(code, [Some(report.message()), report.detail(), report.hint()])
 }
 
@@ -218,6 +220,8 @@ fn recover(report: &ErrorReportWithLevel, errors: &[Saved]) -> ErrorData {
 fn compose(sqlerrcode: i32, texts: [Option<&str>; 3]) -> ErrorData {
     let [message, detail, hint] = texts.map(|text| {
         let Some(text) = text else { return ptr::null_mut() };
+        // pgrx puts this for bytes that are not UTF-8, and the database's encoding may not have it.
+        let text = text.replace(char::REPLACEMENT_CHARACTER, "?");
         let length = text.len();
         // SAFETY: the copy has room for the text and a terminating zero.
         unsafe {
