@@ -17,6 +17,8 @@ pub enum Spread {
     Anticorrelated,
     /// On a sphere round the worst corner, so that every row is on the skyline.
     Front,
+    /// Half of the rows on a plane, and so on the skyline. The others lie behind it at any distance.
+    HalfBehind,
 }
 
 impl Spread {
@@ -25,6 +27,7 @@ impl Spread {
             Self::Independent => "independent",
             Self::Anticorrelated => "anticorrelated",
             Self::Front => "all on the front",
+            Self::HalfBehind => "half on the front",
         }
     }
 
@@ -41,6 +44,10 @@ impl Spread {
             Self::Front => {
                 let length = row.iter().map(|value| value * value).sum::<f64>().sqrt();
                 row.iter_mut().for_each(|value| *value = 1.0 - *value / length);
+            }
+            Self::HalfBehind => {
+                let (sum, offset) = (row.iter().sum::<f64>(), rng.f64() * f64::from(rng.bool()));
+                row.iter_mut().for_each(|value| *value = (*value / sum + offset) / 2.0);
             }
         }
     }

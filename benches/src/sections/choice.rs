@@ -98,7 +98,7 @@ fn windows(options: &Options, server: &mut Server, report: &mut Report, rows: us
     let names = ["rank", "margin", "pick", "crowding", "beaten_by"];
     let mut grid = Grid::new(&[&["data", "terms"], &names[..]].concat());
     let mut worst = Worst::default();
-    for spread in [Spread::Anticorrelated, Spread::Front] {
+    for spread in [Spread::Anticorrelated, Spread::HalfBehind, Spread::Front] {
         for width in [2, 3] {
             let case = format!("{}, {width} terms", spread.label());
             eprintln!("  {case}");

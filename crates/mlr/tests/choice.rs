@@ -99,6 +99,35 @@ fn margins_match_the_definition() {
     });
 }
 
+fn to_32_bits(value: f64) -> f64 {
+    let unit = (value.log2().floor() - 32.0).exp2();
+    if value == 0.0 { 0.0 } else { (value / unit).round() * unit }
+}
+
+#[test]
+fn rounding_breaks_no_tie_between_picks() {
+    let picks = |keys: &[u64], unit: f64, count| {
+        let costs: Vec<_> = keys.iter().map(|&key| key as f64 * unit).collect();
+        choice::picks(Points::new(keys, 2), &costs, count, &|| ())
+    };
+    assert_eq!(picks(&[0, 10, 2, 4, 5, 1, 10, 0], 1.0, 1), [1]);
+    let line: Vec<_> = (0..10).flat_map(|x| [40 + x, 49 - x]).collect();
+    for unit in [1.0, 0.1, 0.01] {
+        assert_eq!(picks(&line, unit, 10), [0, 9, 4, 2, 6, 1, 3, 5, 7, 8]);
+    }
+}
+
+#[test]
+fn a_running_hypervolume_is_summed_again_only_for_a_new_point() {
+    let (mut volume, polls) = (Hypervolume::new(vec![100.0; 2]), Cell::new(0));
+    for x in 0..100 {
+        volume.add(&[f64::from(x), f64::from(99 - x)], &|| ());
+        assert_eq!(volume.volume(&|| ()), f64::from((0..=x).map(|x| 100 - x).sum::<i32>()));
+    }
+    volume.add(&[70.0, 70.0], &|| ());
+    assert_eq!((volume.volume(&|| polls.set(polls.get() + 1)), polls.get()), (5050.0, 0));
+}
+
 #[test]
 fn picks_match_the_definition() {
     Sample::each(2, |sample, rng| {
@@ -111,7 +140,7 @@ fn picks_match_the_definition() {
                 let to =
                     |other: &[f64]| own.iter().zip(other).map(|(a, b)| (a - b) * (a - b)).sum();
                 let nearest = picked.iter().map(|pick| to(&pick.1)).reduce(f64::min);
-                nearest.unwrap_or(-own.iter().sum::<f64>())
+                nearest.map_or(-to_32_bits(own.iter().sum()), to_32_bits)
             });
             let best = merits.enumerate().reduce(|a, b| if b.1 > a.1 { b } else { a });
             picked.push(left.remove(best.unwrap().0));

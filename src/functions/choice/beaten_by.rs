@@ -1,7 +1,7 @@
 //! `skyline_beaten_by`, the window function that names a skyline row that dominates a row.
 
 use mlr::{choice, fallible};
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{Datum, RECORDARRAYOID, RECORDOID};
 
 use crate::functions::partition::{Function, Partition};
 use crate::pg::check_interrupts;
@@ -49,7 +49,8 @@ fn find(partition: &mut Partition<'_>) -> Results {
 
     let (type_oid, collation) = (partition.call.type_of(ID), partition.window.collation_of(ID));
     let storage = Storage::of(type_oid);
-    let order = Sortable::exists(type_oid, collation).then(|| Sortable::new(type_oid, collation));
+    let has_order = type_oid != RECORDARRAYOID && Sortable::exists(type_oid, collation);
+    let order = has_order.then(|| Sortable::new(type_oid, collation));
     let comparator: Option<Comparator> = order.map(Sortable::comparator);
     let (mut ids, mut copies) = (fallible::filled(None, winners.len()), Vec::new());
     // Rows are visited in order, as a partition on disk is slow to jump about in.
@@ -66,7 +67,9 @@ fn find(partition: &mut Partition<'_>) -> Results {
         // SAFETY: all ids are of the argument's type, and the copies are kept beside them.
         partition.with_argument(ID, row, |id| unsafe {
             let Some(id) = id.map(|id| storage.copy(id, &mut copies)) else { return };
-            let is_less = |least| comparator.is_some_and(|order| order.compare(id, least).is_lt());
+            let order =
+                comparator.filter(|_| type_oid != RECORDOID || Sortable::exists_for_record(id));
+            let is_less = |least| order.is_some_and(|order| order.compare(id, least).is_lt());
             // Twins go by the least of their ids.
             if ids[first].is_none_or(is_less) {
                 ids[first] = Some(id);

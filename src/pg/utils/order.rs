@@ -45,6 +45,25 @@ impl Sortable {
         has_order(entry) && (entry.typcollation == Oid::INVALID || collation != Oid::INVALID)
     }
 
+    /// Whether the columns of an anonymous record all have an order, which its type cannot tell.
+    ///
+    /// # Safety
+    /// `record` is one.
+    pub unsafe fn exists_for_record(record: Datum) -> bool {
+        // SAFETY: the caller's promise. A record's header names its registered row type.
+        let columns = unsafe {
+            let header: pg_sys::HeapTupleHeader =
+                pg_sys::pg_detoast_datum(record.cast_mut_ptr()).cast();
+            let pg_sys::DatumTupleFields { datum_typeid, datum_typmod, .. } =
+                (*header).t_choice.t_datum;
+            pgrx::PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(datum_typeid, datum_typmod))
+        };
+        columns.iter().filter(|column| !column.attisdropped).all(|column| {
+            ![pg_sys::RECORDOID, pg_sys::RECORDARRAYOID].contains(&column.atttypid)
+                && Self::exists(column.atttypid, column.attcollation)
+        })
+    }
+
     /// Raises an error if the type has no order, or needs a collation and has none.
     pub fn new(type_oid: Oid, collation: Oid) -> Self {
         let entry = look_up(type_oid);

@@ -170,3 +170,9 @@ SELECT (failure(call)).* FROM unnest(ARRAY[
     $$skyline_hypervolume('min', '{1}', 'far')$$]) call;
 SET mlr.rank_mem = '64kB';
 SELECT * FROM failure($$skyline_crowding('min, min', x, y) OVER ()$$);
+
+-- Twins whose ids are anonymous records go by the least, or by the first if a column has no order.
+SELECT x, skyline_beaten_by('min', ROW(-x, 'a'::text), x / 2) OVER (ORDER BY x) AS ordered,
+       skyline_beaten_by('min', ROW(-x, '{}'::json), x / 2) OVER (ORDER BY x) AS unordered,
+       skyline_beaten_by('min', ARRAY[ROW(-x, '{}'::json)], x / 2) OVER (ORDER BY x) AS in_array
+FROM generate_series(0, 2) x;

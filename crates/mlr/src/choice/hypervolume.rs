@@ -20,6 +20,8 @@ pub struct Hypervolume {
     /// So many keys at the start are a skyline, in lexicographic order.
     sifted: usize,
     filter: Option<EliminationFilter>,
+    /// The volume, until a point is admitted. A window asks for it after every row.
+    known: Option<f64>,
 }
 
 fn extent(key: u64) -> f64 {
@@ -29,7 +31,7 @@ fn extent(key: u64) -> f64 {
 impl Hypervolume {
     /// The reference's costs are finite, and there is at least one.
     pub fn new(reference: Vec<f64>) -> Self {
-        Self { reference, keys: Vec::new(), sifted: 0, filter: None }
+        Self { reference, keys: Vec::new(), sifted: 0, filter: None, known: None }
     }
 
     /// How many points are held.
@@ -49,8 +51,10 @@ impl Hypervolume {
         self.keys.extend(terms().map(|(cost, reference)| !(reference - cost).to_bits()));
         let point = &self.keys[start..];
         if self.filter.as_mut().is_some_and(|filter| !filter.admits(&[], point, point)) {
-            self.keys.truncate(start);
-        } else if self.keys.len() >= (GROWTH * self.sifted).max(FIRST_SIFT * width) {
+            return self.keys.truncate(start);
+        }
+        self.known = None;
+        if self.keys.len() >= (GROWTH * self.sifted).max(FIRST_SIFT * width) {
             self.sift(poll);
             self.renew_filter();
         }
@@ -77,14 +81,18 @@ impl Hypervolume {
         }
     }
 
-    /// The volume so far. It is infinite if a cost is, or if it overflows.
+    /// The volume so far. It is infinite if a cost is, or if a product on the way overflows.
     pub fn volume(&mut self, poll: Poll) -> f64 {
-        self.sift(poll);
-        if self.keys.iter().any(|&key| extent(key).is_infinite()) {
-            return f64::INFINITY;
+        if let Some(known) = self.known {
+            return known;
         }
-        let volume = volume(&self.keys, self.reference.len(), poll);
-        if volume.is_nan() { f64::INFINITY } else { volume }
+        self.sift(poll);
+        if self.held() >= FIRST_SIFT {
+            self.renew_filter();
+        }
+        let is_finite = self.keys.iter().all(|&key| extent(key).is_finite());
+        let volume = is_finite.then(|| volume(&self.keys, self.reference.len(), poll));
+        *self.known.insert(volume.filter(|it| !it.is_nan()).unwrap_or(f64::INFINITY))
     }
 }
 

@@ -1,36 +1,77 @@
 //! How far each point is behind the skyline: the additive epsilon indicator, point by point.
 
 use super::box_tree::{BoxTree, ROOT};
-use super::costs_of;
+use super::{UnitScale, costs_of};
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
+
+/// The most axes of the order in which points are searched for.
+const ORDER_AXES: usize = 4;
 
 /// For each point, the largest m such that some point is better by at least m times the scale on
 /// every term. The scales are positive and finite.
 pub fn margins(points: Points, costs: &[f64], scales: &[f64], poll: Poll) -> Vec<f64> {
-    let order = points.sorted(poll);
-    let skyline = dominance::distinct_skyline(points, &order, poll);
-    let mut margins = fallible::filled(0.0, order.len());
-    if skyline.is_empty() {
+    let (width, mut behind) = (points.width(), points.sorted(poll));
+    let skyline = dominance::distinct_skyline(points, &behind, poll);
+    let mut margins = fallible::filled(0.0, behind.len());
+    let mut ahead = skyline.iter().peekable();
+    behind.retain(|point| ahead.next_if_eq(&point).is_none());
+    if behind.is_empty() {
         return margins;
     }
-    let tree = BoxTree::new(&costs_of(points, costs, &skyline), points.width(), poll);
-    // In this order, one search finds in the cache what the last one read.
-    let mut skyline = skyline.iter().peekable();
-    for point in order {
-        poll();
-        if skyline.next_if_eq(&&point).is_none() {
-            let costs = &costs[point as usize * scales.len()..][..scales.len()];
-            margins[point as usize] = Search { tree: &tree, costs, scales }.under(ROOT, 0.0);
+    let front = costs_of(points, costs, &skyline);
+    let search = |point: u32| Search { costs: &costs[point as usize * width..][..width], scales };
+    if width == 2 {
+        for point in behind.into_iter().inspect(|_| poll()) {
+            margins[point as usize] = search(point).along(front.as_chunks().0);
         }
+        return margins;
+    }
+    let (tree, mut leader) = (BoxTree::new(&front, width, poll), 0);
+    for point in in_diagonal_order(&behind, costs, scales, poll).inspect(|_| poll()) {
+        let search = search(point);
+        let mut found = (search.lead_of(tree.costs(leader)).max(0.0), leader);
+        search.under(&tree, ROOT, &mut found);
+        (margins[point as usize], leader) = found;
     }
     margins
 }
 
+/// Points on one line along the scales are furthest behind the same point. This puts those on nearby
+/// lines together, along a Z-curve, so that each search starts near its answer and in the cache.
+fn in_diagonal_order(
+    points: &[u32],
+    costs: &[f64],
+    scales: &[f64],
+    poll: Poll,
+) -> impl Iterator<Item = u32> + use<> {
+    let (width, axes) = (scales.len(), (scales.len() - 1).min(ORDER_AXES));
+    let scaled = |point: u32, term: usize| costs[point as usize * width + term] / scales[term];
+    let mut order = fallible::collect(points.iter().map(|&point| u64::from(point)));
+    dominance::sort(&mut order, &u64::cmp, poll);
+    for axis in 0..axes {
+        let offset = |entry: u64| scaled(entry as u32, axis + 1) - scaled(entry as u32, 0);
+        let scale = UnitScale::over(order.iter().map(|&entry| offset(entry)));
+        for entry in order.iter_mut().inspect(|_| poll()) {
+            let cell = (scale.of(offset(*entry)) * f64::from(u32::MAX)) as u32;
+            for bit in 0..32 / axes {
+                *entry |= u64::from(cell >> (31 - bit) & 1) << (63 - bit * axes - axis);
+            }
+        }
+    }
+    dominance::sort(&mut order, &u64::cmp, poll);
+    order.into_iter().map(|entry| entry as u32)
+}
+
 struct Search<'a> {
-    tree: &'a BoxTree,
     costs: &'a [f64],
     scales: &'a [f64],
+}
+
+#[inline]
+fn lead(own: f64, other: f64, scale: f64) -> f64 {
+    // Equal infinities have no difference.
+    if own == other { 0.0 } else { (own - other) / scale }
 }
 
 impl Search<'_> {
@@ -38,29 +79,41 @@ impl Search<'_> {
     #[inline]
     fn lead_of(&self, other: &[f64]) -> f64 {
         let terms = self.costs.iter().zip(other).zip(self.scales);
-        terms.fold(f64::INFINITY, |least, ((own, other), scale)| {
-            // Equal infinities have no difference.
-            let lead = if own == other { 0.0 } else { (own - other) / scale };
-            if lead < least { lead } else { least }
-        })
+        let leads = terms.map(|((&own, &other), &scale)| lead(own, other, scale));
+        leads.fold(f64::INFINITY, |least, lead| if lead < least { lead } else { least })
     }
 
-    /// The greater of `found` and the largest lead under `node`. None is beyond that of its corner.
-    fn under(&self, node: usize, mut found: f64) -> f64 {
-        if self.tree.is_leaf(node) {
-            let leads = self.tree.places(node).map(|place| self.lead_of(self.tree.costs(place)));
-            return leads.fold(found, |most, lead| if lead > most { lead } else { most });
+    /// The largest lead on a staircase. Along it one term's lead falls and the other's rises, so the
+    /// largest is where they cross.
+    fn along(&self, steps: &[[f64; 2]]) -> f64 {
+        let on =
+            |step: &[f64; 2], term: usize| lead(self.costs[term], step[term], self.scales[term]);
+        let crossing = steps.partition_point(|step| on(step, 0) > on(step, 1));
+        let near = steps[crossing.saturating_sub(1)..].iter().take(2);
+        near.map(|step| self.lead_of(step)).fold(0.0, f64::max)
+    }
+
+    /// Raises `found` to the largest lead under `node`, and its place. No lead is beyond that of a
+    /// node's corner.
+    fn under(&self, tree: &BoxTree, node: usize, found: &mut (f64, usize)) {
+        if tree.is_leaf(node) {
+            for place in tree.places(node) {
+                let lead = self.lead_of(tree.costs(place));
+                if lead > found.0 {
+                    *found = (lead, place);
+                }
+            }
+            return;
         }
         let mut children =
-            [2 * node, 2 * node + 1].map(|child| (self.lead_of(self.tree.corners(child).0), child));
+            [2 * node, 2 * node + 1].map(|child| (self.lead_of(tree.corners(child).0), child));
         if children[1].0 > children[0].0 {
             children.swap(0, 1);
         }
         for (bound, child) in children {
-            if bound > found {
-                found = self.under(child, found);
+            if bound > found.0 {
+                self.under(tree, child, found);
             }
         }
-        found
     }
 }

@@ -24,7 +24,7 @@ pub fn picks(points: Points, costs: &[f64], count: usize, poll: Poll) -> Vec<u32
         let scale = UnitScale::over(scaled[term..].iter().step_by(width).copied());
         scaled[term..].iter_mut().step_by(width).for_each(|cost| *cost = scale.of(*cost));
     }
-    let sums = scaled.chunks_exact(width).map(|point| point.iter().sum::<f64>());
+    let sums = scaled.chunks_exact(width).map(|point| coarse(point.iter().sum()));
     let knee = (0..).zip(sums).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |least| least.0);
 
     let tree = BoxTree::new(&scaled, width, poll);
@@ -55,6 +55,13 @@ pub fn picks(points: Points, costs: &[f64], count: usize, poll: Poll) -> Vec<u32
     picks
 }
 
+/// Rounds to 32 bits of fraction, so that 0.2 + 0.4 ties with 0.5 + 0.1. It keeps the order.
+#[inline]
+fn coarse(value: f64) -> f64 {
+    const DROPPED: u32 = 20;
+    f64::from_bits((value.to_bits() + (1 << (DROPPED - 1))) >> DROPPED << DROPPED)
+}
+
 /// All distances are squared.
 struct Traversal {
     tree: BoxTree,
@@ -73,7 +80,7 @@ fn farther(a: (f64, u32), b: (f64, u32)) -> (f64, u32) {
 fn distance(point: &[f64], (low, high): (&[f64], &[f64])) -> f64 {
     let gaps =
         point.iter().zip(low).zip(high).map(|((&at, &low), &high)| at - at.max(low).min(high));
-    gaps.map(|gap| gap * gap).sum()
+    coarse(gaps.map(|gap| gap * gap).sum())
 }
 
 impl Traversal {
