@@ -141,6 +141,25 @@ impl Index {
         unsafe { pg_sys::IndexFreeSpaceMapVacuum(self.relation.raw()) };
     }
 
+    fn publish_free_page(&self, block: Block) {
+        self.record_free_page(block);
+        // SAFETY: the relation is open.
+        unsafe { pg_sys::FreeSpaceMapVacuumRange(self.relation.raw(), block, block + 1) };
+    }
+
+    /// Runs `work` under the extension lock, if that is free. No one queues for it, so `lock_timeout`
+    /// does not apply.
+    fn try_extending<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
+        let relation = self.relation.raw();
+        // SAFETY: the relation is open, and no page is locked.
+        unsafe { pg_sys::ConditionalLockRelationForExtension(relation, EXCLUSIVE) }.then(|| {
+            let result = work();
+            // SAFETY: it was locked above.
+            unsafe { pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE) };
+            result
+        })
+    }
+
     /// The caller has just taken the maintenance lock.
     fn unlock_after<R>(&self, work: impl FnOnce() -> R) -> R {
         let result = work();
@@ -243,28 +262,29 @@ impl Store for Index {
         }
     }
 
-    /// It does not queue for the extension lock, so `lock_timeout` does not apply. Whoever has had to
-    /// wait adds pages for the others too.
+    /// Whoever has had to wait adds pages for the others too.
     fn extend(&self) -> Block {
         if self.is_building {
             return self.add_block();
         }
-        let (relation, mut has_waited) = (self.relation.raw(), false);
-        // SAFETY: the relation is open, and no page is locked.
-        while !unsafe { pg_sys::ConditionalLockRelationForExtension(relation, EXCLUSIVE) } {
-            nap();
-            has_waited = true;
-            if let Some(block) = self.take_free() {
+        let mut has_waited = false;
+        loop {
+            let added = self.try_extending(|| {
+                let block = self.add_block();
+                let spare = if has_waited { (block / 32).clamp(2, MOST_SPARE_BLOCKS) } else { 0 };
+                (0..spare).for_each(|_| _ = self.add_block());
+                (block + 1..=block + spare).rev().for_each(|spare| self.publish_free_page(spare));
+                block
+            });
+            let freed = || {
+                nap();
+                self.take_free()
+            };
+            if let Some(block) = added.or_else(freed) {
                 return block;
             }
+            has_waited = true;
         }
-        let block = self.add_block();
-        let spare = if has_waited { (block / 32).clamp(2, MOST_SPARE_BLOCKS) } else { 0 };
-        (0..spare).for_each(|_| _ = self.add_block());
-        // SAFETY: it was locked above.
-        unsafe { pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE) };
-        (block + 1..=block + spare).rev().for_each(|spare| self.note_free(spare));
-        block
     }
 
     fn take_free(&self) -> Option<Block> {
@@ -274,10 +294,9 @@ impl Store for Index {
     }
 
     fn note_free(&self, block: Block) {
-        // SAFETY: the relation is open. The map is only a hint.
-        unsafe {
-            pg_sys::RecordFreeIndexPage(self.relation.raw(), block);
-            pg_sys::FreeSpaceMapVacuumRange(self.relation.raw(), block, block + 1);
+        // The map itself may have to grow.
+        while self.try_extending(|| self.publish_free_page(block)).is_none() {
+            nap();
         }
     }
 

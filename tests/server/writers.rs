@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::support::{Cluster, Sql, grouped, points};
 
-/// An insert may wait for the table's extension lock, and for that of a new free space map, whatever
-/// the index. So those pages are there beforehand, and any wait that is left would be for our sake.
+/// An insert may wait for the table's extension lock, whatever the index. So the table has its pages
+/// beforehand, and any wait that is left would be for our sake. The indexes and their maps must grow.
 #[test]
 fn inserts_wait_for_no_lock_beside_rebuilds_and_each_other() {
     let cluster = Cluster::start(&[]);
@@ -13,10 +13,9 @@ fn inserts_wait_for_no_lock_beside_rebuilds_and_each_other() {
     points::create(&mut db, 150_000, "rebuild_ratio = 0.05");
     db.run("DELETE FROM points WHERE id > 10000");
     db.run("VACUUM (TRUNCATE OFF) points");
-    db.run("REINDEX INDEX points_mlr; ALTER TABLE points SET (autovacuum_enabled = off)");
+    db.run("ALTER TABLE points SET (autovacuum_enabled = off)");
     grouped::create(&mut db, "rebuild_ratio = 0.05");
-    db.run("DELETE FROM points WHERE x % 5000 < 2500");
-    db.run("VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) points");
+    db.run("REINDEX INDEX points_mlr");
     let entries = points::stat(&mut db, "entries");
     let epoch = points::stat(&mut db, "epoch");
 

@@ -40,7 +40,8 @@ pub fn collect<T>(items: impl IntoIterator<Item = *mut T>) -> *mut List {
 
 /// Moves a value into the current memory context.
 pub fn allocate<T: Copy>(value: T) -> *mut T {
-    // SAFETY: the allocation is large enough, and aligned for any type of PostgreSQL's.
+    const { assert!(align_of::<T>() <= pg_sys::MAXIMUM_ALIGNOF as usize) };
+    // SAFETY: the allocation is large enough, and aligned as was just checked.
     unsafe {
         let place = pg_sys::palloc(size_of::<T>()).cast::<T>();
         place.write(value);
