@@ -42,14 +42,22 @@ pub fn insert(store: &impl Store, settings: Settings, values: Values<'_>, tid: T
     Inserter::default().insert(store, settings, values, tid)
 }
 
-/// Adds rows to one tree, which must not be built anew in between. It remembers the last leaf, so
-/// that rows which come in order touch no other page.
+/// Adds rows to one tree, which must not be built anew in between. It remembers the metapage, and the
+/// last leaf, so that rows which come in order touch no other page.
 #[derive(Clone, Copy, Default)]
 pub struct Inserter {
-    /// The tree's, with its threshold. Known only together with a last leaf.
-    layout: Option<(Layout, u64)>,
+    /// Forgotten whenever a sweep may be under way.
+    tree: Option<Tree>,
     pair: Option<LastLeaf<Pair>>,
     general: Option<LastLeaf<General>>,
+}
+
+/// What the metapage said. Its epoch may have passed: a leaf then tells the insert so.
+#[derive(Clone, Copy)]
+struct Tree {
+    layout: Layout,
+    threshold: u64,
+    epoch: u64,
 }
 
 /// A leaf that was settled, and what all the slots above it allowed for then.
@@ -70,64 +78,71 @@ impl Inserter {
         values: Values<'_>,
         tid: Tid,
     ) -> Result<()> {
-        let is_added = match (&self.layout, &self.pair, &self.general) {
-            (Some((layout, _)), Some(last), _) => last.append(store, layout, values, tid)?,
-            (Some((layout, _)), _, Some(last)) => last.append(store, layout, values, tid)?,
-            _ => false,
+        let mut is_sweeping = false;
+        let tree = match &mut self.tree {
+            Some(tree) => tree,
+            unknown => {
+                let meta = Meta::read(store)?;
+                is_sweeping = settings.sweep_has_work(&meta);
+                (self.pair, self.general) = (None, None);
+                let (layout, threshold) = (meta.layout(store), settings.threshold(&meta));
+                unknown.insert(Tree { layout, threshold, epoch: meta.epoch })
+            }
         };
-        let mut meta = None;
-        if !is_added {
-            let meta = meta.insert(Meta::read(store)?);
-            if !values.fit(&meta.shape) {
-                return Err(OTHER_COLUMNS);
-            }
-            let (layout, _) = *self.layout.insert((meta.layout(store), settings.threshold(meta)));
-            if meta.shape.is_pair() {
-                self.pair = Writer::new(store, settings, layout).insert(values, tid, meta.epoch)?;
-            } else {
-                self.general =
-                    Writer::new(store, settings, layout).insert(values, tid, meta.epoch)?;
-            }
+        if !values.fit(&tree.layout.shape) {
+            return Err(OTHER_COLUMNS);
         }
-        if let Some(count) = self.layout.as_ref().and_then(|(_, threshold)| sample(tid, *threshold))
-        {
-            meta = Some(Meta::update(store, |meta| {
-                meta.updates = meta.updates.saturating_add(count)
-            })?);
+        let epoch = if tree.layout.shape.is_pair() {
+            tree.add(store, settings, &mut self.pair, values, tid)?
+        } else {
+            tree.add(store, settings, &mut self.general, values, tid)?
+        };
+        if let Some(count) = sample(tid, tree.threshold) {
+            let meta =
+                Meta::update(store, |meta| meta.updates = meta.updates.saturating_add(count))?;
+            is_sweeping = settings.sweep_has_work(&meta);
         }
-        if meta.is_some_and(|meta| settings.sweep_has_work(&meta)) {
-            self.layout = None;
-            epoch::try_step(store, settings)?;
+        if is_sweeping || epoch > tree.epoch {
+            self.tree = None;
         }
-        Ok(())
+        if is_sweeping { epoch::try_step(store, settings) } else { Ok(()) }
+    }
+}
+
+impl Tree {
+    /// Returns the latest epoch that it knows of afterwards.
+    #[inline]
+    fn add<F: Form>(
+        &self,
+        store: &impl Store,
+        settings: Settings,
+        last: &mut Option<LastLeaf<F>>,
+        values: Values<'_>,
+        tid: Tid,
+    ) -> Result<u64> {
+        let entry = Entry::new(&self.layout.shape, values, tid);
+        if !last.as_ref().map_or(Ok(false), |last| last.append(store, &self.layout, &entry))? {
+            *last = Writer::new(store, settings, self.layout).insert(entry, self.epoch)?;
+        }
+        Ok(last.as_ref().map_or(self.epoch, |last| last.epoch))
     }
 }
 
 impl<F: Form> LastLeaf<F> {
     /// Adds the entry if it belongs here, needs no slot loosened, and fits.
     #[inline]
-    fn append(
-        &self,
-        store: &impl Store,
-        layout: &Layout,
-        values: Values<'_>,
-        tid: Tid,
-    ) -> Result<bool> {
-        if !values.fit(&layout.shape) {
-            return Ok(false);
-        }
-        let entry = Entry::new(&layout.shape, values, tid);
+    fn append(&self, store: &impl Store, layout: &Layout, entry: &Entry<F>) -> Result<bool> {
         if !self.link.span.contains(entry.position) {
             return Ok(false);
         }
-        let bounds = Bounds::of(&[entry], layout.shape.width());
+        let bounds = Bounds::of(std::slice::from_ref(entry), layout.shape.width());
         if !self.bounds.holds(&bounds) || bounds.ys.low < self.bounds.late[0] {
             return Ok(false);
         }
         store.edit(self.link.block, |bytes, patch| {
             Ok(Origin::of(self.link.block, bytes) == self.origin
                 && Header::of(bytes).epoch.get() <= self.epoch
-                && LeafPage::new(bytes, &self.link, layout)?.append(&entry, patch))
+                && LeafPage::new(bytes, &self.link, layout)?.append(entry, patch))
         })
     }
 }
@@ -166,8 +181,7 @@ enum Outcome<F: Form> {
 impl<S: Store, F: Form> Writer<'_, S, F> {
     /// Returns the leaf, unless the entry has no y, and so has not looked at the late minima.
     #[inline]
-    fn insert(&self, values: Values<'_>, tid: Tid, epoch: u64) -> Result<Option<LastLeaf<F>>> {
-        let entry = Entry::new(&self.layout.shape, values, tid);
+    fn insert(&self, entry: Entry<F>, epoch: u64) -> Result<Option<LastLeaf<F>>> {
         let mut bounds = Bounds::of(&[entry], self.layout.shape.width());
         bounds.late[0] = bounds.ys.low;
         let mut arrival = Arrival { entry, bounds, epoch, seen: Vec::new(), trends: None };
