@@ -169,10 +169,18 @@ pub fn exact_keys(scales: &[Scale], values: &[Value]) -> Vec<u64> {
             continue;
         }
         let compare = |&a: &usize, &b: &usize| scale.compare(values[a], values[b]);
-        let mut order = fallible::collect(column);
+        // An index gives each group's rows together, so only the first of each run is sorted.
+        let before = |at: usize| at.checked_sub(scales.len());
+        let begins_run = |at: &usize| before(*at).is_none_or(|last| compare(&last, at).is_ne());
+        let firsts = fallible::collect(column.clone().filter(begins_run));
+        let mut order = fallible::collect(firsts.iter().copied());
         dominance::sort(&mut order, &compare, &check_interrupts);
         for (rank, equal) in order.chunk_by(|a, b| compare(a, b).is_eq()).enumerate() {
             equal.iter().for_each(|&at| keys[at] = rank as u64);
+        }
+        let mut firsts = firsts.into_iter().peekable();
+        for at in column.filter(|at| firsts.next_if_eq(at).is_none()) {
+            keys[at] = keys[at - scales.len()];
         }
     }
     keys

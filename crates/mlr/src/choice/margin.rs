@@ -22,8 +22,11 @@ pub fn margins(points: Points, costs: &[f64], scales: &[f64], poll: Poll) -> Vec
     let front = costs_of(points, costs, &skyline);
     let search = |point: u32| Search { costs: &costs[point as usize * width..][..width], scales };
     if width == 2 {
-        for point in behind.into_iter().inspect(|_| poll()) {
-            margins[point as usize] = search(point).along(front.as_chunks().0);
+        // In the rows' own order, only the staircase is read at random.
+        behind.into_iter().for_each(|point| margins[point as usize] = f64::NAN);
+        for (point, margin) in (0..).zip(&mut margins).filter(|(_, margin)| margin.is_nan()) {
+            poll();
+            *margin = search(point).along(front.as_chunks().0);
         }
         return margins;
     }

@@ -16,7 +16,7 @@ pub fn is_at_most(a: &Costs, b: &Costs, terms: usize) -> bool {
 
 #[inline]
 pub fn dominates(a: &Costs, b: &Costs, terms: usize) -> bool {
-    is_at_most(a, b, terms) && a != b
+    is_at_most(a, b, terms) && !is_at_most(b, a, terms)
 }
 
 /// The costs of one term.

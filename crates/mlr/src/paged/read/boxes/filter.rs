@@ -7,7 +7,7 @@ use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::{Class, Span};
 use crate::paged::read::search::{Condition, Search};
-use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
+use crate::paged::shape::{Keys, Shape, X, Y};
 use crate::paged::store::Result;
 
 /// Up to so many wanted groups are each found from the root.
@@ -75,8 +75,8 @@ impl Filter {
         groups.flat_map(|group| Class::ALL.map(|class| stretch(group, class))).flatten().collect()
     }
 
-    /// The lowest costs that a wanted entry under the slot can have, or `None` if it can hold none.
-    /// With a class, `xs` bounds the x of the entries that matter.
+    /// Sets `corner` to the lowest costs that a wanted entry under the slot can have. False if it can
+    /// hold none. With a class, `xs` bounds the x of the entries that matter.
     #[inline]
     pub fn corner<F: Form>(
         &self,
@@ -84,11 +84,11 @@ impl Filter {
         slot: usize,
         class: Option<Class>,
         xs: Keys,
-    ) -> Option<Costs> {
+        corner: &mut Costs,
+    ) -> bool {
         // The class says which of x and y are NULL. A pair's slots know only the y of its points.
         let (absent, present) = class.map_or((0, 0), |class| (class.nulls(), !class.nulls() & 3));
         let nulls = if F::IS_PAIR { absent } else { page.nulls(slot) & !present };
-        let mut corner = [0; MOST_COLUMNS];
         for &Test { column, condition, term, .. } in &self.tests {
             let keys = match column {
                 _ if absent >> column & 1 != 0 => Keys::NONE,
@@ -101,13 +101,13 @@ impl Filter {
             let (keys, null) =
                 (keys.meet(condition.keys), condition.null && nulls >> column & 1 != 0);
             if keys.is_empty() && !null {
-                return None;
+                return false;
             }
             if let Some(term) = term {
                 corner[term] = self.scales[term].lowest(Condition { keys, null });
             }
         }
-        Some(corner)
+        true
     }
 
     /// Brings the columns that tests will read into the cache together. x is seldom among them.

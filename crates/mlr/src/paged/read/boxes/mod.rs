@@ -257,10 +257,14 @@ impl<F: Form> BoxWalk<F> {
                 low: if slot > first { page.fence_x(slot) } else { span.low.x },
                 high: if slot < last { page.fence_x(slot + 1) } else { span.high.x },
             });
+            // A corner is made in its place: a copy would have to wait for each of its terms.
+            let (corner, _) = slots.push_mut((Costs::default(), slot));
             // Whoever entered the directory has entered its partition.
-            let is_open = |corner: &Costs| !sorts || !self.partitions.current.beat(corner);
-            let corner = self.filter.corner(page, slot, *class, xs).filter(is_open);
-            slots.extend(corner.map(|corner| (corner, slot)));
+            if !self.filter.corner(page, slot, *class, xs, corner)
+                || sorts && self.partitions.current.beat(corner)
+            {
+                slots.pop();
+            }
         }
         if sorts {
             slots.sort_unstable_by_key(|slot| std::cmp::Reverse(slot.0));
