@@ -14,7 +14,7 @@ use crate::units::time;
 use crate::workload::Data;
 
 /// paretoset compares each row with the skyline so far. Beyond this many pairs it is left out.
-const PARETOSET_PAIRS: f64 = 2e8;
+const PARETOSET_PAIRS: f64 = 2e10;
 
 /// Mean seconds for a query.
 #[derive(Clone, Copy)]

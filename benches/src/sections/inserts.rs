@@ -55,20 +55,26 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
                 indexes: [GROUPED_INDEX, SAME_BTREE],
             },
         ];
-        throughput(server, report, &pairs, rows / 2)?;
+        throughput(server, report, &pairs, rows / 2, if options.quick { 1 } else { 5 })?;
     }
     slowest_insert(options, server, report)?;
     server.run("DROP TABLE grown, source")
 }
 
-fn throughput(server: &mut Server, report: &mut Report, pairs: &[Pair], half: usize) -> Result<()> {
+fn throughput(
+    server: &mut Server,
+    report: &mut Report,
+    pairs: &[Pair],
+    half: usize,
+    rounds: usize,
+) -> Result<()> {
     report.text(&format!(
         "## Doubling a table
 
         After a checkpoint, `INSERT ... SELECT` adds {} rows to an index built on as many, in random
         order or with its first ordered column rising. Time and WAL are per row and include the
         table's own. *Scaling* is the time of one client over that of two, who take half of the rows
-        each.",
+        each. A time is the median of {rounds}.",
         count(half)
     ));
     let key = ["columns", "order", "index"];
@@ -85,18 +91,29 @@ fn throughput(server: &mut Server, report: &mut Report, pairs: &[Pair], half: us
                  FROM (SELECT {columns} FROM {table} LIMIT 2 * {half}) s"
             ))?;
             let growth = Growth { source: "source", columns, half };
-            let mut measure = |index: &str, name: &str| -> Result<(Load, f64)> {
-                let one = growth.load(server, index, 1, false)?;
-                let two = growth.load(server, index, 2, false)?;
+            let mut loads: [[Vec<Load>; 2]; 2] = Default::default();
+            for _ in 0..rounds {
+                for (index, loads) in indexes.iter().zip(&mut loads) {
+                    for (clients, loads) in (1..).zip(loads) {
+                        loads.push(growth.load(server, index, clients, false)?);
+                    }
+                }
+            }
+            let mut tabulate = |name: &str, loads: [Vec<Load>; 2]| {
+                let [one, two] = loads.map(|mut loads| {
+                    loads.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+                    loads.swap_remove(rounds / 2)
+                });
                 let scaling = one.seconds / two.seconds;
                 let epochs = if name == "mlr" { one.epochs.to_string() } else { String::new() };
                 let [a, b] = [one.seconds, two.seconds].map(time);
                 let wal = number(one.wal_bytes);
                 grid.row(&[label, &order, &name, &epochs, &a, &wal, &b, &number(scaling)]);
-                Ok((one, scaling))
+                (one, scaling)
             };
-            let (own, own_scaling) = measure(indexes[0], "mlr")?;
-            let (btree, btree_scaling) = measure(indexes[1], "B-tree")?;
+            let [own, btree] = loads;
+            let (own, own_scaling) = tabulate("mlr", own);
+            let (btree, btree_scaling) = tabulate("B-tree", btree);
             ensure!(own.epochs > 0, "the inserts paid for no rebuild");
 
             let what = |figure: &str| format!("inserts, {label}, {order}: {figure}");

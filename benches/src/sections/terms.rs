@@ -29,7 +29,7 @@ pub fn run(
         before that index was built. *Pages* are buffer reads of the index, and a dash means that the
         planner chose not to use it. BBS runs on a packed R-tree. The libraries have the rows in
         memory, and are the oracle. paretoset and BBS are left out where a large answer would take
-        them minutes. Beyond a million rows, more than three terms are run only if `--sizes` asks.",
+        them minutes.",
     );
     let mut grid = Grid::new(&[
         "data",
@@ -46,9 +46,7 @@ pub fn run(
     let mut worst = Worst::default();
     for rows in options.sizes(&[MILLION, LARGE], &[SMALL]) {
         for spread in [Spread::Independent, Spread::Anticorrelated] {
-            let is_affordable =
-                |&width: &usize| width == 3 || rows <= MILLION || options.has_sizes();
-            for width in [3, 4, 6].into_iter().filter(is_affordable) {
+            for width in [3, 4, 6] {
                 let case = format!("{}, {} rows, {width} terms", spread.label(), count(rows));
                 eprintln!("  {case}");
                 let columns = Columns::generate(spread, width, rows);
