@@ -131,7 +131,7 @@ fn every_interleaving_and_every_crash_leaves_exact_answers() {
 /// Chance seldom lets a whole VACUUM pass between two steps of a sweep, so each place is tried.
 #[test]
 fn a_whole_vacuum_or_rebuild_fits_between_any_two_steps_of_inserts_that_sweep() {
-    for seed in 0..7 {
+    for seed in 0..40 {
         let mut table = Table::random(seed, 60);
         table.insert(20);
         begin_epoch(&mut table);
@@ -161,6 +161,33 @@ fn a_whole_vacuum_or_rebuild_fits_between_any_two_steps_of_inserts_that_sweep() 
                 assert!(entries(&state).iter().eq(table.rows.keys()), "seed {seed}, step {step}");
                 assert!(mentioned(&state).is_disjoint(&dead), "seed {seed}, step {step}");
             }
+        }
+    }
+}
+
+/// The other way round: leaves fill, split and have their room divided anew under a planned repack.
+#[test]
+fn many_inserts_fit_between_any_two_steps_of_a_vacuum() {
+    for seed in 0..400 {
+        let mut table = Table::random(seed, 12);
+        let dead: BTreeSet<_> = table.rows.keys().copied().step_by(3).collect();
+        table.rows.retain(|tid, _| !dead.contains(tid));
+        let new: Vec<_> = (0..=seed % 23).map(|_| table.new_row()).collect();
+        let settings = table.settings;
+        let vacuum = |store: &Actor<'_>| {
+            _ = paged::vacuum(store, settings, &mut |tid| dead.contains(&tid)).unwrap()
+        };
+        let insert = |store: &Actor<'_>| {
+            for (tid, row) in &new {
+                paged::insert(store, settings, row.values(), *tid).unwrap();
+            }
+        };
+        let steps = interleave(&table.store, Schedule::Preempted(0), &[&vacuum]).pop().unwrap().0;
+        for step in 1..=steps {
+            let history = interleave(&table.store, Schedule::Preempted(step), &[&vacuum, &insert]);
+            let state = recover(&history[history.len() - 1].1);
+            assert!(entries(&state).iter().eq(table.rows.keys()), "seed {seed}, step {step}");
+            assert!(mentioned(&state).is_disjoint(&dead), "seed {seed}, step {step}");
         }
     }
 }
