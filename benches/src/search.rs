@@ -64,6 +64,21 @@ impl<'a> Search<'a> {
         Statement::new(format!("SELECT * FROM {call}"))
     }
 
+    /// The first layer without the extension, by a running minimum. Only for two plain MIN terms.
+    pub fn stock(self) -> Option<Statement> {
+        let Self { table, filter, .. } = self;
+        let [(x, "MIN"), (y, "MIN")] = self.each_term().collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let group = self.group.map_or(String::new(), |group| format!("PARTITION BY {group}"));
+        Some(Statement::new(format!(
+            "SELECT * FROM (SELECT *, min({y}) OVER ({group} ORDER BY {x}, {y}
+                                      GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS best
+                            FROM {table} WHERE {filter}) ranked
+             WHERE best IS NULL OR {y} < best"
+        )))
+    }
+
     /// Merely reads a column of the rows that pass the filter.
     pub fn scan(self, column: &str) -> Statement {
         Statement::new(format!("SELECT count({column}) FROM {} WHERE {}", self.table, self.filter))

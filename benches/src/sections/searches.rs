@@ -44,30 +44,45 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         every search: `{GROUPED_INDEX}`.
         Terms are price and minutes unless said. The *scan* is `SELECT count(price)` with the same
         filter, which has B-trees on `(route, departs)` and `(departs)`. *Speed-up* is its time
-        over that of plain SQL."
+        over that of plain SQL. *Stock SQL* finds the same rows without the extension, by a window
+        function's running minimum, where the terms are price and minutes."
     ));
-    let mut grid =
-        Grid::new(&["rows", "search", "answer", "plain SQL", "skyline_of", "scan", "speed-up"]);
+    let mut grid = Grid::new(&[
+        "rows",
+        "search",
+        "answer",
+        "plain SQL",
+        "skyline_of",
+        "stock SQL",
+        "scan",
+        "speed-up",
+    ]);
     let mut builds = Grid::new(&["rows", "mlr time", "B-tree time", "mlr size", "B-tree size"]);
     for rows in options.sizes(&[2 * MILLION], &[2 * SMALL]) {
         let (table, size) = (offers::shared(server, rows)?, count(rows));
-        // The scan must not gain from the index that it is held against.
+        // The peers must not gain from the index that they are held against.
         let mut scans = Vec::new();
         for (_, search, _) in searches(&table) {
-            scans.extend(seconds(server, [&search.scan("price")], options.rounds())?);
+            let [scan] = seconds(server, [&search.scan("price")], options.rounds())?;
+            let mut stock = String::new();
+            if let Some(statement) = search.stock() {
+                search.check(server, &[&statement])?;
+                stock = time(seconds(server, [&statement], options.rounds())?[0]);
+            }
+            scans.push((scan, stock));
         }
         let btree = build(server, &table, SAME_BTREE)?;
         server.run(&format!("DROP INDEX {table}_mlr"))?;
         let own = build(server, &table, GROUPED_INDEX)?;
         builds.row(&[&size, &time(own.0), &time(btree.0), &megabytes(own.1), &megabytes(btree.1)]);
 
-        for ((label, search, wanted), scan) in searches(&table).into_iter().zip(scans) {
+        for ((label, search, wanted), (scan, stock)) in searches(&table).into_iter().zip(scans) {
             eprintln!("  {label}");
             let statements = [&search.plain(), &search.clause()];
             let answer = count(search.check(server, &statements)?);
             let [plain, clause] = seconds(server, statements, options.rounds())?;
             let [a, b, c] = [plain, clause, scan].map(time);
-            grid.row(&[&size, &label, &answer, &a, &b, &c, &number(scan / plain)]);
+            grid.row(&[&size, &label, &answer, &a, &b, &stock, &c, &number(scan / plain)]);
             let what = format!("{size} offers, {label}: scan / plain SQL");
             report.target(what, scan / plain, Limit::AtLeast(wanted));
         }
