@@ -116,21 +116,33 @@ const TRAPS: &str = "
     CREATE OPERATOR = (FUNCTION = trap, LEFTARG = oid, RIGHTARG = regnamespace);
     CREATE OPERATOR < (FUNCTION = trap, LEFTARG = oid, RIGHTARG = integer)";
 
-/// The released install script is lent to the private installation, which no package does.
 #[test]
-fn the_released_version_works_and_upgrades_to_what_a_fresh_install_gives() {
+fn version_0_1_0_works_and_upgrades_to_what_a_fresh_install_gives() {
+    works_and_upgrades("0.1.0");
+}
+
+#[test]
+fn version_0_2_0_works_and_upgrades_to_what_a_fresh_install_gives() {
+    works_and_upgrades("0.2.0");
+}
+
+/// The released install script is lent to the private installation, which no package does.
+fn works_and_upgrades(version: &str) {
     let cluster = Cluster::start(&[]);
     let mut fresh = cluster.create_database("fresh");
     fresh.run(&format!("{TRAPS}; CREATE EXTENSION mlr_pg"));
     let shared: String = fresh.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
-    let lent = Path::new(&shared).join("extension/mlr_pg--0.1.0.sql");
-    fs::copy(project_file("sql/released/mlr_pg--0.1.0.sql"), &lent).unwrap();
+    let script = format!("mlr_pg--{version}.sql");
+    let lent = Path::new(&shared).join("extension").join(&script);
+    fs::copy(project_file("sql/released").join(script), &lent).unwrap();
     fs::set_permissions(&lent, std::os::unix::fs::PermissionsExt::from_mode(0o644)).unwrap();
 
-    let old = "CREATE EXTENSION mlr_pg VERSION '0.1.0'";
-    let mut trapped = cluster.create_database("trapped");
-    trapped.run(TRAPS);
-    assert!(trapped.error(old).message().contains("planted"), "the traps catch the old script");
+    let old = &format!("CREATE EXTENSION mlr_pg VERSION '{version}'");
+    if version == "0.1.0" {
+        let mut trapped = cluster.create_database("trapped");
+        trapped.run(TRAPS);
+        assert!(trapped.error(old).message().contains("planted"), "the traps catch that script");
+    }
     let mut db = cluster.create_database("old");
     db.run(old);
     fs::remove_file(lent).unwrap();

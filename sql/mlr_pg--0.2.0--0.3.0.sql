@@ -1,0 +1,5 @@
+\echo Use "ALTER EXTENSION mlr_pg UPDATE" to load this file. \quit
+
+-- As in the install script, each function and operator that is called is named with its schema.
+
+ALTER FUNCTION mlr_hypervolume_add(internal, text, double precision[], "any") SUPPORT mlr_support;
