@@ -106,7 +106,7 @@ impl WalkNode {
                 let (column, nulls) = (term.column, term.nulls);
                 match term.goal {
                     Some(goal) => search.terms.push(paged::Term { column, goal, nulls }),
-                    None => search.partition.push(column),
+                    None => search.partition.push(paged::Part::Group(column)),
                 }
             }
         }

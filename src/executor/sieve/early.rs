@@ -3,7 +3,7 @@
 
 use std::hash::{DefaultHasher, Hasher};
 
-use mlr::dominance::EliminationFilter;
+use super::filter::EliminationFilter;
 use mlr::fallible;
 
 use super::batch::Batch;

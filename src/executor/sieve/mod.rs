@@ -10,6 +10,8 @@
 
 mod batch;
 mod early;
+mod filter;
+mod partition;
 mod rule;
 mod spill;
 

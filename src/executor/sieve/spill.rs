@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use mlr::dominance::{Partition, Points};
+use super::partition::Partition;
+use mlr::dominance::Points;
 use mlr::fallible;
 
 use super::batch::Batch;

@@ -1,6 +1,6 @@
 //! Which point of the skyline beats a point.
 
-use crate::dominance::{self, Partition, Points, Poll, Staircase, Step};
+use crate::dominance::{self, KdTree, Points, Poll, Staircase, Step};
 use crate::fallible;
 
 /// For each point, the lexicographically least that dominates it, which is on the skyline. For a point
@@ -26,7 +26,7 @@ pub fn beaten_by(points: Points, poll: Poll) -> Vec<u32> {
             // The earlier a point, the deeper the layer that it is given.
             let count = skyline.len() as u32;
             let keys = |at: u32| rest(skyline[at as usize]);
-            let mut tree = Partition::new(count, width - 1, keys, poll);
+            let mut tree = KdTree::new(count, width - 1, keys, poll);
             for at in 0..count {
                 poll();
                 tree.insert(at, keys(at), count - at);

@@ -4,7 +4,7 @@
 //! extent grows. The volume is swept along the first term: each point adds its extent there times what
 //! it alone covers, so far, in the other terms.
 
-use crate::dominance::{self, EliminationFilter, Points, Poll, Staircase, Step};
+use crate::dominance::{self, Frontier, Points, Poll, Staircase, Step, Wanted};
 use crate::fallible;
 
 /// With fewer points than this, there is no filter and no sifting.
@@ -19,7 +19,7 @@ pub struct Hypervolume {
     keys: Vec<u64>,
     /// So many keys at the start are a skyline, in lexicographic order.
     sifted: usize,
-    filter: Option<EliminationFilter>,
+    filter: Option<Frontier>,
     /// The volume, until a point is admitted. A window asks for it after every row.
     known: Option<f64>,
 }
@@ -73,7 +73,7 @@ impl Hypervolume {
         if width == 1 || size_of_val(&self.keys[..]) > FILTER_BYTES {
             self.filter = None;
         } else if self.filter.is_none() {
-            let mut filter = EliminationFilter::new(width, 1, true, FILTER_BYTES);
+            let mut filter = Frontier::new(Wanted::Distinct, false, FILTER_BYTES);
             for point in self.keys.chunks_exact(width) {
                 filter.admits(&[], point, point);
             }

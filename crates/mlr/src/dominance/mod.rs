@@ -1,20 +1,33 @@
 //! Skylines and Pareto layers of any number of terms.
 //!
-//! Lower keys are better. A point dominates another if it is nowhere higher and the two differ.
-//! Points are met in lexicographic order, so every dominator comes before what it dominates and the
+//! Lower keys are better. A point dominates another if it is nowhere higher and the two differ, which
+//! [`beats`] tests. There are three sets of points that may dominate others:
+//!
+//! - [`first_layers`] is exact, for a whole input.
+//! - A [`Frontier`] is bounded, for a stream.
+//! - [`Champions`] work through a comparison, for values that have no keys.
+//!
+//! The first meets points in lexicographic order, so every dominator comes before what it dominates and the
 //! first term needs no further look. What is left is a running minimum for two terms, a staircase
-//! for three, and a [`Partition`] of space for more.
+//! for three, and a [`KdTree`] for more.
 
-mod filter;
-mod partition;
+mod champions;
+mod frontier;
+mod kd_tree;
+mod point;
+mod point_set;
+mod ruler;
 mod staircase;
 #[cfg(test)]
 mod tests;
 
 use std::cmp::Ordering;
 
-pub use filter::EliminationFilter;
-pub use partition::Partition;
+pub use champions::{Champions, beats_by};
+pub use frontier::{Front, Frontier, Wanted};
+pub(crate) use kd_tree::KdTree;
+pub use point::{beats, nowhere_above};
+pub use ruler::Ruler;
 pub(crate) use staircase::{Staircase, Step};
 
 use crate::fallible;
@@ -150,7 +163,7 @@ fn sweep(
         0 => Seen::Count(0),
         1 => Seen::Minima(Vec::new()),
         2 => Seen::Staircases(Vec::new()),
-        width => Seen::Partition(Partition::new(order.len() as u32, width, rest, poll)),
+        width => Seen::Tree(KdTree::new(order.len() as u32, width, rest, poll)),
     };
     let mut at = 0;
     for twins in order.chunk_by(|&a, &b| same(points.get(a), points.get(b))) {
@@ -171,7 +184,7 @@ enum Seen {
     Minima(Vec<u64>),
     /// The skyline of each layer.
     Staircases(Vec<Staircase>),
-    Partition(Partition),
+    Tree(KdTree),
 }
 
 impl Seen {
@@ -185,7 +198,7 @@ impl Seen {
             Self::Staircases(layers) => {
                 layers.partition_point(|layer| layer.covering(keys[0], keys[1]).is_some()) as u32
             }
-            Self::Partition(partition) => partition.deepest(keys),
+            Self::Tree(tree) => tree.deepest(keys),
         }
     }
 
@@ -203,7 +216,7 @@ impl Seen {
                 }
                 layers[layer as usize - 1].insert(Step { y: keys[0], z: keys[1] }, |_| ());
             }
-            Self::Partition(partition) => partition.insert(point, keys, layer),
+            Self::Tree(tree) => tree.insert(point, keys, layer),
         }
     }
 }

@@ -19,6 +19,10 @@ pub struct Staircase {
 }
 
 impl Staircase {
+    pub fn count(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.1.len()).sum()
+    }
+
     /// The last step at or before `y`, which is the lowest of those.
     #[inline]
     pub fn at(&self, y: u64) -> Option<&Step> {

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use fastrand::Rng;
 
 use super::*;
+use crate::key::group::GroupKey;
 
 /// Points with few or many ties, extreme keys, and sometimes a trade-off between the last two terms.
 fn random_keys(rng: &mut Rng, width: usize) -> Vec<u64> {
@@ -69,28 +70,38 @@ fn layers_match_repeated_peeling() {
 }
 
 #[test]
-fn a_partition_offers_exactly_the_remaining_points_below() {
+fn a_thorough_frontier_finds_a_dominator_just_when_a_plain_search_does() {
     let mut rng = Rng::with_seed(3);
-    for case in 0..200 {
-        let width = rng.usize(1..=5);
-        let keys = random_keys(&mut rng, width);
-        let points = Points::new(&keys, width);
-        let mut tree = Partition::new(points.count(), width, |point| points.get(point), &|| ());
-        let mut left: Vec<_> = (0..points.count()).collect();
-        left.iter().for_each(|&point| tree.insert(point, points.get(point), 1));
-        for probe in (0..points.count()).take(30).map(|point| points.get(point)) {
-            let below =
-                |&point: &u32| points.get(point) == probe || dominates(points.get(point), probe);
-            let expected: Vec<_> = left.iter().copied().filter(below).collect();
-            let mut offered = Vec::new();
-            tree.remove(probe, &mut |point| {
-                offered.push(point);
-                let taken = rng.bool();
-                left.retain(|&other| !taken || other != point);
-                taken
-            });
-            offered.sort_unstable();
-            assert_eq!(offered, expected, "case {case}");
+    for (width, is_rising) in [(2, false), (3, false), (3, true), (6, false)] {
+        let (mut frontier, mut all) = (Frontier::new(Wanted::Layers(1), true, 1 << 30), Vec::new());
+        let mut found = 0;
+        for turn in 0..3000 {
+            // Near a plane, so that most points are kept and answers go both ways.
+            let mut point: Vec<_> = (1..width).map(|_| rng.u64(..1000)).collect();
+            point[0] = if is_rising { turn / 3 } else { point[0] };
+            point.push(6000 - point.iter().sum::<u64>() + rng.u64(..400 / (7 - width)));
+            let expected = all.iter().any(|other: &Vec<_>| dominates(other, &point));
+            let given = frontier.front(&[]).unwrap().dominator::<8>(&point);
+            assert_eq!(given.is_some(), expected);
+            assert!(given.is_none_or(|other| dominates(&other[..point.len()], &point)));
+            assert_eq!(frontier.admits(&[], &point, &point), !expected);
+            found += usize::from(expected);
+            all.push(point);
+        }
+        assert!((1..3000).contains(&found), "{width} terms: {found}");
+    }
+}
+
+#[test]
+fn the_best_of_one_term_are_admitted_with_their_ties_and_no_others() {
+    let mut rng = Rng::with_seed(7);
+    for count in [1, 3, 50] {
+        let (mut frontier, mut all) = (Frontier::new(Wanted::Best(count), true, 1 << 20), vec![]);
+        for _ in 0..500 {
+            let cost = rng.u64(..200);
+            let better = all.iter().filter(|&&other| other < cost).count();
+            assert_eq!(frontier.admits(&[], &[cost, 0], &[cost, 0]), better < count as usize);
+            all.push(cost);
         }
     }
 }
@@ -107,7 +118,7 @@ fn a_long_sort_is_right_and_polls_on_the_way() {
 }
 
 #[test]
-fn a_filter_admits_the_first_layers_and_drops_most_of_the_rest() {
+fn a_frontier_admits_the_first_layers_and_drops_most_of_the_rest() {
     let mut rng = Rng::with_seed(5);
     let (mut unwanted, mut dropped) = (0, 0);
     for case in 0..600 {
@@ -116,7 +127,7 @@ fn a_filter_admits_the_first_layers_and_drops_most_of_the_rest() {
         let keys = random_keys(&mut rng, width + 1);
         let points = Points::new(&keys, width + 1);
         let group_of = |point: u32| points.get(point)[0] % 3;
-        let mut filter = EliminationFilter::new(width, depth, false, budget);
+        let mut frontier = Frontier::new(Wanted::Layers(depth), rng.bool(), budget);
         let mut wanted = vec![false; points.count() as usize];
         for group in 0..3 {
             let members: Vec<_> = (0..points.count()).filter(|&p| group_of(p) == group).collect();
@@ -129,7 +140,8 @@ fn a_filter_admits_the_first_layers_and_drops_most_of_the_rest() {
             let keys = &points.get(point)[1..];
             let low: Vec<_> = keys.iter().map(|key| key.saturating_sub(blur)).collect();
             let high: Vec<_> = keys.iter().map(|key| key.saturating_add(blur)).collect();
-            let admitted = filter.admits(&b"ab"[..group_of(point) as usize], &low, &high);
+            let admitted =
+                frontier.admits(&[GroupKey::NULL; 2][..group_of(point) as usize], &low, &high);
             assert!(admitted || !wanted, "case {case}");
             if budget > 300 && blur == 0 {
                 unwanted += u32::from(!wanted);

@@ -2,6 +2,8 @@
 
 use sha2::{Digest, Sha256};
 
+use super::Domain;
+
 /// One `diff` column's value: the value itself where it fits, and otherwise at least 126 bits of its
 /// SHA-256 digest. All keys of one column come from the same constructor, or are [`Self::NULL`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,6 +17,14 @@ impl GroupKey {
     /// Integers of every width share their keys. `value` is above `i128::MIN`.
     pub const fn of_integer(value: i128) -> Self {
         Self((value ^ i128::MIN) as u128)
+    }
+
+    /// The group of the values with this key, if that is one value. A type that is an integer, or is
+    /// stored as one, gets the key of that integer.
+    #[inline]
+    pub fn of_key(domain: Domain, key: u64) -> Option<Self> {
+        let zero = i128::from(domain.top() / 2 + 1);
+        domain.is_exact(key).then(|| Self::of_integer(i128::from(key) - zero))
     }
 
     /// Up to 15 bytes are held as they are, before an even byte that gives their length. A digest

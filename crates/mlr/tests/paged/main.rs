@@ -6,6 +6,7 @@ mod format;
 mod growth;
 mod model;
 mod oracle;
+mod outside;
 mod pruning;
 mod queries;
 mod scheduler;

@@ -94,7 +94,10 @@ impl Query {
             let is_given = rng.u8(..3) == 0 || (gives_all && count > 0);
             *keys = is_given.then(|| wanted.iter().map(|row| row.groups[column]).collect());
         }
-        search.partition = (0..shape.groups()).filter(|_| rng.bool()).collect();
+        search.partition = (0..shape.groups()).filter(|_| rng.bool()).map(Part::Group).collect();
+        let is_exact = |&column: &usize| shape.axes()[column].domain != Domain::Gapped;
+        let columns = (0..shape.width()).filter(|_| rng.usize(..4 * shape.width()) == 0);
+        search.partition.extend(columns.filter(is_exact).map(Part::Column));
         search.layers = [1, 1, 1, 2, 3, u32::MAX][rng.usize(..6)];
         search.memory = [0, 3000, 1 << 20, 1 << 20][rng.usize(..4)];
         query
@@ -104,11 +107,11 @@ impl Query {
         (tid ^ self.salt).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32
     }
 
-    fn sees(&self, tid: Tid) -> bool {
+    pub fn sees(&self, tid: Tid) -> bool {
         self.hash(tid) % 8 >= self.hidden
     }
 
-    fn admits(&self, row: &Row) -> bool {
+    pub fn admits(&self, row: &Row) -> bool {
         let Search { groups, conditions, terms, .. } = &self.search;
         let meets = |(it, key): (&Condition, &Option<u64>)| {
             key.map_or(it.null, |key| it.keys.contains(key))
@@ -139,7 +142,12 @@ impl Query {
     pub fn answer(&self, rows: &Rows) -> BTreeSet<Tid> {
         let mut partitions = BTreeMap::<Vec<_>, BTreeMap<_, Vec<_>>>::new();
         for (&tid, row) in rows.iter().filter(|&(&tid, row)| self.sees(tid) && self.admits(row)) {
-            let key = self.search.partition.iter().map(|&column| row.groups[column]).collect();
+            let value = |part: &Part| match *part {
+                Part::Group(column) => (row.groups[column], None),
+                Part::Column(column) => (GroupKey::NULL, row.keys[column]),
+                Part::Known(key) => (key, None),
+            };
+            let key = self.search.partition.iter().map(value).collect();
             partitions.entry(key).or_default().entry(self.costs(tid, row)).or_default().push(tid);
         }
         let mut answer = BTreeSet::new();
@@ -204,6 +212,7 @@ impl Query {
             && terms.iter().all(is_plain)
             && conditions[2..].iter().all(|&condition| condition == Condition::ANY)
             && groups.iter().all(|keys| keys.as_ref().is_some_and(|keys| keys.len() == 1))
+            && self.search.partition.iter().all(|part| matches!(part, Part::Group(_)))
     }
 
     pub fn is_right(&self, reported: &[Tid], rows: &Rows) -> bool {

@@ -53,7 +53,7 @@ fn groups_are_found_without_reading_the_others() {
     assert_reads(&table, &query, 4.0, 45);
     query.search.groups[1] = None;
     for partition in [vec![0], vec![1], vec![0, 1]] {
-        query.search.partition = partition;
+        query.search.partition = partition.into_iter().map(Part::Group).collect();
         assert_reads(&table, &query, 2.5, 90);
     }
 }

@@ -154,6 +154,12 @@ impl<'a, F: Form> LeafPage<'a, F> {
         read_group::<F>(array::<U128>(self.page, offset, self.layout.shape.groups()))
     }
 
+    /// Which of the leaf's groups an entry is of. It has some.
+    #[inline]
+    pub fn group_number(&self, index: usize) -> usize {
+        self.page[self.offsets.group_numbers() + index].into()
+    }
+
     #[inline]
     fn position(&self, index: usize) -> Position<F> {
         let group = match self.group_count {

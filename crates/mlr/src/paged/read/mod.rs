@@ -4,6 +4,8 @@
 //! place, with its bounds, before the scan began.
 
 mod boxes;
+pub mod computed;
+mod costs;
 pub mod descent;
 pub mod hit;
 pub mod scan;

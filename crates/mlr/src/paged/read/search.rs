@@ -1,8 +1,9 @@
 //! What a scan is asked for, in the caller's keys.
 
+use super::walker::Walker;
 use crate::key::group::GroupKey;
 use crate::key::{Goal, Nulls};
-use crate::paged::shape::{Keys, Shape};
+use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
 
 /// The values of one ordered column that a scan wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,12 +14,39 @@ pub struct Condition {
 
 impl Condition {
     pub const ANY: Self = Self { keys: Keys::ALL, null: true };
+
+    /// Just one value, or NULL.
+    pub fn only(key: Option<u64>) -> Self {
+        Self { keys: key.map_or(Keys::NONE, Keys::only), null: key.is_none() }
+    }
+
+    /// The values that are in both.
+    #[inline]
+    pub fn meet(self, other: Self) -> Self {
+        Self { keys: self.keys.meet(other.keys), null: self.null && other.null }
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.keys.is_empty() && !self.null
+    }
+}
+
+/// One of the values by which skylines are separate. Together they are a partition's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// A `diff` column.
+    Group(usize),
+    /// An ordered column, named by [`GroupKey::of_key`].
+    Column(usize),
+    /// The same for every entry.
+    Known(GroupKey),
 }
 
 /// One criterion of a skyline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Term {
-    /// Counts among the ordered columns.
+    /// Counts among the ordered columns, and then the [computed](super::computed) ones.
     pub column: usize,
     pub goal: Goal,
     /// `None` leaves out the entries that have NULL there.
@@ -29,15 +57,14 @@ pub struct Term {
 pub struct Search {
     /// For each `diff` column, the wanted keys in any order, or `None` for all.
     pub groups: Vec<Option<Vec<GroupKey>>>,
-    /// One for each ordered column.
+    /// One for each ordered column, and then for each computed one.
     pub conditions: Vec<Condition>,
-    /// The `diff` columns by which skylines are separate.
-    pub partition: Vec<usize>,
-    /// Of distinct columns. With none, nothing dominates.
+    pub partition: Vec<Part>,
+    /// Of distinct columns, at most [`MOST_COLUMNS`]. With none, nothing dominates.
     pub terms: Vec<Term>,
     /// How many layers are wanted, from 1.
     pub layers: u32,
-    /// The most bytes for the accepted rows that prune the walk.
+    /// The most bytes for the frontier of a scan that keeps its own.
     pub memory: usize,
 }
 
@@ -47,21 +74,52 @@ impl Search {
         Self { groups, conditions, partition: Vec::new(), terms: Vec::new(), layers: 1, memory: 0 }
     }
 
-    pub(super) fn fits(&self, shape: &Shape) -> bool {
-        (self.groups.len(), self.conditions.len()) == (shape.groups(), shape.width())
-            && self.partition.iter().all(|&column| column < shape.groups())
-            && self.terms.len() <= shape.width()
-            && self.terms.iter().all(|term| term.column < shape.width())
+    pub(super) fn fits(&self, shape: &Shape, computed: usize) -> bool {
+        let is_there = |part: &Part| match *part {
+            Part::Group(column) => column < shape.groups(),
+            Part::Column(column) => column < shape.width(),
+            Part::Known(_) => true,
+        };
+        (self.groups.len(), self.conditions.len()) == (shape.groups(), shape.width() + computed)
+            && self.partition.iter().all(is_there)
+            && self.terms.len() <= MOST_COLUMNS
+            && self.terms.iter().all(|term| term.column < self.conditions.len())
+    }
+
+    /// The key of a `diff` column of which just one is wanted.
+    pub(super) fn only_group(&self, column: usize) -> Option<GroupKey> {
+        let keys = self.groups[column].as_ref()?;
+        keys.first().copied().filter(|key| keys.iter().all(|other| other == key))
+    }
+
+    /// Whether it is the paper's query: one layer of x and y in one group. Its candidates then come
+    /// from the best x to the worst. Where keys are exact, those that are accepted are the skyline and
+    /// no more. This is the one place that decides so.
+    pub fn is_staircase(&self, _walker: &Walker) -> bool {
+        let is_term = |column: usize| {
+            self.term(column).is_some_and(|it| it.nulls.is_none() || !self.conditions[column].null)
+        };
+        (self.terms.len(), self.layers) == (2, 1)
+            && is_term(X)
+            && is_term(Y)
+            && self.conditions[Y + 1..].iter().all(|&condition| condition == Condition::ANY)
+            && (0..self.groups.len()).all(|column| self.only_group(column).is_some())
+            && !self.partition.iter().any(|part| matches!(part, Part::Column(_)))
     }
 
     pub(super) fn term(&self, column: usize) -> Option<&Term> {
         self.terms.iter().find(|term| term.column == column)
     }
 
-    /// With what a term says of NULLs, and in stored keys.
-    pub(super) fn stored_condition(&self, shape: &Shape, column: usize) -> Condition {
+    /// With what a term says of NULLs.
+    pub(super) fn condition(&self, column: usize) -> Condition {
         let Condition { keys, null } = self.conditions[column];
-        let null = null && self.term(column).is_none_or(|term| term.nulls.is_some());
+        Condition { keys, null: null && self.term(column).is_none_or(|term| term.nulls.is_some()) }
+    }
+
+    /// The same, in stored keys.
+    pub(super) fn stored_condition(&self, shape: &Shape, column: usize) -> Condition {
+        let Condition { keys, null } = self.condition(column);
         Condition { keys: shape.turn_all(column, keys), null }
     }
 }

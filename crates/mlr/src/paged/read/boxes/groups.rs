@@ -1,18 +1,13 @@
-//! The groups that a search wants, and the partitions that they fall into.
+//! The groups that a search wants.
 
 use crate::key::group::GroupKey;
 use crate::paged::form::Form;
 use crate::paged::read::search::Search;
-use crate::paged::shape::MOST_GROUPS;
 use crate::paged::store::Result;
 
 pub struct Groups {
     /// For each `diff` column its wanted keys, rising, or `None` for all.
     wanted: Vec<Option<Vec<GroupKey>>>,
-    /// Whether a column tells partitions apart. One with a single wanted key does not.
-    separates: [bool; MOST_GROUPS],
-    /// The columns up to the last that does.
-    prefix: usize,
 }
 
 impl Groups {
@@ -26,35 +21,11 @@ impl Groups {
             Ok(sorted)
         };
         let wanted = search.groups.iter().map(|keys| keys.as_ref().map(sorted).transpose());
-        let mut groups = Self {
-            wanted: wanted.collect::<Result<_>>()?,
-            separates: Default::default(),
-            prefix: 0,
-        };
-        for &column in search.partition.iter().filter(|_| !search.terms.is_empty()) {
-            if groups.varies(column) {
-                groups.separates[column] = true;
-                groups.prefix = groups.prefix.max(column + 1);
-            }
-        }
-        Ok(groups)
-    }
-
-    fn varies(&self, column: usize) -> bool {
-        self.wanted[column].as_ref().is_none_or(|keys| keys.len() > 1)
+        Ok(Self { wanted: wanted.collect::<Result<_>>()? })
     }
 
     pub fn wants_all(&self) -> bool {
         self.wanted.iter().all(Option::is_none)
-    }
-
-    pub fn has_partitions(&self) -> bool {
-        self.prefix > 0
-    }
-
-    /// Whether the order of the index can come back to a partition that it has left.
-    pub fn partitions_recur(&self) -> bool {
-        (0..self.prefix).any(|column| !self.separates[column] && self.varies(column))
     }
 
     /// The wanted groups in order, if every column is given and there are no more than `most`.
@@ -105,21 +76,5 @@ impl Groups {
         keys.get(above).is_some_and(|&key| last.is_none_or(|last| key < last))
             || (at_end(first) && self.meets_from(column + 1, low, None))
             || (at_end(last) && self.meets_from(column + 1, None, high))
-    }
-
-    /// What the groups of one partition have in common.
-    pub fn partition<F: Form>(&self, group: &F::Group) -> F::Group {
-        let keys = F::keys(group, self.wanted.len()).iter().zip(self.separates);
-        F::group(keys.map(|(&key, separates)| if separates { key } else { GroupKey::NULL }))
-    }
-
-    /// The partition of all groups from `low` to `high`, if they have only one.
-    #[inline]
-    pub fn partition_of_all<F: Form>(&self, low: &F::Group, high: &F::Group) -> Option<F::Group> {
-        if self.prefix == 0 {
-            return Some(F::FIRST_GROUP);
-        }
-        let [first, last] = [low, high].map(|at| &F::keys(at, self.wanted.len())[..self.prefix]);
-        (first == last).then(|| self.partition::<F>(low))
     }
 }

@@ -4,30 +4,29 @@
 //! The slots of a directory divide its scope, so they may be taken in any order, and a child that
 //! has moved is simply looked for again from the root, within its own part.
 
-mod batch;
-mod costs;
-mod dominators;
-mod filter;
+mod formulas;
 mod groups;
+mod leaf;
 mod partitions;
-mod point_set;
+mod question;
 mod survivors;
 
-use self::batch::Batch;
-use self::costs::Costs;
-use self::dominators::Dominators;
-use self::filter::{Filter, Stretch};
+use self::formulas::Formulas;
+use self::leaf::Leaf;
 use self::partitions::Partitions;
-use self::point_set::Terms;
+use self::question::{Question, Slot, Stretch};
+use super::computed::Computed;
+use super::costs::Costs;
 use super::hit::{Hit, Step};
 use super::search::Search;
 use super::walker::Walker;
+use crate::dominance::Frontier;
 use crate::paged::form::Form;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::Span;
-use crate::paged::shape::{Keys, X};
-use crate::paged::store::{Error, Result, Store};
+use crate::paged::shape::{Keys, Y};
+use crate::paged::store::{Result, Store};
 
 /// A walk says that it is still searching after so many pages without a candidate.
 const PATIENCE: u64 = 8;
@@ -43,7 +42,8 @@ struct Frame<F: Form> {
 
 pub struct BoxWalk<F: Form> {
     walker: Walker,
-    filter: Filter,
+    question: Question,
+    formulas: Formulas,
     /// The way in which x gets worse, if it is a term.
     goes_left: bool,
     /// Those still to come, the next last.
@@ -51,51 +51,44 @@ pub struct BoxWalk<F: Form> {
     path: Vec<Frame<F>>,
     /// Frames that are done, kept for their buffers.
     spare: Vec<Frame<F>>,
-    batch: Batch<F>,
-    partitions: Partitions<F>,
+    leaf: Leaf<F>,
+    partitions: Partitions,
     pages: u64,
-    /// What went wrong when a row was accepted.
-    failure: Option<Error>,
+    /// If leaves are only counted, how many there have been.
+    counted: Option<u64>,
 }
 
 impl<F: Form> BoxWalk<F> {
-    pub fn new(walker: Walker, search: &Search) -> Result<Box<Self>> {
-        let filter = Filter::new(&walker.layout.shape, search, walker.with_dead)?;
-        let x = filter.scales.first().filter(|scale| scale.column == X);
-        let goes_left = x.map_or(!filter.scales.is_empty(), |x| x.flips);
-        let mut stretches = filter.stretches();
+    pub fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Box<Self>> {
+        let shape = walker.layout.shape;
+        let question = Question::new(&shape, search, &computed, walker.with_dead)?;
+        let goes_left = question.x().map_or(!question.terms.is_empty(), |x| x.ruler.flips);
+        let mut stretches = question.stretches();
         if !goes_left {
             stretches.reverse();
         }
         // Points are the likeliest to dominate, unless NULLs are best.
-        let is_one_group =
-            stretches.iter().all(|at| at.span.low.group == stretches[0].span.low.group);
-        if is_one_group && !filter.scales.is_empty() {
-            let nulls_first = filter.costs(|_| None)[..filter.scales.len().min(2)].contains(&0);
+        if !question.terms.is_empty()
+            && stretches.iter().all(|at| at.span.low.group == stretches[0].span.low.group)
+        {
+            let nulls_first =
+                question.terms.iter().any(|it| it.column <= Y && it.ruler.cost(None) == 0);
             stretches.sort_by_key(|at| {
                 at.class.map(|class| class as u8 ^ if nulls_first { 3 } else { 0 })
             });
         }
-        let count = filter.scales.len();
-        let is_in_x_order =
-            x.is_some() && is_one_group && stretches.iter().all(|at| at.class.is_some());
-        let terms = Terms { count, first_divided: usize::from(is_in_x_order && count > 1) };
-        let dominators = Dominators::new(terms, search.layers);
         Ok(Box::new(Self {
-            partitions: Partitions::new(
-                dominators,
-                filter.groups.partitions_recur(),
-                search.memory,
-            ),
             walker,
-            filter,
+            question,
+            formulas: Formulas::new(shape, search, computed),
             goes_left,
             stretches,
             path: Vec::new(),
             spare: Vec::new(),
-            batch: Batch::new(),
+            leaf: Leaf::new(),
+            partitions: Partitions::new(shape, search),
             pages: 0,
-            failure: None,
+            counted: None,
         }))
     }
 
@@ -103,44 +96,41 @@ impl<F: Form> BoxWalk<F> {
         self.pages
     }
 
-    pub fn accept(&mut self, hit: &Hit) {
-        if self.filter.scales.is_empty() {
-            return;
+    /// How many leaves the walk would read if nothing dominated.
+    pub fn count_leaves(&mut self, store: &impl Store) -> Result<u64> {
+        self.counted = Some(0);
+        while !matches!(self.next(store, None)?, Step::Done) {}
+        Ok(self.counted.unwrap_or(0))
+    }
+
+    /// Adds the last candidate to the frontier, by its own keys.
+    pub fn accept(&self, hit: &Hit, frontier: &mut Frontier) {
+        let (terms, width) = (&self.question.terms, self.question.width());
+        let (mut low, mut high) = (Costs::default(), Costs::default());
+        for (term, it) in terms.iter().enumerate() {
+            low[term] = it.ruler.cost(hit.get(it.column));
+            high[term] = it.ruler.certain(low[term]);
         }
-        let costs = self.filter.costs(|column| hit.get(column));
-        let mut certain = costs;
-        certain
-            .iter_mut()
-            .zip(&self.filter.scales)
-            .for_each(|(cost, at)| *cost = at.certain(*cost));
-        match self.partitions.add(&costs, certain) {
-            Ok(prunes) => self.batch.accepted = prunes.then_some(certain),
-            Err(error) => self.failure = Some(error),
+        if let Some(name) = self.partitions.name().filter(|_| !terms.is_empty()) {
+            frontier.add(name, &low[..width], &high[..width]);
         }
     }
 
-    pub fn next(&mut self, store: &impl Store) -> Result<Step> {
-        self.failure.map_or(Ok(()), Err)?;
+    pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
         let patience = self.pages + PATIENCE;
         loop {
-            if let Some(hit) =
-                self.batch.next(&self.walker.layout, &self.filter, &mut self.partitions)?
-            {
+            let Self { walker, question, partitions, goes_left, .. } = self;
+            let search = (&*question, partitions, frontier);
+            if let Some(hit) = self.leaf.next(&walker.layout, search, *goes_left)? {
                 return Ok(Step::Candidate(hit));
             }
             if self.pages >= patience {
                 return Ok(Step::Searching);
             }
             if !self.path.is_empty() {
-                self.take_slot(store)?;
+                self.take_slot(store, frontier)?;
             } else if let Some(stretch) = self.stretches.pop() {
-                let Span { low, high } = &stretch.span;
-                if let Some(partition) =
-                    self.filter.groups.partition_of_all::<F>(&low.group, &high.group)
-                {
-                    self.partitions.enter(partition)?;
-                }
-                self.enter(store, &Link::ROOT, None, stretch)?;
+                self.enter(store, &Link::ROOT, None, stretch, frontier)?;
             } else {
                 return Ok(Step::Done);
             }
@@ -148,59 +138,68 @@ impl<F: Form> BoxWalk<F> {
     }
 
     /// Reads the next child of the lowest directory that may hold a candidate, or leaves that.
-    fn take_slot(&mut self, store: &impl Store) -> Result<()> {
+    fn take_slot(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<()> {
         let Some(frame) = self.path.last_mut() else { return Ok(()) };
         let page = DirectoryPage::new(&frame.bytes, &frame.link, &self.walker.layout)?;
-        let groups = &self.filter.groups;
-        let (link, corner, span, has_one_partition) = loop {
-            let Some((corner, slot)) = frame.slots.pop() else {
+        let (question, partitions) = (&self.question, &mut self.partitions);
+        let front = partitions.front(frontier).filter(|_| partitions.is_single());
+        let (link, corner, span, is_joined) = loop {
+            let Some((costs, number)) = frame.slots.pop() else {
                 self.spare.extend(self.path.pop());
                 return Ok(());
             };
-            if !groups.has_partitions() && self.partitions.current.beat(&corner) {
+            let corner = &costs[..question.width()];
+            if front.is_some() && partitions.beats(front, corner) {
                 continue;
             }
-            let link = page.link(slot)?;
+            let link = page.link(number)?;
             let Some(span) = link.span.meet(frame.stretch.span) else { continue };
-            let partition = groups.partition_of_all::<F>(&span.low.group, &span.high.group);
-            if let Some(partition) = partition.filter(|_| groups.has_partitions()) {
-                self.partitions.enter(partition)?;
-                if self.partitions.current.beat(&corner) {
+            let is_joined = partitions.joins::<F>(&span.low.group, &span.high.group);
+            if is_joined && !partitions.is_single() {
+                partitions.enter_group::<F>(&span.low.group);
+                let class = frame.stretch.class;
+                let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
+                let slot = Slot { page: &page, number, class, xs };
+                if partitions.all_beat(frontier, corner, |column| question.wanted(&slot, column)) {
                     continue;
                 }
             }
-            break (link, corner, span, partition.is_some());
+            match &mut self.counted {
+                Some(count) if link.is_leaf() => *count += 1,
+                _ => break (link, costs, span, is_joined),
+            }
         };
         let parent = Some(Origin::of(frame.link.block, &frame.bytes));
         let stretch = Stretch { span, ..frame.stretch };
         let is_there = if link.is_leaf() {
-            self.visit(store, &link, parent, (&span, &corner), has_one_partition)?
+            let is_one_partition = is_joined && self.partitions.columns.is_empty();
+            self.visit(store, &link, parent, (&span, &corner), is_one_partition)?
         } else {
-            self.enter(store, &link, parent, stretch)?
+            self.enter(store, &link, parent, stretch, frontier)?
         };
         if !is_there {
-            self.enter(store, &Link::ROOT, None, stretch)?;
+            self.enter(store, &Link::ROOT, None, stretch, frontier)?;
         }
         Ok(())
     }
 
-    /// Makes a leaf the batch, unless it has moved.
+    /// Goes into a leaf, unless it has moved.
     fn visit(
         &mut self,
         store: &impl Store,
         link: &Link<F>,
         parent: Option<Origin>,
         slot: (&Span<F>, &Costs),
-        has_one_partition: bool,
+        is_one_partition: bool,
     ) -> Result<bool> {
         store.check_interrupts();
         self.pages += 1;
-        let (layout, filter) = (&self.walker.layout, &self.filter);
-        let mut partitions = has_one_partition.then_some(&mut self.partitions);
+        let (layout, question) = (&self.walker.layout, &self.question);
+        let partition = is_one_partition.then_some(&mut self.partitions);
         let seen = link.follow(store, layout, parent, |page| {
-            self.batch.load((page, link, layout), slot, filter, partitions.as_deref_mut())
+            self.leaf.load((page, link, layout), slot, question, partition)
         })?;
-        self.batch.prepare(layout, filter, partitions, self.goes_left)?;
+        self.leaf.measure(layout, question, &mut self.formulas)?;
         Ok(seen.is_some())
     }
 
@@ -211,6 +210,7 @@ impl<F: Form> BoxWalk<F> {
         link: &Link<F>,
         parent: Option<Origin>,
         stretch: Stretch<F>,
+        frontier: Option<&Frontier>,
     ) -> Result<bool> {
         store.check_interrupts();
         self.pages += 1;
@@ -220,54 +220,61 @@ impl<F: Form> BoxWalk<F> {
             page.clone_into(&mut bytes);
             Ok(())
         };
-        if link.follow(store, &self.walker.layout, parent, copy)?.is_none() {
+        let layout = self.walker.layout;
+        if link.follow(store, &layout, parent, copy)?.is_none() {
             return Ok(false);
         }
         self.list_slots(
-            &DirectoryPage::new(&bytes, link, &self.walker.layout)?,
+            &DirectoryPage::new(&bytes, link, &layout)?,
             &stretch,
+            frontier,
             &mut slots,
         );
         self.path.push(Frame { link: *link, stretch, bytes, slots });
         Ok(true)
     }
 
-    /// Within one partition the best corner comes first. Otherwise they keep the index's order.
+    /// Unless `diff` columns part them, the best corner comes first. Otherwise they keep the index's order.
     fn list_slots(
-        &self,
+        &mut self,
         page: &DirectoryPage<'_, F>,
-        stretch: &Stretch<F>,
+        Stretch { span, class }: &Stretch<F>,
+        frontier: Option<&Frontier>,
         slots: &mut Vec<(Costs, usize)>,
     ) {
-        let (Stretch { span, class }, Filter { groups, scales, .. }) = (stretch, &self.filter);
+        let Self { question, partitions, formulas, .. } = self;
         let [first, last] = [span.low, span.high].map(|end| page.slot_of(end, self.walker.method));
-        let is_in_order = scales.first().is_none_or(|first| first.column == X && class.is_some());
-        let sorts = !is_in_order
-            && groups.partition_of_all::<F>(&span.low.group, &span.high.group).is_some();
-        let checks_groups = class.is_none() && !groups.wants_all();
+        let is_in_order = question.terms.is_empty() || question.x().is_some() && class.is_some();
+        let sorts = !is_in_order && partitions.joins::<F>(&span.low.group, &span.high.group);
+        let front = partitions.front(frontier).filter(|_| sorts && partitions.is_single());
+        let checks_groups = class.is_none() && !question.groups.wants_all();
         slots.reserve((last + 1).saturating_sub(first));
-        for slot in first..=last {
+        for number in first..=last {
             if checks_groups {
-                let high = if slot < last { page.fence_group(slot + 1) } else { span.high.group };
-                if !groups.meets::<F>(&page.fence_group(slot), &high) {
+                let high =
+                    if number < last { page.fence_group(number + 1) } else { span.high.group };
+                if !question.groups.meets::<F>(&page.fence_group(number), &high) {
                     continue;
                 }
             }
             let xs = class.map_or(Keys::ALL, |_| Keys {
-                low: if slot > first { page.fence_x(slot) } else { span.low.x },
-                high: if slot < last { page.fence_x(slot + 1) } else { span.high.x },
+                low: if number > first { page.fence_x(number) } else { span.low.x },
+                high: if number < last { page.fence_x(number + 1) } else { span.high.x },
             });
+            let slot = Slot { page, number, class: *class, xs };
+            let values = |column: usize| question.wanted(&slot, column);
             // A corner is made in its place: a copy would have to wait for each of its terms.
-            let (corner, _) = slots.push_mut((Costs::default(), slot));
-            // Whoever entered the directory has entered its partition.
-            if !self.filter.corner(page, slot, *class, xs, corner)
-                || sorts && self.partitions.current.beat(corner)
+            let (corner, _) = slots.push_mut((Costs::default(), number));
+            if !question.corner(&slot, corner)
+                || !formulas.is_empty() && !formulas.corner(&question.terms, values, corner)
+                || front.is_some() && partitions.beats(front, &corner[..question.width()])
             {
                 slots.pop();
             }
         }
         if sorts {
-            slots.sort_unstable_by_key(|slot| std::cmp::Reverse(slot.0));
+            let [first, second] = question.leading;
+            slots.sort_unstable_by_key(|(it, _)| std::cmp::Reverse((it[first], it[second], *it)));
         } else if !self.goes_left {
             slots.reverse();
         }

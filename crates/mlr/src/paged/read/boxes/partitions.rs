@@ -1,53 +1,152 @@
-//! The dominators of the partition that a walk is in, and of those that it may come back to.
+//! The partition that a walk is in: its name in the frontier, and the points that prune it best.
 
-use std::collections::HashMap;
-
-use super::costs::Costs;
-use super::dominators::Dominators;
+use crate::dominance::{Front, Frontier, beats};
+use crate::key::group::GroupKey;
 use crate::paged::form::Form;
-use crate::paged::store::Result;
+use crate::paged::read::costs::Costs;
+use crate::paged::read::search::{Condition, Part, Search};
+use crate::paged::shape::Shape;
 
-pub struct Partitions<F: Form> {
-    key: F::Group,
-    pub current: Dominators,
-    /// `None` if no partition recurs.
-    left: Option<HashMap<F::Group, Dominators, foldhash::fast::FixedState>>,
-    /// The bytes that those take, and the most for all.
-    left_size: usize,
-    memory: usize,
+/// How many of the points that have beaten most are tried on every leaf.
+const CHAMPIONS: usize = 8;
+/// A box that spans up to so many partitions is passed over if it is beaten in each.
+const MOST_SPANNED: u64 = 32;
+
+#[derive(Clone, Copy)]
+pub struct Champion {
+    pub costs: Costs,
+    /// The entries that it has beaten, of which the recent count most.
+    pub score: u32,
 }
 
-impl<F: Form> Partitions<F> {
-    pub fn new(empty: Dominators, recur: bool, memory: usize) -> Self {
-        let left = recur.then(HashMap::default);
-        Self { key: F::FIRST_GROUP, current: empty, left, left_size: 0, memory }
+pub struct Partitions {
+    shape: Shape,
+    parts: Vec<Part>,
+    /// The `diff` columns up to the last that tells partitions apart.
+    prefix: usize,
+    /// The ordered columns that do, each with its place in a name.
+    pub columns: Vec<(usize, usize)>,
+    name: Vec<GroupKey>,
+    /// False while a key stands for values of several partitions.
+    is_named: bool,
+    pub champions: Vec<Champion>,
+}
+
+impl Partitions {
+    pub fn new(shape: Shape, search: &Search) -> Self {
+        let settled = |part: &Part| match *part {
+            Part::Group(column) => search.only_group(column).map_or(*part, Part::Known),
+            other => other,
+        };
+        let parts: Vec<_> =
+            search.partition.iter().filter(|_| !search.terms.is_empty()).map(settled).collect();
+        let (mut prefix, mut columns, mut name) = (0, Vec::new(), Vec::new());
+        for (place, part) in parts.iter().enumerate() {
+            name.push(if let Part::Known(key) = part { *key } else { GroupKey::NULL });
+            match *part {
+                Part::Group(column) => prefix = prefix.max(column + 1),
+                Part::Column(column) => columns.push((column, place)),
+                Part::Known(_) => {}
+            }
+        }
+        Self { shape, parts, prefix, columns, name, is_named: true, champions: Vec::new() }
+    }
+
+    /// Whether all entries are of one partition.
+    #[inline]
+    pub fn is_single(&self) -> bool {
+        self.prefix == 0 && self.columns.is_empty()
+    }
+
+    /// Whether no `diff` column parts the groups from `low` to `high`.
+    #[inline]
+    pub fn joins<F: Form>(&self, low: &F::Group, high: &F::Group) -> bool {
+        let [first, last] = [low, high].map(|it| &F::keys(it, self.shape.groups())[..self.prefix]);
+        first == last
+    }
+
+    fn set(&mut self, place: usize, key: GroupKey) {
+        if std::mem::replace(&mut self.name[place], key) != key {
+            self.champions.clear();
+        }
     }
 
     #[inline]
-    pub fn enter(&mut self, key: F::Group) -> Result<()> {
-        if key == self.key { Ok(()) } else { self.switch(key) }
-    }
-
-    fn switch(&mut self, key: F::Group) -> Result<()> {
-        // The map has room for up to twice its elements.
-        let size = |it: &Dominators| it.size() + 2 * size_of::<(F::Group, Dominators)>();
-        let kept = self.left.as_mut().and_then(|left| left.remove(&key));
-        self.left_size -= kept.as_ref().map_or(0, size);
-        let next = kept.unwrap_or_else(|| self.current.emptied());
-        let old =
-            (std::mem::replace(&mut self.key, key), std::mem::replace(&mut self.current, next));
-        if let Some(left) = &mut self.left
-            && self.left_size + size(&old.1) <= self.memory / 2
-        {
-            left.try_reserve(1)?;
-            self.left_size += size(&old.1);
-            left.insert(old.0, old.1);
+    pub fn enter_group<F: Form>(&mut self, group: &F::Group) {
+        for place in 0..if self.prefix > 0 { self.parts.len() } else { 0 } {
+            if let Part::Group(column) = self.parts[place] {
+                self.set(place, F::keys(group, self.shape.groups())[column]);
+            }
         }
-        Ok(())
     }
 
-    /// See [`Dominators::add`].
-    pub fn add(&mut self, costs: &Costs, certain: Costs) -> Result<bool> {
-        self.current.add(costs, certain, self.memory - self.left_size)
+    /// `stored` gives the key of each ordered column.
+    pub fn enter_values(&mut self, mut stored: impl FnMut(usize) -> Option<u64>) {
+        self.is_named = true;
+        for at in 0..self.columns.len() {
+            let (column, place) = self.columns[at];
+            let named =
+                |key| GroupKey::of_key(self.shape.domain(column), self.shape.turn(column, key));
+            match stored(column).map_or(Some(GroupKey::NULL), named) {
+                Some(key) => self.set(place, key),
+                None => self.is_named = false,
+            }
+        }
+        if !self.is_named {
+            self.champions.clear();
+        }
+    }
+
+    #[inline]
+    pub fn name(&self) -> Option<&[GroupKey]> {
+        self.is_named.then_some(&self.name)
+    }
+
+    /// That of the present partition, if it can prune.
+    #[inline]
+    pub fn front<'a>(&self, frontier: Option<&'a Frontier>) -> Option<&'a Front> {
+        frontier?.front(self.name()?).filter(|front| front.can_prune())
+    }
+
+    /// Whether the present partition wants nothing that is nowhere below `corner`.
+    #[inline]
+    pub fn beats(&self, front: Option<&Front>, corner: &[u64]) -> bool {
+        self.champions.iter().any(|it| beats(&it.costs[..corner.len()], corner))
+            || front.is_some_and(|front| front.dominator::<0>(corner).is_some())
+    }
+
+    /// The same for each partition of the present groups in a box, whose stored values are given.
+    pub fn all_beat(
+        &mut self,
+        frontier: Option<&Frontier>,
+        corner: &[u64],
+        values: impl Fn(usize) -> Condition,
+    ) -> bool {
+        let keys = |it: Condition| {
+            it.keys.high.checked_sub(it.keys.low).map_or(0, |n| n.min(MOST_SPANNED) + 1)
+        };
+        let choices = |column: usize| keys(values(column)) + u64::from(values(column).null);
+        let count =
+            self.columns.iter().fold(1_u64, |count, it| count.saturating_mul(choices(it.0)));
+        count <= MOST_SPANNED
+            && (0..count).all(|mut number| {
+                self.enter_values(|column| {
+                    let (own, choice) = (values(column), number % choices(column));
+                    number /= choices(column);
+                    (choice < keys(own)).then(|| own.keys.low + choice)
+                });
+                self.beats(self.front(frontier), corner)
+            })
+    }
+
+    /// Notes that a point which prunes has beaten so many entries of a leaf.
+    pub fn nominate(&mut self, costs: Costs, beaten: u32) {
+        let new = Champion { costs, score: 4 * beaten };
+        let is_full = self.champions.len() == CHAMPIONS;
+        match self.champions.iter_mut().min_by_key(|champion| champion.score) {
+            Some(weakest) if is_full && weakest.score < new.score => *weakest = new,
+            _ if is_full => {}
+            _ => self.champions.push(new),
+        }
     }
 }

@@ -1,12 +1,15 @@
 //! The entries of one leaf that are still candidates, a bit for each.
 
-use super::costs::Costs;
-use super::dominators::Dominators;
-use super::filter::{Filter, meeting};
+use super::formulas::Formulas;
+use super::partitions::Partitions;
+use super::question::{Question, meeting};
+use crate::dominance::Front;
 use crate::paged::form::Form;
 use crate::paged::page::kernel::LANES;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::Span;
+use crate::paged::read::costs::Costs;
+use crate::paged::read::search::Condition;
 
 /// Fewer entries than this are quicker to test one by one than a column at a time.
 const FEW: u32 = 3;
@@ -20,7 +23,7 @@ fn bits_below(end: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shl(end.saturating_sub(word * LANES) as u32)
 }
 
-fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
         mask &= mask.wrapping_sub(1);
@@ -28,22 +31,68 @@ fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-#[inline]
-pub fn costs_at<F: Form>(page: &LeafPage<'_, F>, filter: &Filter, index: usize) -> Costs {
-    let nulls = page.nulls(index);
-    filter.costs(|column| (nulls >> column & 1 == 0).then(|| page.column(column).get(index)))
+/// A leaf, as a search sees it.
+pub struct Sheet<'a, F: Form> {
+    pub page: LeafPage<'a, F>,
+    pub question: &'a Question,
+    /// No entry that matters is below this.
+    pub corner: &'a Costs,
+    /// For each word, the lowest costs of each term, of which only the computed are set. Empty until
+    /// those have been measured.
+    pub measured: &'a [[u64; LANES]],
+}
+
+impl<F: Form> Sheet<'_, F> {
+    #[inline]
+    pub fn key(&self, index: usize, column: usize) -> Option<u64> {
+        (self.page.nulls(index) >> column & 1 == 0).then(|| self.page.column(column).get(index))
+    }
+
+    #[inline]
+    pub fn cost(&self, index: usize, term: usize) -> u64 {
+        let Question { terms, own_columns, .. } = self.question;
+        match terms.get(term) {
+            None => 0,
+            Some(it) if it.column < *own_columns => it.ruler.cost(self.key(index, it.column)),
+            Some(_) => self.measured[index / LANES * terms.len() + term][index % LANES],
+        }
+    }
+
+    #[inline]
+    pub fn costs(&self, index: usize) -> Costs {
+        let mut costs = Costs::default();
+        (0..self.question.terms.len()).for_each(|term| costs[term] = self.cost(index, term));
+        costs
+    }
+
+    /// Those of a word's `entries` that are known to cost at least so much in a term.
+    #[inline]
+    fn at_least(&self, word: usize, entries: u64, term: usize, cost: u64) -> u64 {
+        let Question { terms, own_columns, .. } = self.question;
+        if terms[term].column < *own_columns {
+            return entries
+                & meeting(&self.page, word, terms[term].column, terms[term].at_least(cost));
+        }
+        let Some(costs) = self.measured.get(word * terms.len() + term) else { return 0 };
+        set_bits(entries).fold(0, |mask, lane| mask | u64::from(costs[lane] >= cost) << lane)
+    }
 }
 
 impl Survivors {
     /// Starts again with the entries in `scope` that meet the conditions on ordered columns.
-    pub fn select<F: Form>(&mut self, page: &LeafPage<'_, F>, filter: &Filter, scope: &Span<F>) {
+    pub fn select<F: Form>(
+        &mut self,
+        page: &LeafPage<'_, F>,
+        question: &Question,
+        scope: &Span<F>,
+    ) {
         let sorted = page.sorted_in(scope);
         let is_whole = scope.low <= page.span.low && page.span.high <= scope.high;
         self.words.clear();
         self.words.extend((0..page.count().div_ceil(LANES)).map(|word| {
             let tail = bits_below(page.count(), word) & !bits_below(page.sorted(), word);
             let sorted = bits_below(sorted.end, word) & !bits_below(sorted.start, word);
-            let passing = filter.passing(page, word, sorted | tail);
+            let passing = question.passing(page, word, sorted | tail);
             let unsure = set_bits(if is_whole { 0 } else { passing & tail });
             let outside = unsure.filter(|bit| !page.is_in(word * LANES + bit, scope));
             outside.fold(passing, |mask, bit| mask & !(1 << bit))
@@ -54,12 +103,46 @@ impl Survivors {
         self.words.clear();
     }
 
-    /// Starts again with those of `all` that are of the group with that number.
-    pub fn take_group<F: Form>(&mut self, all: &Self, page: &LeafPage<'_, F>, number: usize) {
+    /// Starts again with the entries of `all` that agree with one of them in its group and in the
+    /// given columns, and takes them out of `all`.
+    pub fn take_like<F: Form>(
+        &mut self,
+        all: &mut Self,
+        sheet: &Sheet<'_, F>,
+        index: usize,
+        columns: impl Iterator<Item = usize> + Clone,
+    ) {
+        let page = &sheet.page;
         self.words.clear();
-        let of_group =
-            |(word, &mask)| if mask == 0 { 0 } else { mask & page.group_mask(word, number) };
-        self.words.extend(all.words.iter().enumerate().map(of_group));
+        for (word, mask) in all.words.iter_mut().enumerate() {
+            let mut alike = *mask;
+            if alike != 0 && page.group_count() > 1 {
+                alike &= page.group_mask(word, page.group_number(index));
+            }
+            for column in columns.clone().filter(|_| *mask != 0) {
+                alike &= meeting(page, word, column, Condition::only(sheet.key(index, column)));
+            }
+            // Whatever a damaged page says, each turn takes an entry.
+            alike |= u64::from(index / LANES == word) << (index % LANES);
+            *mask &= !alike;
+            self.words.push(alike);
+        }
+    }
+
+    /// Drops the entries that the computed conditions reject, and measures the others.
+    pub fn measure<F: Form>(
+        &mut self,
+        page: &LeafPage<'_, F>,
+        question: &Question,
+        formulas: &mut Formulas,
+        measured: &mut Vec<[u64; LANES]>,
+    ) {
+        let terms = &question.terms;
+        measured.resize(measured.len().max(self.words.len() * terms.len()), [0; LANES]);
+        for (word, mask) in self.words.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
+            *mask =
+                formulas.measure((page, word), terms, *mask, &mut measured[word * terms.len()..]);
+        }
     }
 
     pub fn drop_group<F: Form>(&mut self, page: &LeafPage<'_, F>, number: usize) {
@@ -102,30 +185,26 @@ impl Survivors {
         std::mem::replace(mask, *mask & !bit) & bit != 0
     }
 
-    /// Drops the entries that `costs` dominate, a column at a time, and counts them. No entry that
-    /// matters is below `corner`, so the terms in which that is no better are not read.
-    pub fn drop_beaten<F: Form>(
-        &mut self,
-        page: &LeafPage<'_, F>,
-        filter: &Filter,
-        corner: &Costs,
-        costs: &Costs,
-    ) -> u32 {
-        let terms = || filter.scales.iter().zip(corner.iter().zip(costs));
-        let may_have_twins = terms().all(|(_, (corner, cost))| corner <= cost);
+    /// Drops the entries that `costs` dominate, a column at a time, and counts them. The terms in
+    /// which the corner is no better are not read.
+    pub fn drop_beaten<F: Form>(&mut self, sheet: &Sheet<'_, F>, costs: &Costs) -> u32 {
+        let (terms, corner) = (0..sheet.question.terms.len(), sheet.corner);
+        let may_have_twins = terms.clone().all(|term| corner[term] <= costs[term]);
+        // The first leading term is most often decided by the order, so it is read last.
+        let last = sheet.question.leading[0];
+        let order = terms.clone().filter(|&term| term != last).chain([last]);
         let mut count = 0;
         for (word, mask) in self.words.iter_mut().enumerate() {
             let mut beaten = *mask;
-            // x is most often decided by the order, so it is read last.
-            for (scale, (corner, &cost)) in terms().rev() {
-                if beaten != 0 && *corner < cost {
-                    beaten &= meeting(page, word, scale.column, scale.at_least(cost));
+            for term in order.clone() {
+                if beaten != 0 && corner[term] < costs[term] {
+                    beaten = sheet.at_least(word, beaten, term, costs[term]);
                 }
             }
             let mut twins = if may_have_twins { beaten } else { 0 };
-            for (scale, (_, cost)) in terms() {
-                if let Some(above) = cost.checked_add(1).filter(|_| twins != 0) {
-                    twins &= !meeting(page, word, scale.column, scale.at_least(above));
+            for term in terms.clone() {
+                if let Some(above) = costs[term].checked_add(1).filter(|_| twins != 0) {
+                    twins &= !sheet.at_least(word, twins, term, above);
                 }
             }
             count += (beaten & !twins).count_ones();
@@ -134,33 +213,25 @@ impl Survivors {
         count
     }
 
-    /// Drops what the rows that have beaten most beat here.
-    pub fn meet_champions<F: Form>(
-        &mut self,
-        page: &LeafPage<'_, F>,
-        filter: &Filter,
-        corner: &Costs,
-        dominators: &mut Dominators,
-    ) {
+    /// Drops what the points that have beaten most beat here.
+    pub fn meet_champions<F: Form>(&mut self, sheet: &Sheet<'_, F>, partitions: &mut Partitions) {
         let mut left = self.count();
-        dominators.champions.sort_unstable_by_key(|champion| !champion.score);
-        for champion in &mut dominators.champions {
-            let beaten =
-                if left > 0 { self.drop_beaten(page, filter, corner, &champion.costs) } else { 0 };
+        partitions.champions.sort_unstable_by_key(|champion| !champion.score);
+        for champion in &mut partitions.champions {
+            let beaten = if left > 0 { self.drop_beaten(sheet, &champion.costs) } else { 0 };
             champion.score = champion.score - champion.score.div_ceil(8) + beaten;
             left -= beaten;
         }
     }
 
-    /// Drops every entry that is dominated. A row that beats one is tried on all the others.
+    /// Drops every entry that is dominated. A point that beats one is tried on all the others.
     pub fn meet_all<F: Form>(
         &mut self,
-        page: &LeafPage<'_, F>,
-        filter: &Filter,
-        corner: &Costs,
-        dominators: &mut Dominators,
+        sheet: &Sheet<'_, F>,
+        front: &Front,
+        partitions: &mut Partitions,
     ) {
-        let mut untested = self.count();
+        let (mut untested, width) = (self.count(), sheet.question.width());
         for word in 0..self.words.len() {
             for bit in set_bits(self.words[word]) {
                 let index = word * LANES + bit;
@@ -168,13 +239,13 @@ impl Survivors {
                     continue;
                 }
                 untested = untested.saturating_sub(1);
-                if !filter.with_dead && page.is_dead(index) {
+                if !sheet.question.with_dead && sheet.page.is_dead(index) {
                     self.remove(index);
-                } else if let Some(&costs) = dominators.dominator(&costs_at(page, filter, index)) {
+                } else if let Some(costs) = front.dominator(&sheet.costs(index)[..width]) {
                     self.remove(index);
                     if untested >= FEW {
-                        let beaten = self.drop_beaten(page, filter, corner, &costs);
-                        dominators.nominate(costs, beaten);
+                        let beaten = self.drop_beaten(sheet, &costs);
+                        partitions.nominate(costs, beaten);
                         untested = untested.saturating_sub(beaten);
                     }
                 }

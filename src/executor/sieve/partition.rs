@@ -3,8 +3,8 @@
 //! Its cells are cut in advance, at the medians of all the points that may come, so it stays
 //! balanced in whatever order they do. A search skips each node whose lowest corner is too high.
 
-use super::Poll;
-use crate::fallible::{collect, filled};
+use mlr::dominance::Poll;
+use mlr::fallible::{collect, filled};
 
 /// The most points in one cell.
 const CELL: usize = 16;
@@ -110,29 +110,6 @@ impl Partition {
     #[inline]
     fn matches(&self, place: usize, keys: &[u64]) -> bool {
         nowhere_above(&self.keys[place * self.width..][..self.width], keys)
-    }
-
-    /// The deepest layer with a point that is nowhere above `keys`, or 0.
-    pub fn deepest(&self, keys: &[u64]) -> u32 {
-        self.deepest_under(ROOT, keys, 0)
-    }
-
-    fn deepest_under(&self, node: usize, keys: &[u64], mut found: u32) -> u32 {
-        if self.depths[node] <= found || !self.reaches(node, keys) {
-            return found;
-        }
-        let Some(cell) = node.checked_sub(self.cells) else {
-            // What the deeper child yields often rules the other out.
-            let first = 2 * node + usize::from(self.depths[2 * node + 1] > self.depths[2 * node]);
-            return self.deepest_under(first ^ 1, keys, self.deepest_under(first, keys, found));
-        };
-        for place in (cell * self.room..).take(self.filled[cell].into()) {
-            let layer = self.members[place].1;
-            if layer > found && self.matches(place, keys) {
-                found = layer;
-            }
-        }
-        found
     }
 
     /// Offers `take` each point that is nowhere above `keys`, and removes those that it accepts.

@@ -1,12 +1,14 @@
 //! What a search asks of a slot's box and of a leaf's columns.
 
-use super::costs::{Costs, Scale};
 use super::groups::Groups;
+use crate::dominance::{Frontier, Ruler};
 use crate::paged::form::Form;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::{Class, Span};
-use crate::paged::read::search::{Condition, Search};
+use crate::paged::read::computed::Computed;
+use crate::paged::read::costs::{Cost, Costs};
+use crate::paged::read::search::{Condition, Search, Term};
 use crate::paged::shape::{Keys, Shape, X, Y};
 use crate::paged::store::Result;
 
@@ -31,28 +33,71 @@ pub struct Stretch<F: Form> {
     pub class: Option<Class>,
 }
 
-pub struct Filter {
+/// A slot of a directory.
+pub struct Slot<'a, F: Form> {
+    pub page: &'a DirectoryPage<'a, F>,
+    pub number: usize,
+    /// With a class, `xs` bounds the x of the entries that matter.
+    pub class: Option<Class>,
+    pub xs: Keys,
+}
+
+pub struct Question {
     pub groups: Groups,
-    /// x comes first, if it is a term.
-    pub scales: Vec<Scale>,
+    /// In the frontier's order.
+    pub terms: Vec<Cost>,
+    /// The two terms by which the best comes first: x and y if they are terms.
+    pub leading: [usize; 2],
+    /// The tree's ordered columns. Those after them are computed.
+    pub own_columns: usize,
     tests: Vec<Test>,
     pub with_dead: bool,
 }
 
-impl Filter {
-    pub fn new(shape: &Shape, search: &Search, with_dead: bool) -> Result<Self> {
-        let mut scales: Vec<_> = search.terms.iter().map(|term| Scale::new(shape, term)).collect();
-        scales.sort_by_key(|scale| scale.column.min(2));
+impl Question {
+    pub fn new(
+        shape: &Shape,
+        search: &Search,
+        computed: &[Computed],
+        with_dead: bool,
+    ) -> Result<Self> {
+        let cost = |term: &Term| match term.column.checked_sub(shape.width()) {
+            None => Cost::stored(shape, term),
+            Some(at) => Cost {
+                column: term.column,
+                ruler: Ruler::new(computed[at].domain, term.goal, term.nulls),
+            },
+        };
+        let terms: Vec<_> = search.terms.iter().map(cost).collect();
+        // What is computed from x alone mostly follows it.
+        let column = |it: &Cost| match it.column.checked_sub(shape.width()) {
+            Some(at) if computed[at].bounds.columns() == 1 << X => X,
+            _ => it.column.min(2),
+        };
+        let mut order: Vec<_> = (0..terms.len().max(2)).collect();
+        order.sort_by_key(|&term| terms.get(term).map_or(usize::MAX, column));
         let test =
             |column: usize| {
                 let condition = search.stored_condition(shape, column);
                 let has_all_keys = condition.keys == Keys::up_to(shape.domain(column).top());
-                let term = scales.iter().position(|scale| scale.column == column);
+                let term = terms.iter().position(|term| term.column == column);
                 (column <= Y || !has_all_keys || !condition.null || term.is_some())
                     .then_some(Test { column, condition, has_all_keys, term })
             };
         let tests = (0..shape.width()).filter_map(test).collect();
-        Ok(Self { groups: Groups::new(search)?, scales, tests, with_dead })
+        let (leading, own_columns) = ([order[0], order[1]], shape.width());
+        Ok(Self { groups: Groups::new(search)?, terms, leading, own_columns, tests, with_dead })
+    }
+
+    /// The costs that the frontier compares.
+    #[inline]
+    pub fn width(&self) -> usize {
+        Frontier::width(self.terms.len())
+    }
+
+    /// The term on x, if there is one.
+    pub fn x(&self) -> Option<&Cost> {
+        self.terms.iter().find(|term| term.column == X)
     }
 
     /// In the order of the index.
@@ -75,36 +120,42 @@ impl Filter {
         groups.flat_map(|group| Class::ALL.map(|class| stretch(group, class))).flatten().collect()
     }
 
-    /// Sets `corner` to the lowest costs that a wanted entry under the slot can have. False if it can
-    /// hold none. With a class, `xs` bounds the x of the entries that matter.
-    #[inline]
-    pub fn corner<F: Form>(
-        &self,
-        page: &DirectoryPage<'_, F>,
-        slot: usize,
-        class: Option<Class>,
-        xs: Keys,
-        corner: &mut Costs,
-    ) -> bool {
+    /// The stored values that a column may have under a slot.
+    #[inline(always)]
+    pub fn stored<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+        let Slot { page, number, class, xs } = *slot;
         // The class says which of x and y are NULL. A pair's slots know only the y of its points.
         let (absent, present) = class.map_or((0, 0), |class| (class.nulls(), !class.nulls() & 3));
-        let nulls = if F::IS_PAIR { absent } else { page.nulls(slot) & !present };
+        let nulls = if F::IS_PAIR { absent } else { page.nulls(number) & !present };
+        let keys = match column {
+            _ if absent >> column & 1 != 0 => Keys::NONE,
+            X if F::IS_PAIR => xs,
+            X => page.range(number, X).meet(xs),
+            Y if F::IS_PAIR && absent != 0 => Keys::ALL,
+            Y => page.ys(number, self.with_dead),
+            _ => page.range(number, column),
+        };
+        Condition { keys, null: nulls >> column & 1 != 0 }
+    }
+
+    /// Those of them that are wanted.
+    #[inline]
+    pub fn wanted<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+        let test = self.tests.iter().find(|test| test.column == column);
+        self.stored(slot, column).meet(test.map_or(Condition::ANY, |test| test.condition))
+    }
+
+    /// Sets `corner` to the lowest costs that a wanted entry under the slot can have, in the tree's
+    /// own columns. False if it can hold none.
+    #[inline]
+    pub fn corner<F: Form>(&self, slot: &Slot<'_, F>, corner: &mut Costs) -> bool {
         for &Test { column, condition, term, .. } in &self.tests {
-            let keys = match column {
-                _ if absent >> column & 1 != 0 => Keys::NONE,
-                X if F::IS_PAIR => xs,
-                X => page.range(slot, X).meet(xs),
-                Y if F::IS_PAIR && absent != 0 => Keys::ALL,
-                Y => page.ys(slot, self.with_dead),
-                _ => page.range(slot, column),
-            };
-            let (keys, null) =
-                (keys.meet(condition.keys), condition.null && nulls >> column & 1 != 0);
-            if keys.is_empty() && !null {
+            let values = self.stored(slot, column).meet(condition);
+            if values.is_empty() {
                 return false;
             }
             if let Some(term) = term {
-                corner[term] = self.scales[term].lowest(Condition { keys, null });
+                corner[term] = self.terms[term].lowest(values);
             }
         }
         true
@@ -132,15 +183,6 @@ impl Filter {
             };
         }
         entries
-    }
-
-    #[inline]
-    pub fn costs(&self, key: impl Fn(usize) -> Option<u64>) -> Costs {
-        let mut costs = Costs::default();
-        for (cost, scale) in costs.iter_mut().zip(&self.scales) {
-            *cost = scale.cost(key(scale.column));
-        }
-        costs
     }
 }
 

@@ -4,9 +4,9 @@
 //! that is found to dominate it, so the points of level n are in layer n or deeper. Any point may be
 //! forgotten: that only lets more through.
 
-use foldhash::HashMap;
+use std::collections::HashMap;
 
-use crate::fallible;
+use mlr::fallible;
 
 /// The most points in a level of two terms, which is a staircase.
 const MOST_STEPS: usize = 4096;

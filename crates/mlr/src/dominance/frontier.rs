@@ -1,0 +1,307 @@
+//! The frontier of a stream: enough of the points so far to tell that a later one is not wanted.
+//!
+//! Each group has *levels*. A point joins the level after the deepest that is found to dominate it,
+//! so the points of level n are in layer n or deeper, and whatever the last wanted level dominates
+//! lies beyond the wanted layers. Any point may be forgotten: that only lets more through.
+
+use std::collections::BinaryHeap;
+
+use foldhash::HashMap;
+
+use super::point::beats;
+use super::point_set::PointSet;
+use super::staircase::{Staircase, Step};
+use crate::fallible;
+use crate::key::group::GroupKey;
+
+/// A group's place in the tables, with room to grow.
+const GROUP_BYTES: usize = 2 * (size_of::<Front>() + size_of::<(GroupKey, usize)>());
+/// A level, with what the allocator adds to its first requests.
+const LEVEL_BYTES: usize = 2 * size_of::<Level>() + 128;
+const STEP_BYTES: usize = 2 * size_of::<Step>();
+/// How many points of groups that found no room are borne, for each group that did.
+const PATIENCE: usize = 4;
+
+/// Which points of each group are wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wanted {
+    /// The first so many layers, at least one.
+    Layers(u32),
+    /// The first layer, and only the first of equal points.
+    Distinct,
+    /// Of one term: the best so many points, and all that equal the last of them.
+    Best(u32),
+}
+
+enum Level {
+    Steps(Staircase),
+    Points(PointSet),
+}
+
+/// The frontier of one group.
+pub struct Front {
+    /// With up to two terms, a point of the last level. It stays until it fails to drop a point, so
+    /// it is mostly one that drops nearly all, and saves the search.
+    pivot: [u64; 2],
+    levels: Vec<Level>,
+    depth: usize,
+    /// For [`Wanted::Best`], in place of the levels.
+    best: BinaryHeap<u64>,
+}
+
+impl Level {
+    #[inline(always)]
+    fn step_over(steps: &Staircase, point: &[u64], equal: bool) -> Option<[u64; 2]> {
+        let step = steps.covering(point[0], point[1]).map(|step| [step.y, step.z]);
+        step.filter(|step| equal || beats(step, point))
+    }
+}
+
+impl Front {
+    fn new(wanted: Wanted) -> Self {
+        let depth = match wanted {
+            Wanted::Layers(depth) | Wanted::Best(depth) => depth.max(1) as usize,
+            Wanted::Distinct => 1,
+        };
+        Self { pivot: [u64::MAX; 2], levels: Vec::new(), depth, best: BinaryHeap::new() }
+    }
+
+    /// False as long as nothing could be beyond the wanted layers.
+    #[inline]
+    pub fn can_prune(&self) -> bool {
+        self.levels.len().max(self.best.len()) == self.depth
+    }
+
+    /// A point that proves `probe`, and all that is nowhere below it, to be beyond the wanted layers.
+    /// `probe` has the frontier's [width](Frontier::width), which is at most `N`.
+    #[inline]
+    pub fn dominator<const N: usize>(&self, probe: &[u64]) -> Option<[u64; N]> {
+        let padded = |it: &[u64]| std::array::from_fn(|term| it.get(term).copied().unwrap_or(0));
+        match self.levels.get(self.depth - 1) {
+            None => (probe.len() == 2 && beats(&self.pivot, probe)).then(|| padded(&self.pivot)),
+            Some(Level::Steps(steps)) => {
+                Level::step_over(steps, probe, false).map(|it| padded(&it))
+            }
+            Some(Level::Points(points)) => points.dominator(probe).map(padded),
+        }
+    }
+}
+
+/// The point that was admitted last.
+#[derive(Default)]
+pub struct Latest {
+    /// How many have been admitted.
+    pub count: u64,
+    group: usize,
+    pub low: Vec<u64>,
+    /// What it has added to the points that [prune](Front::dominator). Empty if nothing.
+    pub pruning: Vec<u64>,
+}
+
+pub struct Frontier {
+    wanted: Wanted,
+    /// Whether it is to miss nothing that fits its memory, or only to drop most points cheaply.
+    is_thorough: bool,
+    /// The first is that of the group with an empty name.
+    fronts: Vec<Front>,
+    /// Groups with a name of one key, and the others.
+    short: HashMap<GroupKey, usize>,
+    long: HashMap<Vec<GroupKey>, usize>,
+    latest: Latest,
+    /// A bit for each term in which no point has been below the one before it.
+    rising: u64,
+    bytes: usize,
+    budget: usize,
+    /// Rises with each point whose group has no room, and falls with each that is dropped.
+    misses: usize,
+}
+
+impl Frontier {
+    /// The costs in a point of so many terms. A missing term is one in which all points cost 0.
+    pub fn width(terms: usize) -> usize {
+        terms.max(2)
+    }
+
+    /// It takes about `budget` bytes at most.
+    pub fn new(wanted: Wanted, is_thorough: bool, budget: usize) -> Self {
+        Self {
+            wanted,
+            is_thorough,
+            fronts: vec![Front::new(wanted)],
+            short: HashMap::default(),
+            long: HashMap::default(),
+            latest: Latest::default(),
+            rising: u64::MAX,
+            bytes: 0,
+            budget,
+            misses: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn number(&self, group: &[GroupKey]) -> Option<usize> {
+        match group {
+            [] => Some(0),
+            [key] => self.short.get(key).copied(),
+            _ => self.long.get(group).copied(),
+        }
+    }
+
+    /// `None` for a group of which nothing is known.
+    #[inline]
+    pub fn front(&self, group: &[GroupKey]) -> Option<&Front> {
+        self.number(group).map(|number| &self.fronts[number])
+    }
+
+    /// How many points have been admitted.
+    #[inline]
+    pub fn count(&self) -> u64 {
+        self.latest.count
+    }
+
+    /// `None` unless the point that was admitted last is of that group.
+    #[inline]
+    pub fn latest(&self, group: &[GroupKey]) -> Option<&Latest> {
+        (self.latest.count > 0 && self.number(group) == Some(self.latest.group))
+            .then_some(&self.latest)
+    }
+
+    /// False if the point is certainly not wanted. Otherwise it joins the frontier. Costs may be
+    /// inexact: the point lies between `low` and `high`.
+    #[inline(always)]
+    pub fn admits(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) -> bool {
+        let number = self.number(group);
+        if let Some(number) = number
+            && (matches!(*low, [x, y] if beats(&self.fronts[number].pivot, &[x, y]))
+                || self.drops(number, low))
+        {
+            self.misses = self.misses.saturating_sub(1);
+            return false;
+        }
+        self.place(number, group, low, high);
+        true
+    }
+
+    /// Adds a point that is known to be admitted, or may as well be.
+    pub fn add(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) {
+        self.place(self.number(group), group, low, high);
+    }
+
+    #[inline(never)]
+    fn drops(&mut self, number: usize, point: &[u64]) -> bool {
+        let (front, equal) = (&mut self.fronts[number], self.wanted == Wanted::Distinct);
+        match front.levels.get_mut(front.depth - 1) {
+            None => false,
+            Some(Level::Steps(steps)) => {
+                Level::step_over(steps, point, equal).map(|step| front.pivot = step).is_some()
+            }
+            Some(Level::Points(points)) if self.is_thorough => points.dominator(point).is_some(),
+            Some(Level::Points(points)) => points.drops(point, equal),
+        }
+    }
+
+    #[inline(never)]
+    fn place(&mut self, number: Option<usize>, group: &[GroupKey], low: &[u64], high: &[u64]) {
+        let Some(number) = number.or_else(|| self.add_group(group)) else { return };
+        let prunes = match self.wanted {
+            Wanted::Best(_) => self.keep_best(number, high[0]),
+            _ => self.join_level(number, low, high),
+        };
+        if self.is_thorough {
+            let latest = &mut self.latest;
+            for (term, (new, old)) in low.iter().zip(&latest.low).enumerate() {
+                self.rising &= !(u64::from(new < old) << term);
+            }
+            low.clone_into(&mut latest.low);
+            match self.wanted {
+                _ if !prunes => &[],
+                Wanted::Best(_) => &self.fronts[number].pivot[..],
+                _ => high,
+            }
+            .clone_into(&mut latest.pruning);
+            (latest.count, latest.group) = (latest.count + 1, number);
+        }
+    }
+
+    /// Returns whether there are as many as are wanted.
+    fn keep_best(&mut self, number: usize, cost: u64) -> bool {
+        let front = &mut self.fronts[number];
+        if front.best.len() == front.depth {
+            front.best.peek_mut().into_iter().for_each(|mut worst| *worst = cost.min(*worst));
+        } else if self.bytes < self.budget {
+            self.bytes += 2 * size_of::<u64>();
+            fallible::attempt(self.bytes, || front.best.try_reserve(1));
+            front.best.push(cost);
+        }
+        let worst = front.best.peek().filter(|_| front.best.len() == front.depth);
+        worst.map(|&worst| front.pivot = [worst, 0]).is_some()
+    }
+
+    /// Returns whether that is the last wanted level.
+    fn join_level(&mut self, number: usize, low: &[u64], high: &[u64]) -> bool {
+        let (front, has_room) = (&mut self.fronts[number], self.bytes < self.budget);
+        let earlier = &front.levels[..front.levels.len().min(front.depth - 1)];
+        let level = earlier.partition_point(|level| match level {
+            Level::Steps(steps) => Level::step_over(steps, low, false).is_some(),
+            Level::Points(points) => points.dominator(low).is_some(),
+        });
+        if level == front.levels.len() && has_room {
+            let new = match high {
+                [_, _] => Level::Steps(Staircase::default()),
+                _ => Level::Points(PointSet::default()),
+            };
+            fallible::reserve_exact(
+                &mut front.levels,
+                if level == 0 { front.depth.min(4) } else { 0 },
+            );
+            fallible::push(&mut front.levels, new);
+            self.bytes += LEVEL_BYTES;
+        }
+        match front.levels.get_mut(level) {
+            Some(Level::Steps(steps)) if steps.covering(high[0], high[1]).is_none() => {
+                if !has_room && self.is_thorough {
+                    self.bytes -= STEP_BYTES * std::mem::take(steps).count();
+                }
+                if has_room || self.is_thorough {
+                    self.bytes += STEP_BYTES;
+                    steps.insert(Step { y: high[0], z: high[1] }, |_| self.bytes -= STEP_BYTES);
+                }
+            }
+            Some(Level::Points(points)) => {
+                self.bytes -= points.bytes();
+                if !self.is_thorough {
+                    points.offer(high, has_room);
+                } else if has_room || points.shed() {
+                    points.insert(high, self.rising & !u64::MAX.unbounded_shl(high.len() as u32));
+                }
+                self.bytes += points.bytes();
+            }
+            _ => {}
+        }
+        level + 1 == front.depth
+    }
+
+    #[inline(never)]
+    fn add_group(&mut self, name: &[GroupKey]) -> Option<usize> {
+        if self.bytes >= self.budget {
+            // In a stream that is ordered by group, as a walk's is, these will not come again.
+            self.misses += 1;
+            if !self.is_thorough && self.misses <= PATIENCE * self.fronts.len() {
+                return None;
+            }
+            let latest = std::mem::take(&mut self.latest);
+            *self = Self { latest, ..Self::new(self.wanted, self.is_thorough, self.budget) };
+        }
+        let number = self.fronts.len();
+        self.bytes += GROUP_BYTES + 2 * size_of_val(name);
+        fallible::push(&mut self.fronts, Front::new(self.wanted));
+        if let [key] = name {
+            fallible::attempt(self.bytes, || self.short.try_reserve(1));
+            self.short.insert(*key, number);
+        } else {
+            fallible::attempt(self.bytes, || self.long.try_reserve(1));
+            self.long.insert(fallible::collect(name.iter().copied()), number);
+        }
+        Some(number)
+    }
+}

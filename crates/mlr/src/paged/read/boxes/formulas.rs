@@ -1,0 +1,104 @@
+//! The computed columns of a search, on a slot's box and on a leaf's entries.
+
+use super::survivors::set_bits;
+use crate::paged::form::Form;
+use crate::paged::page::kernel::LANES;
+use crate::paged::page::leaf::LeafPage;
+use crate::paged::read::computed::{Bounded, Computed};
+use crate::paged::read::costs::{Cost, Costs};
+use crate::paged::read::search::{Condition, Search};
+use crate::paged::shape::{MOST_COLUMNS, Shape};
+
+struct Formula {
+    bounds: Box<dyn Bounded>,
+    condition: Condition,
+    term: Option<usize>,
+}
+
+/// Room for one word of a leaf.
+struct Lanes {
+    keys: [[u64; LANES]; MOST_COLUMNS],
+    results: [Condition; LANES],
+}
+
+pub struct Formulas {
+    shape: Shape,
+    /// Conditions come before terms, as what they reject need not be measured.
+    formulas: Vec<Formula>,
+    /// A bit for each column that any reads.
+    columns: u8,
+    lanes: Option<Box<Lanes>>,
+}
+
+impl Formulas {
+    pub fn new(shape: Shape, search: &Search, computed: Vec<Computed>) -> Self {
+        let formula = |(column, it): (usize, Computed)| Formula {
+            bounds: it.bounds,
+            condition: search.condition(column),
+            term: search.terms.iter().position(|term| term.column == column),
+        };
+        let mut formulas: Vec<_> = (shape.width()..).zip(computed).map(formula).collect();
+        formulas.retain(|it| it.term.is_some() || it.condition != Condition::ANY);
+        formulas.sort_by_key(|it| it.term.is_some());
+        let columns = formulas.iter().fold(0, |all, it| all | it.bounds.columns());
+        Self { shape, formulas, columns, lanes: None }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.formulas.is_empty()
+    }
+
+    /// Sets the computed terms of a box's corner, from its stored values. False if it has no wanted entry.
+    pub fn corner(
+        &mut self,
+        terms: &[Cost],
+        values: impl Fn(usize) -> Condition,
+        corner: &mut Costs,
+    ) -> bool {
+        let mut columns = [Condition::ANY; MOST_COLUMNS];
+        for column in set_bits(self.columns.into()) {
+            let Condition { keys, null } = values(column);
+            columns[column] = Condition { keys: self.shape.turn_all(column, keys), null };
+            if columns[column].is_empty() {
+                return false;
+            }
+        }
+        self.formulas.iter_mut().all(|it| {
+            let values = it.bounds.on_box(&columns).meet(it.condition);
+            it.term.into_iter().for_each(|term| corner[term] = terms[term].lowest(values));
+            !values.is_empty()
+        })
+    }
+
+    /// Those of a word's `entries` that may be wanted. `costs` gets their computed terms.
+    pub fn measure<F: Form>(
+        &mut self,
+        (page, word): (&LeafPage<'_, F>, usize),
+        terms: &[Cost],
+        mut entries: u64,
+        costs: &mut [[u64; LANES]],
+    ) -> u64 {
+        let new = || Lanes { keys: [[0; LANES]; MOST_COLUMNS], results: [Condition::ANY; LANES] };
+        let Lanes { keys, results } = &mut **self.lanes.get_or_insert_with(|| Box::new(new()));
+        let mut nulls = [0; MOST_COLUMNS];
+        for column in set_bits(self.columns.into()) {
+            nulls[column] = page.null_mask(word, column);
+            let stored = page.column(column);
+            for lane in set_bits(entries) {
+                keys[column][lane] = self.shape.turn(column, stored.get(word * LANES + lane));
+            }
+        }
+        for it in &mut self.formulas {
+            if entries != 0 {
+                it.bounds.on_entries(keys, &nulls, entries, results);
+            }
+            for lane in set_bits(entries) {
+                let values = results[lane].meet(it.condition);
+                entries &= !(u64::from(values.is_empty()) << lane);
+                it.term.into_iter().for_each(|term| costs[term][lane] = terms[term].lowest(values));
+            }
+        }
+        entries
+    }
+}

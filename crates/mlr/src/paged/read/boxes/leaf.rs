@@ -1,0 +1,219 @@
+//! A private copy of the leaf that a walk is in, and the order in which its candidates are given.
+
+use super::formulas::Formulas;
+use super::partitions::Partitions;
+use super::question::Question;
+use super::survivors::{Sheet, Survivors};
+use crate::dominance::Frontier;
+use crate::paged::form::Form;
+use crate::paged::page::kernel::LANES;
+use crate::paged::page::layout::Layout;
+use crate::paged::page::leaf::LeafPage;
+use crate::paged::page::link::{Link, Origin};
+use crate::paged::position::Span;
+use crate::paged::read::costs::Costs;
+use crate::paged::read::hit::Hit;
+use crate::paged::shape::Y;
+use crate::paged::store::Result;
+
+/// Which survivor comes next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Order {
+    /// Nothing dominates, so any will do.
+    First,
+    /// The leaf's own order is the best.
+    Last,
+    /// See [`Turn::sorted`].
+    Sorted,
+}
+
+/// The entries of one partition.
+struct Turn {
+    survivors: Survivors,
+    order: Order,
+    /// The two leading costs and the index of each survivor, the best last.
+    sorted: Vec<([u64; 2], u16)>,
+    /// The frontier's count when it last had its say. `None` once it has grown by more than it can tell.
+    seen: Option<u64>,
+}
+
+pub struct Leaf<F: Form> {
+    /// `None` once the leaf is done.
+    link: Option<Link<F>>,
+    bytes: Vec<u8>,
+    /// The corner of its slot.
+    corner: Costs,
+    measured: Vec<[u64; LANES]>,
+    /// The entries whose turn has not come, and whether they are all of the walk's present partition.
+    waiting: Survivors,
+    is_one_partition: bool,
+    turn: Turn,
+}
+
+impl<F: Form> Leaf<F> {
+    pub fn new() -> Self {
+        let (bytes, corner, measured, waiting, survivors, sorted) = Default::default();
+        let turn = Turn { survivors, order: Order::First, sorted, seen: None };
+        Self { link: None, bytes, corner, measured, waiting, is_one_partition: false, turn }
+    }
+
+    /// Under the page's lock, drops what is quick to drop, and copies the page if anything is left.
+    /// [`Self::measure`] comes next. The walk is in the leaf's partition, if that has only one.
+    pub fn load(
+        &mut self,
+        (bytes, link, layout): (&[u8], &Link<F>, &Layout),
+        (scope, corner): (&Span<F>, &Costs),
+        question: &Question,
+        partition: Option<&mut Partitions>,
+    ) -> Result<()> {
+        let page = LeafPage::new(bytes, link, layout)?;
+        question.warm(&page);
+        self.waiting.select(&page, question, scope);
+        let groups = &question.groups;
+        let is_listed =
+            scope.low.group == scope.high.group && groups.contains::<F>(&scope.low.group);
+        for number in 0..if is_listed || groups.wants_all() { 0 } else { page.group_count() } {
+            if !groups.contains::<F>(&page.group(number)) {
+                self.waiting.drop_group(&page, number);
+            }
+        }
+        self.is_one_partition = partition.is_some();
+        if let Some(partition) = partition {
+            self.waiting
+                .meet_champions(&Sheet { page, question, corner, measured: &[] }, partition);
+        }
+        if !self.waiting.is_empty() {
+            (self.link, self.corner) = (Some(*link), *corner);
+            bytes.clone_into(&mut self.bytes);
+        }
+        Ok(())
+    }
+
+    /// Works out the computed columns of what is left of a leaf just loaded.
+    pub fn measure(
+        &mut self,
+        layout: &Layout,
+        question: &Question,
+        formulas: &mut Formulas,
+    ) -> Result<()> {
+        if let Some(link) = self.link.as_ref().filter(|_| !formulas.is_empty()) {
+            let page = LeafPage::new(&self.bytes, link, layout)?;
+            self.waiting.measure(&page, question, formulas, &mut self.measured);
+        }
+        Ok(())
+    }
+
+    /// The next entry that the frontier does not rule out. A walk to the left meets partitions from the last.
+    #[inline]
+    pub fn next(
+        &mut self,
+        layout: &Layout,
+        (question, partitions, frontier): (&Question, &mut Partitions, Option<&Frontier>),
+        goes_left: bool,
+    ) -> Result<Option<Hit>> {
+        let Some(link) = &self.link else { return Ok(None) };
+        let page = LeafPage::new(&self.bytes, link, layout)?;
+        let sheet = Sheet { page, question, corner: &self.corner, measured: &self.measured };
+        let (turn, waiting) = (&mut self.turn, &mut self.waiting);
+        loop {
+            if let Some(index) = turn.next(&sheet, partitions, frontier) {
+                let origin = Origin::of(link.block, &self.bytes);
+                return Ok(Some(Hit::new(&sheet.page.entry(index), origin)));
+            }
+            let Some(index) = (if goes_left { waiting.last() } else { waiting.first() }) else {
+                self.link = None;
+                return Ok(None);
+            };
+            if self.is_one_partition {
+                std::mem::swap(&mut turn.survivors, waiting);
+                waiting.clear();
+            } else {
+                turn.survivors.take_like(
+                    waiting,
+                    &sheet,
+                    index,
+                    partitions.columns.iter().map(|it| it.0),
+                );
+                partitions.enter_group::<F>(&sheet.page.entry(index).position.group);
+                partitions.enter_values(|column| sheet.key(index, column));
+            }
+            if !self.is_one_partition || !self.measured.is_empty() {
+                turn.survivors.meet_champions(&sheet, partitions);
+            }
+            let is_of_one_group = !self.is_one_partition || sheet.page.group_count() <= 1;
+            turn.begin(&sheet, partitions, frontier, is_of_one_group);
+        }
+    }
+}
+
+impl Turn {
+    fn begin<F: Form>(
+        &mut self,
+        sheet: &Sheet<'_, F>,
+        partitions: &mut Partitions,
+        frontier: Option<&Frontier>,
+        is_of_one_group: bool,
+    ) {
+        let question = sheet.question;
+        if let Some(front) = partitions.front(frontier).filter(|_| !question.terms.is_empty()) {
+            self.survivors.meet_all(sheet, front, partitions);
+        }
+        self.seen = Some(frontier.map_or(0, Frontier::count));
+        let is_as_stored = question.x().is_some_and(|x| x.ruler.flips)
+            && !question.terms.iter().any(|it| it.column == Y && it.ruler.flips)
+            && is_of_one_group
+            && self.survivors.last() < Some(sheet.page.sorted());
+        self.order = match () {
+            () if question.terms.is_empty() => Order::First,
+            () if is_as_stored => Order::Last,
+            () => Order::Sorted,
+        };
+        if self.order == Order::Sorted {
+            let key =
+                |index: usize| (question.leading.map(|it| sheet.cost(index, it)), index as u16);
+            self.sorted.clear();
+            self.sorted.extend(self.survivors.iter().map(key));
+            self.sorted.sort_unstable_by(|a, b| b.cmp(a));
+        }
+    }
+
+    #[inline]
+    fn next<F: Form>(
+        &mut self,
+        sheet: &Sheet<'_, F>,
+        partitions: &mut Partitions,
+        frontier: Option<&Frontier>,
+    ) -> Option<usize> {
+        if self.survivors.is_empty() {
+            return None;
+        }
+        let question = sheet.question;
+        let frontier = frontier.filter(|_| self.order != Order::First);
+        if let Some((frontier, seen)) =
+            frontier.zip(self.seen).filter(|(it, seen)| it.count() > *seen)
+        {
+            let latest = partitions.name().and_then(|name| frontier.latest(name));
+            if let Some(point) = latest.map(|it| &it.pruning).filter(|it| !it.is_empty()) {
+                let costs = std::array::from_fn(|term| point.get(term).copied().unwrap_or(0));
+                let beaten = self.survivors.drop_beaten(sheet, &costs);
+                partitions.nominate(costs, beaten + 1);
+            }
+            self.seen = (frontier.count() == seen + 1).then_some(seen + 1);
+        }
+        let front = if self.seen.is_none() { partitions.front(frontier) } else { None };
+        loop {
+            let index = match self.order {
+                Order::First => self.survivors.first(),
+                Order::Last => self.survivors.last(),
+                Order::Sorted => self.sorted.pop().map(|(_, index)| index.into()),
+            }?;
+            if !self.survivors.remove(index) || !question.with_dead && sheet.page.is_dead(index) {
+                continue;
+            }
+            match front.and_then(|front| front.dominator(&sheet.costs(index)[..question.width()])) {
+                Some(costs) => _ = self.survivors.drop_beaten(sheet, &costs),
+                None => return Some(index),
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Columns that a tree does not hold, but whose values it can bound from those that it does.
+
+use super::search::Condition;
+use crate::key::Domain;
+
+/// Bounds on a value, in the caller's keys. They may be loose, but never wrong.
+pub trait Bounded {
+    /// A bit for each ordered column that it reads.
+    fn columns(&self) -> u8;
+
+    /// What the value can be, given what each column can.
+    fn on_box(&mut self, columns: &[Condition]) -> Condition;
+
+    /// The same for each entry that has a bit in `lanes`, given each column's keys and NULL bits.
+    fn on_entries(
+        &mut self,
+        keys: &[[u64; 64]],
+        nulls: &[u64],
+        lanes: u64,
+        out: &mut [Condition; 64],
+    );
+}
+
+/// A value that does not depend on the entry.
+impl Bounded for Condition {
+    fn columns(&self) -> u8 {
+        0
+    }
+
+    fn on_box(&mut self, _: &[Condition]) -> Condition {
+        *self
+    }
+
+    fn on_entries(&mut self, _: &[[u64; 64]], _: &[u64], _: u64, out: &mut [Condition; 64]) {
+        out.fill(*self);
+    }
+}
+
+pub struct Computed {
+    pub domain: Domain,
+    pub bounds: Box<dyn Bounded>,
+}

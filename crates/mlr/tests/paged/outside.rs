@@ -1,0 +1,123 @@
+//! Walks under a frontier that someone else keeps, as above a join, and over computed columns.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use mlr::dominance::{Frontier, Ruler, Wanted};
+use mlr::paged::*;
+
+use crate::model::*;
+use crate::oracle::Query;
+
+/// One of the tree's own columns, known only to so many low bits.
+struct Blurred {
+    column: usize,
+    blur: u64,
+}
+
+impl Blurred {
+    fn of(&self, Condition { keys, null }: Condition) -> Condition {
+        let wider = Keys { low: keys.low & !self.blur, high: keys.high | self.blur };
+        Condition { keys: if keys.is_empty() { keys } else { wider }, null }
+    }
+}
+
+impl Bounded for Blurred {
+    fn columns(&self) -> u8 {
+        1 << self.column
+    }
+
+    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+        self.of(columns[self.column])
+    }
+
+    fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], _: u64, out: &mut [Condition; 64]) {
+        for (lane, out) in out.iter_mut().enumerate() {
+            let key = (nulls[self.column] >> lane & 1 == 0).then_some(keys[self.column][lane]);
+            *out = self.of(Condition::only(key));
+        }
+    }
+}
+
+/// The rows that are reported, and whether the walk was a staircase.
+fn run(table: &mut Table, query: &Query) -> (Vec<Tid>, bool) {
+    let (shape, rng) = (table.shape, &mut table.rng);
+    let (mut search, mut computed) = (query.search.clone(), Vec::new());
+    for column in (0..shape.width()).filter(|_| rng.u8(..6) == 0).collect::<Vec<_>>() {
+        let copy = search.conditions.len();
+        let condition = std::mem::replace(&mut search.conditions[column], Condition::ANY);
+        search.conditions.push(condition);
+        search.terms.iter_mut().filter(|it| it.column == column).for_each(|it| it.column = copy);
+        let bounds = Box::new(Blurred { column, blur: [0, 0, 3][rng.usize(..3)] });
+        computed.push(Computed { domain: shape.axes()[column].domain, bounds });
+    }
+    let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
+    let mut scan = SkylineScan::computing(walker, &search, computed);
+    let mut frontier = Frontier::new(Wanted::Layers(search.layers), true, search.memory);
+    let (mut reported, mut held) = (Vec::new(), VecDeque::new());
+    let (delay, copies) = ([0, 0, 1, 20][rng.usize(..4)], rng.usize(1..3));
+    loop {
+        match scan.next_under(&table.store, &frontier).unwrap() {
+            Step::Candidate(hit) => {
+                let row = &table.rows[&hit.tid()];
+                if query.sees(hit.tid()) && query.admits(row) {
+                    reported.push(hit.tid());
+                    held.extend(std::iter::repeat_n(row, copies));
+                }
+            }
+            Step::Searching => {}
+            Step::Done => return (reported, search.is_staircase(&walker)),
+        }
+        while held.len() > delay && !search.terms.is_empty() {
+            let row = held.pop_front().unwrap();
+            let domain = |column: usize| shape.axes()[column].domain;
+            let name = query.search.partition.iter().map(|part| match *part {
+                Part::Group(column) => row.groups[column],
+                Part::Column(column) => row.keys[column]
+                    .map_or(GroupKey::NULL, |key| GroupKey::of_key(domain(column), key).unwrap()),
+                Part::Known(key) => key,
+            });
+            let width = Frontier::width(search.terms.len());
+            let (mut low, mut high) = (vec![0; width], vec![0; width]);
+            for (place, term) in query.search.terms.iter().enumerate() {
+                let ruler = Ruler::new(domain(term.column), term.goal, term.nulls);
+                low[place] = ruler.cost(row.keys[term.column]);
+                high[place] = ruler.certain(low[place]);
+            }
+            frontier.admits(&name.collect::<Vec<_>>(), &low, &high);
+        }
+    }
+}
+
+#[test]
+fn no_wanted_row_is_lost_whenever_the_frontier_learns_of_the_others() {
+    let (mut staircases, mut unwanted, mut given) = (0, 0, 0);
+    for seed in 0..200 {
+        let mut table = Table::random(seed, 500);
+        table.insert(100);
+        for _ in 0..15 {
+            let query = Query::random(&mut table.rng, table.shape, &table.rows);
+            let (reported, is_staircase) = run(&mut table, &query);
+            let (once, answer) = (BTreeSet::from_iter(&reported), query.answer(&table.rows));
+            assert_eq!(once.len(), reported.len(), "seed {seed}: {query:?}");
+            assert!(answer.iter().all(|tid| once.contains(tid)), "seed {seed}: {query:?}");
+            let is_admitted = |(tid, row): &(&Tid, &Row)| query.sees(**tid) && query.admits(row);
+            unwanted += table.rows.iter().filter(is_admitted).count() - answer.len();
+            given += reported.len() - answer.len();
+            staircases += usize::from(is_staircase);
+        }
+    }
+    assert!(staircases > 300 && given < unwanted / 2, "{staircases}: {given} of {unwanted}");
+}
+
+#[test]
+fn leaves_are_counted_from_the_directories() {
+    for seed in 0..20 {
+        let table = Table::random(seed, 900);
+        let search = Query::of_terms(table.shape, &[]).search;
+        let walker = Walker::open(&table.store, table.settings.method, true).unwrap();
+        let (counted, all): (_, u64) =
+            (walker.leaves(&table.store, &search).unwrap(), table.stats().leaf_pages.into());
+        // Without groups, a leaf is met once for each class of NULLs that it spans.
+        assert!((all..=all + 3).contains(&counted), "seed {seed}: {counted} of {all}");
+    }
+}
