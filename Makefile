@@ -3,7 +3,7 @@ PG_CONFIG ?= pg_config
 export PG_CONFIG DESTDIR
 
 .PHONY: build deps install package stage demo psql stop clean
-.PHONY: test test-deps test-core regress isolation test-server lint
+.PHONY: test test-deps test-core regress isolation test-server test-checked lint lint-extension
 .NOTPARALLEL:
 
 build:
@@ -54,9 +54,17 @@ isolation: stage
 test-server: test-deps stage
 	@scripts/test-rust server $(TESTS)
 
+# The suites that need a server, on one with assertions. MINOR picks its release, such as 15.18.
+test-checked:
+	@checked=$$(scripts/fetch-postgres checked $(MINOR)) && \
+		$(MAKE) --no-print-directory regress isolation test-server stop PG_CONFIG="$$checked"
+
 lint:
 	@scripts/deps lint
 	@scripts/lint
+
+lint-extension:
+	@scripts/lint extension
 
 # BENCH holds sections and options: `make bench BENCH=--help` lists them.
 .PHONY: bench bench-quick

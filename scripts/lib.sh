@@ -50,44 +50,48 @@ find_postgres() {
 
 # Runs a cargo command on the extension, for the PostgreSQL that find_postgres chose.
 cargo_extension() {
-    local command=$1
+    local command=$1 headers=$pg_config other
     shift
-    (cd "$checkout" && PGRX_PG_CONFIG_PATH=$pg_config CARGO_TARGET_DIR=$build_dir \
+    # Assertions do not change a server's interface, so one that has them runs the system's build.
+    if [[ $("$pg_config" --configure) == *--enable-cassert* && $(pg_config --version 2>&1) == *" $major."* ]]; then
+        headers=$(command -v pg_config)
+    fi
+    # Most of the crates that a build needs are the same for every major version.
+    for other in "$checkout"/target/pg1[5-8]; do
+        if [[ ! -d $build_dir && -d $other/release ]]; then
+            mkdir "$build_dir"
+            cp -a "$other/release" "$build_dir"
+            rm -f "$build_dir/release/libmlr_pg.so"
+        fi
+    done
+    (cd "$checkout" && PGRX_PG_CONFIG_PATH=$headers CARGO_TARGET_DIR=$build_dir \
         cargo "$command" --release --package mlr_pg --no-default-features --features "pg$major" "$@")
 }
 
 # Runs a cargo command on the crates that do not link to PostgreSQL.
 cargo_plain() { (cd "$checkout" && CARGO_TARGET_DIR=target/core cargo "$@"); }
 
-# Sets stage, the folder for the private copy and its clusters, and the copy's bindir and pkglibdir.
-# It is outside the checkout, which the server's user may be unable to read.
-find_stage() {
-    find_postgres
-    local tmp=${TMPDIR:-/tmp} original id
+# Prints the path for a folder of this user's, outside the checkout, which the server's user may be unable
+# to read.
+private_folder() {
+    local tmp=${TMPDIR:-/tmp} folder
     # A socket's whole path has to fit in about 100 bytes.
     if [[ $tmp != /* || ${#tmp} -gt 30 ]] || ! as_server test -x "$tmp"; then tmp=/tmp; fi
+    folder=${tmp%/}/$1
+    if [[ -L $folder || (-e $folder && ! -O $folder) ]]; then
+        die "$folder belongs to another user: set TMPDIR to a folder of your own"
+    fi
+    echo "$folder"
+}
+
+# Sets stage, the folder for the private copy and its clusters, and the copy's bindir and pkglibdir.
+find_stage() {
+    find_postgres
+    local original id
     original=$("$pg_config" --bindir)
     id=$(printf '%s\n' "$EUID" "$checkout" "$original" | cksum)
-    stage=${tmp%/}/mlr_pg-$major-${id%% *}
-    if [[ -L $stage || (-e $stage && ! -O $stage) ]]; then
-        die "$stage belongs to another user: set TMPDIR to a folder of your own"
-    fi
+    stage=$(private_folder "mlr_pg-$major-${id%% *}")
     bindir=$stage/install$original
     pkglibdir=$stage/install$("$pg_config" --pkglibdir)
     export build_dir bindir pkglibdir
-}
-
-# Whether a file of tests names a contrib module that the private copy lacks, and says so. A file that
-# asks pg_available_extensions looks after itself. The system's PostgreSQL is spared nothing.
-lacks_module_for() {
-    local module
-    [[ ${PG_CONFIG:-pg_config} != pg_config ]] || return 1
-    if grep -q pg_available_extensions "$1"; then return 1; fi
-    for module in auto_explain pg_buffercache pg_stat_statements postgres_fdw; do
-        if [[ ! -f $pkglibdir/$module.so ]] && grep -qw "$module" "$1"; then
-            say "Skipping ${1#"$checkout"/}: this PostgreSQL has no $module."
-            return 0
-        fi
-    done
-    return 1
 }

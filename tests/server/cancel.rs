@@ -27,12 +27,6 @@ pub fn assert_holds_nothing(observer: &mut Client, pid: i32) {
     let locks: Vec<String> =
         observer.column(&format!("SELECT l::text FROM pg_locks l WHERE pid = {pid}"));
     assert_eq!(locks, [""; 0]);
-    // Not every build of PostgreSQL comes with the module that shows pins.
-    if observer
-        .value("SELECT count(*) = 0 FROM pg_available_extensions WHERE name = 'pg_buffercache'")
-    {
-        return;
-    }
     observer.run("CREATE EXTENSION IF NOT EXISTS pg_buffercache");
     // The server's own writers pin a page for a moment now and then.
     wait_until("no page of the table or its indexes is pinned", || {

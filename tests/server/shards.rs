@@ -17,13 +17,9 @@ struct Sharded {
 }
 
 impl Sharded {
-    /// `None` where PostgreSQL comes without postgres_fdw.
-    fn start() -> Option<Self> {
+    fn start() -> Self {
         let coordinator = Cluster::start(&[]);
         let mut db = coordinator.connect();
-        let has_wrapper =
-            "SELECT count(*) > 0 FROM pg_available_extensions WHERE name = 'postgres_fdw'";
-        db.value::<bool>(has_wrapper).then_some(())?;
         let shards = [(); 2].map(|()| Cluster::start(&["log_statement=all"]));
         db.run(&format!(
             "CREATE EXTENSION postgres_fdw;
@@ -47,7 +43,7 @@ impl Sharded {
         }
         db.run(&format!("INSERT INTO offers {}; ANALYZE offers", offers(3000)));
         shards.iter().for_each(|shard| shard.connect().run("ANALYZE offers"));
-        Some(Self { db, shards, _coordinator: coordinator })
+        Self { db, shards, _coordinator: coordinator }
     }
 
     /// Asserts that the answer is that of ranking every row. Returns the rows that each shard sent.
@@ -79,14 +75,14 @@ impl Sharded {
 
 #[test]
 fn generated_searches_are_exact() {
-    let Some(mut sharded) = Sharded::start() else { return };
+    let mut sharded = Sharded::start();
     let plans = compare(&mut sharded.db, "offers", 4, 150);
     assert_often(&plans, 30, &["public.mlr_permit(", "Async Foreign Scan"]);
 }
 
 #[test]
 fn only_each_shards_first_layers_cross() {
-    let Some(mut sharded) = Sharded::start() else { return };
+    let mut sharded = Sharded::start();
     let grouped = RANKED.replace("()", "(PARTITION BY route)");
     for sql in [
         format!("SELECT * FROM ({RANKED}) r WHERE layer = 1"),
@@ -117,7 +113,7 @@ fn only_each_shards_first_layers_cross() {
 
 #[test]
 fn all_rows_cross_where_a_shard_cannot_tell_which_matter() {
-    let Some(mut sharded) = Sharded::start() else { return };
+    let mut sharded = Sharded::start();
     let all = sharded.on_shards("TABLE offers");
     let first = |ranked: &str| format!("SELECT id FROM ({ranked}) r WHERE layer = 1");
     sharded.db.run(
@@ -176,7 +172,7 @@ fn all_rows_cross_where_a_shard_cannot_tell_which_matter() {
 
 #[test]
 fn a_shard_that_is_down_or_not_yet_upgraded_gives_an_error() {
-    let Some(mut sharded) = Sharded::start() else { return };
+    let mut sharded = Sharded::start();
     let sql = format!("SELECT id FROM ({RANKED}) r WHERE layer = 1");
     let wanted = rows(&mut sharded.db, &sql);
     sharded.shards[1].connect().run("ALTER FUNCTION mlr_permit RENAME TO absent");

@@ -5,11 +5,6 @@ use crate::support::{Cluster, Sql};
 #[test]
 fn auto_explain_and_pg_stat_statements_time_the_inner_statement() {
     let cluster = Cluster::start(&[]);
-    if !cluster.connect().value::<bool>(
-        "SELECT count(*) > 0 FROM pg_available_extensions WHERE name = 'pg_stat_statements'",
-    ) {
-        return println!("this PostgreSQL comes without its contrib modules");
-    }
     cluster.restart(&[
         "shared_preload_libraries=pg_stat_statements,auto_explain",
         "pg_stat_statements.track=all",
