@@ -35,13 +35,23 @@ pub fn to_pointer(index: &Index, table: Relation, tid: Tid) -> ItemPointerData {
     pointer
 }
 
+/// Whether a scan may trust dead marks and set them. A primary marks the rows that none of its own
+/// snapshots sees. One that was taken on a standby may see them, even after a promotion, and in a
+/// parallel worker or another transaction that began later.
+///
+/// # Safety
+/// `snapshot` is live.
+pub unsafe fn uses_marks(snapshot: pg_sys::Snapshot) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { !pg_sys::TransactionStartedDuringRecovery() && !(*snapshot).takenDuringRecovery }
+}
+
 /// A table, as one snapshot sees it. [`Self::close`] must follow, unless an error intervenes.
 pub struct Table {
     relation: Relation,
     snapshot: pg_sys::Snapshot,
     fetcher: *mut pg_sys::IndexFetchTableData,
     map_page: pg_sys::Buffer,
-    /// A transaction begun in recovery can neither trust dead marks nor set them.
     uses_marks: bool,
 }
 
@@ -54,8 +64,7 @@ impl Table {
             let begin =
                 (*(*relation.raw()).rd_tableam).index_fetch_begin.expect("a table has rows");
             let fetcher = pg_guard_ffi_boundary(|| begin(relation.raw()));
-            let uses_marks = !pg_sys::TransactionStartedDuringRecovery();
-            Self { relation, snapshot, fetcher, map_page: 0, uses_marks }
+            Self { relation, snapshot, fetcher, map_page: 0, uses_marks: uses_marks(snapshot) }
         }
     }
 

@@ -98,3 +98,51 @@ fn rows_dead_on_the_primary_stay_visible_to_an_older_snapshot() {
         assert_same(fetch(&mut reader, skyline).unwrap(), wanted.clone(), "the old snapshot");
     }
 }
+
+#[test]
+fn a_standbys_snapshot_ignores_dead_marks_after_the_promotion() {
+    let (primary, standby) = pair(0, "fillfactor = 65");
+    let mut db = primary.connect();
+    db.run(
+        "ALTER TABLE points SET (fillfactor = 50);
+         INSERT INTO points SELECT i, i, i FROM generate_series(1, 100) i",
+    );
+    standby.wait_for_replay_of(&primary);
+    let mut reader = standby.connect();
+    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+    let snapshot: String = reader.value("SELECT pg_export_snapshot()");
+
+    let plain = "SELECT count(note IS NULL) FROM points WHERE x > 0";
+    let searches = [
+        ("enable_bitmapscan", plain),
+        ("enable_indexscan", plain),
+        ("enable_bitmapscan", "SELECT count(*) FROM skyline_of(NULL::points, 'x MAX, y MIN')"),
+        (
+            "enable_bitmapscan",
+            "SELECT count(*) FROM (SELECT skyline_rank('max, min', x, y) OVER () AS layer FROM points) r
+             WHERE layer <= 2",
+        ),
+    ];
+    let counts = |db: &mut postgres::Client| {
+        searches.map(|(method, sql)| {
+            db.run(&format!("SET enable_seqscan = off; SET {method} = off"));
+            let count: i64 = db.value(sql);
+            db.run(&format!("RESET {method}"));
+            count
+        })
+    };
+    db.run("DELETE FROM points");
+    assert_eq!(counts(&mut db), [0; 4]);
+    standby.wait_for_replay_of(&primary);
+    standby.pg_ctl(&["promote"]);
+
+    let mut importer = standby.connect();
+    importer.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+    importer.run(&format!("SET TRANSACTION SNAPSHOT '{snapshot}'"));
+    assert_eq!(counts(&mut importer), [100; 4], "an imported snapshot");
+    reader.run(
+        "SELECT set_config(name, 'on', false) FROM pg_settings
+         WHERE name IN ('force_parallel_mode', 'debug_parallel_query')",
+    );
+    assert_eq!(counts(&mut reader), [100; 4], "a parallel worker");
+}
