@@ -18,6 +18,7 @@ pgrx::pg_module_magic!();
 extern "C-unwind" fn _PG_init() {
     pg::error::boundary::enter(|| {
         storage::options::define();
+        am::install();
         functions::rank::define_settings();
         executor::register();
         planner::install();

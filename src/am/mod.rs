@@ -12,14 +12,34 @@ use pgrx::pg_sys::{self, Datum};
 
 use crate::key::Kind;
 use crate::key::group::GroupKind;
+use crate::pg::access::creation;
 use crate::pg::error::boundary::enter;
+use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, sql_function};
 use crate::pg::nodes::list::allocate;
+use crate::storage::columns::Columns;
 use crate::storage::options;
 
 sql_function!(mlr_handler, handler);
 
+/// Called once, when the library loads.
+pub fn install() {
+    creation::watch(c"mlr", Columns::vet);
+}
+
+/// ASC and DESC cannot stand for goals, since the catalog does not tell ASC from nothing. PostgreSQL
+/// refuses them right after it has called the handler, but cannot say what to write.
+fn refuse_order() {
+    if creation::statement_gives_order(c"mlr") {
+        let message = "access method \"mlr\" does not support ASC/DESC options";
+        Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
+            .hint("Write min where lower is better, and max where higher is: USING mlr (price min, rating max).")
+            .raise();
+    }
+}
+
 fn handler(_: Call) -> Option<Datum> {
+    refuse_order();
     let routine = pg_sys::IndexAmRoutine {
         type_: pg_sys::NodeTag::T_IndexAmRoutine,
         amstrategies: 5,

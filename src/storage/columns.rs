@@ -45,7 +45,14 @@ enum Role {
 }
 
 impl Columns {
-    /// Refuses an index whose columns a tree cannot have. The answer is kept in the relation cache.
+    /// Refuses a new index whose columns a tree cannot have.
+    pub fn vet(index: Relation) {
+        if let Err(error) = Self::from_catalog(index) {
+            error.raise();
+        }
+    }
+
+    /// The answer is kept in the relation cache.
     #[inline]
     pub fn of(index: Relation) -> Self {
         let relation = index.raw();
@@ -55,7 +62,7 @@ impl Columns {
             if let Some(columns) = (*relation).rd_amcache.cast::<Self>().as_ref() {
                 return *columns;
             }
-            let columns = Self::from_catalog(index);
+            let columns = Self::from_catalog(index).unwrap_or_else(|error| unusable(index, error));
             let cache = pg_sys::MemoryContextAlloc((*relation).rd_indexcxt, size_of::<Self>());
             cache.cast::<Self>().write(columns);
             (*relation).rd_amcache = cache;
@@ -63,33 +70,40 @@ impl Columns {
         }
     }
 
-    fn from_catalog(index: Relation) -> Self {
+    fn from_catalog(index: Relation) -> Result<Self, Error> {
         let width = index.desc().width();
         let is_diff = |&column: &usize| role(index, column) == Role::Diff;
         let group_count = (0..width).take_while(is_diff).count();
         let ordered_count = width - group_count;
         let refuse = |message: String| Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message);
         if (group_count..width).any(|column| is_diff(&column)) {
-            refuse("the diff columns of an mlr index must come first".into()).raise();
+            return Err(refuse("the diff columns of an mlr index must come first".into()));
         }
         if group_count > MOST_GROUPS {
-            refuse(format!(
+            return Err(refuse(format!(
                 "an mlr index has at most {MOST_GROUPS} diff columns, not {group_count}"
-            ))
-            .raise();
+            )));
         }
         if !(2..=MOST_COLUMNS).contains(&ordered_count) {
-            refuse(format!(
+            return Err(refuse(format!(
                 "an mlr index has 2 to {MOST_COLUMNS} ordered columns, not {ordered_count}"
             ))
-            .hint("A skyline query takes any number of terms, with no index.")
-            .raise();
+            .hint("A skyline query takes any number of terms, with no index."));
         }
         let (mut groups, mut ordered) =
             ([GroupKind::Enum; MOST_GROUPS], [Kind::Int4; MOST_COLUMNS]);
-        (0..group_count).for_each(|column| groups[column] = group_kind(index, column));
-        (0..ordered_count).for_each(|column| ordered[column] = kind(index, group_count + column));
-        Self { group_count: group_count as u8, ordered_count: ordered_count as u8, groups, ordered }
+        for (column, place) in groups.iter_mut().enumerate().take(group_count) {
+            *place = group_kind(index, column)?;
+        }
+        for (column, place) in (group_count..width).zip(&mut ordered) {
+            *place = kind(index, column)?;
+        }
+        Ok(Self {
+            group_count: group_count as u8,
+            ordered_count: ordered_count as u8,
+            groups,
+            ordered,
+        })
     }
 
     /// The kinds of the leading `diff` columns.
@@ -195,9 +209,21 @@ impl Columns {
     }
 }
 
-fn kind(index: Relation, column: usize) -> Kind {
+/// For an index that got into the catalog without [`Columns::vet`], as release 0.2.0 let it.
+#[cold]
+fn unusable(index: Relation, error: Error) -> ! {
+    error
+        .detail(format!(
+            "Index \"{}\" was refused when it was created, but is still in the catalog.",
+            index.name()
+        ))
+        .hint("Remove it with DROP INDEX.")
+        .raise()
+}
+
+fn kind(index: Relation, column: usize) -> Result<Kind, Error> {
     let type_oid = index.desc().column(column).type_oid;
-    Kind::of(type_oid).unwrap_or_else(|| {
+    Kind::of(type_oid).ok_or_else(|| {
         let message = format!("an mlr index cannot order type {}", text::type_name(type_oid));
         let or_group = match GroupKind::of(type_oid, pg_sys::C_COLLATION_OID) {
             Some(_) => " To search it by equality, put it first, with the operator class diff.",
@@ -205,7 +231,6 @@ fn kind(index: Relation, column: usize) -> Kind {
         };
         Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
             .hint(format!("It orders {SUPPORTED_TYPES}, and domains over them.{or_group}"))
-            .raise()
     })
 }
 
@@ -216,20 +241,18 @@ pub fn collation(index: Relation, column: usize) -> Oid {
     unsafe { *(*index.raw()).rd_indcollation.add(column) }
 }
 
-fn group_kind(index: Relation, column: usize) -> GroupKind {
+fn group_kind(index: Relation, column: usize) -> Result<GroupKind, Error> {
     let type_oid = index.desc().column(column).type_oid;
-    GroupKind::of(type_oid, collation(index, column)).unwrap_or_else(|| {
+    GroupKind::of(type_oid, collation(index, column)).ok_or_else(|| {
         if GroupKind::of(type_oid, pg_sys::C_COLLATION_OID).is_some() {
             let message = "a diff column of an mlr index needs a deterministic collation";
-            Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
+            return Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
                 .detail("Under any other, different strings can be equal.")
-                .hint("Index an expression that makes equal strings the same, such as lower(name COLLATE \"default\").")
-                .raise()
+                .hint("Index an expression that makes equal strings the same, such as lower(name COLLATE \"default\").");
         }
         let message = format!("an mlr index cannot group by type {}", text::type_name(type_oid));
         Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
             .hint(format!("A diff column takes {GROUP_TYPES}, and domains over them. Index a cast to one."))
-            .raise()
     })
 }
 

@@ -1,4 +1,4 @@
-//! CREATE INDEX: its memory, its progress, and stopping it.
+//! CREATE INDEX: its memory, its progress, stopping it, and what it refuses.
 
 use std::collections::BTreeSet;
 
@@ -99,4 +99,56 @@ fn shows_each_phase_and_can_be_cancelled_in_it() {
     assert_eq!(phase(&mut observer), None);
     db.run(BUILD);
     points::verify(&mut db);
+}
+
+/// Each statement is the first of its connection, which has not loaded the library yet.
+#[test]
+fn a_refused_index_does_not_stay() {
+    let cluster = Cluster::start(&[]);
+    let mut db = cluster.connect();
+    db.run(
+        "CREATE TABLE t (name text, x integer, y integer, z point);
+         CREATE TABLE parts (LIKE t) PARTITION BY LIST (x)",
+    );
+    for (columns, code) in [
+        ("name, y", SqlState::DATATYPE_MISMATCH),
+        ("z diff, x, y", SqlState::DATATYPE_MISMATCH),
+        ("x", SqlState::FEATURE_NOT_SUPPORTED),
+        ("x, name diff, y", SqlState::FEATURE_NOT_SUPPORTED),
+    ] {
+        for target in ["CONCURRENTLY ON t", "ON parts", "ON ONLY parts"] {
+            let sql = format!("CREATE INDEX {target} USING mlr ({columns})");
+            assert_eq!(cluster.connect().error(&sql).code(), &code, "{sql}");
+        }
+    }
+    let indexes =
+        "SELECT count(*) FROM pg_index WHERE indrelid IN ('t'::regclass, 'parts'::regclass)";
+    assert_eq!(db.value::<i64>(indexes), 0);
+
+    db.run("CREATE INDEX CONCURRENTLY old ON t USING mlr (name diff, x, y)");
+    db.run("CREATE INDEX ON parts USING mlr (name diff, x, y)");
+    let error = db.error("ALTER TABLE parts ALTER y TYPE text");
+    assert_eq!(error.code(), &SqlState::DATATYPE_MISMATCH);
+
+    // What an earlier release left behind: the text column as an ordered one.
+    db.run(
+        "UPDATE pg_index SET indisvalid = false, indisready = false,
+             indclass = oidvectorin(concat_ws(' ', indclass[1], indclass[1], indclass[2])::cstring)
+         WHERE indexrelid = 'old'::regclass",
+    );
+    let error = db.error("TRUNCATE t");
+    assert!(error.detail().is_some_and(|it| it.contains("\"old\"")), "{error:?}");
+    assert_eq!(error.hint(), Some("Remove it with DROP INDEX."));
+    db.run("DROP INDEX old; TRUNCATE t");
+}
+
+#[test]
+fn asc_and_desc_get_a_hint() {
+    let cluster = Cluster::start(&[]);
+    cluster.connect().run("CREATE TABLE t (price integer, minutes integer)");
+    for columns in ["price asc, minutes desc", "price, minutes asc"] {
+        let error = cluster.connect().error(&format!("CREATE INDEX ON t USING mlr ({columns})"));
+        assert_eq!(error.code(), &SqlState::FEATURE_NOT_SUPPORTED);
+        assert!(error.hint().is_some_and(|hint| hint.starts_with("Write min")), "{error:?}");
+    }
 }

@@ -1,5 +1,6 @@
 //! Relations, their buffers and their locks.
 
+pub mod creation;
 pub mod infallible;
 pub mod predicate;
 pub mod relation;
