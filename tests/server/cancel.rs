@@ -1,5 +1,7 @@
 //! Long operations stop in mid-work when asked to, and leave nothing behind.
 
+use std::time::Duration;
+
 use postgres::Client;
 use postgres::error::SqlState;
 
@@ -36,6 +38,26 @@ pub fn assert_holds_nothing(observer: &mut Client, pid: i32) {
     });
 }
 
+/// The most work that a backend may do after it has been told to stop.
+const GRACE: Duration = Duration::from_millis(300);
+
+/// The processor time that a process has used. A busy machine does not add to it.
+fn worked(pid: i32) -> Duration {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let times = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
+    Duration::from_millis(times.map(|ticks| 10 * ticks.parse::<u64>().unwrap()).sum())
+}
+
+/// Runs `sql` under a timeout in milliseconds, which it must obey in time. Returns whether that came.
+fn times_out(db: &mut Client, pid: i32, timeout: u64, sql: &str) -> bool {
+    db.run(&format!("SET statement_timeout = {timeout}"));
+    let (before, result) = (worked(pid), db.batch_execute(sql));
+    let late = (worked(pid) - before).saturating_sub(Duration::from_millis(timeout));
+    assert!(late <= GRACE, "{sql} went on for {late:?} after its timeout");
+    let is_cancel = |error: &postgres::Error| error.code() == Some(&SqlState::QUERY_CANCELED);
+    result.inspect_err(|error| assert!(is_cancel(error), "{sql}: {error:?}")).is_err()
+}
+
 /// Asserts that a timeout can stop `sql` with only a part of the index read, which shows that the loop
 /// over its pages is what obeyed. On a busy machine, one series of timeouts can miss that stretch.
 fn interrupt(cluster: &Cluster, prelude: &str, sql: &str) {
@@ -65,9 +87,10 @@ fn reads_until_timeout(cluster: &Cluster, prelude: &str, sql: &str) -> Vec<i64> 
         let before = fetched(&mut observer);
         let mut db = cluster.connect();
         let pid: i32 = db.value("SELECT pg_backend_pid()");
-        db.run(&format!("{prelude}; SET statement_timeout = {timeout}"));
-        let Err(error) = db.batch_execute(sql) else { return reads };
-        assert_eq!(error.code(), Some(&SqlState::QUERY_CANCELED), "{sql}: {error:?}");
+        db.run(prelude);
+        if !times_out(&mut db, pid, timeout, sql) {
+            return reads;
+        }
         assert_holds_nothing(&mut observer, pid);
         drop(db);
         reads.push(fetched(&mut observer) - before);
@@ -144,8 +167,7 @@ fn choices_among_many_terms_obey_statement_timeout() {
     let pid: i32 = db.value("SELECT pg_backend_pid()");
     let list = |item: &dyn Fn(usize) -> String| (0..TERMS).map(item).collect::<Vec<_>>().join(", ");
     db.run(&format!(
-        "CREATE TABLE wide AS SELECT id, {} FROM generate_series(1, 100000) id;
-         SET statement_timeout = '700ms'",
+        "CREATE TABLE wide AS SELECT id, {} FROM generate_series(1, 100000) id",
         list(&|n| format!("hashint4(id * {TERMS} + {n}) / 5e9::float8 AS c{n}"))
     ));
     let (goals, values) = (list(&|_| "min".into()), list(&|n| format!("c{n}")));
@@ -159,8 +181,7 @@ fn choices_among_many_terms_obey_statement_timeout() {
         format!("skyline_hypervolume('{goals}', {ones}, {values})"),
         format!("skyline_hypervolume('{goals}', {ones}, {values}) FILTER (WHERE id < 500)"),
     ] {
-        let error = db.error(&format!("SELECT {call} FROM wide"));
-        assert_eq!(error.code(), &SqlState::QUERY_CANCELED, "{call}");
+        assert!(times_out(&mut db, pid, 700, &format!("SELECT {call} FROM wide")), "{call}");
         assert_holds_nothing(&mut observer, pid);
     }
 }

@@ -80,15 +80,56 @@ fn a_tree_that_finds_no_memory_is_done_without() {
          ANALYZE t",
     );
     for method in ["bucket", "van_emde_boas"] {
-        for megabytes in (4..40).step_by(3) {
+        // The scans of the table, and the rows that they read.
+        let mut outcomes: Vec<(i64, i64)> = Vec::new();
+        for megabytes in (4..40).step_by(3).chain([200]) {
             let mut db = cluster.connect();
             let pid = db.value("SELECT pg_backend_pid()");
-            db.run(&format!("LOAD 'mlr_pg'; SET mlr.predecessor_search = {method}"));
+            db.run(&format!("LOAD 'mlr_pg'; SET mlr.predecessor_search = {method}; BEGIN"));
             cap(pid, megabytes);
             let found: Vec<i32> = db.column(
                 "SELECT x FROM generate_series(1, 6) i, skyline_3sided(NULL::t, 'x', 'y', i, i + 9, NULL)",
             );
             assert_eq!(found, [10, 11, 12, 13, 14, 15], "{megabytes} MB");
+            let reads = "SELECT seq_scan, seq_tup_read FROM pg_stat_xact_user_tables";
+            outcomes.push(db.query_one(reads, &[]).map(|row| (row.get(0), row.get(1))).unwrap());
+        }
+        // Six scans would say that no tree was attempted.
+        assert!(outcomes.iter().all(|&(scans, _)| scans != 6), "{outcomes:?}");
+        assert!(outcomes.contains(&(7, 7 * 200_000)), "none failed after its scan: {outcomes:?}");
+        assert!(outcomes.last().is_some_and(|&(scans, _)| scans < 6), "{outcomes:?}");
+    }
+}
+
+/// Every row is on the skyline, so the walk keeps each one that it gives, and so does the check.
+#[test]
+fn a_walk_or_a_check_fails_with_an_error() {
+    let cluster = Cluster::start(&["max_parallel_workers_per_gather=0", "work_mem=1GB"]);
+    cluster.connect().run(
+        "CREATE UNLOGGED TABLE t AS SELECT i % 2 AS half, i / 2 AS part, i AS x, -i AS y, i % 1000 AS z
+         FROM generate_series(1, 400000) i;
+         CREATE INDEX t_mlr ON t USING mlr (half diff, part diff, x min, y min, z min) WITH (fillfactor = 10);
+         ANALYZE t",
+    );
+    let walks = ["", "PARTITION BY part"].map(|window| {
+        format!(
+            "SELECT count(*) FROM (SELECT skyline_rank('min, min, min', x, y, z) OVER ({window}) AS layer FROM t) r
+             WHERE layer <= 2"
+        )
+    });
+    let check = "SELECT mlr_check('t_mlr')".to_owned();
+    for (sql, caps) in [(&walks[0], [3, 12]), (&walks[1], [3, 12]), (&check, [3, 4])] {
+        for megabytes in caps {
+            let mut db = cluster.connect();
+            let pid = db.value("SELECT pg_backend_pid()");
+            db.run("LOAD 'mlr_pg'; SET enable_seqscan = off; SET enable_sort = off");
+            let plan = db.column::<String>(&format!("EXPLAIN {sql}")).concat();
+            assert!(*sql == check || plan.contains("Skyline Walk"), "{plan}");
+            cap(pid, megabytes);
+            for _ in 0..2 {
+                assert_eq!(db.error(sql).code(), &SqlState::OUT_OF_MEMORY, "{megabytes} MB: {sql}");
+            }
+            assert_eq!(db.value::<i32>("SELECT skyline_rank('min', 7) OVER ()"), 1);
         }
     }
 }

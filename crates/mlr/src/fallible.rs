@@ -20,13 +20,21 @@ pub fn is_trying() -> bool {
     IS_TRYING.load(Relaxed)
 }
 
-/// Runs the `try_reserve` of any collection, which needs at least `bytes`.
+/// Runs the `try_reserve` of any collection, for a caller that deals with its failure.
 #[inline]
-pub fn attempt(bytes: usize, reserve: impl FnOnce() -> Result<(), TryReserveError>) {
+pub fn trying(
+    reserve: impl FnOnce() -> Result<(), TryReserveError>,
+) -> Result<(), TryReserveError> {
     IS_TRYING.store(true, Relaxed);
     let outcome = reserve();
     IS_TRYING.store(false, Relaxed);
-    if outcome.is_err() {
+    outcome
+}
+
+/// Runs the `try_reserve` of any collection, which needs at least `bytes`.
+#[inline]
+pub fn attempt(bytes: usize, reserve: impl FnOnce() -> Result<(), TryReserveError>) {
+    if trying(reserve).is_err() {
         std::panic::resume_unwind(Box::new(OutOfMemory { bytes }));
     }
 }

@@ -13,6 +13,7 @@ use super::page::slots::Directory;
 use super::position::{Class, Direction, Span, Tid};
 use super::shape::Keys;
 use super::store::{Result, Store, require};
+use crate::fallible::trying;
 
 /// What a slot says of late entries.
 #[derive(Clone, Copy)]
@@ -42,7 +43,7 @@ struct Checker<'a, S, F: Form> {
 
 fn try_collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
     let mut all = Vec::new();
-    all.try_reserve_exact(items.len())?;
+    trying(|| all.try_reserve_exact(items.len()))?;
     all.extend(items);
     Ok(all)
 }
@@ -95,7 +96,7 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
                 self.look(&link, |page| Ok((page.entries()?, page.header.epoch.get())))?;
             entries.iter().for_each(|entry| on_entry(entry.position.tid));
             let bounds = Bounds::of(&entries, self.layout.shape.width());
-            self.leaves.try_reserve(1)?;
+            trying(|| self.leaves.try_reserve(1))?;
             self.leaves.push(Leaf { link, slot: above, list_epoch, min_y: bounds.ys.low });
             (bounds, list_epoch)
         } else {
@@ -103,7 +104,7 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
             let page = page.map_or_else(|| link.mismatch(), Ok)?;
             for (index, slot) in page.slots.iter().enumerate() {
                 let (min_y, minima) = (slot.bounds.ys.low, slot.bounds.late);
-                self.slots.try_reserve(1)?;
+                trying(|| self.slots.try_reserve(1))?;
                 self.slots.push(Late { min_y, minima, page_epoch: page.epoch, above });
                 let under = self.subtree(page.link(index), Some(self.slots.len() - 1), on_entry)?;
                 let fault = "a slot's bounds leave out something under it";
