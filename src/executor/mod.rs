@@ -4,6 +4,7 @@
 
 pub mod condition;
 pub mod criteria;
+pub mod formula;
 pub mod sieve;
 pub mod sieve_node;
 pub mod walk_budget;

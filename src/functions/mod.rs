@@ -5,6 +5,7 @@ mod choice;
 mod maintenance;
 mod measure;
 mod partition;
+mod probe;
 pub mod rank;
 mod rows;
 mod skyline;

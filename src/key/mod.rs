@@ -192,9 +192,14 @@ pub fn exact_scale(type_oid: Oid, mut typmod: i32) -> Option<i32> {
         pg_sys::INTERVALOID => return None,
         _ => return Some(0),
     }
-    // Precision above 16 bits, then a signed scale of 11, all offset by the header's size.
-    let packed = Some(typmod - pg_sys::VARHDRSZ as i32).filter(|&packed| packed >= 0)?;
-    let (precision, scale) = (packed >> 16, (packed << 21) >> 21);
+    let (precision, scale) = declared_digits(typmod)?;
     let fits = precision <= decimal::DIGITS as i32 && scale.abs() + precision < decimal::DECADES;
     fits.then_some(scale)
+}
+
+/// The precision and the scale in a numeric's type modifier.
+pub fn declared_digits(typmod: i32) -> Option<(i32, i32)> {
+    // Precision above 16 bits, then a signed scale of 11, all offset by the header's size.
+    let packed = typmod.checked_sub(pg_sys::VARHDRSZ as i32).filter(|&packed| packed >= 0)?;
+    Some((packed >> 16, (packed << 21) >> 21))
 }

@@ -9,6 +9,7 @@ mod advice;
 pub mod condition;
 mod cost;
 mod depth;
+pub mod formula;
 mod index;
 mod permit;
 mod place;

@@ -2,6 +2,7 @@
 
 #![deny(unsafe_code)]
 
+pub mod bounds;
 pub mod choice;
 pub mod dominance;
 pub mod fallible;

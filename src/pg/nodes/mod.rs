@@ -2,6 +2,7 @@
 
 pub mod deparse;
 pub mod expr;
+pub mod form;
 pub mod list;
 pub mod payload;
 pub mod query;

@@ -11,13 +11,23 @@ pub const DECADES: i32 = 250;
 
 const LEAST_DIGITS: u64 = 10_u64.pow(DIGITS - 1);
 const PER_DECADE: u64 = 9 * LEAST_DIGITS;
-const ZERO: u64 = 1 << 63;
+pub const ZERO: u64 = 1 << 63;
 /// The distance from zero's key to an infinity's.
 const INFINITE: u64 = 2 * (2 * DECADES as u64 * PER_DECADE + 1);
 
 pub const NEGATIVE_INFINITY: u64 = ZERO - INFINITE;
 pub const INFINITY: u64 = ZERO + INFINITE;
 pub const NAN: u64 = INFINITY + 2;
+
+/// The powers of ten that fit 128 bits.
+pub(crate) const POWERS: [u128; 39] = {
+    let (mut powers, mut at) = ([1; 39], 1);
+    while at < powers.len() {
+        powers[at] = 10 * powers[at - 1];
+        at += 1;
+    }
+    powers
+};
 
 /// A decimal number, or one of the three values that are none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,10 +63,14 @@ impl Decimal {
 /// The key of `±(digits + rest) * 10^exponent`, where `has_rest` says that `0 < rest < 1`.
 ///
 /// With a rest, `digits` must have at least [`DIGITS`] digits.
+#[inline]
 pub fn key(negative: bool, digits: u128, exponent: i32, has_rest: bool) -> u64 {
-    let Some(log) = digits.checked_ilog10() else {
+    let Some(bit) = digits.checked_ilog2() else {
         return ZERO;
     };
+    // 1233 / 4096 is just below log10(2). The library's logarithm takes two long divisions.
+    let guess = ((bit + 1) * 1233) >> 12;
+    let log = guess - u32::from(digits < POWERS[guess as usize]);
     let decade = exponent.saturating_add(log as i32);
     let distance = if decade < -DECADES {
         1
@@ -65,10 +79,11 @@ pub fn key(negative: bool, digits: u128, exponent: i32, has_rest: bool) -> u64 {
     } else {
         let (kept, cut) = match (log + 1).checked_sub(DIGITS) {
             Some(extra) => {
-                let unit = 10_u128.pow(extra);
-                ((digits / unit) as u64, !digits.is_multiple_of(unit))
+                let unit = POWERS[extra as usize];
+                let kept = (digits / unit) as u64;
+                (kept, u128::from(kept) * unit != digits)
             }
-            None => (digits as u64 * 10_u64.pow(DIGITS - 1 - log), false),
+            None => (digits as u64 * POWERS[(DIGITS - 1 - log) as usize] as u64, false),
         };
         let ordinal = (decade + DECADES) as u64 * PER_DECADE + (kept - LEAST_DIGITS) + 1;
         2 * ordinal + u64::from(cut || has_rest)
@@ -77,6 +92,7 @@ pub fn key(negative: bool, digits: u128, exponent: i32, has_rest: bool) -> u64 {
 }
 
 /// The value of an even key. An odd key gives the value just below it.
+#[inline]
 pub fn value(key: u64) -> Decimal {
     match key & !1 {
         ..=NEGATIVE_INFINITY => Decimal::NegativeInfinity,
@@ -131,6 +147,22 @@ mod tests {
                 panic!("{even} is finite");
             };
             assert_eq!(key(digits < 0, digits.unsigned_abs(), exponent, false), even);
+        }
+    }
+
+    #[test]
+    fn each_length_of_digits_finds_its_decade() {
+        for (zeros, power) in (0..).zip(POWERS) {
+            let one = key(false, 1, zeros, false);
+            assert_eq!(key(false, power, 0, false), one);
+            assert!(key(false, power - 1, 0, false) < one);
+        }
+        for bits in 0..128 {
+            for digits in [1 << bits, u128::MAX >> bits] {
+                let decade = digits.ilog10() as i32;
+                let ends = [decade, decade + 1].map(|zeros| key(false, 1, zeros, false));
+                assert!((ends[0]..ends[1]).contains(&key(false, digits, 0, false)));
+            }
         }
     }
 

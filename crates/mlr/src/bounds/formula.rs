@@ -1,0 +1,147 @@
+//! A program with the values of its operands, ready to run.
+
+use super::globe::Shapes;
+use super::program::{Node, Op, Origin, Program, Type, places_of_needed};
+use super::reals::Double;
+use super::step::{Action, Lanes, Register, Step, for_each_lane};
+use crate::paged::{Condition, Keys};
+
+/// Bounds an expression on boxes and entries. Neither fails, nor allocates.
+#[derive(Clone, Debug)]
+pub struct Formula {
+    /// Each with the register that it is read into.
+    columns: Vec<(usize, Type, usize)>,
+    /// Each with the registers of its arguments, and the later one of its result.
+    steps: Vec<(Step, [usize; 3], usize)>,
+    /// The last register of each is the result.
+    for_box: Vec<Register<1>>,
+    for_entries: Vec<Register<64>>,
+}
+
+impl Formula {
+    /// Nothing is known of an operand that is missing.
+    pub fn new(program: &Program, operands: &[Condition]) -> Self {
+        let nodes = &program.nodes[..];
+        // What reads no column is worked out here, once.
+        let mut fixed: Vec<Option<Condition>> = Vec::with_capacity(nodes.len());
+        let mut steps = Vec::with_capacity(nodes.len());
+        for node in nodes {
+            let (mut step, mut values) = (None, None);
+            match node.origin {
+                Origin::Column(_) => {}
+                Origin::Operand(number) => {
+                    values = Some(node.of.limit(*operands.get(number).unwrap_or(&Condition::ANY)));
+                }
+                Origin::Literal { low, high, null } => {
+                    values = Some(Condition { keys: Keys { low, high }, null });
+                }
+                Origin::Apply(op, arguments) => {
+                    let (chosen, arguments) =
+                        choose(*node, op, arguments, Shapes { nodes, fixed: &fixed });
+                    match arguments.map(|at| fixed[at]) {
+                        [Some(a), Some(b), Some(c)] => values = Some(run_once(&chosen, [a, b, c])),
+                        _ => step = Some((chosen, arguments)),
+                    }
+                }
+            }
+            fixed.push(values);
+            steps.push(step);
+        }
+
+        let places = places_of_needed(nodes.len() - 1, |at| steps[at].map(|step| step.1));
+        let count = places.iter().flatten().count();
+        let mut formula = Self {
+            columns: Vec::new(),
+            steps: Vec::new(),
+            for_box: Vec::with_capacity(count),
+            for_entries: Vec::with_capacity(count),
+        };
+        for (at, node) in nodes.iter().enumerate() {
+            let Some(place) = places[at] else { continue };
+            if let Origin::Column(column) = node.origin {
+                formula.columns.push((column, node.of, place));
+            }
+            if let Some((step, arguments)) = steps[at] {
+                formula.steps.push((step, arguments.map(|at| places[at].unwrap_or(0)), place));
+            }
+            let values = fixed[at].unwrap_or(node.of.limit(Condition::ANY));
+            formula.for_box.push(Register::filled(values));
+            formula.for_entries.push(Register::filled(values));
+        }
+        formula
+    }
+
+    /// What the expression can be for a row whose ordered columns are within `columns`.
+    pub fn on_box(&mut self, columns: &[Condition]) -> Condition {
+        for &(column, of, place) in &self.columns {
+            let values = of.limit(*columns.get(column).unwrap_or(&Condition::ANY));
+            self.for_box[place] = Register::filled(values);
+        }
+        run(&self.steps, &mut self.for_box, 1).get(0)
+    }
+
+    /// The same for up to 64 entries, one in each of the `lanes`. For each column that the program
+    /// reads, `keys` has their keys, and `nulls` a bit for each that is NULL there.
+    pub fn on_entries(
+        &mut self,
+        keys: &[[u64; 64]],
+        nulls: &[u64],
+        lanes: u64,
+        out: &mut [Condition; 64],
+    ) {
+        for &(column, of, place) in &self.columns {
+            let (register, all) = (&mut self.for_entries[place], of.keys());
+            let (Some(keys), Some(&nulls)) = (keys.get(column), nulls.get(column)) else {
+                *register = Register::filled(of.limit(Condition::ANY));
+                continue;
+            };
+            register.nulls = nulls;
+            for_each_lane::<64>(lanes, |lane| {
+                register.keys[lane] = Keys::only(keys[lane].max(all.low).min(all.high));
+            });
+            for_each_lane::<64>(lanes & nulls, |lane| register.keys[lane] = Keys::NONE);
+        }
+        let result = run(&self.steps, &mut self.for_entries, lanes);
+        for_each_lane::<64>(lanes, |lane| out[lane] = result.get(lane));
+    }
+}
+
+/// The step for a node, and its arguments. Some shapes have a better one than their last operation.
+fn choose(node: Node, op: Op, arguments: [usize; 3], shapes: Shapes) -> (Step, [usize; 3]) {
+    let [a, b, _] = arguments;
+    let two = Condition { keys: Keys::only(Double::key(2.0)), null: false };
+    let special = match op {
+        Op::Multiply if a == b => Some((Action::Square, arguments)),
+        Op::Power if shapes.fixed[b] == Some(two) => Some((Action::SecondPower, [a; 3])),
+        Op::Add if node.of == Type::Float8 => {
+            shapes.globe(a, b).map(|(globe, arguments)| (Action::Globe(globe), arguments))
+        }
+        _ => None,
+    };
+    let (action, arguments) = special.unwrap_or((Action::Apply(op), arguments));
+    (Step { action, types: [a, b].map(|at| shapes.nodes[at].of), result: node.of }, arguments)
+}
+
+fn run_once(step: &Step, arguments: [Condition; 3]) -> Condition {
+    let mut out = Register::<1>::filled(Condition::ANY);
+    step.run(Lanes {
+        arguments: arguments.map(Register::filled).each_ref(),
+        out: &mut out,
+        lanes: 1,
+    });
+    out.get(0)
+}
+
+#[inline]
+fn run<'a, const N: usize>(
+    steps: &[(Step, [usize; 3], usize)],
+    registers: &'a mut [Register<N>],
+    lanes: u64,
+) -> &'a Register<N> {
+    for (step, [a, b, c], place) in steps {
+        let (earlier, later) = registers.split_at_mut(*place);
+        let arguments = [&earlier[*a], &earlier[*b], &earlier[*c]];
+        step.run(Lanes { arguments, out: &mut later[0], lanes });
+    }
+    &registers[registers.len() - 1]
+}

@@ -1,0 +1,249 @@
+//! An expression as its topmost operation and that operation's arguments.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, NodeTag, Oid};
+
+use super::expr::Expr;
+use super::list;
+use crate::pg::utils::text;
+
+pub enum Form {
+    /// Of a function, a cast or an operator.
+    Call(Callee, Vec<Expr>),
+    /// `left <operator> ANY (array)`, or ALL.
+    Quantified {
+        operator: Callee,
+        left: Expr,
+        array: Expr,
+        is_any: bool,
+    },
+    NullIf(Callee, Vec<Expr>),
+    IsDistinct(Callee, Vec<Expr>),
+    And(Vec<Expr>),
+    Or(Vec<Expr>),
+    Coalesce(Vec<Expr>),
+    Least(Vec<Expr>),
+    Greatest(Vec<Expr>),
+    Not(Expr),
+    /// IS NULL, IS TRUE or one of their kin.
+    Test,
+    /// Each arm is a condition and a result. With a `subject`, the conditions have [`Self::Subject`].
+    Case {
+        subject: Option<Expr>,
+        arms: Vec<[Expr; 2]>,
+        otherwise: Option<Expr>,
+    },
+    Subject,
+    /// A cast that keeps the value, or raises an error.
+    Relabel(Expr),
+    /// `container[index]`.
+    Element(Expr, Expr),
+    Other,
+}
+
+/// A function, and the operator by which it was called if there is one.
+#[derive(Clone, Copy)]
+pub struct Callee {
+    pub function: Oid,
+    operator: Option<Oid>,
+}
+
+impl Callee {
+    fn of_operator(operator: Oid) -> Self {
+        // SAFETY: a plain look-up.
+        Self { function: unsafe { pg_sys::get_opcode(operator) }, operator: Some(operator) }
+    }
+
+    /// As the expression spells it, without a schema.
+    pub fn name(self) -> String {
+        // SAFETY: each look-up returns null or a terminated string.
+        unsafe {
+            text::show_raw(match self.operator {
+                Some(operator) => pg_sys::get_opname(operator),
+                None => pg_sys::get_func_name(self.function),
+            })
+        }
+    }
+
+    pub fn is_built_in(self) -> bool {
+        self.operator.unwrap_or(self.function).to_u32() < pg_sys::FirstGenbkiObjectId
+    }
+
+    /// Whether it is a member of that extension.
+    pub fn belongs_to(self, extension: &str) -> bool {
+        let (catalog, object) = match self.operator {
+            Some(operator) => (pg_sys::OperatorRelationId, operator),
+            None => (pg_sys::ProcedureRelationId, self.function),
+        };
+        // SAFETY: plain look-ups, of which the second returns null or a terminated string.
+        !self.is_built_in()
+            && unsafe {
+                let owner = pg_sys::getExtensionOfObject(catalog, object);
+                owner != Oid::INVALID
+                    && text::show_raw(pg_sys::get_extension_name(owner)) == extension
+            }
+    }
+
+    pub fn is_leakproof(self) -> bool {
+        // SAFETY: a plain look-up.
+        unsafe { pg_sys::get_func_leakproof(self.function) }
+    }
+
+    /// The result of the function `name() RETURNS float8` in the same schema and extension.
+    pub fn constant_beside(self, name: &std::ffi::CStr, extension: &str) -> Option<f64> {
+        // SAFETY: plain look-ups, and the function is called only once its signature is known.
+        unsafe {
+            let schema = pg_sys::get_func_namespace(self.function);
+            let function = crate::pg::catalog::function(schema, name, &[])?;
+            let is_usable = Self { function, operator: None }.belongs_to(extension)
+                && pg_sys::get_func_rettype(function) == pg_sys::FLOAT8OID
+                && !pg_sys::get_func_retset(function);
+            if !is_usable {
+                return None;
+            }
+            let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
+            let call = pg_sys::makeFuncExpr(
+                function,
+                pg_sys::FLOAT8OID,
+                ptr::null_mut(),
+                none,
+                none,
+                form,
+            );
+            let folded =
+                Expr::from_raw(pg_sys::eval_const_expressions(ptr::null_mut(), call.cast()))?;
+            Some(f64::from_bits(folded.as_constant()??.value() as u64))
+        }
+    }
+}
+
+impl Form {
+    pub fn of(expression: Expr) -> Self {
+        // SAFETY: the node is live.
+        unsafe { Self::read(expression) }.unwrap_or(Self::Other)
+    }
+
+    /// # Safety
+    /// The expression's node is live.
+    unsafe fn read(expression: Expr) -> Option<Self> {
+        let node = expression.raw();
+        // SAFETY: each node is read as the type of its tag, and its arguments are expressions.
+        Some(unsafe {
+            match expression.tag() {
+                NodeTag::T_FuncExpr => {
+                    let call = &*node.cast::<pg_sys::FuncExpr>();
+                    Self::Call(
+                        Callee { function: call.funcid, operator: None },
+                        Expr::all(call.args),
+                    )
+                }
+                tag @ (NodeTag::T_OpExpr | NodeTag::T_NullIfExpr | NodeTag::T_DistinctExpr) => {
+                    let call = &*node.cast::<pg_sys::OpExpr>();
+                    let form = match tag {
+                        NodeTag::T_OpExpr => Self::Call,
+                        NodeTag::T_NullIfExpr => Self::NullIf,
+                        _ => Self::IsDistinct,
+                    };
+                    form(Callee::of_operator(call.opno), Expr::all(call.args))
+                }
+                NodeTag::T_ScalarArrayOpExpr => {
+                    let call = &*node.cast::<pg_sys::ScalarArrayOpExpr>();
+                    let [left, array] = Expr::all(call.args).try_into().ok()?;
+                    let operator = Callee::of_operator(call.opno);
+                    Self::Quantified { operator, left, array, is_any: call.useOr }
+                }
+                NodeTag::T_BoolExpr => {
+                    let connective = &*node.cast::<pg_sys::BoolExpr>();
+                    let mut arguments = Expr::all(connective.args);
+                    match connective.boolop {
+                        pg_sys::BoolExprType::AND_EXPR => Self::And(arguments),
+                        pg_sys::BoolExprType::OR_EXPR => Self::Or(arguments),
+                        _ => Self::Not(arguments.pop()?),
+                    }
+                }
+                NodeTag::T_CoalesceExpr => {
+                    Self::Coalesce(Expr::all((*node.cast::<pg_sys::CoalesceExpr>()).args))
+                }
+                NodeTag::T_MinMaxExpr => match &*node.cast::<pg_sys::MinMaxExpr>() {
+                    it if it.op == pg_sys::MinMaxOp::IS_LEAST => Self::Least(Expr::all(it.args)),
+                    it => Self::Greatest(Expr::all(it.args)),
+                },
+                NodeTag::T_NullTest if (*node.cast::<pg_sys::NullTest>()).argisrow => return None,
+                NodeTag::T_NullTest | NodeTag::T_BooleanTest => Self::Test,
+                NodeTag::T_CaseExpr => {
+                    let case = &*node.cast::<pg_sys::CaseExpr>();
+                    let arms = list::items::<pg_sys::CaseWhen>(case.args).map(|arm| {
+                        Some([Expr::from_raw((*arm).expr)?, Expr::from_raw((*arm).result)?])
+                    });
+                    Self::Case {
+                        subject: Expr::from_raw(case.arg),
+                        arms: arms.collect::<Option<_>>()?,
+                        otherwise: Expr::from_raw(case.defresult),
+                    }
+                }
+                NodeTag::T_CaseTestExpr => Self::Subject,
+                NodeTag::T_RelabelType => {
+                    Self::Relabel(Expr::from_raw((*node.cast::<pg_sys::RelabelType>()).arg)?)
+                }
+                NodeTag::T_CoerceToDomain => {
+                    Self::Relabel(Expr::from_raw((*node.cast::<pg_sys::CoerceToDomain>()).arg)?)
+                }
+                NodeTag::T_SubscriptingRef => {
+                    let element = &*node.cast::<pg_sys::SubscriptingRef>();
+                    let [index] = Expr::all(element.refupperindexpr).try_into().ok()?;
+                    if !element.reflowerindexpr.is_null() || !element.refassgnexpr.is_null() {
+                        return None;
+                    }
+                    Self::Element(Expr::from_raw(element.refexpr)?, index)
+                }
+                _ => return None,
+            }
+        })
+    }
+}
+
+/// Whether it is a parameter that the client gave, and not the result of a subquery.
+pub fn is_client_parameter(expression: Expr) -> bool {
+    // SAFETY: that is the tag's type.
+    let parameter =
+        unsafe { list::downcast::<pg_sys::Param, _>(expression.raw(), NodeTag::T_Param) };
+    parameter.is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXTERN)
+}
+
+/// Whether a call lacks the collation that one of its arguments needs.
+pub fn lacks_collation(call: Expr, arguments: &[Expr]) -> bool {
+    // SAFETY: the nodes are expressions, and the look-up is a plain one.
+    unsafe {
+        pg_sys::exprInputCollation(call.raw()) == Oid::INVALID
+            && arguments.iter().any(|argument| pg_sys::type_is_collatable(argument.type_oid()))
+    }
+}
+
+/// Whether the expression has more than so many nodes.
+pub fn is_larger(expression: Expr, mut nodes: usize) -> bool {
+    // SAFETY: the node is an expression, and so are its parts.
+    unsafe {
+        super::tree::any_node(expression.raw(), |node| {
+            let counts = (*node).type_ != NodeTag::T_List;
+            nodes.checked_sub(counts.into()).map(|left| nodes = left).is_none()
+        })
+    }
+}
+
+/// The elements of `ARRAY[...]` or of a constant array, unless there are more than `most`.
+pub fn elements(array: Expr, most: usize) -> Option<Vec<Expr>> {
+    // SAFETY: that is the tag's type. A constant is of its expression's type, and its elements point
+    // into it or into a copy in the current memory context.
+    unsafe {
+        if let Some(list) =
+            list::downcast::<pg_sys::ArrayExpr, _>(array.raw(), NodeTag::T_ArrayExpr)
+        {
+            return Some(Expr::all(list.elements))
+                .filter(|all| !list.multidims && all.len() <= most);
+        }
+        let array = crate::pg::utils::elements::Array::from_datum(array.as_constant()??);
+        let constant = |value| Expr::constant(array.element_type(), value);
+        (array.len() <= most).then(|| array.elements().map(constant).collect())
+    }
+}

@@ -1,0 +1,80 @@
+//! Compiles an expression into a program that bounds it from an index's keys. `docs/bounds.md` lists
+//! what is known. Any other part of an expression is unbounded.
+
+mod arithmetic;
+mod compiler;
+mod dates;
+mod earth;
+mod logic;
+mod places;
+
+use compiler::Compiler;
+use pgrx::pg_sys::{self, NodeTag};
+
+use crate::executor::formula::FormulaPlan;
+use crate::key::Kind;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form::{self, Form};
+
+/// The most nodes in an expression that is compiled.
+const MOST_NODES: usize = 250;
+
+/// Where the values in an expression come from.
+pub trait Source {
+    /// The ordered column of the index that holds this expression.
+    fn column(&self, expression: Expr) -> Option<(usize, Kind)>;
+    /// All ordered columns, as expressions.
+    fn columns(&self) -> Vec<(usize, Expr)>;
+    /// Whether it is the same for every row of one run of the walk.
+    fn is_known(&self, expression: Expr) -> bool;
+    /// Whether a known expression has columns of a join's outer side.
+    fn is_per_run(&self, expression: Expr) -> bool;
+}
+
+pub struct Compiled {
+    pub plan: FormulaPlan,
+    /// Known expressions, whose values the plan is bound to. Each either [`cannot_fail`], or is not
+    /// per run and is evaluated by PostgreSQL whenever the whole expression is.
+    pub operands: Vec<Expr>,
+}
+
+/// `None` if nothing is known of the value, or its type has no keys.
+pub fn compile(expression: Expr, source: &dyn Source) -> Option<Compiled> {
+    if form::is_larger(expression, MOST_NODES) {
+        return None;
+    }
+    let mut compiler = Compiler::new(source);
+    let result = compiler.value(expression)?;
+    compiler.finish(result)
+}
+
+/// Whether evaluating it raises no error, whatever its columns and parameters are.
+pub fn cannot_fail(expression: Expr) -> bool {
+    use NodeTag::*;
+    use pg_sys::{F_NOW, F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_POINT_FLOAT8_FLOAT8};
+    let harmless = [
+        F_NOW,
+        pg_sys::F_STATEMENT_TIMESTAMP,
+        pg_sys::F_TRANSACTION_TIMESTAMP,
+        F_NUMERIC_INT2,
+        F_NUMERIC_INT4,
+        F_NUMERIC_INT8,
+        F_POINT_FLOAT8_FLOAT8,
+    ];
+    let is_safe = |part: Expr| match part.tag() {
+        T_Const | T_Var | T_PlaceHolderVar | T_RelabelType | T_SQLValueFunction => true,
+        T_BoolExpr | T_NullTest | T_BooleanTest | T_CoalesceExpr => true,
+        T_CaseExpr | T_CaseWhen | T_CaseTestExpr => true,
+        T_Param => form::is_client_parameter(part),
+        _ => match Form::of(part) {
+            Form::Call(callee, arguments) => {
+                harmless.contains(&callee.function.to_u32())
+                    || callee.is_built_in()
+                        && callee.is_leakproof()
+                        && !form::lacks_collation(part, &arguments)
+            }
+            _ => false,
+        },
+    };
+    is_safe(expression) && expression.parts().into_iter().all(is_safe)
+}
