@@ -70,6 +70,12 @@ CREATE FUNCTION mlr_stats(
     AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL RESTRICTED;
 COMMENT ON FUNCTION mlr_stats(regclass) IS 'The size of an mlr index and the state of its epoch';
 
+CREATE FUNCTION mlr_layout(
+    index regclass,
+    OUT layout text, OUT generations integer, OUT scattered double precision, OUT reindex_pays boolean)
+    AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL RESTRICTED;
+COMMENT ON FUNCTION mlr_layout(regclass) IS 'The layout of an mlr index, and whether REINDEX would improve it';
+
 CREATE FUNCTION mlr_rebuild(index regclass) RETURNS void
     AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL UNSAFE;
 COMMENT ON FUNCTION mlr_rebuild(regclass) IS 'Rebuilds an mlr index now, beside readers and writers';

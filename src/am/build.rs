@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use mlr::paged::{self, FORMAT_VERSION, Values};
+use mlr::paged::{self, Curve, FORMAT_VERSION, Shape, Survey, Values};
 use pgrx::pg_sys::{self, ForkNumber};
 
 use crate::pg::access::relation::Relation;
@@ -12,7 +12,7 @@ use crate::pg::error::{Code, Error};
 use crate::pg::executor::numbers::{NumberSort, maintenance_kilobytes};
 use crate::pg::nodes::list::allocate;
 use crate::storage::columns::Columns;
-use crate::storage::{Index, options};
+use crate::storage::{BODY_SIZE, Index, options};
 
 const INITIALIZING: i64 = pg_sys::PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE as i64;
 const SCANNING: i64 = 2;
@@ -35,6 +35,24 @@ fn report(column: u32, value: i64) {
     unsafe { pg_sys::pgstat_progress_update_param(column as i32, value) };
 }
 
+/// The option `layout` counts only here. Afterwards the metapage says which an index has.
+fn new_shape(index: Relation) -> Shape {
+    Columns::of(index).shape(index).with_curve(options::wants_curve(index))
+}
+
+fn load(
+    store: &Index,
+    shape: Shape,
+    curve: Option<&Curve>,
+    next: &mut dyn FnMut(&mut [u64]) -> bool,
+) {
+    let settings = options::settings(store.relation());
+    match curve {
+        Some(curve) => paged::build_on_curve(store, curve, settings, next),
+        None => paged::build(store, (shape, FORMAT_VERSION), settings, next),
+    }
+}
+
 pub unsafe extern "C-unwind" fn build(
     table: pg_sys::Relation,
     index: pg_sys::Relation,
@@ -50,28 +68,35 @@ pub unsafe extern "C-unwind" fn build(
             Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message).raise();
         }
         let columns = Columns::of(index);
-        let shape = columns.shape(index);
+        let shape = new_shape(index);
 
         let mut key = vec![0; paged::sort_key_words(&shape)];
-        let mut sort = NumberSort::begin(key.len(), maintenance_kilobytes());
+        // A curve is fitted to all rows, and only then gives them their places.
+        let mut survey = shape.is_curve().then(|| Survey::new(shape));
+        let begin =
+            if shape.is_curve() { NumberSort::begin_with_drafts } else { NumberSort::begin };
+        let mut sort = begin(key.len(), maintenance_kilobytes());
         let mut entries = 0;
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
         let add = |values: Values<'_>, tid| {
             entries += 1;
             paged::sort_key(&shape, values, tid, &mut key);
             sort.put(&key);
+            survey.iter_mut().for_each(|survey| survey.add(&key));
         };
         // SAFETY: `info` describes the index.
         let rows = unsafe { columns.each_row([table, index], info, ptr::null_mut(), add) };
 
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SORTING);
         report(pg_sys::PROGRESS_CREATEIDX_TUPLES_TOTAL, entries);
+        let curve = survey.map(|survey| survey.curve(BODY_SIZE));
+        curve.iter().for_each(|curve| sort.revise(|key| curve.place(key)));
         sort.perform();
 
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, LOADING);
         Index::build(index, ForkNumber::MAIN_FORKNUM, |store| {
             let mut done = 0;
-            paged::build(store, (shape, FORMAT_VERSION), options::settings(index), &mut |key| {
+            load(store, shape, curve.as_ref(), &mut |key| {
                 if done % 1024 == 0 || done == entries {
                     report(pg_sys::PROGRESS_CREATEIDX_TUPLES_DONE, done);
                 }
@@ -90,8 +115,9 @@ pub unsafe extern "C-unwind" fn build_empty(index: pg_sys::Relation) {
         // SAFETY: PostgreSQL keeps it open during the call.
         let index = unsafe { Relation::from_raw(index) };
         Index::build(index, ForkNumber::INIT_FORKNUM, |store| {
-            let shape = Columns::of(index).shape(index);
-            paged::build(store, (shape, FORMAT_VERSION), options::settings(index), &mut |_| false);
+            let shape = new_shape(index);
+            let curve = shape.is_curve().then(|| Survey::new(shape).curve(BODY_SIZE));
+            load(store, shape, curve.as_ref(), &mut |_| false);
         });
     });
 }

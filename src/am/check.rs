@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use mlr::paged::{self, Meta, Tid, Values, Walker};
+use mlr::paged::{self, Meta, Tid, Values};
 use pgrx::pg_sys;
 
 use crate::pg::access::relation::Relation;
@@ -10,7 +10,11 @@ use crate::pg::compat;
 use crate::pg::error::{Code, Error};
 use crate::pg::executor::numbers::{NumberSort, maintenance_kilobytes};
 use crate::storage::columns::Columns;
-use crate::storage::{Index, options, table};
+use crate::storage::{Index, table};
+
+/// The bit below a TID in the sort that compares the index with its table.
+const ENTRY: u64 = 0;
+const ROW: u64 = 1;
 
 fn show(tid: Tid) -> String {
     format!("({},{})", tid >> 16, tid as u16)
@@ -19,38 +23,46 @@ fn show(tid: Tid) -> String {
 /// No one may be writing to the index. `with_table` also checks that each row has exactly one entry.
 pub fn check(table: Relation, index: Relation, with_table: bool) {
     Index::new(index).run(|store| {
-        if Meta::read(store)?.shape != Columns::of(index).shape(index) {
+        let shape = Meta::read(store)?.shape;
+        if shape.with_curve(false) != Columns::of(index).shape(index) {
             store.corrupted("at block 0: its columns are not those of the catalog");
         }
-        let mut tids = with_table.then(|| NumberSort::begin(1, maintenance_kilobytes()));
-        paged::check(store, &mut |tid| {
+        let mut sort = with_table.then(|| NumberSort::begin(2, maintenance_kilobytes()));
+        paged::check(store, &mut |tid, digest| {
             table::to_pointer(store, table, tid);
-            tids.iter_mut().for_each(|tids| tids.put(&[tid]));
+            sort.iter_mut().for_each(|sort| sort.put(&[tid << 1 | ENTRY, digest]));
         })?;
-        if let Some(mut tids) = tids {
-            tids.perform();
-            let mut previous = None;
-            while let Some(&[tid]) = tids.next() {
-                if previous.replace(tid) == Some(tid) {
-                    store.corrupted(&format!("for row {}: it has two entries", show(tid)));
-                }
-            }
-            tids.end();
-            as_owner(table, || find_rows(table, store));
+        if let Some(mut sort) = sort {
+            let add = |values: Values<'_>, tid: Tid| {
+                sort.put(&[tid << 1 | ROW, paged::digest(&shape, values)])
+            };
+            as_owner(table, || each_visible_row(table, index, add));
+            compare(store, sort);
         }
         Ok(())
     });
 }
 
-/// Looks up the entry of every row that a snapshot sees.
-fn find_rows(table: Relation, store: &Index) {
-    let index = store.relation();
-    let walker = store.sound(Walker::open(store, options::method(), true));
-    let find = |values: Values<'_>, tid| {
-        if !store.sound(walker.contains(store, values, tid)) {
-            store.corrupted(&format!("for row {}: it has no entry", show(tid)));
-        }
-    };
+/// In this order each row comes right after its entry. A row cannot be looked up instead, since on a
+/// curve its place depends on when it came.
+fn compare(store: &Index, mut sort: NumberSort) {
+    sort.perform();
+    let mut last_entry = None;
+    while let Some(&[word, digest]) = sort.next() {
+        let tid = word >> 1;
+        let fault = match word & 1 {
+            ROW if last_entry != Some((tid, digest)) => "no entry",
+            ENTRY if last_entry.replace((tid, digest)).is_some_and(|last| last.0 == tid) => {
+                "two entries"
+            }
+            _ => continue,
+        };
+        store.corrupted(&format!("for row {}: it has {fault}", show(tid)));
+    }
+    sort.end();
+}
+
+fn each_visible_row(table: Relation, index: Relation, each: impl FnMut(Values<'_>, Tid)) {
     // SAFETY: both relations are open, and the snapshot is registered while the scan uses it.
     unsafe {
         let snapshot = pg_sys::RegisterSnapshot(pg_sys::GetTransactionSnapshot());
@@ -68,7 +80,7 @@ fn find_rows(table: Relation, store: &Index) {
         (*info).ii_Concurrent = true;
         let scan =
             pg_sys::table_beginscan_strat(table.raw(), snapshot, 0, ptr::null_mut(), true, true);
-        Columns::of(index).each_row([table, index], info, scan, find);
+        Columns::of(index).each_row([table, index], info, scan, each);
         pg_sys::UnregisterSnapshot(snapshot);
     }
 }

@@ -1,8 +1,8 @@
-//! `mlr_stats`, `mlr_rebuild` and `mlr_check`.
+//! `mlr_stats`, `mlr_layout`, `mlr_rebuild` and `mlr_check`.
 
 use std::ptr;
 
-use mlr::paged;
+use mlr::paged::{self, Meta};
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::am;
@@ -14,6 +14,7 @@ use crate::pg::utils::text;
 use crate::storage::{Index, options};
 
 sql_function!(mlr_stats, stats);
+sql_function!(mlr_layout, layout);
 sql_function!(mlr_rebuild, rebuild);
 sql_function!(mlr_check, check);
 
@@ -22,7 +23,7 @@ fn stats(call: Call) -> Option<Datum> {
         let stats = Index::new(index).run(|store| paged::stats(store, |_| {}));
         (stats, options::settings(index).threshold(&stats.meta))
     });
-    let mut values: [Datum; 10] = [
+    let values: [Datum; 10] = [
         stats.meta.format.into(),
         stats.meta.epoch.into(),
         stats.entries.into(),
@@ -34,7 +35,38 @@ fn stats(call: Call) -> Option<Datum> {
         stats.free_pages.into(),
         stats.directory_pages.into(),
     ];
-    // SAFETY: the install script declares these columns, all passed by value.
+    // SAFETY: the install script declares these columns.
+    unsafe { row(call, values) }
+}
+
+/// Searches enter each generation, and are slower once this share of the entries is outside the largest.
+const SCATTERED: f64 = 0.1;
+
+fn layout(call: Call) -> Option<Datum> {
+    let (is_curve, wants_curve, counts) =
+        with_index(call, Right::Read, pg_sys::AccessShareLock, |_, index| {
+            Index::new(index).run(|store| {
+                Ok((
+                    Meta::read(store)?.shape.is_curve(),
+                    options::wants_curve(index),
+                    paged::generations(store)?,
+                ))
+            })
+        });
+    let (all, largest) = (counts.iter().sum::<u64>(), counts.iter().copied().max().unwrap_or(0));
+    let scattered = (all - largest) as f64 / all.max(1) as f64;
+    // SAFETY: the name is terminated, and the install script declares these columns.
+    unsafe {
+        let name = pg_sys::cstring_to_text(options::LAYOUTS[usize::from(is_curve)].as_ptr());
+        let pays = is_curve != wants_curve || scattered > SCATTERED;
+        row(call, [name.into(), counts.len().into(), scattered.to_bits().into(), pays.into()])
+    }
+}
+
+/// # Safety
+/// The values begin with one for each column of the function's result, of that column's type.
+unsafe fn row<const N: usize>(call: Call, mut values: [Datum; N]) -> Option<Datum> {
+    // SAFETY: the caller's promise.
     unsafe {
         let (mut desc, mut nulls) = (ptr::null_mut(), values.map(|_| false));
         pg_sys::get_call_result_type(call.raw(), ptr::null_mut(), &mut desc);

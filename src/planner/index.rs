@@ -1,6 +1,7 @@
 //! Whether an index holds a skyline's terms, and which conditions it can decide.
 
 use mlr::key::Goal;
+use mlr::paged::Meta;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::condition;
@@ -15,6 +16,7 @@ use crate::pg::access::relation::Relation;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::rel::{IndexInfo, Rel, Restriction};
+use crate::storage::Index;
 use crate::storage::columns::Columns;
 
 pub fn method() -> Option<Oid> {
@@ -34,6 +36,7 @@ pub struct Match {
     pub groups: Vec<GroupKind>,
     pub ordered: Vec<Kind>,
     pub declared: Vec<Goal>,
+    pub is_curve: bool,
     /// A DIFF term counts among `groups`, and any other among `ordered`.
     pub terms: Vec<Term>,
     pub on_groups: Vec<IndexCondition<Equality>>,
@@ -65,6 +68,7 @@ impl Match {
                 groups: columns.groups().to_vec(),
                 ordered: columns.ordered().to_vec(),
                 declared: columns.goals(relation),
+                is_curve: Index::new(relation).run(Meta::read).shape.is_curve(),
                 terms: Vec::new(),
                 on_groups: Vec::new(),
                 on_ordered: Vec::new(),
@@ -175,13 +179,14 @@ impl Match {
             (Some(_), None) => self.goals().count() == 1,
         };
         (self.is_planar(skyline) && skyline.criteria.is_skyline())
-            || (y_follows && (0..self.groups.len()).all(is_apart))
+            || (y_follows && !self.is_curve && (0..self.groups.len()).all(is_apart))
     }
 
     /// Whether it has the shape of the paper's query: x and y in one group, with conditions on no
     /// other column.
     pub fn is_planar(&self, skyline: &Skyline) -> bool {
         (0..self.groups.len()).all(|column| self.is_one_group(column))
+            && !self.is_curve
             && self.goals().count() == 2
             && self.goals().all(|(column, _)| column < 2)
             && self.on_ordered.iter().all(|it| it.test.column < 2)

@@ -129,7 +129,7 @@ impl Columns {
         (0..self.ordered().len()).map(goal).collect()
     }
 
-    /// The shape for a new tree.
+    /// The shape of a tree of these columns in the order by x. Only the metapage knows its layout.
     pub fn shape(&self, index: Relation) -> Shape {
         let axis = |(kind, goal): (&Kind, Goal)| Axis { domain: kind.domain(), goal };
         let axes: Vec<_> = self.ordered().iter().zip(self.goals(index)).map(axis).collect();

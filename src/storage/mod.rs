@@ -7,3 +7,4 @@ pub mod table;
 mod wal;
 
 pub use index::Index;
+pub use wal::BODY_SIZE;

@@ -110,6 +110,7 @@ fn an_unlogged_table_comes_back_empty_and_usable() {
     let cluster = Cluster::start(&[]);
     let mut db = cluster.connect();
     points::create(&mut db, 10_000, "fillfactor = 65");
+    db.run("CREATE INDEX curve ON points USING mlr (id, note) WITH (layout = curve)");
     db.run("ALTER TABLE points SET UNLOGGED");
 
     // The first crash replays the init fork from the log; the second finds it on disk.
@@ -121,6 +122,10 @@ fn an_unlogged_table_comes_back_empty_and_usable() {
         points::verify(&mut db);
         points::insert(&mut db, 1, 10_000);
         points::verify(&mut db);
+        assert_eq!(
+            db.value::<String>("SELECT layout FROM mlr_layout('curve'), mlr_check('curve', true)"),
+            "curve"
+        );
     }
 
     cluster.restart(&[]);

@@ -48,7 +48,7 @@ struct Ward {
 
 impl Ward {
     fn new(tables: usize) -> Self {
-        Self::with_columns(tables, |_| "x, y")
+        Self::with_columns(tables, |_| "(x, y)")
     }
 
     fn with_columns(tables: usize, columns: fn(usize) -> &'static str) -> Self {
@@ -62,7 +62,7 @@ impl Ward {
         let files = (0..tables).map(|table| {
             db.run(&format!(
                 "CREATE TABLE t{table} AS SELECT i AS x, i AS y FROM generate_series(1, {ROWS}) AS i;
-                 CREATE INDEX t{table}_mlr ON t{table} USING mlr ({})", columns(table)
+                 CREATE INDEX t{table}_mlr ON t{table} USING mlr {}", columns(table)
             ));
             let path: String = db.value(&format!("SELECT pg_relation_filepath('t{table}_mlr')"));
             cluster.home.join("data").join(path)
@@ -181,7 +181,7 @@ fn heapallindexed_finds_the_row_that_a_stale_file_lacks() {
 
 #[test]
 fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
-    let ward = Ward::with_columns(2, |table| ["x, y", "(x / 50) diff, x, y, (x % 7)"][table]);
+    let ward = Ward::with_columns(2, |table| ["(x, y)", "((x / 50) diff, x, y, (x % 7))"][table]);
     // The indexes are put back after VACUUM has cut off the pages of the last rows.
     let mut stale = Vec::new();
     let mut db = ward.edit(|_, file| stale.push(file.clone()));
@@ -216,8 +216,10 @@ fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
 #[test]
 fn random_damage_is_reported_or_harmless() {
     const TABLES: usize = 120;
-    let ward =
-        Ward::with_columns(TABLES, |table| ["x, y", "(x / 50) diff, x, y, (x % 7)"][table % 2]);
+    let ward = Ward::with_columns(TABLES, |table| {
+        ["(x, y)", "((x / 50) diff, x, y, (x % 7))", "((x / 900) diff, x, y) WITH (layout = curve)"]
+            [table % 3]
+    });
     let mut rng = Rng::with_seed(7);
     let mut db = ward.edit(|_, file| {
         let block =

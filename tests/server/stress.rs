@@ -48,6 +48,7 @@ fn concurrent_builds_miss_no_row_of_a_stream_of_writes() {
     db.run("CREATE INDEX CONCURRENTLY second ON points USING mlr (x, y)");
     db.run("REINDEX INDEX CONCURRENTLY points_mlr");
     db.run("REINDEX INDEX CONCURRENTLY points_grouped");
+    db.run("REINDEX INDEX CONCURRENTLY points_curve");
     db.run("SELECT mlr_check('second', true)");
     db.run("DROP INDEX CONCURRENTLY second");
     load.run(&cluster, 0, 0, 1);

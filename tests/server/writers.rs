@@ -30,10 +30,10 @@ fn inserts_wait_for_no_lock_beside_rebuilds_and_each_other() {
     std::thread::scope(|threads| {
         threads.spawn(|| {
             while !is_done.load(SeqCst) {
-                db.run(&format!(
-                    "SELECT mlr_rebuild('points_mlr'), mlr_rebuild('{}')",
-                    grouped::INDEX
-                ));
+                for index in grouped::INDEXES.map(|index| index.0).into_iter().chain(["points_mlr"])
+                {
+                    db.run(&format!("SELECT mlr_rebuild('{index}')"));
+                }
             }
         });
         let outcomes =

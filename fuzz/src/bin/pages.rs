@@ -1,6 +1,6 @@
 //! Whatever is done to an index's pages, every reader and writer gives a result or an error, and ends.
 //!
-//! The trees are those of the core crate's tests: both formats, with and without groups.
+//! The trees are those of the core crate's tests: every format, with and without groups.
 
 #![no_main]
 
@@ -55,8 +55,8 @@ fn run(table: &Table, new: &[(Tid, Row)], input: &mut Unstructured) -> Result<()
     let mut new = new.chunks(10);
     for _ in 0..6 {
         let _outcome = match rng.u8(..8) {
-            0 => paged::check(store, &mut |_| {}),
-            1 => paged::stats(store, |_| {}).map(drop),
+            0 => paged::check(store, &mut |_, _| {}),
+            1 => paged::stats(store, |_| {}).and_then(|_| paged::generations(store)).map(drop),
             2 => paged::rebuild(store, settings),
             3 => paged::vacuum(store, settings, &mut |_| rng.u8(..4) > 0).map(drop),
             4 | 5 => new

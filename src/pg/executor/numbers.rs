@@ -3,6 +3,7 @@
 //! They are sorted in place, which takes a third of the room and time that PostgreSQL's sort needs
 //! for rows. Whenever the budget is full they go to a temporary file as a run, and the runs merge.
 
+use mlr::fallible::trying;
 use pgrx::pg_sys;
 
 use crate::pg::check_interrupts;
@@ -16,14 +17,15 @@ const _: () = assert!(CHUNK_BYTES.is_multiple_of(pg_sys::BLCKSZ as usize));
 type SortFunction = fn(&mut [u64]);
 
 /// An array is padded to the next length that a sort has been compiled for.
-const SORTS: [(usize, SortFunction); 7] = [
-    (1, sort::<1>),
+const SORTS: [(usize, SortFunction); 8] = [
+    (2, sort::<2>),
     (3, sort::<3>),
     (4, sort::<4>),
+    (5, sort::<5>),
     (6, sort::<6>),
     (8, sort::<8>),
     (12, sort::<12>),
-    (17, sort::<17>),
+    (18, sort::<18>),
 ];
 
 fn sort<const N: usize>(numbers: &mut [u64]) {
@@ -42,6 +44,8 @@ pub struct NumberSort {
     length: usize,
     stride: usize,
     sort: SortFunction,
+    /// The arrays are still to be revised, so they are not worth sorting yet.
+    are_drafts: bool,
     /// The most numbers in memory.
     budget: usize,
     batch: Vec<u64>,
@@ -52,12 +56,36 @@ pub struct NumberSort {
 }
 
 impl NumberSort {
-    /// For arrays of `length` numbers, at most 17.
+    /// For arrays of `length` numbers, at most 18.
     pub fn begin(length: usize, kilobytes: usize) -> Self {
         let fitting = SORTS.into_iter().find(|&(stride, _)| stride >= length);
         let (stride, sort) = fitting.expect("there is a sort for every length");
         let budget = (kilobytes * 1024 / size_of::<u64>()).max(2 * CHUNK);
-        Self { length, stride, sort, budget, batch: Vec::new(), given: 0, file: None, merge: None }
+        let (batch, file, merge) = (Vec::new(), None, None);
+        Self { length, stride, sort, are_drafts: false, budget, batch, given: 0, file, merge }
+    }
+
+    /// For arrays that can be finished only once all are known. [`Self::revise`] must follow them.
+    pub fn begin_with_drafts(length: usize, kilobytes: usize) -> Self {
+        Self { are_drafts: true, ..Self::begin(length, kilobytes) }
+    }
+
+    /// Lets `change` finish each array so far.
+    pub fn revise(&mut self, mut change: impl FnMut(&mut [u64])) {
+        self.are_drafts = false;
+        for array in self.batch.chunks_exact_mut(self.stride) {
+            check_interrupts();
+            change(&mut array[..self.length]);
+        }
+        let Some(drafts) = self.file.take() else { return };
+        for &rest in &drafts.runs {
+            let mut reader = RunReader { rest, chunk: new_chunk(), at: CHUNK };
+            while reader.advance(&drafts) {
+                change(&mut reader.chunk[reader.at..][..self.length]);
+                self.put(reader.array(self.length));
+            }
+        }
+        drafts.close();
     }
 
     #[inline]
@@ -74,7 +102,7 @@ impl NumberSort {
     #[cold]
     fn make_room(&mut self) {
         let more = self.batch.len().max(CHUNK).min(self.budget.saturating_sub(self.batch.len()));
-        if more < self.stride || self.batch.try_reserve_exact(more).is_err() {
+        if more < self.stride || trying(|| self.batch.try_reserve_exact(more)).is_err() {
             if self.batch.is_empty() {
                 out_of_memory();
             }
@@ -83,7 +111,9 @@ impl NumberSort {
     }
 
     fn spill(&mut self) {
-        (self.sort)(&mut self.batch);
+        if !self.are_drafts {
+            (self.sort)(&mut self.batch);
+        }
         let file = self.file.get_or_insert_with(|| RunFile::new(self.length));
         let mut writer = RunWriter::new(file);
         self.batch.chunks_exact(self.stride).for_each(|array| writer.put(file, array));
@@ -122,8 +152,7 @@ impl NumberSort {
     }
 
     pub fn end(self) {
-        // SAFETY: the file is ours, and `self` was its only owner.
-        self.file.into_iter().for_each(|file| unsafe { pg_sys::BufFileClose(file.file) });
+        self.file.into_iter().for_each(RunFile::close);
     }
 }
 
@@ -149,6 +178,11 @@ impl RunFile {
         Self { file, length, chunks: 0, runs: Vec::new() }
     }
 
+    fn close(self) {
+        // SAFETY: the file is ours, and `self` was its only owner.
+        unsafe { pg_sys::BufFileClose(self.file) };
+    }
+
     /// Reads or writes one chunk with `transfer`, which returns whether it was whole.
     fn at(&self, chunk: usize, transfer: impl FnOnce() -> bool) {
         check_interrupts();
@@ -163,7 +197,7 @@ impl RunFile {
 
 fn new_chunk() -> Vec<u64> {
     let mut chunk = Vec::new();
-    chunk.try_reserve_exact(CHUNK).unwrap_or_else(|_| out_of_memory());
+    trying(|| chunk.try_reserve_exact(CHUNK)).unwrap_or_else(|_| out_of_memory());
     chunk
 }
 

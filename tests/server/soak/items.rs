@@ -42,13 +42,15 @@ pub const COLUMNS: [Column; 8] = [
     column("flag", 2, "({} > 0)", "flag"),
 ];
 
-/// Each index's name and columns, as places in [`COLUMNS`] and as SQL.
-pub const INDEXES: [(&str, &[usize], &str); 5] = [
+/// Each index's name and columns, as places in [`COLUMNS`] and as SQL. A curve's name says so.
+pub const INDEXES: [(&str, &[usize], &str); 7] = [
     ("two", &[2, 3], "a max, b min"),
     ("spans", &[6, 4], "span min, c max"),
     ("four", &[4, 2, 5, 7], "c min, a min, d max, flag"),
     ("grouped", &[0, 3, 2, 5, 4, 6], "tenant diff, b min, a max, d min, c max, span"),
     ("daily", &[0, 1, 4, 3], "tenant diff, day diff, c min, b min"),
+    ("curve", &[6, 2, 7], "span max, a min, flag"),
+    ("daily_curve", &[1, 3, 6, 5, 2], "day diff, b max, span min, d min, a max"),
 ];
 
 pub struct Item {
@@ -80,7 +82,8 @@ pub fn new_rows(count: usize, at: Option<i32>) -> String {
 pub fn create(db: &mut Client, rows: usize) {
     db.run(&format!("CREATE SEQUENCE ids; CREATE TABLE items AS {}", new_rows(rows, None)));
     for (name, _, columns) in INDEXES {
-        let options = "fillfactor = 10, rebuild_ratio = 0.1";
+        let layout = if name.ends_with("curve") { "curve" } else { "sorted" };
+        let options = format!("layout = {layout}, fillfactor = 10, rebuild_ratio = 0.1");
         db.run(&format!("CREATE INDEX {name} ON items USING mlr ({columns}) WITH ({options})"));
     }
     db.run("ANALYZE items");

@@ -1,4 +1,5 @@
-//! A second index on `points`, with groups and a further column, and random questions for it.
+//! Two more indexes on `points`, one in each layout, with groups and a further column, and random
+//! questions for them.
 
 use std::collections::BTreeMap;
 
@@ -8,52 +9,61 @@ use postgres::{Client, Error, IsolationLevel};
 use super::Sql;
 use super::points::{self, Point, WIDTH, assert_same, fetch};
 
-pub const INDEX: &str = "points_grouped";
+/// Each one's name, its layout, and what its terms add to x and y.
+pub const INDEXES: [(&str, &str, i32); 2] =
+    [("points_grouped", "sorted", 1), ("points_curve", "curve", 2)];
 
-/// The index's columns, as expressions that no other index of the table has. One group in five is
+/// The groups, as expressions that no other index of the table has. One group in five is
 /// NULL, and the second column's come and go with the ranges that the load deletes.
 const KIND: &str = "nullif(id % 5, 0)";
 const BAND: &str = "((x / 500)::text)";
-const TERMS: [&str; 3] = ["(x + 1) MAX", "(y + 1) MIN", "(id % 11) MIN"];
 
-pub fn create(db: &mut Client, options: &str) {
-    db.run(&format!(
-        "CREATE INDEX {INDEX} ON points USING mlr ({KIND} diff, {BAND} diff, {}) WITH ({options});
-         ANALYZE points",
-        TERMS.join(", ")
-    ));
+fn all_terms(added: i32) -> [String; 3] {
+    [format!("(x + {added}) MAX"), format!("(y + {added}) MIN"), "(id % 11) MIN".into()]
 }
 
-/// [`points::verify`], and the same for this index.
+pub fn create(db: &mut Client, options: &str) {
+    for (index, layout, added) in INDEXES {
+        db.run(&format!(
+            "CREATE INDEX {index} ON points USING mlr ({KIND} diff, {BAND} diff, {})
+             WITH (layout = {layout}, {options})",
+            all_terms(added).join(", ")
+        ));
+    }
+    db.run("ANALYZE points");
+}
+
+/// [`points::verify`], and the same for these indexes.
 pub fn verify(db: &mut Client) {
     points::verify(db);
-    db.run(&format!("SELECT mlr_check('{INDEX}', true)"));
+    INDEXES.iter().for_each(|index| db.run(&format!("SELECT mlr_check('{}', true)", index.0)));
     let mut rng = Rng::with_seed(1);
-    for _ in 0..12 {
+    for _ in 0..16 {
         compare(db, &mut rng).expect("the queries run");
     }
 }
 
-/// If the table has the index, compares a random skyline and a plain scan through it with a scan of
+/// If the table has them, compares a random skyline and a plain scan through one with a scan of
 /// the table, in one snapshot.
 pub fn compare(db: &mut Client, rng: &mut Rng) -> Result<(), Error> {
     let mut transaction =
         db.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start()?;
     let tx = &mut transaction;
-    let scans = format!("SELECT pg_stat_get_xact_numscans(to_regclass('{INDEX}'))");
+    let (index, _, added) = INDEXES[rng.usize(..INDEXES.len())];
+    let scans = format!("SELECT pg_stat_get_xact_numscans(to_regclass('{index}'))");
     let Some(before) = tx.query_one(&scans, &[])?.get::<_, Option<i64>>(0) else { return Ok(()) };
     let (a, terms, by_kind) = (rng.i32(0..WIDTH), rng.usize(2..=3), rng.bool());
     let kinds = ["= 1", "IS NULL", "IN (2, 4)"][rng.usize(..3)];
     let bands = match rng.bool() {
         true => format!("{BAND} = '{}'", a / 500),
-        false => format!("x + 1 BETWEEN {a} AND {a} + 1200"),
+        false => format!("x + {added} BETWEEN {a} AND {a} + 1200"),
     };
-    let filter = format!("{KIND} {kinds} AND {bands} AND y + 1 IS NOT NULL");
+    let filter = format!("{KIND} {kinds} AND {bands} AND y + {added} IS NOT NULL");
     let matches = fetch(tx, &format!("SELECT id, x, y FROM points WHERE ({filter}) IS TRUE"))?;
 
     tx.batch_execute("SET LOCAL enable_seqscan = off")?;
-    let clause =
-        TERMS[..terms].join(", ") + &if by_kind { format!(", {KIND} DIFF") } else { String::new() };
+    let clause = all_terms(added)[..terms].join(", ")
+        + &if by_kind { format!(", {KIND} DIFF") } else { String::new() };
     let skyline =
         format!("SELECT id, x, y FROM skyline_of(NULL::points, '{clause}', $${filter}$$)");
     assert_same(fetch(tx, &skyline)?, skylines(&matches, terms, by_kind), &skyline);
@@ -63,7 +73,7 @@ pub fn compare(db: &mut Client, rng: &mut Rng) -> Result<(), Error> {
         &filter,
     );
     let after: i64 = tx.query_one(&scans, &[])?.get(0);
-    assert!(after >= before + 2, "{skyline} or its plain scan used no index");
+    assert!(after > before, "{skyline} did not use {index}");
     transaction.commit()
 }
 

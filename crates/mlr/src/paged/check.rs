@@ -1,7 +1,7 @@
 //! Verifies every invariant of a tree that no one is inserting into or vacuuming.
 
+use super::ceiling::Ceiling;
 use super::form::{Form, with_form};
-use super::frontier::Frontier;
 use super::page::bounds::{Bounds, late_minimum};
 use super::page::header::Header;
 use super::page::layout::Layout;
@@ -48,10 +48,10 @@ fn try_collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
     Ok(all)
 }
 
-/// Calls `on_entry` once for each entry. A list may hold a copy whose entry is gone, as a cancelled
+/// Calls `on_entry` with the TID and the [`digest`](super::digest) of each entry. A list may hold a copy whose entry is gone, as a cancelled
 /// VACUUM leaves it.
-pub fn check(store: &impl Store, on_entry: &mut dyn FnMut(Tid)) -> Result<()> {
-    let meta = Meta::read(store)?;
+pub fn check(store: &impl Store, on_entry: &mut dyn FnMut(Tid, u64)) -> Result<()> {
+    let (meta, _) = Meta::read_with_curve(store)?;
     let (layout, reached) = (meta.layout(store), try_collect((0..store.blocks()).map(|_| false))?);
     with_form!(meta.shape, F => {
         Checker::<_, F> { store, meta, layout, reached, slots: Vec::new(), leaves: Vec::new() }.run(on_entry)
@@ -59,7 +59,7 @@ pub fn check(store: &impl Store, on_entry: &mut dyn FnMut(Tid)) -> Result<()> {
 }
 
 impl<S: Store, F: Form> Checker<'_, S, F> {
-    fn run(mut self, on_entry: &mut dyn FnMut(Tid)) -> Result<()> {
+    fn run(mut self, on_entry: &mut dyn FnMut(Tid, u64)) -> Result<()> {
         self.subtree(Link::ROOT, None, on_entry)?;
         for block in (ROOT..).take(self.reached.len() - 1) {
             self.store.check_interrupts();
@@ -89,12 +89,12 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
         &mut self,
         link: Link<F>,
         above: Option<usize>,
-        on_entry: &mut dyn FnMut(Tid),
+        on_entry: &mut dyn FnMut(Tid, u64),
     ) -> Result<Bounds<F>> {
         let (bounds, epoch) = if link.is_leaf() {
             let (entries, list_epoch) =
                 self.look(&link, |page| Ok((page.entries()?, page.header.epoch.get())))?;
-            entries.iter().for_each(|entry| on_entry(entry.position.tid));
+            entries.iter().for_each(|entry| on_entry(entry.position.tid, entry.digest()));
             let bounds = Bounds::of(&entries, self.layout.shape.width());
             trying(|| self.leaves.try_reserve(1))?;
             self.leaves.push(Leaf { link, slot: above, list_epoch, min_y: bounds.ys.low });
@@ -170,20 +170,20 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
     /// The spans in which a list says that no old point has a y up to some bound.
     fn promises(&self, leaf: &Link<F>, list: &LeftList<F>) -> Result<Vec<(Span<F>, u64)>> {
         let mut promises = Vec::new();
-        let mut promise = |frontier: &Frontier, gap: Option<Span<F>>| {
-            let parts = gap.into_iter().flat_map(|gap| frontier.split(gap)).flatten();
-            promises.extend(parts.filter_map(|part| Some((part, frontier.tightest_in(part)?))));
+        let mut promise = |ceiling: &Ceiling, gap: Option<Span<F>>| {
+            let parts = gap.into_iter().flat_map(|gap| ceiling.split(gap)).flatten();
+            promises.extend(parts.filter_map(|part| Some((part, ceiling.tightest_in(part)?))));
         };
-        let mut frontier = Frontier::new(&self.layout.shape, u64::MAX);
+        let mut ceiling = Ceiling::new(&self.layout.shape, u64::MAX);
         let mut rest = Span::points_left_of(leaf.span.low);
         for at in list.copies.iter().map(|copy| copy.position) {
-            let belongs = at.class == Class::Point && frontier.admits(at.x, at.y());
+            let belongs = at.class == Class::Point && ceiling.admits(at.x, at.y());
             require(belongs, leaf.block, "its left list holds a dominated point")?;
-            promise(&frontier, rest.and_then(|rest| rest.beyond(Span::at(at), Direction::Right)));
-            frontier.accept(at.x, at.y());
+            promise(&ceiling, rest.and_then(|rest| rest.beyond(Span::at(at), Direction::Right)));
+            ceiling.accept(at.x, at.y());
             rest = Span::points_left_of(at);
         }
-        promise(&frontier, rest.filter(|_| list.complete));
+        promise(&ceiling, rest.filter(|_| list.complete));
         Ok(promises)
     }
 }

@@ -12,6 +12,8 @@ pub trait Form: Copy + Debug + Ord + 'static {
     type Group: Copy + Debug + Ord + Hash + AsRef<[GroupKey]> + AsMut<[GroupKey]>;
     /// The keys of the ordered columns after x and y.
     type Further: Copy + Debug + Default + AsRef<[u64]> + AsMut<[u64]>;
+    /// The key of x, unless the position always has it.
+    type OwnX: Copy + Debug + Default + AsRef<[u64]> + AsMut<[u64]>;
     /// Bounds on x and on each further column.
     type Ranges: Copy + Debug + Eq + AsRef<[Keys]> + AsMut<[Keys]>;
 
@@ -36,13 +38,14 @@ pub trait Form: Copy + Debug + Ord + 'static {
     }
 }
 
-/// x and y alone.
+/// x and y alone, in the order by x.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pair {}
 
 impl Form for Pair {
     type Group = [GroupKey; 0];
     type Further = [u64; 0];
+    type OwnX = [u64; 0];
     type Ranges = [Keys; 0];
 
     const IS_PAIR: bool = true;
@@ -58,6 +61,7 @@ pub enum General {}
 impl Form for General {
     type Group = [GroupKey; MOST_GROUPS];
     type Further = [u64; MOST_COLUMNS - 2];
+    type OwnX = [u64; 1];
     type Ranges = [Keys; MOST_COLUMNS - 1];
 
     const IS_PAIR: bool = false;

@@ -3,10 +3,11 @@
 //! Callers speak in the keys of [`crate::key`]. Inside, keys are flipped so that the declared
 //! direction is always highest x, and lowest in every other column.
 
+mod ceiling;
 mod check;
+mod curve;
 mod entry;
 mod form;
-mod frontier;
 mod memory_store;
 mod page;
 mod position;
@@ -18,9 +19,10 @@ mod write;
 
 pub use crate::key::group::GroupKey;
 pub use check::check;
-pub use entry::{Values, sort_key, sort_key_words};
+pub use curve::{Curve, Survey};
+pub use entry::{Values, digest, sort_key, sort_key_words};
 pub use memory_store::MemoryStore;
-pub use page::meta::{FORMAT_VERSION, Meta};
+pub use page::meta::{CURVE_FORMAT, FORMAT_VERSION, Meta};
 pub use position::Tid;
 pub use read::computed::{Bounded, Computed};
 pub use read::hit::{Hit, Step};
@@ -28,9 +30,9 @@ pub use read::scan::SkylineScan;
 pub use read::search::{Condition, Part, Search, Term};
 pub use read::walker::Walker;
 pub use shape::{Axis, Keys, MOST_COLUMNS, MOST_GROUPS, Shape};
-pub use stats::{Stats, stats};
+pub use stats::{Stats, generations, stats};
 pub use store::{Block, Error, MOST_PAGES, Patch, Result, Store};
-pub use write::build::build;
+pub use write::build::{build, build_on_curve};
 pub use write::epoch::{finish_epoch, rebuild};
 pub use write::insert::{Inserter, insert};
 pub use write::settings::Settings;

@@ -57,6 +57,7 @@ impl Class {
 pub struct Position<F: Form> {
     pub group: F::Group,
     pub class: Class,
+    /// On a curve, the entry's code.
     pub x: u64,
     /// The complement of y.
     pub not_y: u64,

@@ -66,6 +66,7 @@ pub struct Axis {
 pub struct Shape {
     groups: u8,
     width: u8,
+    is_curve: bool,
     axes: [Axis; MOST_COLUMNS],
 }
 
@@ -76,7 +77,17 @@ impl Shape {
             return None;
         }
         let axes = std::array::from_fn(|column| *ordered.get(column).unwrap_or(&ordered[X]));
-        Some(Self { groups: groups as u8, width: ordered.len() as u8, axes })
+        Some(Self { groups: groups as u8, width: ordered.len() as u8, is_curve: false, axes })
+    }
+
+    /// The same columns, with a group's entries along a curve through all of them, or by x.
+    pub fn with_curve(self, is_curve: bool) -> Self {
+        Self { is_curve, ..self }
+    }
+
+    #[inline]
+    pub fn is_curve(&self) -> bool {
+        self.is_curve
     }
 
     /// How many `diff` columns there are.
@@ -102,7 +113,7 @@ impl Shape {
 
     #[inline]
     pub(super) fn is_pair(&self) -> bool {
-        (self.groups, self.width) == (0, 2)
+        (self.groups, self.width, self.is_curve) == (0, 2, false)
     }
 
     /// Whether the stored keys of a column fall as the caller's rise.

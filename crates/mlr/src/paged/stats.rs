@@ -1,7 +1,10 @@
-//! Counts a tree's pages by reading every header.
+//! Counts a tree's pages and entries by reading every page.
 
+use super::curve;
+use super::form::General;
 use super::page::header::{Header, kind};
-use super::page::link::ROOT;
+use super::page::leaf::LeafPage;
+use super::page::link::{Link, ROOT};
 use super::page::meta::Meta;
 use super::store::{Block, Result, Store};
 
@@ -39,4 +42,23 @@ pub fn stats(store: &impl Store, mut on_free: impl FnMut(Block)) -> Result<Stats
         }
     }
     Ok(stats)
+}
+
+/// The entries of each generation that has any. A tree in the order by x has no generations.
+pub fn generations(store: &impl Store) -> Result<Vec<u64>> {
+    let (layout, mut counts) = (Meta::read(store)?.layout(store), vec![0; 256]);
+    for block in (ROOT..store.blocks()).filter(|_| layout.shape.is_curve()) {
+        store.pause();
+        store.read(block, |page| -> Result<()> {
+            if Header::of(page).kind == kind::LEAF {
+                let span = Header::span::<General>(page, layout.shape.groups());
+                let leaf = LeafPage::new(page, &Link { block, level: Some(0), span }, &layout)?;
+                let codes = (0..leaf.count()).map(|index| leaf.position(index).x);
+                codes.for_each(|code| counts[usize::from(curve::generation(code))] += 1);
+            }
+            Ok(())
+        })?;
+    }
+    counts.retain(|&count| count > 0);
+    Ok(counts)
 }

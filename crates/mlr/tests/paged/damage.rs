@@ -28,7 +28,7 @@ fn poke(store: &MemoryStore, block: Block, offset: usize, bytes: &[u8]) {
 }
 
 fn verdict(store: &MemoryStore) -> String {
-    paged::check(store, &mut |_| {}).expect_err("the damage is found").to_string()
+    paged::check(store, &mut |_, _| {}).expect_err("the damage is found").to_string()
 }
 
 fn wrong_answers(table: &mut Table) -> usize {
@@ -135,13 +135,14 @@ fn random_damage_never_panics_or_loops() {
         let query = Query::random(&mut table.rng, table.shape, &table.rows);
         let (store, settings) = (&table.store, table.settings);
         let outcomes = [
-            paged::check(store, &mut |_| {}),
+            paged::check(store, &mut |_, _| {}),
             query.run(store, &table.rows).map(drop),
             new.iter()
                 .try_for_each(|(tid, row)| paged::insert(store, settings, row.values(), *tid)),
             paged::vacuum(store, settings, &mut |tid| tid % 2 == 0).map(drop),
             paged::rebuild(store, settings),
             paged::stats(store, |_| {}).map(drop),
+            paged::generations(store).map(drop),
         ];
         refused += usize::from(outcomes.iter().any(Result::is_err));
     }

@@ -1,7 +1,8 @@
 //! Pages that earlier releases wrote. The files are never regenerated: every release must read them.
 //!
 //! Each holds `rows`, of which the last fifth were inserted after the build, on either side of the
-//! start of a sweep that is half done. One entry is marked dead.
+//! start of a sweep that is half done. One entry is marked dead. A curve was built on only 200, so its
+//! entries are of two generations.
 
 use mlr::key::{Domain, Goal};
 use mlr::paged::{self, *};
@@ -39,13 +40,14 @@ struct Fixture {
 
 fn read_and_go_on(fixture: Fixture, bytes: &[u8]) {
     let Fixture { format, groups, width, page_size, count, height } = fixture;
-    let shape = Shape::new(groups, &AXES[..width]).unwrap();
+    let shape = Shape::new(groups, &AXES[..width]).unwrap().with_curve(format == 3);
     let mut table = Table::new(page_size, shape, Settings::default(), Data::Diagonal, 1);
     table.store = MemoryStore::from_bytes(page_size, bytes);
     table.rows = rows(&shape, count);
     let Stats { meta, entries, .. } = table.stats();
     assert_eq!((meta.format, meta.shape, meta.epoch, entries), (format, shape, 2, count));
     assert_eq!(table.stats().height, height);
+    assert_eq!(paged::generations(&table.store).unwrap().len(), if format == 3 { 2 } else { 0 });
     assert!(meta.sweep.is_some_and(|sweep| (1..count).contains(&sweep.entries)));
 
     let unmarked = Query::of_terms(shape, &[]).run(&table.store, &table.rows).unwrap();
@@ -102,4 +104,16 @@ fn version_2_with_groups_in_postgresql_pages() {
 fn version_2_with_groups_and_several_levels() {
     let fixture = Fixture { page_size: 1200, count: 500, height: 4, ..GROUPED };
     read_and_go_on(fixture, include_bytes!("../fixtures/version-2-grouped-1200.pages"));
+}
+
+#[test]
+fn version_3_in_postgresql_pages() {
+    let fixture = Fixture { format: 3, ..GROUPED };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-3-curve-8168.pages"));
+}
+
+#[test]
+fn version_3_with_several_levels() {
+    let fixture = Fixture { format: 3, page_size: 1200, count: 500, height: 4, ..GROUPED };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-3-curve-1200.pages"));
 }

@@ -1,6 +1,7 @@
 //! The paged tree on the in-memory store, against brute force. Every test is seeded.
 
 mod crashes;
+mod curve;
 mod damage;
 mod format;
 mod growth;

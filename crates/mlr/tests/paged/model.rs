@@ -93,7 +93,9 @@ pub fn shape_of(groups: usize, domains: &[Domain]) -> Shape {
 /// Pages with room for six or seven slots.
 pub fn tiny_pages(shape: &Shape) -> usize {
     let (groups, width) = (shape.groups(), shape.width());
-    if (groups, width) == (0, 2) {
+    if shape.is_curve() {
+        (80 + 32 * groups + 7 * (36 + 16 * (groups + width))).max(600)
+    } else if (groups, width) == (0, 2) {
         TINY
     } else {
         80 + 32 * groups + 7 * (52 + 16 * (groups + width))
@@ -106,14 +108,25 @@ pub fn build(store: &MemoryStore, shape: (Shape, u32), settings: Settings, rows:
         sort_key(&shape.0, row.values(), tid, &mut key);
         key
     };
-    let mut keys = rows.iter().map(key).collect::<BTreeSet<_>>().into_iter();
-    paged::build(store, shape, settings, &mut |words| {
-        keys.next().map(|key| words.copy_from_slice(&key)).is_some()
+    let mut keys: Vec<_> = rows.iter().map(key).collect();
+    let curve = shape.0.is_curve().then(|| {
+        let mut survey = Survey::new(shape.0);
+        keys.iter().for_each(|key| survey.add(key));
+        survey.curve(store.page_size())
     });
+    curve.inspect(|curve| keys.iter_mut().for_each(|key| curve.place(key)));
+    keys.sort_unstable();
+    let mut keys = keys.into_iter();
+    let mut next = |words: &mut [u64]| keys.next().map(|key| words.copy_from_slice(&key)).is_some();
+    match curve {
+        Some(curve) => paged::build_on_curve(store, &curve, settings, &mut next),
+        None => paged::build(store, shape, settings, &mut next),
+    }
 }
 
 impl Table {
-    /// Everything but the size follows from the seed. Two in five are pairs, of either format.
+    /// Everything but the size follows from the seed. A third are curves. Two in five of the others
+    /// are pairs, of either format.
     pub fn random(seed: u64, rows: usize) -> Self {
         let mut rng = Rng::with_seed(seed);
         let (groups, width) = match seed % 5 {
@@ -124,6 +137,7 @@ impl Table {
         let domains = [Domain::Narrow, Domain::Wide, Domain::Gapped];
         let axis = |_| Axis { domain: domains[rng.usize(..3)], goal: goal(&mut rng) };
         let shape = Shape::new(groups, &(0..width).map(axis).collect::<Vec<_>>()).unwrap();
+        let shape = shape.with_curve(seed % 3 == 2);
         let settings = Settings {
             fillfactor: [10, 65, 65, 100][rng.usize(..4)],
             method: if rng.bool() { Method::Binary } else { Method::Interpolation },
@@ -134,7 +148,7 @@ impl Table {
         let groupings =
             [Grouping::One, Grouping::Few, Grouping::Tiny, Grouping::Skewed, Grouping::Daily(70)];
         table.grouping = groupings[rng.usize(..groupings.len())];
-        table.format = if seed.is_multiple_of(5) { 1 } else { FORMAT_VERSION };
+        table.format = if seed.is_multiple_of(5) && !shape.is_curve() { 1 } else { table.format };
         table.nulls = rng.bool();
         table.build(rows);
         table
@@ -142,8 +156,8 @@ impl Table {
 
     pub fn new(page_size: usize, shape: Shape, settings: Settings, data: Data, seed: u64) -> Self {
         let (store, rng) = (MemoryStore::new(page_size), Rng::with_seed(!seed));
-        let (rows, spare, format, grouping) =
-            (Rows::new(), Vec::new(), FORMAT_VERSION, Grouping::One);
+        let format = if shape.is_curve() { CURVE_FORMAT } else { FORMAT_VERSION };
+        let (rows, spare, grouping) = (Rows::new(), Vec::new(), Grouping::One);
         Self {
             store,
             shape,
@@ -256,7 +270,7 @@ impl Table {
 /// Runs the checker, and returns the TIDs of all entries in order.
 pub fn entries(store: &impl Store) -> Vec<Tid> {
     let mut tids = Vec::new();
-    paged::check(store, &mut |tid| tids.push(tid)).unwrap();
+    paged::check(store, &mut |tid, _| tids.push(tid)).unwrap();
     tids.sort_unstable();
     tids
 }

@@ -209,6 +209,7 @@ impl Query {
                 && self.shape.axes()[term.column].domain != Domain::Gapped
         };
         (terms.len(), *layers) == (2, 1)
+            && !self.shape.is_curve()
             && terms.iter().all(is_plain)
             && conditions[2..].iter().all(|&condition| condition == Condition::ANY)
             && groups.iter().all(|keys| keys.as_ref().is_some_and(|keys| keys.len() == 1))

@@ -53,17 +53,21 @@ fn a_plain_scan_gives_all_and_only_the_matches() {
 }
 
 #[test]
-fn the_entry_of_a_row_is_found_only_with_all_its_values() {
+fn the_checker_gives_a_digest_of_all_of_each_rows_values() {
     for seed in 0..35 {
         let mut table = Table::random(seed, 100);
         table.insert(100);
-        let walker = Walker::open(&table.store, table.settings.method, true).unwrap();
-        for (&tid, row) in &table.rows {
-            let mut other = row.clone();
-            let key = &mut other.keys[table.rng.usize(..table.shape.width())];
-            *key = key.is_none().then_some(0);
-            let has = |row: &Row, tid| walker.contains(&table.store, row.values(), tid).unwrap();
-            assert!(has(row, tid) && !has(row, tid + (1 << 40)) && !has(&other, tid));
+        let mut digests = std::collections::HashMap::new();
+        paged::check(&table.store, &mut |tid, digest| _ = digests.insert(tid, digest)).unwrap();
+        for (tid, row) in &table.rows {
+            let mut others = [row.clone(), row.clone(), row.clone()];
+            let column = table.rng.usize(..table.shape.width());
+            others[0].keys[column] = row.keys[column].is_none().then_some(0);
+            others[1].keys[column] = Some(row.keys[column].map_or(0, |key| key ^ 2));
+            others[2].groups.iter_mut().take(1).for_each(|key| *key = GroupKey::of_integer(-5));
+            let has = |row: &Row| digests[tid] == digest(&table.shape, row.values());
+            assert_eq!(others.each_ref().map(has), [false, false, row.groups.is_empty()]);
+            assert!(has(row));
         }
     }
 }

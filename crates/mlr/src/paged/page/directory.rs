@@ -49,7 +49,7 @@ impl Offsets {
     pub fn new(layout: &Layout, unused: usize) -> Self {
         let (first, capacity) = (layout.header_size, layout.slot_capacity);
         let stride = capacity * size_of::<U64>();
-        let rest = first + KEY_ARRAYS * stride;
+        let rest = first + if layout.has_lists { KEY_ARRAYS } else { LATE } * stride;
         let live = rest + capacity * size_of::<Rest>();
         let groups = live + usize::from(layout.has_live) * stride;
         Self {
@@ -94,8 +94,11 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         let fits = count > 0 && unused + count <= layout.slot_capacity;
         require(fits, link.block, "its counts do not fit the page")?;
         let offsets = Offsets::new(layout, unused);
+        // Without late minima, `min_y` stands in.
+        let stored =
+            |number| if number < LATE || F::IS_PAIR || layout.has_lists { number } else { MIN_Y };
         let keys: [&[U64]; KEY_ARRAYS] =
-            std::array::from_fn(|number| array(page, offsets.keys(number), count));
+            std::array::from_fn(|number| array(page, offsets.keys(stored(number)), count));
         let (groups, boxes): (&[U128], &[u8]) = if F::IS_PAIR {
             (&[], &[])
         } else {
@@ -252,7 +255,7 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         let (offsets, own_epoch) =
             (Offsets::new(self.layout, self.header.front.into()), self.header.epoch.get());
         let mut old = self.bounds(slot);
-        if epoch > own_epoch {
+        if epoch > own_epoch && self.layout.has_lists {
             let none = vec![0xFF; self.count() * size_of::<U64>()];
             for stale in [epoch, !epoch].into_iter().take((epoch - own_epoch).min(2) as usize) {
                 patch.put(offsets.keys(late_array(stale)), &none);
@@ -269,7 +272,9 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         let at = slot * size_of::<U64>();
         put(offsets.keys(MIN_Y) + at, old.ys.low, new.ys.low);
         put(offsets.keys(MAX_Y) + at, old.ys.high, new.ys.high);
-        put(offsets.keys(late_array(epoch.max(own_epoch))) + at, old.late[0], new.late[0]);
+        if self.layout.has_lists {
+            put(offsets.keys(late_array(epoch.max(own_epoch))) + at, old.late[0], new.late[0]);
+        }
         if self.layout.has_live {
             put(offsets.live + at, old.live_y, new.live_y);
         }

@@ -1,5 +1,7 @@
 //! Where the parts of pages are, for one shape, format and page size.
 
+use std::ops::RangeInclusive;
+
 use super::header::{HEADER_SIZE, RECORD_SIZE, ROW_SIZE};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
@@ -9,14 +11,17 @@ use crate::paged::shape::{MOST_COLUMNS, Shape, X, Y};
 pub const GROUP_KEY_SIZE: usize = 16;
 /// An entry names its group in one byte.
 const MOST_LEAF_GROUPS: usize = 256;
-/// The fence, the child, the two ends of y and the two late minima.
-const LEAST_SLOT_SIZE: usize = RECORD_SIZE + 4 + 4 * 8;
+/// The fence, the child and the two ends of y.
+const LEAST_SLOT_SIZE: usize = RECORD_SIZE + 4 + 2 * 8;
+pub const CODE_SIZE: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub shape: Shape,
     /// Whether slots have a live minimum, as they do from format 2 on.
     pub has_live: bool,
+    /// Whether leaves have left lists, and slots the late minima that go with them. A curve has neither.
+    pub has_lists: bool,
     /// The bytes of one group's keys.
     pub group_size: usize,
     /// With the groups of the fences.
@@ -26,7 +31,8 @@ pub struct Layout {
     pub copy_size: usize,
     /// The bytes of an entry, over all of a leaf's arrays.
     pub entry_size: usize,
-    /// The bytes of an entry's keys, and for each column those of the keys stored before it.
+    /// The bytes of an entry's keys, of which a curve's code is the last, and for each column those
+    /// of the keys stored before it.
     pub keys_size: usize,
     pub keys_before: [u8; MOST_COLUMNS],
     /// Where a leaf's arrays begin, and the bytes that they and its groups may take.
@@ -56,7 +62,13 @@ impl Layout {
         let group_size = shape.groups() * GROUP_KEY_SIZE;
         let header_size = HEADER_SIZE + is_general * (2 + 2 * group_size);
         let copy_size = RECORD_SIZE + keys_size - size(X) - size(Y) + is_general;
-        let list_capacity = ((page_size / 128).min(32) * RECORD_SIZE / copy_size).max(2);
+        let has_lists = !shape.is_curve();
+        let list_capacity = if has_lists {
+            ((page_size / 128).min(32) * RECORD_SIZE / copy_size).max(2)
+        } else {
+            0
+        };
+        keys_size += usize::from(shape.is_curve()) * CODE_SIZE;
         let entries_offset = header_size + list_capacity * copy_size;
         let entry_size = keys_size + ROW_SIZE + is_general + usize::from(group_size > 0);
         let room = match page_size - entries_offset {
@@ -64,10 +76,12 @@ impl Layout {
             room => room.min(MOST_LEAF_GROUPS * (entry_size + group_size)),
         };
         let box_size = is_general * (16 * (shape.width() - 1) + 1);
-        let slot_size = LEAST_SLOT_SIZE + 8 * usize::from(has_live) + group_size + box_size;
+        let minima = usize::from(has_live) + 2 * usize::from(has_lists);
+        let slot_size = LEAST_SLOT_SIZE + 8 * minima + group_size + box_size;
         Self {
             shape,
             has_live,
+            has_lists,
             group_size,
             header_size,
             list_capacity,
@@ -104,6 +118,17 @@ impl Layout {
     pub fn target_load(&self, fillfactor: u8) -> usize {
         let entries = self.room / self.entry_size * usize::from(fillfactor) / 100;
         (entries * self.entry_size).max(2 * self.heaviest()).min(self.room)
+    }
+
+    /// The loads that a build gives a leaf, and that a rebuild leaves it with. A curve needs the scope
+    /// to part its leaves at round codes.
+    pub fn fair_loads(&self, fillfactor: u8) -> RangeInclusive<usize> {
+        let target = self.target_load(fillfactor);
+        let (less, more) = match self.shape.is_curve() {
+            true => (target * 2 / 5, target * 9 / 20),
+            false => (target / 8, target / self.entry_size / 20 * self.entry_size),
+        };
+        target - less..=(target + more).min(self.room)
     }
 
     /// How many entries a leaf written with these gets arrays for. The rest of its room is for

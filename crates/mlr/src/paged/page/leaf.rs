@@ -9,7 +9,7 @@ use zerocopy::little_endian::{U16, U128};
 use super::directory::partition_point;
 use super::header::{GROUP_COUNT_OFFSET, Header, ROW_SIZE, Row, array, read_group, stored_group};
 use super::kernel::{Column, LANES, byte_mask};
-use super::layout::{Layout, key_size};
+use super::layout::{CODE_SIZE, Layout, key_size};
 use super::link::Link;
 use crate::key::Domain;
 use crate::paged::entry::Entry;
@@ -34,6 +34,12 @@ impl Offsets<'_> {
     #[inline]
     pub fn keys(self, column: usize) -> usize {
         self.after(self.layout.keys_before[column].into())
+    }
+
+    /// Only on a curve.
+    #[inline]
+    pub fn codes(self) -> usize {
+        self.after(self.layout.keys_size - CODE_SIZE)
     }
 
     #[inline]
@@ -74,6 +80,7 @@ pub struct LeafPage<'a, F: Form> {
     pub(super) block: Block,
     pub(super) layout: &'a Layout,
     offsets: Offsets<'a>,
+    /// That of the positions, so on a curve the codes.
     x: Column<'a>,
     y: Column<'a>,
     rows: &'a [Row],
@@ -107,7 +114,10 @@ impl<'a, F: Form> LeafPage<'a, F> {
             && (F::IS_PAIR || group_count <= layout.group_capacity(capacity));
         require(fits, link.block, "its counts do not fit the page")?;
         let offsets = Offsets { layout, capacity };
-        let [x, y] = [X, Y].map(|column| column_at(page, offsets, column, count));
+        let [mut x, y] = [X, Y].map(|column| column_at(page, offsets, column, count));
+        if !F::IS_PAIR && layout.shape.is_curve() {
+            x = Column::Wide(array(page, offsets.codes(), count));
+        }
         let (span, block, rows) = (link.span, link.block, array(page, offsets.rows(), count));
         Ok(Self { header, span, page, block, layout, offsets, x, y, rows, sorted, group_count })
     }
@@ -161,7 +171,7 @@ impl<'a, F: Form> LeafPage<'a, F> {
     }
 
     #[inline]
-    fn position(&self, index: usize) -> Position<F> {
+    pub fn position(&self, index: usize) -> Position<F> {
         let group = match self.group_count {
             _ if F::IS_PAIR => F::FIRST_GROUP,
             0 => F::FIRST_GROUP,
@@ -193,6 +203,7 @@ impl<'a, F: Form> LeafPage<'a, F> {
         }
         Entry {
             position: self.position(index),
+            x: Entry::<F>::own_x(if F::IS_PAIR { 0 } else { self.column(X).get(index) }),
             further,
             nulls: self.nulls(index),
             dead: self.is_dead(index),
@@ -346,6 +357,9 @@ impl<'a, F: Form> LeafPage<'a, F> {
         for column in 0..shape.width() {
             let size = key_size(shape.domain(column));
             put(offsets.keys(column) + count * size, &entry.key(column).to_le_bytes()[..size]);
+        }
+        if !F::IS_PAIR && shape.is_curve() {
+            put(offsets.codes() + count * CODE_SIZE, &entry.position.x.to_le_bytes());
         }
         put(offsets.rows() + count * ROW_SIZE, Row::new(&entry.position, false).as_bytes());
         if !F::IS_PAIR {

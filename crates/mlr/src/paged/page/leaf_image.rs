@@ -3,7 +3,7 @@
 use zerocopy::little_endian::{U32, U64};
 
 use super::header::{GROUP_COUNT_OFFSET, Header, ROW_SIZE, Row, fill, kind, stored_group};
-use super::layout::{Layout, key_size};
+use super::layout::{CODE_SIZE, Layout, key_size};
 use super::leaf::Offsets;
 use super::list::{LeftList, paint_list};
 use crate::key::Domain;
@@ -38,6 +38,9 @@ impl<F: Form> LeafImage<'_, F> {
                 _ => fill(page, offset, keys.map(U64::new)),
             }
         }
+        if shape.is_curve() {
+            fill(page, offsets.codes(), entries.iter().map(|at| U64::new(at.position.x)));
+        }
         fill(page, offsets.rows(), entries.iter().map(|at| Row::new(&at.position, at.dead)));
         if !F::IS_PAIR {
             fill(page, offsets.nulls(), entries.iter().map(|entry| entry.nulls));
@@ -63,7 +66,10 @@ pub fn pad(page: &mut [u8], layout: &Layout) {
     let (offsets, count) = (Offsets { layout, capacity }, usize::from(header.count));
     let keys =
         (0..layout.shape.width()).map(|at| (offsets.keys(at), key_size(layout.shape.domain(at))));
-    for (offset, size) in keys.chain([(offsets.rows(), ROW_SIZE)]).filter(|_| count > 0) {
+    let codes = layout.shape.is_curve().then(|| (offsets.codes(), CODE_SIZE));
+    for (offset, size) in
+        keys.chain(codes).chain([(offsets.rows(), ROW_SIZE)]).filter(|_| count > 0)
+    {
         let last = offset + (count - 1) * size;
         (count..capacity)
             .for_each(|place| page.copy_within(last..last + size, offset + place * size));

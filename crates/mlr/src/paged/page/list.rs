@@ -42,8 +42,10 @@ impl<F: Form> LeafPage<'_, F> {
             (bytes, rest) = rest.split_at(key_size(layout.shape.domain(column)));
             *key = bytes.iter().rfold(0, |key, &byte| key << 8 | u64::from(byte));
         }
+        let position = record.position(self.span.low.group);
         Entry {
-            position: record.position(self.span.low.group),
+            position,
+            x: Entry::<F>::own_x(position.x),
             further,
             nulls: rest.first().map_or(0, |nulls| *nulls),
             dead: record.row.is_dead(),

@@ -3,14 +3,17 @@
 use super::layout::Layout;
 use crate::key::group::GroupKey;
 use crate::key::{Domain, Goal};
+use crate::paged::curve::Curve;
 use crate::paged::form::{Form, General};
 use crate::paged::position::{Class, Position};
 use crate::paged::shape::{Axis, MOST_COLUMNS, Shape};
 use crate::paged::store::{Block, Error, Result, Store, require};
 
 pub const META: Block = 0;
-/// The format of new trees. Every earlier one is read and written too.
+/// The format of new trees in the order by x. The earlier one is read and written too.
 pub const FORMAT_VERSION: u32 = 2;
+/// The format of trees in the curve layout, and the latest.
+pub const CURVE_FORMAT: u32 = 3;
 /// The fault of a tree that is given other columns than its own.
 pub const OTHER_COLUMNS: Error =
     Error::Damage { block: META, fault: "its columns are not those of the catalog" };
@@ -69,6 +72,16 @@ impl Meta {
         store.read(META, Self::decode)
     }
 
+    /// Also the curve for new entries, if the tree has one.
+    #[inline]
+    pub(in crate::paged) fn read_with_curve(store: &impl Store) -> Result<(Self, Option<Curve>)> {
+        require(store.has(META), META, "the file is empty")?;
+        store.read(META, |page| {
+            let meta = Self::decode(page)?;
+            Ok((meta, meta.shape.is_curve().then(|| Curve::decode(meta.shape, page)).transpose()?))
+        })
+    }
+
     #[inline]
     pub(in crate::paged) fn layout(&self, store: &impl Store) -> Layout {
         Layout::new(self.shape, self.format, store.page_size())
@@ -118,7 +131,7 @@ impl Meta {
         let mut rest = Rest(page);
         require(rest.take() == Some(MAGIC), META, "the magic number is wrong")?;
         match rest.take().map_or(0, u32::from_le_bytes) {
-            format @ 1..=FORMAT_VERSION => Self::decode_body(format, rest)
+            format @ 1..=CURVE_FORMAT => Self::decode_body(format, rest)
                 .ok_or(Error::Damage { block: META, fault: "the metapage cannot be decoded" }),
             format => Err(Error::UnknownVersion(format)),
         }
@@ -131,7 +144,7 @@ impl Meta {
         for axis in axes.get_mut(..width)? {
             *axis = Axis { domain: *DOMAINS.get(rest.small()?)?, goal: *GOALS.get(rest.small()?)? };
         }
-        let shape = Shape::new(groups, &axes[..width])?;
+        let shape = Shape::new(groups, &axes[..width])?.with_curve(format == CURVE_FORMAT);
         let (epoch, baseline, updates) = (rest.number()?, rest.number()?, rest.number()?);
         let sweep = match rest.take()? {
             [0] => None,
@@ -171,8 +184,8 @@ mod tests {
         assert_eq!(meta.encode(), bytes);
         assert_eq!(Meta::decode(&bytes), Ok(meta));
 
-        bytes[4] = 3;
-        assert_eq!(Meta::decode(&bytes), Err(Error::UnknownVersion(3)));
+        bytes[4] = 4;
+        assert_eq!(Meta::decode(&bytes), Err(Error::UnknownVersion(4)));
         bytes[0] = 0;
         assert!(matches!(Meta::decode(&bytes), Err(Error::Damage { block: 0, .. })));
     }
@@ -182,5 +195,6 @@ mod tests {
         assert_bytes(1, Shape::new(0, &[X, Y]).unwrap(), &[1, 2, 1, 1, 0], &[]);
         let shape = Shape::new(1, &[X, Y, Y]).unwrap();
         assert_bytes(2, shape, &[2, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
+        assert_bytes(3, shape.with_curve(true), &[3, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
     }
 }

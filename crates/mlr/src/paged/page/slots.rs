@@ -164,8 +164,10 @@ impl<F: Form> Directory<F> {
         keys(offsets.keys(FENCE_X), |slot| slot.low.x);
         keys(offsets.keys(MIN_Y), |slot| slot.bounds.ys.low);
         keys(offsets.keys(MAX_Y), |slot| slot.bounds.ys.high);
-        keys(offsets.keys(late_array(self.epoch)), |slot| slot.bounds.late[0]);
-        keys(offsets.keys(late_array(!self.epoch)), |slot| slot.bounds.late[1]);
+        if layout.has_lists {
+            keys(offsets.keys(late_array(self.epoch)), |slot| slot.bounds.late[0]);
+            keys(offsets.keys(late_array(!self.epoch)), |slot| slot.bounds.late[1]);
+        }
         if layout.has_live {
             keys(offsets.live, |slot| slot.bounds.live_y);
         }

@@ -5,7 +5,7 @@ use crate::paged::form::Form;
 use crate::paged::page::header::Row;
 use crate::paged::page::link::Origin;
 use crate::paged::position::{Class, Tid};
-use crate::paged::shape::MOST_COLUMNS;
+use crate::paged::shape::{MOST_COLUMNS, X};
 use crate::paged::store::Store;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +30,7 @@ pub struct Hit {
 impl Hit {
     #[inline]
     pub(super) fn new<F: Form>(entry: &Entry<F>, origin: Origin) -> Self {
-        let mut keys = [entry.position.x, entry.position.y(), 0, 0, 0, 0, 0, 0];
+        let mut keys = [entry.key(X), entry.position.y(), 0, 0, 0, 0, 0, 0];
         keys[2..][..entry.further.as_ref().len()].copy_from_slice(entry.further.as_ref());
         let Entry { nulls, flags_offset, .. } = *entry;
         Self { tid: entry.position.tid, keys, nulls, flags_offset, origin }

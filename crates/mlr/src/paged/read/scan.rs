@@ -2,30 +2,18 @@
 
 use super::boxes::BoxWalk;
 use super::computed::Computed;
-use super::descent::{self, Descent};
 use super::hit::{Hit, Step};
 use super::search::Search;
 use super::staircase::StaircaseWalk;
 use super::walker::Walker;
 use crate::dominance::{Frontier, Wanted};
-use crate::paged::entry::{Entry, Values};
-use crate::paged::form::{Form, General, Pair, with_form};
-use crate::paged::page::leaf::LeafPage;
+use crate::paged::form::{General, Pair, with_form};
 use crate::paged::page::meta::OTHER_COLUMNS;
-use crate::paged::position::{Direction, Span, Tid};
+use crate::paged::position::Tid;
 use crate::paged::shape::{Shape, X, Y};
 use crate::paged::store::{Result, Store};
 
 impl Walker {
-    /// Whether the tree has the entry of this very row.
-    pub fn contains(&self, store: &impl Store, values: Values<'_>, tid: Tid) -> Result<bool> {
-        let shape = &self.layout.shape;
-        if !values.fit(shape) {
-            return Err(OTHER_COLUMNS);
-        }
-        with_form!(shape, F => self.has_entry(store, &Entry::<F>::new(shape, values, tid)))
-    }
-
     /// How many leaves may hold an entry that meets a search's conditions on the tree's own columns.
     /// It reads only directories.
     pub fn leaves(&self, store: &impl Store, search: &Search) -> Result<u64> {
@@ -36,23 +24,6 @@ impl Walker {
             return Err(OTHER_COLUMNS);
         }
         with_form!(shape, F => BoxWalk::<F>::new(*self, &search, Vec::new())?.count_leaves(store))
-    }
-
-    fn has_entry<F: Form>(&self, store: &impl Store, wanted: &Entry<F>) -> Result<bool> {
-        let (mut descent, span) = (Descent::new(*self), Span::at(wanted.position));
-        let is_same = |entry: Entry<F>| {
-            (entry.nulls, entry.further.as_ref()) == (wanted.nulls, wanted.further.as_ref())
-        };
-        let search = |page: LeafPage<'_, F>| {
-            let mut places = page.sorted_in(&span).chain(page.sorted()..page.count());
-            Ok(places.any(|index| page.is_in(index, &span) && is_same(page.entry(index))))
-        };
-        while let Some(leaf) = descent.find(store, span, Direction::Right, descent::Wanted::Any)? {
-            if let Some((is_there, _)) = descent.visit(store, &leaf, search)? {
-                return Ok(is_there);
-            }
-        }
-        Ok(false)
     }
 }
 

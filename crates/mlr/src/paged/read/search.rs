@@ -92,14 +92,15 @@ impl Search {
         keys.first().copied().filter(|key| keys.iter().all(|other| other == key))
     }
 
-    /// Whether it is the paper's query: one layer of x and y in one group. Its candidates then come
+    /// Whether it is the paper's query: one layer of x and y in one group that is ordered by x. Its candidates then come
     /// from the best x to the worst. Where keys are exact, those that are accepted are the skyline and
     /// no more. This is the one place that decides so.
-    pub fn is_staircase(&self, _walker: &Walker) -> bool {
+    pub fn is_staircase(&self, walker: &Walker) -> bool {
         let is_term = |column: usize| {
             self.term(column).is_some_and(|it| it.nulls.is_none() || !self.conditions[column].null)
         };
         (self.terms.len(), self.layers) == (2, 1)
+            && !walker.shape().is_curve()
             && is_term(X)
             && is_term(Y)
             && self.conditions[Y + 1..].iter().all(|&condition| condition == Condition::ANY)

@@ -1,19 +1,23 @@
 //! Builds a tree from sorted entries in one pass, in bounded memory.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 
+use super::cut;
 use super::left_list::ListMaker;
+use super::reshape::SPARE_SLOTS;
 use super::settings::Settings;
+use crate::paged::ceiling::Ceiling;
+use crate::paged::curve::{self, Curve};
 use crate::paged::entry::{Entry, sort_key_words};
 use crate::paged::form::{Form, with_form};
-use crate::paged::frontier::Frontier;
 use crate::paged::page::bounds::{Bounds, NOT_LATE};
 use crate::paged::page::header::Header;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf_image::{LeafImage, pad};
 use crate::paged::page::link::{Origin, ROOT};
 use crate::paged::page::list::LeftList;
-use crate::paged::page::meta::{FORMAT_VERSION, META, Meta};
+use crate::paged::page::meta::{CURVE_FORMAT, FORMAT_VERSION, META, Meta};
 use crate::paged::page::slots::{Directory, Slot};
 use crate::paged::position::{Class, Position, Span};
 use crate::paged::shape::Shape;
@@ -32,7 +36,35 @@ pub fn build(
     settings: Settings,
     next: &mut dyn FnMut(&mut [u64]) -> bool,
 ) {
-    assert!(format == FORMAT_VERSION || (format == 1 && shape.is_pair()));
+    assert!((format == FORMAT_VERSION && !shape.is_curve()) || (format == 1 && shape.is_pair()));
+    load(store, (shape, format), settings, next);
+}
+
+/// [`build`], for sort keys that `curve` has placed.
+pub fn build_on_curve(
+    store: &impl Store,
+    curve: &Curve,
+    settings: Settings,
+    next: &mut dyn FnMut(&mut [u64]) -> bool,
+) {
+    assert!(curve.shape().is_curve());
+    load(store, (curve.shape(), CURVE_FORMAT), settings, next);
+    write_meta(store, curve::OFFSET, &curve.encode());
+}
+
+fn write_meta(store: &impl Store, offset: usize, bytes: &[u8]) {
+    store.write(&[META], &mut |pages| {
+        pages[0][offset..][..bytes.len()].copy_from_slice(bytes);
+        true
+    });
+}
+
+fn load(
+    store: &impl Store,
+    (shape, format): (Shape, u32),
+    settings: Settings,
+    next: &mut dyn FnMut(&mut [u64]) -> bool,
+) {
     assert_eq!([store.extend(), store.extend()], [META, ROOT]);
     let layout = Layout::new(shape, format, store.page_size());
     let (mut words, mut baseline) = (vec![0; sort_key_words(&shape)], 0);
@@ -42,20 +74,18 @@ pub fn build(
             builder.push(Entry::from_sort_key(&shape, &words));
             baseline += 1;
         }
-        builder.write_leaf(Position::LAST);
+        builder.finish();
     });
-    let meta =
-        Meta { format, shape, epoch: FIRST_EPOCH, baseline, updates: 0, sweep: None }.encode();
-    store.write(&[META], &mut |pages| {
-        pages[0][..meta.len()].copy_from_slice(&meta);
-        true
-    });
+    let meta = Meta { format, shape, epoch: FIRST_EPOCH, baseline, updates: 0, sweep: None };
+    write_meta(store, 0, &meta.encode());
 }
 
 struct Builder<'a, S, F: Form> {
     store: &'a S,
     layout: Layout,
     target: usize,
+    /// Those that a leaf may end with.
+    loads: RangeInclusive<usize>,
     /// The leaf being filled.
     low: Position<F>,
     list: LeftList<F>,
@@ -70,10 +100,16 @@ struct Builder<'a, S, F: Form> {
 
 impl<'a, S: Store, F: Form> Builder<'a, S, F> {
     fn new(store: &'a S, layout: Layout, settings: Settings) -> Self {
+        let target = layout.target_load(settings.fillfactor);
         Self {
             store,
             layout,
-            target: layout.target_load(settings.fillfactor),
+            target,
+            loads: if layout.shape.is_curve() {
+                layout.fair_loads(settings.fillfactor)
+            } else {
+                target..=target
+            },
             low: Position::FIRST,
             list: LeftList { copies: Vec::new(), complete: true, epoch: FIRST_EPOCH },
             entries: Vec::new(),
@@ -91,22 +127,25 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
             self.staircase.clear();
             self.staircase_is_whole = true;
         }
-        if let Some(last) = self.entries.last().filter(|_| self.load > self.target) {
-            let fence = Position::fence_between(last.position, entry.position);
-            self.write_leaf(fence.previous().expect("an entry lies below the fence"));
+        self.entries.push(entry);
+        while self.load > *self.loads.end() {
+            let count =
+                cut::of_entries(&self.layout, &self.entries, self.target, self.loads.clone());
+            let count = count.unwrap_or(self.entries.len() - 1);
+            let fence = cut::fence(&self.layout, &self.entries[count - 1], &self.entries[count]);
+            self.write_leaf(count, fence.previous().expect("an entry lies below the fence"));
             let maker = ListMaker::new(&self.layout, fence).run(self.staircase.iter().rev());
             self.list = maker.finish(self.staircase_is_whole, FIRST_EPOCH);
-            (self.low, self.load) = (fence, self.layout.heaviest());
+            (self.low, self.load) = (fence, self.layout.load(&self.entries));
         }
-        self.entries.push(entry);
-        if entry.position.class == Class::Point {
+        if entry.position.class == Class::Point && self.layout.has_lists {
             self.climb(entry);
         }
     }
 
     #[inline]
     fn climb(&mut self, entry: Entry<F>) {
-        let mut shadow = Frontier::new(&self.layout.shape, u64::MAX);
+        let mut shadow = Ceiling::new(&self.layout.shape, u64::MAX);
         shadow.accept(entry.position.x, entry.position.y());
         let is_dominated = |step: &Entry<F>| !shadow.admits(step.position.x, step.position.y());
         while self.staircase.back().is_some_and(is_dominated) {
@@ -127,41 +166,69 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
         });
     }
 
-    fn write_leaf(&mut self, high: Position<F>) {
+    /// Writes the first so many entries.
+    fn write_leaf(&mut self, count: usize, high: Position<F>) {
         self.store.check_interrupts();
         let (child, span) = (self.store.extend(), Span { low: self.low, high });
-        let leaf = LeafImage { span, entries: &self.entries, list: &self.list };
+        let leaf = LeafImage { span, entries: &self.entries[..count], list: &self.list };
         self.write(child, |page, layout| {
             leaf.paint(page, layout);
             pad(page, layout);
         });
-        let bounds = Bounds::of(&self.entries, self.layout.shape.width());
-        self.add_slot(0, Slot { low: self.low, child, bounds }, high);
-        self.entries.clear();
+        let bounds = Bounds::of(leaf.entries, self.layout.shape.width());
+        self.add_slot(0, Slot { low: self.low, child, bounds });
+        self.entries.drain(..count);
     }
 
-    /// Adds a slot, whose child ends at `high`, and writes the directory if that completes it.
-    fn add_slot(&mut self, depth: usize, slot: Slot<F>, high: Position<F>) {
+    /// Adds a slot, and writes a directory if there are more than one can take.
+    fn add_slot(&mut self, depth: usize, slot: Slot<F>) {
         if depth == self.levels.len() {
             self.levels.push(Vec::new());
         }
-        self.levels[depth].push(slot);
-        let is_last = high == Position::LAST;
-        if !is_last && self.levels[depth].len() < self.layout.target_slots() {
-            return;
+        let (slots, target) = (&mut self.levels[depth], self.layout.target_slots());
+        let most = if self.layout.shape.is_curve() {
+            self.layout.slot_capacity - SPARE_SLOTS
+        } else {
+            target
+        };
+        slots.push(slot);
+        if slots.len() > most {
+            let count = cut::of_slots(&self.layout, slots, target, (most * 2 / 5).max(2)..=most);
+            let high = slots[count].low.previous().expect("a slot lies below the fence");
+            let slot = self.write_directory(self.store.extend(), depth, count, high);
+            self.add_slot(depth + 1, slot);
         }
-        let is_root = is_last && depth + 1 == self.levels.len();
-        let block = if is_root { ROOT } else { self.store.extend() };
+    }
+
+    /// Writes the first so many slots of a level, and returns the slot for them.
+    fn write_directory(
+        &mut self,
+        block: Block,
+        depth: usize,
+        count: usize,
+        high: Position<F>,
+    ) -> Slot<F> {
         let directory = Directory {
             origin: Origin { block, changes: 0 },
             level: depth as u8 + 1,
             epoch: FIRST_EPOCH - 1,
             high,
-            slots: std::mem::take(&mut self.levels[depth]),
+            slots: self.levels[depth].drain(..count).collect(),
         };
         self.write(block, |page, layout| directory.paint(page, layout));
-        if !is_root {
-            self.add_slot(depth + 1, directory.slot(NOT_LATE), high);
+        directory.slot(NOT_LATE)
+    }
+
+    fn finish(mut self) {
+        self.write_leaf(self.entries.len(), Position::LAST);
+        for depth in 0.. {
+            let is_root = depth + 1 == self.levels.len();
+            let block = if is_root { ROOT } else { self.store.extend() };
+            let slot = self.write_directory(block, depth, self.levels[depth].len(), Position::LAST);
+            if is_root {
+                return;
+            }
+            self.add_slot(depth + 1, slot);
         }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A half-done sweep is as correct as a finished one, so its cursor has a record of its own.
 
+use super::generation;
 use super::repack::Aim;
 use super::settings::Settings;
 use super::writer::Writer;
@@ -11,6 +12,8 @@ use crate::paged::position::Position;
 use crate::paged::store::{Result, Store};
 
 fn begin_epoch(store: &impl Store) -> Result<Meta> {
+    // It comes first, as writers read the curve again when they learn of the epoch.
+    generation::renew(store)?;
     Meta::update(store, |meta| {
         meta.epoch = meta.epoch.saturating_add(1);
         meta.updates = 0;

@@ -9,6 +9,7 @@ use super::epoch;
 use super::settings::Settings;
 use super::trend::Trends;
 use super::writer::Writer;
+use crate::paged::curve::Curve;
 use crate::paged::entry::{Entry, Values};
 use crate::paged::form::{Form, General, Pair};
 use crate::paged::page::bounds::Bounds;
@@ -48,6 +49,7 @@ pub fn insert(store: &impl Store, settings: Settings, values: Values<'_>, tid: T
 pub struct Inserter {
     /// Forgotten whenever a sweep may be under way.
     tree: Option<Tree>,
+    curve: Option<Curve>,
     pair: Option<LastLeaf<Pair>>,
     general: Option<LastLeaf<General>>,
 }
@@ -82,7 +84,8 @@ impl Inserter {
         let tree = match &mut self.tree {
             Some(tree) => tree,
             unknown => {
-                let meta = Meta::read(store)?;
+                let meta;
+                (meta, self.curve) = Meta::read_with_curve(store)?;
                 is_sweeping = settings.sweep_has_work(&meta);
                 (self.pair, self.general) = (None, None);
                 let (layout, threshold) = (meta.layout(store), settings.threshold(&meta));
@@ -92,10 +95,15 @@ impl Inserter {
         if !values.fit(&tree.layout.shape) {
             return Err(OTHER_COLUMNS);
         }
-        let epoch = if tree.layout.shape.is_pair() {
-            tree.add(store, settings, &mut self.pair, values, tid)?
+        let shape = &tree.layout.shape;
+        let epoch = if shape.is_pair() {
+            tree.add(store, settings, &mut self.pair, Entry::new(shape, values, tid))?
         } else {
-            tree.add(store, settings, &mut self.general, values, tid)?
+            let mut entry = Entry::new(shape, values, tid);
+            if let Some(curve) = &self.curve {
+                entry.position.x = curve.code(&entry);
+            }
+            tree.add(store, settings, &mut self.general, entry)?
         };
         if let Some(count) = sample(tid, tree.threshold) {
             let meta =
@@ -117,10 +125,8 @@ impl Tree {
         store: &impl Store,
         settings: Settings,
         last: &mut Option<LastLeaf<F>>,
-        values: Values<'_>,
-        tid: Tid,
+        entry: Entry<F>,
     ) -> Result<u64> {
-        let entry = Entry::new(&self.layout.shape, values, tid);
         if !last.as_ref().map_or(Ok(false), |last| last.append(store, &self.layout, &entry))? {
             *last = Writer::new(store, settings, self.layout).insert(entry, self.epoch)?;
         }
@@ -211,7 +217,8 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
                 let bounds = page.bounds(slot);
                 let is_flagged = page.header.epoch.get() >= arrival.epoch
                     && bounds.late[0] <= arrival.bounds.late[0];
-                let holds = bounds.holds(&arrival.bounds) && (is_flagged || !arrival.has_y());
+                let needs_flag = layout.has_lists && arrival.has_y();
+                let holds = bounds.holds(&arrival.bounds) && (is_flagged || !needs_flag);
                 Ok((Origin::of(link.block, bytes), slot, page.link(slot)?, bounds, holds))
             })?;
             let Some((origin, slot, child, bounds, holds)) = seen else {
@@ -223,7 +230,11 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             } else {
                 notes.push(origin);
                 let may_loosen = is_covered && arrival.is_settled(origin, parent);
-                let loosened = may_loosen.then(|| self.loosen(arrival, &link, origin, slot, above));
+                // No row can beat a bound that is ahead of them all, and a curve has many leaves at that end.
+                let is_exact = layout.shape.is_curve() && child.is_leaf();
+                let trends = if is_exact { Some(Trends::default()) } else { arrival.trends };
+                let loosen = |trends| self.loosen(arrival, trends, (&link, origin), slot, above);
+                let loosened = trends.filter(|_| may_loosen).map(loosen);
                 loosened.transpose()?.flatten()
             };
             is_covered &= above.is_some();
@@ -259,17 +270,16 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
         outcome.map_or_else(|| link.has_moved(self.store, parent).map(|()| Outcome::Again), Ok)
     }
 
-    /// Returns the slot's new bounds, unless its page has been rewritten or it is too early.
+    /// Returns the slot's new bounds, unless its page has been rewritten.
     #[cold]
     fn loosen(
         &self,
         arrival: &Arrival<F>,
-        link: &Link<F>,
-        origin: Origin,
+        trends: Trends,
+        (link, origin): (&Link<F>, Origin),
         slot: usize,
         above: Option<Bounds<F>>,
     ) -> Result<Option<Bounds<F>>> {
-        let Some(trends) = arrival.trends else { return Ok(None) };
         self.store.edit(link.block, |bytes, patch| {
             if Origin::of(link.block, bytes) != origin {
                 return Ok(None);

@@ -1,8 +1,8 @@
 //! Makes a left list by running the query loop and accepting everything.
 
+use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
-use crate::paged::frontier::Frontier;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::list::LeftList;
 use crate::paged::position::{Class, Position, Span};
@@ -14,7 +14,7 @@ use crate::paged::store::{Result, Store};
 pub struct ListMaker<F: Form> {
     capacity: usize,
     group: F::Group,
-    frontier: Frontier,
+    ceiling: Ceiling,
     copies: Vec<Entry<F>>,
     /// It has met an entry that is not one of the group's points.
     is_at_edge: bool,
@@ -26,7 +26,7 @@ impl<F: Form> ListMaker<F> {
         Self {
             capacity: layout.list_capacity,
             group: fence.group,
-            frontier: Frontier::new(&layout.shape, u64::MAX),
+            ceiling: Ceiling::new(&layout.shape, u64::MAX),
             copies: Vec::new(),
             is_at_edge: false,
         }
@@ -37,7 +37,7 @@ impl<F: Form> ListMaker<F> {
     }
 
     fn add(&mut self, entry: &Entry<F>) {
-        self.frontier.accept(entry.position.x, entry.position.y());
+        self.ceiling.accept(entry.position.x, entry.position.y());
         self.copies.push(*entry);
     }
 
@@ -49,7 +49,7 @@ impl<F: Form> ListMaker<F> {
             if self.is_full() || self.is_at_edge {
                 break;
             }
-            if self.frontier.admits(at.x, at.y()) {
+            if self.ceiling.admits(at.x, at.y()) {
                 self.add(entry);
             }
         }
@@ -85,10 +85,10 @@ pub fn read<F: Form>(
     epoch: u64,
 ) -> Result<LeftList<F>> {
     let mut maker = ListMaker::new(&walker.layout, fence);
-    if let Some(span) = Span::points_left_of(fence) {
+    if let Some(span) = Span::points_left_of(fence).filter(|_| walker.layout.has_lists) {
         let mut walk = ListWalk::new(walker, span, 0);
         while !maker.is_full() {
-            match walk.next(store, &maker.frontier, |entry, _| *entry)? {
+            match walk.next(store, &maker.ceiling, |entry, _| *entry)? {
                 Step::Candidate(entry) => maker.add(&entry),
                 Step::Searching => {}
                 Step::Done => break,

@@ -4,7 +4,9 @@
 //! pages that they change. If it no longer holds, they plan again.
 
 pub mod build;
+mod cut;
 pub mod epoch;
+mod generation;
 pub mod insert;
 mod left_list;
 mod relist;

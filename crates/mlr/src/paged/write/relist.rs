@@ -25,16 +25,17 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
     /// Brings the leaf over `cursor` to `epoch`, which every leaf left of it has. It is repacked only
     /// if it is thin or a third unsorted, or for [`Aim::Fill`], unsorted at all or far from
     /// the fill factor.
-    pub fn sweep_leaf(&self, cursor: Position<F>, aim: Aim, epoch: u64) -> Result<Passed<F>> {
+    pub fn sweep_leaf(&self, cursor: Position<F>, mut aim: Aim, epoch: u64) -> Result<Passed<F>> {
         let (mut descent, rest) =
             (Descent::new(self.walker()), Span { low: cursor, high: Position::LAST });
-        let target = self.target_load();
         while let Some(leaf) = descent.find(self.store, rest, Direction::Right, Wanted::Any)? {
             let seen = descent.visit(self.store, &leaf, |page| {
-                let is_filled = (target - target / 8..=self.most_load()).contains(&page.load())
-                    && page.sorted() == page.count();
+                let is_fair = self.fair_loads().contains(&page.load());
+                let is_filled = is_fair && page.sorted() == page.count();
                 let is_sound = !self.is_thin(page.load()) && page.sorted() * 3 >= page.count() * 2;
                 let stays = if aim == Aim::Fill { is_filled } else { is_sound };
+                // A curve's fences are worth more than even shares.
+                aim = if is_fair && self.layout.shape.is_curve() { Aim::Mend } else { aim };
                 let is_ahead = |&index: &usize| page.is_in(index, &rest);
                 let kept = match leaf.span.low < cursor {
                     true => (0..page.count()).filter(is_ahead).count(),

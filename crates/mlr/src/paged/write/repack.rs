@@ -159,7 +159,8 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             best.unwrap_or((least, MOST_LEAVES * self.target_load(), MOST_LEAVES));
         entries.truncate(count(taken));
         leaves.truncate(taken);
-        let mut fences = self.fences(&entries, (1..made).map(|leaf| leaf * load / made));
+        let slack = (load / made / 3).min(self.layout.room.saturating_sub(load / made) / 2);
+        let mut fences = self.fences(&entries, (1..made).map(|leaf| leaf * load / made), slack);
         fences.insert(0, leaves[0].link.span.low);
         self.fit(&entries, &fences).then_some(fences)
     }

@@ -1,6 +1,7 @@
 //! Changes to directories: splitting, packing, and the height. Each is worked out on the locked
 //! pages, so that it loses nothing that an insert has added since they were chosen.
 
+use super::cut;
 use super::writer::Writer;
 use crate::paged::form::Form;
 use crate::paged::page::header::Header;
@@ -10,11 +11,21 @@ use crate::paged::position::Position;
 use crate::paged::store::{Result, Store};
 
 /// A repack can turn one leaf into three.
-const SPARE_SLOTS: usize = 2;
+pub const SPARE_SLOTS: usize = 2;
 
 impl<S: Store, F: Form> Writer<'_, S, F> {
     fn is_full(&self, directory: &Directory<F>) -> bool {
         directory.slots.len() > self.layout.slot_capacity - SPARE_SLOTS
+    }
+
+    fn middle(&self, full: &Directory<F>) -> usize {
+        let count = full.slots.len();
+        cut::of_slots(
+            &self.layout,
+            &full.slots,
+            count / 2,
+            (count / 4).max(2)..=count - (count / 4).max(2),
+        )
     }
 
     fn load_child(&self, parent: &Directory<F>, slot: usize) -> Result<Option<Directory<F>>> {
@@ -66,7 +77,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             if !self.is_full(&left) {
                 return Ok(None);
             }
-            let right = left.split_off(left.slots.len() / 2, blocks[2]);
+            let right = left.split_off(self.middle(&left), blocks[2]);
             let late = parent.slots[slot].bounds.late;
             parent.slots.splice(slot..=slot, [left.slot(late), right.slot(late)]);
             self.paint(pages, &[&parent, &left, &right]);
@@ -84,7 +95,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             }
             let (late, mut left) = (root.bounds().late, root.clone());
             left.origin.block = blocks[1];
-            let right = left.split_off(left.slots.len() / 2, blocks[2]);
+            let right = left.split_off(self.middle(&left), blocks[2]);
             (root.level, root.slots) = (level, vec![left.slot(late), right.slot(late)]);
             self.paint(pages, &[&root, &left, &right]);
             Ok(Some(()))
@@ -142,6 +153,11 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             };
             let mut left = Directory::decode_child(pages[1], &children[0], &self.layout)?;
             let mut right = Directory::decode_child(pages[2], &children[1], &self.layout)?;
+            // A curve's fences are worth more than full pages.
+            if self.layout.shape.is_curve() && left.slots.len().min(right.slots.len()) > target / 4
+            {
+                return Ok(None);
+            }
             let is_short = left.slots.len() < target - target / 8;
             left.age_to(right.epoch);
             right.age_to(left.epoch);
@@ -152,7 +168,8 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
                 parent.slots.splice(slot..=slot + 1, [left.slot(late)]);
                 self.paint(pages, &[&parent, &left]);
             } else if is_short {
-                let right = left.split_off(target, blocks[2]);
+                let count = if self.layout.shape.is_curve() { self.middle(&left) } else { target };
+                let right = left.split_off(count, blocks[2]);
                 parent.slots.splice(slot..=slot + 1, [left.slot(late), right.slot(late)]);
                 self.paint(pages, &[&parent, &left, &right]);
             } else {

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::left_list;
 use super::writer::Writer;
+use super::{cut, left_list};
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
 use crate::paged::page::bounds::Bounds;
@@ -68,7 +68,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
                 // Under rising keys the left half gets no more inserts, so it is left as a build would.
                 let is_rising = link.span.high == Position::LAST && last.position < position;
                 let kept = if is_rising { self.target_load().max(load / 2) } else { load / 2 };
-                fences.extend(self.fences(&entries, [kept]));
+                fences.extend(self.fences(&entries, [kept], load / 4));
             }
             let new = NewLeaves { entries: &entries, fences: &fences, list: &list };
             self.replace(pages, blocks, parent, slot..slot + 1, &new);
@@ -77,19 +77,29 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
         Ok(())
     }
 
-    /// The fences that come after entries with each of some rising loads, counted from the start. No
-    /// leaf is left empty.
+    /// The fences that come after entries with each of some rising loads, counted from the start, or on
+    /// a curve within `slack` of those. No leaf is left empty.
     pub fn fences(
         &self,
         entries: &[Entry<F>],
         loads: impl IntoIterator<Item = usize>,
+        slack: usize,
     ) -> Vec<Position<F>> {
-        let (mut fences, mut loads) = (Vec::new(), loads.into_iter().peekable());
+        let round = |load: usize| {
+            let count = cut::of_entries(
+                &self.layout,
+                entries,
+                load,
+                load.saturating_sub(slack)..=load + slack,
+            );
+            count.map_or(load, |count| self.layout.load(&entries[..count]))
+        };
+        let (mut fences, mut loads) = (Vec::new(), loads.into_iter().map(round).peekable());
         let mut load = self.layout.heaviest();
         for (index, pair) in entries.windows(2).enumerate() {
             load += self.layout.added_load(Some(&pair[0]), &pair[1]);
             if loads.next_if(|&most| load > most || index + 2 == entries.len()).is_some() {
-                fences.push(Position::fence_between(pair[0].position, pair[1].position));
+                fences.push(cut::fence(&self.layout, &pair[0], &pair[1]));
             }
         }
         fences

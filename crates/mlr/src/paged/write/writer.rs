@@ -1,6 +1,7 @@
 //! What every change to the shape of the tree needs: its layout, and pages to use.
 
 use std::marker::PhantomData;
+use std::ops::RangeInclusive;
 
 use super::settings::Settings;
 use crate::paged::form::Form;
@@ -33,14 +34,18 @@ impl<'a, S: Store, F: Form> Writer<'a, S, F> {
         self.layout.target_load(self.settings.fillfactor)
     }
 
-    /// The most that a rebuild leaves in a leaf.
-    pub fn most_load(&self) -> usize {
-        let entry = self.layout.entry_size;
-        (self.target_load() + self.target_load() / entry / 20 * entry).min(self.layout.room)
+    pub fn fair_loads(&self) -> RangeInclusive<usize> {
+        self.layout.fair_loads(self.settings.fillfactor)
     }
 
+    /// The most that a rebuild leaves in a leaf.
+    pub fn most_load(&self) -> usize {
+        *self.fair_loads().end()
+    }
+
+    /// A curve's leaves differ more, and lose more by a merge.
     pub fn is_thin(&self, load: usize) -> bool {
-        load * 2 < self.target_load()
+        load * if self.layout.shape.is_curve() { 3 } else { 2 } < self.target_load()
     }
 
     /// A block that was unused a moment ago, and is none of `taken`.

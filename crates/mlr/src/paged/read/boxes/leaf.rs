@@ -3,8 +3,9 @@
 use super::formulas::Formulas;
 use super::partitions::Partitions;
 use super::question::Question;
+use super::queue::{Merit, Queue};
 use super::survivors::{Sheet, Survivors};
-use crate::dominance::Frontier;
+use crate::dominance::{Front, Frontier};
 use crate::paged::form::Form;
 use crate::paged::page::kernel::LANES;
 use crate::paged::page::layout::Layout;
@@ -32,7 +33,7 @@ struct Turn {
     survivors: Survivors,
     order: Order,
     /// The two leading costs and the index of each survivor, the best last.
-    sorted: Vec<([u64; 2], u16)>,
+    sorted: Vec<(Merit, u16)>,
     /// The frontier's count when it last had its say. `None` once it has grown by more than it can tell.
     seen: Option<u64>,
 }
@@ -103,22 +104,32 @@ impl<F: Form> Leaf<F> {
         Ok(())
     }
 
-    /// The next entry that the frontier does not rule out. A walk to the left meets partitions from the last.
+    /// That of its next entry, if it has made way for another page.
+    #[inline]
+    pub fn merit(&self) -> Option<Merit> {
+        self.link.as_ref().and(self.turn.sorted.last()).map(|next| next.0)
+    }
+
+    /// The next entry that the frontier does not rule out. A walk to the left meets partitions from
+    /// the last. `None` also if the queue has something better: then the leaf keeps a [merit](Self::merit).
     #[inline]
     pub fn next(
         &mut self,
         layout: &Layout,
         (question, partitions, frontier): (&Question, &mut Partitions, Option<&Frontier>),
-        goes_left: bool,
+        (goes_left, queue): (bool, &Queue<F>),
     ) -> Result<Option<Hit>> {
         let Some(link) = &self.link else { return Ok(None) };
         let page = LeafPage::new(&self.bytes, link, layout)?;
         let sheet = Sheet { page, question, corner: &self.corner, measured: &self.measured };
         let (turn, waiting) = (&mut self.turn, &mut self.waiting);
         loop {
-            if let Some(index) = turn.next(&sheet, partitions, frontier) {
+            if let Some(index) = turn.next(&sheet, partitions, frontier, queue) {
                 let origin = Origin::of(link.block, &self.bytes);
                 return Ok(Some(Hit::new(&sheet.page.entry(index), origin)));
+            }
+            if !turn.survivors.is_empty() {
+                return Ok(None);
             }
             let Some(index) = (if goes_left { waiting.last() } else { waiting.first() }) else {
                 self.link = None;
@@ -141,7 +152,7 @@ impl<F: Form> Leaf<F> {
                 turn.survivors.meet_champions(&sheet, partitions);
             }
             let is_of_one_group = !self.is_one_partition || sheet.page.group_count() <= 1;
-            turn.begin(&sheet, partitions, frontier, is_of_one_group);
+            turn.begin(&sheet, partitions, frontier, (is_of_one_group, queue.is_open()));
         }
     }
 }
@@ -152,14 +163,16 @@ impl Turn {
         sheet: &Sheet<'_, F>,
         partitions: &mut Partitions,
         frontier: Option<&Frontier>,
-        is_of_one_group: bool,
+        (is_of_one_group, is_best_first): (bool, bool),
     ) {
         let question = sheet.question;
         if let Some(front) = partitions.front(frontier).filter(|_| !question.terms.is_empty()) {
             self.survivors.meet_all(sheet, front, partitions);
         }
         self.seen = Some(frontier.map_or(0, Frontier::count));
-        let is_as_stored = question.x().is_some_and(|x| x.ruler.flips)
+        let is_as_stored = question.suits_order
+            && !is_best_first
+            && question.x().is_some_and(|x| x.ruler.flips)
             && !question.terms.iter().any(|it| it.column == Y && it.ruler.flips)
             && is_of_one_group
             && self.survivors.last() < Some(sheet.page.sorted());
@@ -183,6 +196,7 @@ impl Turn {
         sheet: &Sheet<'_, F>,
         partitions: &mut Partitions,
         frontier: Option<&Frontier>,
+        queue: &Queue<F>,
     ) -> Option<usize> {
         if self.survivors.is_empty() {
             return None;
@@ -205,15 +219,25 @@ impl Turn {
             let index = match self.order {
                 Order::First => self.survivors.first(),
                 Order::Last => self.survivors.last(),
-                Order::Sorted => self.sorted.pop().map(|(_, index)| index.into()),
+                Order::Sorted => self.sorted.last().map(|&(_, index)| index.into()),
             }?;
-            if !self.survivors.remove(index) || !question.with_dead && sheet.page.is_dead(index) {
-                continue;
+            let is_wanted = self.survivors.contains(index)
+                && (question.with_dead || !sheet.page.is_dead(index));
+            let dominator =
+                |front: &Front| front.dominator(&sheet.costs(index)[..question.width()]);
+            let beaten_by = front.filter(|_| is_wanted).and_then(dominator);
+            let is_candidate = is_wanted && beaten_by.is_none();
+            if self.order == Order::Sorted {
+                if is_candidate && self.sorted.last().is_some_and(|next| queue.has_better(next.0)) {
+                    return None;
+                }
+                self.sorted.pop();
             }
-            match front.and_then(|front| front.dominator(&sheet.costs(index)[..question.width()])) {
-                Some(costs) => _ = self.survivors.drop_beaten(sheet, &costs),
-                None => return Some(index),
+            self.survivors.remove(index);
+            if is_candidate {
+                return Some(index);
             }
+            beaten_by.inspect(|costs| _ = self.survivors.drop_beaten(sheet, costs));
         }
     }
 }

@@ -1,5 +1,5 @@
-//! The walk for any search: depth first, past every slot whose box misses the conditions or whose
-//! best corner an accepted row beats.
+//! The walk for any search: past every slot whose box misses the conditions or whose best corner an
+//! accepted row beats. It is depth first, or on a curve whose order does not suit it, best first.
 //!
 //! The slots of a directory divide its scope, so they may be taken in any order, and a child that
 //! has moved is simply looked for again from the root, within its own part.
@@ -9,18 +9,21 @@ mod groups;
 mod leaf;
 mod partitions;
 mod question;
+mod queue;
 mod survivors;
 
 use self::formulas::Formulas;
 use self::leaf::Leaf;
 use self::partitions::Partitions;
 use self::question::{Question, Slot, Stretch};
+use self::queue::{Merit, Page, Queue};
 use super::computed::Computed;
 use super::costs::Costs;
 use super::hit::{Hit, Step};
 use super::search::Search;
 use super::walker::Walker;
 use crate::dominance::Frontier;
+use crate::paged::curve;
 use crate::paged::form::Form;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::link::{Link, Origin};
@@ -40,6 +43,13 @@ struct Frame<F: Form> {
     slots: Vec<(Costs, usize)>,
 }
 
+impl<F: Form> Frame<F> {
+    /// That of its next slot.
+    fn merit(&self, question: &Question) -> Option<Merit> {
+        self.slots.last().map(|(corner, _)| question.leading.map(|term| corner[term]))
+    }
+}
+
 pub struct BoxWalk<F: Form> {
     walker: Walker,
     question: Question,
@@ -52,6 +62,7 @@ pub struct BoxWalk<F: Form> {
     /// Frames that are done, kept for their buffers.
     spare: Vec<Frame<F>>,
     leaf: Leaf<F>,
+    queue: Queue<F>,
     partitions: Partitions,
     pages: u64,
     /// If leaves are only counted, how many there have been.
@@ -68,14 +79,22 @@ impl<F: Form> BoxWalk<F> {
             stretches.reverse();
         }
         // Points are the likeliest to dominate, unless NULLs are best.
-        if !question.terms.is_empty()
-            && stretches.iter().all(|at| at.span.low.group == stretches[0].span.low.group)
-        {
+        let is_one_group = stretches
+            .iter()
+            .all(|at| at.class.is_some() && at.span.low.group == stretches[0].span.low.group);
+        if !question.terms.is_empty() && is_one_group {
             let nulls_first =
                 question.terms.iter().any(|it| it.column <= Y && it.ruler.cost(None) == 0);
             stretches.sort_by_key(|at| {
                 at.class.map(|class| class as u8 ^ if nulls_first { 3 } else { 0 })
             });
+        }
+        let partitions = Partitions::new(shape, search);
+        let may_wait = shape.is_curve() && !question.terms.is_empty() && partitions.is_single();
+        let mut queue =
+            Queue::new(if may_wait { search.memory / 2 / walker.layout.room } else { 0 });
+        if !(question.suits_order && is_one_group) {
+            queue.open();
         }
         Ok(Box::new(Self {
             walker,
@@ -86,7 +105,8 @@ impl<F: Form> BoxWalk<F> {
             path: Vec::new(),
             spare: Vec::new(),
             leaf: Leaf::new(),
-            partitions: Partitions::new(shape, search),
+            queue,
+            partitions,
             pages: 0,
             counted: None,
         }))
@@ -119,10 +139,14 @@ impl<F: Form> BoxWalk<F> {
     pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
         let patience = self.pages + PATIENCE;
         loop {
-            let Self { walker, question, partitions, goes_left, .. } = self;
+            let Self { walker, question, partitions, goes_left, queue, .. } = self;
             let search = (&*question, partitions, frontier);
-            if let Some(hit) = self.leaf.next(&walker.layout, search, *goes_left)? {
+            if let Some(hit) = self.leaf.next(&walker.layout, search, (*goes_left, queue))? {
                 return Ok(Step::Candidate(hit));
+            }
+            if let Some(merit) = self.leaf.merit() {
+                let leaf = std::mem::replace(&mut self.leaf, Leaf::new());
+                self.queue.push(merit, Page::Leaf(Box::new(leaf)));
             }
             if self.pages >= patience {
                 return Ok(Step::Searching);
@@ -132,7 +156,27 @@ impl<F: Form> BoxWalk<F> {
             } else if let Some(stretch) = self.stretches.pop() {
                 self.enter(store, &Link::ROOT, None, stretch, frontier)?;
             } else {
-                return Ok(Step::Done);
+                store.check_interrupts();
+                match self.queue.pop() {
+                    Some(Page::Leaf(leaf)) => self.leaf = *leaf,
+                    Some(Page::Directory(frame)) => {
+                        self.path.push(*frame);
+                        self.take_slot(store, frontier)?;
+                    }
+                    None => return Ok(Step::Done),
+                }
+            }
+            self.put_aside();
+        }
+    }
+
+    /// A best-first walk keeps its directories in the queue, as far as that has room.
+    #[inline]
+    fn put_aside(&mut self) {
+        while let Some(frame) = self.path.pop_if(|_| self.queue.has_room()) {
+            match frame.merit(&self.question) {
+                Some(merit) => self.queue.push(merit, Page::Directory(Box::new(frame))),
+                None => self.spare.push(frame),
             }
         }
     }
@@ -151,6 +195,10 @@ impl<F: Form> BoxWalk<F> {
             let corner = &costs[..question.width()];
             if front.is_some() && partitions.beats(front, corner) {
                 continue;
+            }
+            if self.queue.has_better(question.leading.map(|term| costs[term])) {
+                frame.slots.push((costs, number));
+                return Ok(());
             }
             let link = page.link(number)?;
             let Some(span) = link.span.meet(frame.stretch.span) else { continue };
@@ -244,7 +292,14 @@ impl<F: Form> BoxWalk<F> {
     ) {
         let Self { question, partitions, formulas, .. } = self;
         let [first, last] = [span.low, span.high].map(|end| page.slot_of(end, self.walker.method));
-        let is_in_order = question.terms.is_empty() || question.x().is_some() && class.is_some();
+        // The order suits only the entries of one generation.
+        if first < last
+            && curve::generation(page.fence_x(first + 1)) != curve::generation(page.fence_x(last))
+        {
+            self.queue.open();
+        }
+        let is_in_order = question.terms.is_empty()
+            || question.suits_order && class.is_some() && !self.queue.is_open();
         let sorts = !is_in_order && partitions.joins::<F>(&span.low.group, &span.high.group);
         let front = partitions.front(frontier).filter(|_| sorts && partitions.is_single());
         let checks_groups = class.is_none() && !question.groups.wants_all();

@@ -37,7 +37,7 @@ pub struct Stretch<F: Form> {
 pub struct Slot<'a, F: Form> {
     pub page: &'a DirectoryPage<'a, F>,
     pub number: usize,
-    /// With a class, `xs` bounds the x of the entries that matter.
+    /// With a class, `xs` bounds the x of the positions that matter, which on a curve is a code.
     pub class: Option<Class>,
     pub xs: Keys,
 }
@@ -52,6 +52,10 @@ pub struct Question {
     pub own_columns: usize,
     tests: Vec<Test>,
     pub with_dead: bool,
+    is_curve: bool,
+    /// Whether a group's own order, or its reverse, never has an entry after one that it beats: x is a
+    /// term, or on a curve every column is, in its declared direction.
+    pub suits_order: bool,
 }
 
 impl Question {
@@ -86,7 +90,17 @@ impl Question {
             };
         let tests = (0..shape.width()).filter_map(test).collect();
         let (leading, own_columns) = ([order[0], order[1]], shape.width());
-        Ok(Self { groups: Groups::new(search)?, terms, leading, own_columns, tests, with_dead })
+        let is_declared = |it: &Cost| {
+            it.column < own_columns
+                && it.ruler.flips == (it.column == X)
+                && it.ruler.null != Some(0)
+        };
+        let (groups, is_curve) = (Groups::new(search)?, shape.is_curve());
+        let suits_order = match is_curve {
+            true => terms.iter().filter(|it| is_declared(it)).count() == own_columns,
+            false => terms.iter().any(|term| term.column == X),
+        };
+        Ok(Self { groups, terms, leading, own_columns, tests, with_dead, is_curve, suits_order })
     }
 
     /// The costs that the frontier compares.
@@ -114,8 +128,9 @@ impl Question {
             }
         };
         let stretch = |group: F::Group, class: Class| {
-            let span = Span::of_x(group, class, keys(X, class.has_x())?);
-            Some(Stretch { span: span.narrowed(keys(Y, class.has_y())?)?, class: Some(class) })
+            let (xs, ys) = (keys(X, class.has_x())?, keys(Y, class.has_y())?);
+            let span = Span::of_x(group, class, if self.is_curve { Keys::ALL } else { xs });
+            Some(Stretch { span: span.narrowed(ys)?, class: Some(class) })
         };
         groups.flat_map(|group| Class::ALL.map(|class| stretch(group, class))).flatten().collect()
     }
@@ -130,7 +145,7 @@ impl Question {
         let keys = match column {
             _ if absent >> column & 1 != 0 => Keys::NONE,
             X if F::IS_PAIR => xs,
-            X => page.range(number, X).meet(xs),
+            X if !self.is_curve => page.range(number, X).meet(xs),
             Y if F::IS_PAIR && absent != 0 => Keys::ALL,
             Y => page.ys(number, self.with_dead),
             _ => page.range(number, column),
@@ -161,11 +176,14 @@ impl Question {
         true
     }
 
-    /// Brings the columns that tests will read into the cache together. x is seldom among them.
+    /// Brings the columns that tests will read into the cache together. x is seldom among them, unless on a curve.
     #[inline]
     pub fn warm<F: Form>(&self, page: &LeafPage<'_, F>) {
         let is_read = |test: &&Test| !test.has_all_keys || test.term.is_some();
-        let columns = self.tests[Y..].iter().filter(is_read).map(|test| page.column(test.column));
+        let columns = self.tests[usize::from(!self.is_curve)..]
+            .iter()
+            .filter(is_read)
+            .map(|test| page.column(test.column));
         std::hint::black_box(columns.fold(page.warm_nulls(), |all, column| all | column.warm()));
     }
 

@@ -178,6 +178,11 @@ impl Survivors {
         Some(word * LANES + self.words[word].ilog2() as usize)
     }
 
+    #[inline]
+    pub fn contains(&self, index: usize) -> bool {
+        self.words[index / LANES] >> (index % LANES) & 1 != 0
+    }
+
     /// Returns whether it was there.
     #[inline]
     pub fn remove(&mut self, index: usize) -> bool {

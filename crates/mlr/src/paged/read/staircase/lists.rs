@@ -2,9 +2,9 @@
 //! list's promise holds, and only then back to the directory.
 
 use super::cursor::{Cursor, PATIENCE};
+use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
-use crate::paged::frontier::Frontier;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::{Direction, Position, Span};
 use crate::paged::read::descent::Wanted;
@@ -19,9 +19,9 @@ struct List<F: Form> {
     origin: Origin,
     epoch: u64,
     is_complete: bool,
-    /// The copies before this one are passed, and make up `frontier`.
+    /// The copies before this one are passed, and make up `ceiling`.
     next: usize,
-    frontier: Frontier,
+    ceiling: Ceiling,
     /// From here to the leaf, no late entry can be a candidate.
     clear_from: Position<F>,
 }
@@ -66,17 +66,17 @@ impl<F: Form> ListWalk<F> {
         }
     }
 
-    /// The next entry that `frontier` admits, as `give` makes it. From call to call, the frontier only
+    /// The next entry that `ceiling` admits, as `give` makes it. From call to call, the ceiling only
     /// ever tightens.
     #[inline]
     pub fn next<T>(
         &mut self,
         store: &impl Store,
-        frontier: &Frontier,
+        ceiling: &Ceiling,
         give: impl Fn(&Entry<F>, Origin) -> T,
     ) -> Result<Step<T>> {
         if let Some(step) = self.step.take()
-            && frontier.bound_at(step.x) > Some(step.y())
+            && ceiling.bound_at(step.x) > Some(step.y())
         {
             // What it would have dominated was left out, so the leaf is read again.
             self.cursor.entries.clear();
@@ -85,7 +85,7 @@ impl<F: Form> ListWalk<F> {
         let mut leaves = 0;
         loop {
             while let Some((entry, list)) = self.cursor.entries.pop().zip(self.list.as_ref()) {
-                if frontier.admits(entry.position.x, entry.position.y()) {
+                if ceiling.admits(entry.position.x, entry.position.y()) {
                     self.step = self.expects_acceptance.then_some(entry.position);
                     return Ok(Step::Candidate(give(&entry, list.origin)));
                 }
@@ -93,20 +93,20 @@ impl<F: Form> ListWalk<F> {
             if leaves == PATIENCE {
                 return Ok(Step::Searching);
             }
-            let leaf = match self.jump(store, frontier)? {
+            let leaf = match self.jump(store, ceiling)? {
                 Jump::Copy(index, origin) => {
                     return Ok(Step::Candidate(give(&self.copies[index], origin)));
                 }
                 Jump::Leaf(leaf) => Some(leaf),
                 Jump::End => None,
-                Jump::Lost => self.find(store, frontier, self.scope.low, None)?,
+                Jump::Lost => self.find(store, ceiling, self.scope.low, None)?,
             };
             self.list = None;
             let Some((leaf, rest)) = leaf.zip(self.rest(self.scope.low)) else {
                 self.passed = Some(Position::FIRST);
                 return Ok(Step::Done);
             };
-            self.load(store, frontier, leaf, rest)?;
+            self.load(store, ceiling, leaf, rest)?;
             leaves += 1;
         }
     }
@@ -127,12 +127,12 @@ impl<F: Form> ListWalk<F> {
     fn find(
         &mut self,
         store: &impl Store,
-        frontier: &Frontier,
+        ceiling: &Ceiling,
         low: Position<F>,
         since: Option<u64>,
     ) -> Result<Option<Link<F>>> {
-        for part in self.rest(low).into_iter().flat_map(|rest| frontier.split(rest)).flatten() {
-            let Some(high) = frontier.tightest_in(part) else { continue };
+        for part in self.rest(low).into_iter().flat_map(|rest| ceiling.split(rest)).flatten() {
+            let Some(high) = ceiling.tightest_in(part) else { continue };
             let ys = Keys { low: self.best_y, high };
             let Some(part) = part.narrowed(ys) else { continue };
             let wanted = since.map_or(Wanted::Points(ys), |since| Wanted::Late(ys, since));
@@ -147,13 +147,13 @@ impl<F: Form> ListWalk<F> {
     fn load(
         &mut self,
         store: &impl Store,
-        frontier: &Frontier,
+        ceiling: &Ceiling,
         leaf: Link<F>,
         rest: Span<F>,
     ) -> Result<()> {
-        let loosest = frontier.bound_at(leaf.span.high.min(rest.high).x);
+        let loosest = ceiling.bound_at(leaf.span.high.min(rest.high).x);
         let ys = loosest.map_or(Keys::NONE, |high| Keys { low: self.best_y, high });
-        let frontier = Frontier::new(&self.cursor.descent.walker.layout.shape, u64::MAX);
+        let ceiling = Ceiling::new(&self.cursor.descent.walker.layout.shape, u64::MAX);
         let seen = self.cursor.load(store, &leaf, (rest, ys), self.expects_acceptance, |page| {
             page.copies(&mut self.copies)?;
             Ok((page.header.epoch.get(), page.list_is_complete()))
@@ -164,7 +164,7 @@ impl<F: Form> ListWalk<F> {
             epoch,
             is_complete,
             next: 0,
-            frontier,
+            ceiling,
             clear_from,
         });
         if self.list.is_some() {
@@ -174,25 +174,25 @@ impl<F: Form> ListWalk<F> {
     }
 
     #[inline]
-    fn jump(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Jump<F>> {
+    fn jump(&mut self, store: &impl Store, ceiling: &Ceiling) -> Result<Jump<F>> {
         while let Some(list) = &mut self.list {
             let copy = self.copies.get(list.next);
             // A hidden copy leaves the scan's bound above the one that the list was made with.
-            if !frontier.is_within(&list.frontier) || (copy.is_none() && !list.is_complete) {
+            if !ceiling.is_within(&list.ceiling) || (copy.is_none() && !list.is_complete) {
                 break;
             }
             let copy = copy.filter(|copy| copy.position >= self.scope.low);
             let landing = copy.map_or(&self.scope.low, |copy| &copy.position);
             if *landing < list.clear_from {
                 let landing = *landing;
-                match self.look_for_late(store, frontier, landing)? {
+                match self.look_for_late(store, ceiling, landing)? {
                     Some(leaf) => return Ok(Jump::Leaf(leaf)),
                     None => continue,
                 }
             }
             let Some(copy) = copy else { return Ok(Jump::End) };
             let (x, y) = (copy.position.x, copy.position.y());
-            let is_open = frontier.admits(x, y) && y >= self.best_y;
+            let is_open = ceiling.admits(x, y) && y >= self.best_y;
             if is_open && copy.dead && !self.cursor.descent.walker.with_dead {
                 // The list ends here either way. Its entry is looked up, so that it gets a mark too.
                 self.passed = copy.position.next();
@@ -200,7 +200,7 @@ impl<F: Form> ListWalk<F> {
             }
             self.passed = Some(copy.position);
             list.next += 1;
-            list.frontier.accept(x, y);
+            list.ceiling.accept(x, y);
             if is_open {
                 return Ok(Jump::Copy(list.next - 1, list.origin));
             }
@@ -213,13 +213,13 @@ impl<F: Form> ListWalk<F> {
     fn look_for_late(
         &mut self,
         store: &impl Store,
-        frontier: &Frontier,
+        ceiling: &Ceiling,
         landing: Position<F>,
     ) -> Result<Option<Link<F>>> {
         let Some(list) = self.list else { return Ok(None) };
         let last = self.copies.last().filter(|_| !list.is_complete);
         let low = last.map_or(self.scope.low, |copy| copy.position.max(self.scope.low));
-        let clear_from = match self.find(store, frontier, low, Some(list.epoch))? {
+        let clear_from = match self.find(store, ceiling, low, Some(list.epoch))? {
             Some(leaf) if leaf.span.high >= landing => return Ok(Some(leaf)),
             Some(leaf) => leaf.span.high.next().unwrap_or(landing),
             None => low,

@@ -15,8 +15,8 @@ use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::key::Goal;
 use crate::key::group::GroupKey;
+use crate::paged::ceiling::Ceiling;
 use crate::paged::form::Form;
-use crate::paged::frontier::Frontier as Bound;
 use crate::paged::position::{Class, Direction, Position, Span, Tid};
 use crate::paged::shape::{X, Y};
 use crate::paged::store::{Result, Store};
@@ -33,7 +33,7 @@ enum Course<F: Form> {
 pub struct StaircaseWalk<F: Form> {
     /// What turns a stored y into one that counts from the wanted end: 0, or the domain's top.
     reversal: u64,
-    bound: Bound,
+    bound: Ceiling,
     course: Course<F>,
     /// For a frontier that others keep: its terms, the walk's partition, and the last candidate with
     /// the frontier's count at the time.
@@ -69,7 +69,7 @@ impl<F: Form> StaircaseWalk<F> {
         });
         Box::new(Self {
             reversal: if y_is_reversed { axes[Y].domain.top() } else { 0 },
-            bound: Bound::new(shape, ys.high),
+            bound: Ceiling::new(shape, ys.high),
             course,
             terms: [0, 1].map(|term| Cost::stored(shape, &search.terms[term])),
             name: name.collect(),

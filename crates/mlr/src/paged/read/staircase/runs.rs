@@ -1,9 +1,9 @@
 //! The walk in the three directions that have no lists: one x at a time, each from its best y.
 
 use super::cursor::{Cursor, PATIENCE};
+use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
-use crate::paged::frontier::Frontier;
 use crate::paged::page::link::Origin;
 use crate::paged::position::{Direction, Position, Span};
 use crate::paged::read::descent::Wanted;
@@ -23,7 +23,7 @@ pub struct RunWalk<F: Form> {
     pub(super) cursor: Cursor<F>,
     scope: Span<F>,
     direction: Direction,
-    /// Whether the query wants the high end of the stored y. `best_y` and the frontier count from
+    /// Whether the query wants the high end of the stored y. `best_y` and the ceiling count from
     /// the wanted end.
     y_is_reversed: bool,
     best_y: u64,
@@ -66,13 +66,13 @@ impl<F: Form> RunWalk<F> {
         (!ys.is_empty()).then_some(ys)
     }
 
-    /// The next entry that `frontier` admits. From call to call, that only ever tightens.
-    pub fn next(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Step> {
+    /// The next entry that `ceiling` admits. From call to call, that only ever tightens.
+    pub fn next(&mut self, store: &impl Store, ceiling: &Ceiling) -> Result<Step> {
         // Within a run, y falls to the right.
         let best_y_first = if self.y_is_reversed { Direction::Right } else { Direction::Left };
         loop {
             if let Some(run) = self.run.take()
-                && let Some(ys) = self.open(frontier.bound_at(run.low.x))
+                && let Some(ys) = self.open(ceiling.bound_at(run.low.x))
                 && let Some(run) = run.narrowed(ys)
             {
                 match self.seek(store, run, best_y_first, ys)? {
@@ -87,7 +87,7 @@ impl<F: Form> RunWalk<F> {
                     Seek::End => {}
                 }
             }
-            let Some((rest, ys)) = self.rest.take().zip(self.open(frontier.bound())) else {
+            let Some((rest, ys)) = self.rest.take().zip(self.open(ceiling.bound())) else {
                 return Ok(Step::Done);
             };
             let (hit, at) = match self.seek(store, rest, self.direction, ys)? {

@@ -10,7 +10,7 @@ use crate::key::Domain;
 /// A bound tightens only as far as the keys make certain. An inexact y leaves its own key open, and
 /// an inexact x tightens nothing within its run.
 #[derive(Clone, Copy, Debug)]
-pub struct Frontier {
+pub struct Ceiling {
     x_domain: Domain,
     y_domain: Domain,
     /// The x of the last accepted point, and the bound among the points that share it.
@@ -19,7 +19,7 @@ pub struct Frontier {
     bound: Option<u64>,
 }
 
-impl Frontier {
+impl Ceiling {
     pub fn new(shape: &Shape, bound: u64) -> Self {
         Self { x_domain: shape.domain(X), y_domain: shape.domain(Y), run: None, bound: Some(bound) }
     }
