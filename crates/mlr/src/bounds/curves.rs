@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::program::Rounding;
 use super::reals::{self, Double, Real, is_finite, keeping_nan, mirror, widened};
-use super::{corners, hull, rising};
+use super::{corners, hull, larger, rising, smaller};
 use crate::paged::Keys;
 
 /// More doubles than the library, or a short series here, can be off by.
@@ -204,22 +204,27 @@ pub fn hypot(x: Keys, y: Keys) -> Keys {
     if most.is_nan() { Keys { high: Double::NAN, ..found } } else { found }
 }
 
-#[inline]
 pub fn arc(haversine: Keys, radius: Keys) -> Keys {
+    if radius.low < Double::ZERO || radius.high >= Double::INFINITY {
+        return Double::ALL;
+    }
+    if is_finite::<Double>(haversine) {
+        length_of_arc(ends(haversine), ends(radius))
+    } else {
+        NOT_NEGATIVE
+    }
+}
+
+/// From the ends of a haversine, and of a radius that is finite and not negative.
+#[inline(always)]
+pub fn length_of_arc((low, high): (f64, f64), (shortest, longest): (f64, f64)) -> Keys {
     /// For the sine of half the angle. It counts near the antipode.
     const SHARE: f64 = 1e-11;
     /// For the angle: 20 cm on the earth.
     const ANGLE: f64 = 3e-8;
-    if radius.low < Double::ZERO || radius.high >= Double::INFINITY {
-        return Double::ALL;
-    }
-    if !is_finite::<Double>(haversine) {
-        return NOT_NEGATIVE;
-    }
-    let ((low, high), (shortest, longest)) = (ends(haversine), ends(radius));
-    let half = |haversine: f64, share: f64| arc_sine((haversine.max(0.0).sqrt() * share).min(1.0));
-    let least = (2.0 * half(low.min(1.0), 1.0 - SHARE).0 - ANGLE).max(0.0);
-    let most = 2.0 * half(high, 1.0 + SHARE).1 + ANGLE;
+    let sine = |haversine: f64| smaller(larger(haversine, 0.0), 1.0).sqrt();
+    let least = larger(2.0 * arc_sine(sine(low) * (1.0 - SHARE)).0 - ANGLE, 0.0);
+    let most = 2.0 * arc_sine(smaller(sine(high) * (1.0 + SHARE), 1.0)).1 + ANGLE;
     Keys { low: Double::key(least * shortest), high: Double::key(most * longest) }
 }
 

@@ -36,8 +36,12 @@ impl Formula {
                     values = Some(Condition { keys: Keys { low, high }, null });
                 }
                 Origin::Apply(op, arguments) => {
-                    let (chosen, arguments) =
-                        choose(*node, op, arguments, Shapes { nodes, fixed: &fixed });
+                    let (chosen, arguments) = choose(
+                        *node,
+                        op,
+                        arguments,
+                        Shapes { nodes, fixed: &fixed, steps: &steps },
+                    );
                     match arguments.map(|at| fixed[at]) {
                         [Some(a), Some(b), Some(c)] => values = Some(run_once(&chosen, [a, b, c])),
                         _ => step = Some((chosen, arguments)),
@@ -113,8 +117,8 @@ fn choose(node: Node, op: Op, arguments: [usize; 3], shapes: Shapes) -> (Step, [
     let special = match op {
         Op::Multiply if a == b => Some((Action::Square, arguments)),
         Op::Power if shapes.fixed[b] == Some(two) => Some((Action::SecondPower, [a; 3])),
-        Op::Add if node.of == Type::Float8 => {
-            shapes.globe(a, b).map(|(globe, arguments)| (Action::Globe(globe), arguments))
+        _ if node.of == Type::Float8 => {
+            shapes.globe(op, arguments).map(|(globe, arguments)| (Action::Globe(globe), arguments))
         }
         _ => None,
     };

@@ -48,3 +48,14 @@ fn rising(a: Keys, function: impl Fn(u64) -> Keys) -> Keys {
     let first = function(a.low);
     if a.low == a.high { first } else { Keys { low: first.low, high: function(a.high).high } }
 }
+
+/// These two give their second argument if either is NaN, which takes one instruction.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}

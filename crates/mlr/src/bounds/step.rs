@@ -132,12 +132,7 @@ impl Step {
             Action::Apply(op) => *op,
             Action::Square => Op::Multiply,
             Action::SecondPower => return on.one(curves::second_power),
-            Action::Globe(globe) => {
-                return on.three(
-                    #[inline(always)]
-                    |a, b, c| globe.bound(a, b, c),
-                );
-            }
+            Action::Globe(globe) => return on_globe(globe, on),
         };
         let from = self.types[0];
         match op {
@@ -175,8 +170,9 @@ impl Step {
             Op::Arc => on.two(curves::arc),
             Op::Blur => on.three(curves::blur),
             Op::Within => on.with_nulls(|a, limit, _| {
-                let is_within =
-                    a.keys.is_empty() || reals::abs::<Double>(a.keys).high <= limit.keys.low;
+                let limit = limit.keys.low.min(Double::INFINITY);
+                let inside = Keys { high: limit, ..reals::mirror::<Double>(Keys::only(limit)) };
+                let is_within = a.keys.low >= inside.low && a.keys.high <= inside.high;
                 if is_within { a } else { Condition { keys: Double::ALL, null: true } }
             }),
             Op::Enclose => on.one(casts::enclose),
@@ -220,6 +216,16 @@ impl Step {
             Op::Negate => on.one(|a| integers::negate(result, a)),
             _ => on.one(|a| integers::abs(result, a)),
         }
+    }
+}
+
+fn on_globe<const N: usize>(globe: &Globe, Lanes { arguments, out, lanes }: Lanes<N>) {
+    Lanes { arguments, out, lanes }.three(
+        #[inline(always)]
+        |a, b, c| globe.bound(a, b, c),
+    );
+    if globe.hides_null && out.nulls & lanes != 0 {
+        for_each_lane::<N>(out.nulls & lanes, |lane| out.keys[lane] = globe.anything());
     }
 }
 

@@ -1,154 +1,26 @@
-//! Distance on a globe, as one step.
-//!
-//! Both of its usual formulas follow the *haversine* of the angle between two places:
-//!
-//! ```text
-//! sin²(Δlat / 2) + cos lat₀ · cos lat · sin²(Δlon / 2)               is the haversine h
-//! sin lat₀ · sin lat + cos lat₀ · cos lat · cos Δlon                 is 1 - 2h
-//! ```
-//!
-//! Taken one operation at a time they are slow, and the second has poor bounds, as its two terms
-//! nearly cancel each other's changes. They are known here by their shape and their operands' values,
-//! so it does not matter how an angle was brought to radians, nor what was computed beforehand.
+//! Finds the formulas for a distance in a program.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::PI;
 
-use super::curves::ends;
-use super::program::{Node, Op, Origin, Type};
-use super::reals::{Double, Real, is_finite};
+use super::{Angle, Globe, LARGE, Near, ROUNDING};
+use crate::bounds::curves::ends;
+use crate::bounds::larger;
+use crate::bounds::program::{Node, Op, Origin, Type};
+use crate::bounds::reals::{self, Double};
+use crate::bounds::step::{Action, Step};
 use crate::paged::{Condition, Keys};
 
-/// More than the share by which a few roundings change a double.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// No operand, and no angle, is taken to be larger.
-const LARGE: f64 = 1e6;
 const MOST_FACTORS: usize = 8;
 
-/// A number that is within `error` of `value`.
-#[derive(Clone, Copy, Debug)]
-struct Near {
-    value: f64,
-    error: f64,
-}
+/// A step, and the nodes of its arguments.
+type Found = (Globe, [usize; 3]);
 
-impl Near {
-    const fn exactly(value: f64) -> Self {
-        Self { value, error: 0.0 }
-    }
-
-    fn rounded(value: f64, error: f64) -> Self {
-        Self { value, error: error + (value.abs() + error) * ROUNDING + f64::MIN_POSITIVE }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        Self::rounded(self.value + other.value, self.error + other.error)
-    }
-
-    fn times(self, other: Self) -> Self {
-        let error = self.error * (other.value.abs() + other.error) + other.error * self.value.abs();
-        Self::rounded(self.value * other.value, error)
-    }
-}
-
-/// In radians: some node's value times `scale`, plus `offset`.
-#[derive(Clone, Copy, Debug)]
-struct Angle {
-    scale: Near,
-    offset: Near,
-}
-
-impl Angle {
-    fn times(self, factor: Near) -> Self {
-        Self { scale: self.scale.times(factor), offset: self.offset.times(factor) }
-    }
-
-    fn plus(self, term: Near) -> Self {
-        Self { scale: self.scale.times(Near::exactly(1.0)), offset: self.offset.plus(term) }
-    }
-
-    fn half(self) -> Self {
-        self.times(Near::exactly(0.5))
-    }
-
-    /// Below and above the square of the sine, for the node's values from `low` to `high`.
-    #[inline(always)]
-    fn squared_sine(self, (low, high): (f64, f64)) -> (f64, f64) {
-        let middle = (0.5 * (low + high) * self.scale.value + self.offset.value).abs();
-        let size = larger(-low, high);
-        let reach = 0.5 * (high - low) * self.scale.value.abs()
-            + (size * self.scale.error + self.offset.error + ROUNDING);
-        // The square has a trough at each multiple of pi, which takes care of the date line.
-        let from_trough = match middle {
-            ..=FRAC_PI_2 => middle,
-            ..=LARGE => (middle - PI * f64::from((middle / PI + 0.5) as i32)).abs(),
-            _ => return (0.0, 1.0),
-        };
-        let near = sine(larger(from_trough - reach, 0.0)).0;
-        let far = sine(smaller(from_trough + reach, FRAC_PI_2)).1;
-        (near * near, far * far)
-    }
-}
-
-/// These two give their second argument if either is NaN, which takes one instruction.
-#[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
-#[inline(always)]
-fn smaller(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-/// Two sums of the sine's series, which enclose it in the first quadrant.
-#[inline(always)]
-fn sine(angle: f64) -> (f64, f64) {
-    let square = angle * angle;
-    let fourth = square * square;
-    let below = (1.0 - square * (1.0 / 6.0)) + fourth * (1.0 / 120.0 - square * (1.0 / 5040.0));
-    (angle * below, angle * (below + fourth * fourth * (1.0 / 362_880.0)))
-}
-
-/// `offset + factor * (sin² along + weight * (1 - 2 sin² half_latitude) * sin² across)`.
-#[derive(Clone, Copy, Debug)]
-pub struct Globe {
-    along: Angle,
-    half_latitude: Angle,
-    across: Angle,
-    weight: Near,
-    factor: f64,
-    offset: Near,
-}
-
-impl Globe {
-    /// The arguments are the nodes of the three angles.
-    #[inline(always)]
-    pub fn bound(&self, along: Keys, latitude: Keys, across: Keys) -> Keys {
-        if !is_finite::<Double>(super::hull(along, super::hull(latitude, across))) {
-            return Double::ALL;
-        }
-        let along = self.along.squared_sine(ends(along));
-        let half = self.half_latitude.squared_sine(ends(latitude));
-        let across = self.across.squared_sine(ends(across));
-        // The weight is not negative, but the cosine is for a latitude beyond a pole.
-        let [least, most] = [half.1, half.0].map(|half| self.weight.value * (1.0 - 2.0 * half));
-        let low = along.0 + smaller(least * across.0, least * across.1);
-        let high = along.1 + larger(most * across.0, most * across.1);
-        let size = along.1 + self.weight.value * across.1;
-        let error = 16.0 * ROUNDING * size + 2.0 * self.weight.error * across.1;
-        let (first, last) = (self.factor * (low - error), self.factor * (high + error));
-        Keys {
-            low: Double::key(self.offset.value + smaller(first, last) - self.offset.error),
-            high: Double::key(self.offset.value + larger(first, last) + self.offset.error),
-        }
-    }
-}
-
-/// A program, and the values of those nodes that read no column.
+/// A program, with the values of the nodes that read no column, and the steps of the others so far.
 #[derive(Clone, Copy)]
 pub struct Shapes<'a> {
     pub nodes: &'a [Node],
     pub fixed: &'a [Option<Condition>],
+    pub steps: &'a [Option<(Step, [usize; 3])>],
 }
 
 /// A sine or a cosine of a node.
@@ -165,9 +37,95 @@ struct Product {
     waves: Vec<Wave>,
 }
 
+/// Whether it is positive, and far from where a double overflows or loses digits.
+fn is_moderate(keys: Keys) -> bool {
+    !keys.is_empty() && keys.low > Double::key(1e-100) && keys.high < Double::key(1e100)
+}
+
 impl Shapes<'_> {
-    /// The step that can stand for the sum of two nodes, and its arguments.
-    pub fn globe(self, a: usize, b: usize) -> Option<(Globe, [usize; 3])> {
+    /// The step that can stand for an operation on doubles, and for those below it.
+    pub fn globe(self, op: Op, [a, b, _]: [usize; 3]) -> Option<Found> {
+        let (mut globe, nodes, radius) = match op {
+            Op::Add => return self.sum(a, b),
+            Op::Multiply => return self.scaled(a, op, b).or_else(|| self.scaled(b, op, a)),
+            Op::Divide => return self.scaled(a, op, b),
+            Op::Arc => {
+                let (globe, nodes) = self.step_of(a)?;
+                (globe, nodes, self.positive(b)?)
+            }
+            Op::Acos => {
+                let (mut globe, nodes) = self.step_of(self.unclamped(a, -1.0))?;
+                // From the cosine to the haversine.
+                let half = Near::exactly(0.5);
+                globe.offset = globe.offset.times(Near::exactly(-0.5)).plus(half);
+                globe.factor *= -0.5;
+                globe.hides_null = self.unclamped(a, -1.0) != a;
+                (globe, nodes, Keys::only(Double::key(1.0)))
+            }
+            Op::Asin | Op::Atan2 => {
+                let root = if op == Op::Asin { self.unclamped(a, 0.0) } else { a };
+                let [under_root, ..] = self.arguments(root, Op::Sqrt)?;
+                let haversine = self.unclamped(under_root, 0.0);
+                if op == Op::Atan2 {
+                    let [one, rest, _] =
+                        self.arguments(self.arguments(b, Op::Sqrt)?[0], Op::Subtract)?;
+                    (self.is(one, 1.0) && rest == under_root).then_some(())?;
+                }
+                let (mut globe, nodes) = self.step_of(haversine)?;
+                globe.hides_null = root != a || haversine != under_root;
+                (globe, nodes, Keys::only(Double::key(0.5)))
+            }
+            _ => return None,
+        };
+        globe.radius.replace(radius).is_none().then_some((globe, nodes))
+    }
+
+    /// An arc times or over a fixed number.
+    fn scaled(self, arc: usize, op: Op, number: usize) -> Option<Found> {
+        let ((mut globe, nodes), number) = (self.step_of(arc)?, self.positive(number)?);
+        let scale =
+            if op == Op::Divide { reals::divide::<Double> } else { reals::multiply::<Double> };
+        globe.radius = Some(scale(globe.radius?, number)).filter(|&radius| is_moderate(radius));
+        globe.radius.and(Some((globe, nodes)))
+    }
+
+    fn step_of(self, node: usize) -> Option<Found> {
+        match self.steps[node]? {
+            (Step { action: Action::Globe(globe), .. }, nodes) => Some((globe, nodes)),
+            _ => None,
+        }
+    }
+
+    fn arguments(self, node: usize, wanted: Op) -> Option<[usize; 3]> {
+        match self.nodes[node].origin {
+            Origin::Apply(op, arguments) if op == wanted => Some(arguments),
+            _ => None,
+        }
+    }
+
+    fn is(self, node: usize, value: f64) -> bool {
+        self.number(node).is_some_and(|number| (number.value, number.error) == (value, 0.0))
+    }
+
+    fn positive(self, node: usize) -> Option<Keys> {
+        self.fixed[node].filter(|it| !it.null && is_moderate(it.keys)).map(|it| it.keys)
+    }
+
+    /// What is inside any `least(1, ...)` and `greatest(low, ...)`, which guard against rounding.
+    fn unclamped(self, mut node: usize, low: f64) -> usize {
+        let inner = |node, op, limit| {
+            let [a, b, _] = self.arguments(node, op)?;
+            [(a, b), (b, a)].into_iter().find(|pair| self.is(pair.0, limit)).map(|pair| pair.1)
+        };
+        while let Some(next) =
+            inner(node, Op::Least, 1.0).or_else(|| inner(node, Op::Greatest, low))
+        {
+            node = next;
+        }
+        node
+    }
+
+    fn sum(self, a: usize, b: usize) -> Option<Found> {
         let mut terms = [self.product(a)?, self.product(b)?];
         terms.sort_by_key(|term| term.waves.len());
         let [first, second] = &terms;
@@ -186,7 +144,7 @@ impl Shapes<'_> {
         is_usable.then_some((globe, nodes))
     }
 
-    fn haversine(self, first: &Product, second: &Product) -> Option<(Globe, [usize; 3])> {
+    fn haversine(self, first: &Product, second: &Product) -> Option<Found> {
         let is_square = |term: &Product| term.waves[0] == term.waves[1];
         if !is_square(first) || !is_square(second) || first.count > 2 {
             return None;
@@ -200,13 +158,15 @@ impl Shapes<'_> {
             weight: second.factor,
             factor: 1.0,
             offset: Near { value: 0.0, error: 1e-200 },
+            radius: None,
+            hides_null: false,
         };
         Some((globe, [along.0, latitude.0, across.0]))
     }
 
     /// `a sin lat + b cos lat cos Δlon` is the formula for the latitude whose sine and cosine are as
     /// `a` is to `b`, times the length of (a, b).
-    fn cosine(self, first: &Product, second: &Product) -> Option<(Globe, [usize; 3])> {
+    fn cosine(self, first: &Product, second: &Product) -> Option<Found> {
         let shared = second.waves.iter().position(|wave| wave.of == first.waves[0].of)?;
         let (latitude, across) = (self.angle(first.waves[0]), self.angle(second.waves[1 - shared]));
         let (a, b) = (first.factor, second.factor);
@@ -218,6 +178,8 @@ impl Shapes<'_> {
             weight: Near::rounded(b.value / length, 0.0),
             factor: -2.0 * length,
             offset: Near { value: length, error: a.error + b.error + 4.0 * ROUNDING * length },
+            radius: None,
+            hides_null: false,
         };
         Some((globe, [latitude.0, latitude.0, across.0]))
     }
@@ -240,15 +202,13 @@ impl Shapes<'_> {
             if product.count + waiting.len() >= MOST_FACTORS {
                 return None;
             }
-            let is_two =
-                |node| self.number(node).is_some_and(|it| (it.value, it.error) == (2.0, 0.0));
             match self.nodes[node].origin {
                 _ if self.fixed[node].is_some() => {
                     product.factor = product.factor.times(self.number(node)?);
                     product.count += 1;
                 }
                 Origin::Apply(Op::Multiply, [a, b, _]) => waiting.extend([a, b]),
-                Origin::Apply(Op::Power, [a, b, _]) if is_two(b) => waiting.extend([a, a]),
+                Origin::Apply(Op::Power, [a, b, _]) if self.is(b, 2.0) => waiting.extend([a, a]),
                 Origin::Apply(Op::Wave { is_cosine, in_degrees }, [a, ..]) => {
                     product.waves.push(Wave { is_cosine, of: (a, in_degrees) });
                     product.count += 1;
