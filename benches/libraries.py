@@ -101,6 +101,7 @@ def measure(request: MeasureRequest) -> MeasureReply:
         "unbeaten": lambda: list(LIBRARIES["moocore"](costs)),
         "margin": lambda: margins(costs),
         "crowding": lambda: crowding(costs),
+        "contribution": lambda: list(moocore.hv_contributions(costs, ref=reference)),
         "hypervolume": lambda: [moocore.hypervolume(costs, ref=reference)],
     }
     started = time.perf_counter()

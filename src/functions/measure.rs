@@ -1,16 +1,18 @@
 //! A value as a cost in double precision, for the functions that take distances. Lower is better.
 //!
 //! Numbers count as they are, dates in days, and times, timestamps and intervals in seconds. Dates and
-//! timestamps count from the start of 1970.
+//! timestamps count from the start of 1970. Booleans are 0 and 1, and enums count their labels from 1.
 
+use mlr::fallible;
 use mlr::key::Goal;
 use mlr::key::decimal::{self, Decimal};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::key::numeric;
 use crate::key::term::{Nulls, Term};
+use crate::key::{Kind, numeric};
+use crate::pg::catalog;
 use crate::pg::error::{Code, Error};
-use crate::pg::utils::text;
+use crate::pg::utils::{labels, text};
 
 const MICROS_PER_SECOND: i128 = 1_000_000;
 const MICROS_PER_DAY: i128 = 86_400 * MICROS_PER_SECOND;
@@ -19,15 +21,41 @@ const EPOCH_DAYS: i32 = 10_957;
 
 pub struct Measure {
     pub term: Term,
+    unit: Unit,
+}
+
+enum Unit {
     /// Its argument is of the type that it was chosen for.
-    number: unsafe fn(Datum) -> f64,
+    Plain(unsafe fn(Datum) -> f64),
+    /// So many of a `money`'s smallest coins make one of the currency.
+    Coins(f64),
+    /// An enum's labels with their positions, in the order of their OIDs.
+    Labels(Vec<(u32, u32)>),
+}
+
+/// The costs of one number for each measure, in the values' own units.
+pub fn costs(measures: &[Measure], numbers: &[f64]) -> Vec<f64> {
+    fallible::collect(measures.iter().zip(numbers).map(|(measure, &it)| measure.cost_of_number(it)))
 }
 
 impl Measure {
     /// Raises an error for a type that has no distances.
     pub fn new(function: &str, term: Term, type_oid: Oid) -> Self {
-        // SAFETY: a catalog look-up, which raises an error for an unknown type.
-        let number: unsafe fn(Datum) -> f64 = match unsafe { pg_sys::getBaseType(type_oid) } {
+        let base = catalog::base_type(type_oid);
+        if let Some(labels) = labels::in_order(base) {
+            let mut positions = fallible::collect(labels.iter().map(|it| it.to_u32()).zip(1..));
+            positions.sort_unstable();
+            return Self { term, unit: Unit::Labels(positions) };
+        }
+        let number: unsafe fn(Datum) -> f64 = match base {
+            pg_sys::MONEYOID => {
+                // SAFETY: the result of the cast is a numeric.
+                let coin = unsafe {
+                    from_numeric(Kind::Money.to_numeric(1.into(), &mut Default::default()))
+                };
+                return Self { term, unit: Unit::Coins(coin.recip().round()) };
+            }
+            pg_sys::BOOLOID => |value| (value.value() as u8 != 0).into(),
             pg_sys::INT2OID => |value| (value.value() as i16).into(),
             pg_sys::INT4OID => |value| (value.value() as i32).into(),
             pg_sys::INT8OID => |value| value.value() as i64 as f64,
@@ -43,19 +71,39 @@ impl Measure {
                 let name = text::type_name(type_oid);
                 let message = format!("{function} cannot measure distances in type {name}");
                 Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
-                    .hint("Give a number, a date, a time, a timestamp or an interval.")
+                    .hint("Give a number, money, a date, a time, a timestamp, an interval, a boolean or an enum.")
                     .raise()
             }
         };
-        Self { term, number }
+        Self { term, unit: Unit::Plain(number) }
     }
 
     /// The cost of a number in the values' own units.
     #[inline]
-    pub fn cost_of_number(&self, number: f64) -> f64 {
+    fn cost_of_number(&self, number: f64) -> f64 {
         // NaN sorts above every number.
         let number = if number.is_nan() { f64::INFINITY } else { number };
         if self.term.goal == Some(Goal::Max) { -number } else { number }
+    }
+
+    /// # Safety
+    /// `value` is of the measure's type.
+    #[inline]
+    unsafe fn number(&self, value: Datum) -> f64 {
+        match &self.unit {
+            // SAFETY: the caller's promise.
+            Unit::Plain(number) => unsafe { number(value) },
+            Unit::Coins(coins) => value.value() as i64 as f64 / coins,
+            Unit::Labels(labels) => match labels
+                .binary_search_by_key(&(value.value() as u32), |it| it.0)
+            {
+                Ok(at) => labels[at].1.into(),
+                Err(_) => {
+                    let message = "an enum was given a new label while its values were measured";
+                    Error::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message).raise()
+                }
+            },
+        }
     }
 
     /// `None` for a NULL that leaves its row out.
@@ -66,7 +114,7 @@ impl Measure {
     pub unsafe fn cost(&self, value: Option<Datum>) -> Option<f64> {
         match (value, self.term.nulls) {
             // SAFETY: the caller's promise.
-            (Some(value), _) => Some(self.cost_of_number(unsafe { (self.number)(value) })),
+            (Some(value), _) => Some(self.cost_of_number(unsafe { self.number(value) })),
             (None, Some(Nulls::Best)) => Some(f64::NEG_INFINITY),
             (None, Some(Nulls::Worst)) => Some(f64::INFINITY),
             (None, None) => None,

@@ -6,7 +6,7 @@ use mlr::fallible;
 use pgrx::guc::GucSetting;
 use pgrx::pg_sys::Datum;
 
-use super::arguments::{self, contents, invalid, not_null};
+use super::arguments::{self, Criteria, invalid, not_null};
 use super::measure::Measure;
 use crate::key::scale::{self, Scale, Value};
 use crate::pg::check_interrupts;
@@ -40,8 +40,9 @@ struct State<T> {
 }
 
 struct Reader {
-    /// The text that `scales` and `measures` were made from.
+    /// The text that `criteria`, `scales` and `measures` were made from.
     goals: Option<Vec<u8>>,
+    criteria: Criteria,
     scales: Vec<Scale>,
     measures: Vec<Measure>,
     /// Holds what one row's arguments allocate.
@@ -86,6 +87,7 @@ impl Reader {
         let scratch = parent.child(c"skyline window row");
         Self {
             goals: None,
+            criteria: Criteria::default(),
             scales: Vec::new(),
             measures: Vec::new(),
             scratch,
@@ -167,22 +169,28 @@ impl<'a> Partition<'a> {
         self.reader.scales.len()
     }
 
+    pub fn weights(&self) -> &[f64] {
+        &self.reader.criteria.weights
+    }
+
+    pub fn measures(&self) -> &[Measure] {
+        &self.reader.measures
+    }
+
     fn read_goals(&mut self) {
-        // SAFETY: the argument is declared as text, and is copied at once.
-        let copy = |goals| fallible::collect(unsafe { contents(goals) }.iter().copied());
+        let type_oid = self.call.type_of(0);
+        // SAFETY: the argument is declared as a string, or as an array of them.
+        let copy = |goals| unsafe { arguments::goals_text(goals, type_oid) };
         let goals = self.constant(0, "goals", copy);
         if self.reader.goals.as_ref() == Some(&goals) {
             return;
         }
         let Self { function, call, window, .. } = *self;
-        let values = function.first_value..call.count();
-        // SAFETY: the argument is declared as text.
-        let parse =
-            |goals| unsafe { arguments::terms(function.name, not_null(goals, "goals"), values) };
-        let terms = self.with_argument(0, 0, parse);
+        let read = |_| Criteria::new(function.name, &goals, call, function.first_value);
+        let criteria = self.with_argument(0, 0, read);
         self.reader.clear().run(|| {
-            for term in terms {
-                let type_oid = call.type_of(term.column);
+            for &term in &criteria.terms {
+                let type_oid = criteria.type_of(term, call);
                 if function.measures {
                     self.reader.measures.push(Measure::new(function.name, term, type_oid));
                 }
@@ -193,7 +201,7 @@ impl<'a> Partition<'a> {
                 ));
             }
         });
-        self.reader.goals = Some(goals);
+        (self.reader.goals, self.reader.criteria) = (Some(goals), criteria);
     }
 
     /// Calls `read` with an argument's value in one row. What either allocates in the current memory
@@ -236,17 +244,20 @@ impl<'a> Partition<'a> {
         for row in 0..rows {
             check_interrupts();
             let lengths = (values.len(), costs.len(), copies.len());
-            let Reader { scales, measures, scratch, .. } = &*self.reader;
-            // SAFETY: the scale and the measure were made for this argument, and the value is detached
-            // at once.
-            let read = |(term, scale): (usize, &Scale)| unsafe {
-                let datum = self.window.argument(scale.term.column, row);
-                let mut value = scale.read(datum)?;
-                scale.detach(&mut value, &mut copies);
-                costs.extend(measures.get(term).and_then(|measure| measure.cost(datum)));
-                Some(value)
-            };
-            scratch.run(|| values.extend(scales.iter().enumerate().map_while(read)));
+            let Reader { criteria, scales, measures, scratch, .. } = &*self.reader;
+            // SAFETY: all three were made for this call's arguments, and each value is detached at once.
+            scratch.run(|| unsafe {
+                criteria.read(
+                    |index| self.window.argument(index, row),
+                    |term, datum| {
+                        let Some(mut value) = scales[term].read(datum) else { return false };
+                        scales[term].detach(&mut value, &mut copies);
+                        costs.extend(measures.get(term).and_then(|measure| measure.cost(datum)));
+                        values.push(value);
+                        true
+                    },
+                )
+            });
             // SAFETY: what the arguments allocated there has been copied.
             unsafe { scratch.reset() };
             takes_part.push(values.len() == lengths.0 + width);

@@ -10,9 +10,10 @@ use super::table;
 use crate::key::group::{GROUP_TYPES, GroupKind};
 use crate::key::{Kind, SUPPORTED_TYPES};
 use crate::pg::access::relation::Relation;
+use crate::pg::catalog;
 use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::utils::text;
+use crate::pg::utils::{labels, text};
 
 /// The `diff` columns, then the ordered ones.
 #[derive(Clone, Copy)]
@@ -229,8 +230,11 @@ fn kind(index: Relation, column: usize) -> Result<Kind, Error> {
             Some(_) => " To search it by equality, put it first, with the operator class diff.",
             None => "",
         };
+        let or_number = labels::in_order(catalog::base_type(type_oid)).map_or("", |_| {
+            " To order an enum, index and rank by an expression that numbers its labels, such as CASE."
+        });
         Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
-            .hint(format!("It orders {SUPPORTED_TYPES}, and domains over them.{or_group}"))
+            .hint(format!("It orders {SUPPORTED_TYPES}, and domains over them.{or_group}{or_number}"))
     })
 }
 

@@ -118,7 +118,13 @@ fn every_page_runs_and_shows_what_it_gives() {
         wrong.extend(mismatches(&cluster, &page).iter().map(|fault| format!("{name}:{fault}\n")));
         let printed = run_python(&cluster, &page);
         if path.ends_with("recipes.md") {
-            assert_eq!(printed, "['Station', 'Harbour']\n['Station', 'Forum']\n".repeat(2));
+            let rows = "['Station', 'Harbour']\n['Station', 'Forum']\n".repeat(2);
+            let picture = std::path::Path::new(printed.strip_prefix(&rows).expect(&printed).trim());
+            let drawn = std::fs::read_to_string(picture).unwrap();
+            std::fs::remove_file(picture)
+                .and_then(|()| std::fs::remove_dir(picture.parent().unwrap()))
+                .unwrap();
+            assert_eq!(["red", "grey"].map(|colour| drawn.matches(colour).count()), [4, 3]);
         }
     }
     assert!(pages >= 4, "only {pages} pages have SQL");

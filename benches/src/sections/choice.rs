@@ -28,6 +28,8 @@ pub fn run(
         windows(options, server, report, rows)?;
         hypervolume(options, server, libraries, report, rows)?;
     }
+    progress(options, server, report)?;
+    contributions(options, server, libraries, report)?;
     server.run("DROP TABLE many")
 }
 
@@ -42,6 +44,12 @@ fn calls(columns: &Columns) -> [String; 5] {
         (repeated("min", columns.width), columns.list(""), format!("{PICKS}, "));
     [("rank", ""), ("margin", &scales), ("pick", &picks), ("crowding", ""), ("beaten_by", "id, ")]
         .map(|(name, second)| format!("skyline_{name}('{goals}', {second}{values}) OVER ()"))
+}
+
+/// A call of a function that takes a reference point.
+fn volume_call(name: &str, columns: &Columns) -> String {
+    let [goals, reference] = ["min", &SPAN.to_string()].map(|it| repeated(it, columns.width));
+    format!("skyline_{name}('{goals}', '{{{reference}}}', {})", columns.list(""))
 }
 
 fn is_close(a: f64, b: f64) -> bool {
@@ -82,7 +90,8 @@ fn agreement(server: &mut Server, libraries: &mut Libraries, report: &mut Report
 
         On independent and anticorrelated data of two to five terms, all of {} results agreed to nine
         digits: layers, margins (the additive epsilon indicator) and which rows are unbeaten with
-        moocore, and crowding distances with pymoo. So did each hypervolume below with moocore's.",
+        moocore, and crowding distances with pymoo. So did each hypervolume below with moocore's,
+        and each contribution to 14 digits of the whole volume.",
         count(compared)
     ));
     Ok(())
@@ -135,7 +144,7 @@ fn hypervolume(
         The aggregate's time includes its scan of the table. moocore has the rows in memory.",
     );
     let mut grid = Grid::new(&["data", "terms", "rows", "mlr_pg", "moocore", "mlr_pg / moocore"]);
-    let mut worst = Worst::default();
+    let [mut few, mut more] = [(); 2].map(|()| Worst::default());
     for spread in [Spread::Independent, Spread::Front] {
         for (width, share) in [(2, 1), (3, 1), (4, 100), (5, 500)] {
             let (rows, case) = (most_rows / share, format!("{}, {width} terms", spread.label()));
@@ -143,22 +152,87 @@ fn hypervolume(
             let columns = Columns::generate(spread, width, rows);
             columns.load(server, "many")?;
             libraries.load(columns.values.iter().copied(), width)?;
-            let (goals, reference) = (repeated("min", width), repeated(&SPAN.to_string(), width));
-            let values = columns.list("");
-            let sql = format!(
-                "SELECT skyline_hypervolume('{goals}', '{{{reference}}}', {values}) FROM many"
-            );
+            let sql = format!("SELECT {} FROM many", volume_call("hypervolume", &columns));
             let (moocore, volume) = libraries.measure("hypervolume", SPAN)?;
             ensure!(is_close(server.value(&sql)?, volume[0]), "the hypervolumes differ: {case}");
             let [own] = seconds(server, [&Statement::new(sql)], options.rounds().min(3))?;
             let ratio = number(own / moocore);
             grid.row(&[&spread.label(), &width, &count(rows), &time(own), &time(moocore), &ratio]);
-            if width <= 3 {
-                worst.add(own / moocore, case);
+            if width <= 3 { &mut few } else { &mut more }.add(own / moocore, case);
+        }
+    }
+    report.table(grid);
+    few.report(report, "hypervolume of two or three terms / moocore", Limit::AtMost(2.0));
+    more.report(report, "hypervolume of four or five terms / moocore", Limit::AtMost(1.0));
+    Ok(())
+}
+
+fn progress(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
+    report.text(
+        "## A study's progress
+
+        The hypervolume after every row, by `OVER (ORDER BY id)`, beside the last one alone. All rows are
+        on the front, which is the worst case.",
+    );
+    let mut grid = Grid::new(&["terms", "rows", "after every row", "once", "ratio"]);
+    let (mut worst, mut growth) = (Worst::default(), Worst::default());
+    for (width, most) in [(2, 100_000), (3, 100_000), (4, 20_000), (5, 2000)] {
+        let mut earlier = None;
+        for rows in [most / 10, most] {
+            let columns = Columns::generate(Spread::Front, width, rows);
+            columns.load(server, "many")?;
+            let call = volume_call("hypervolume", &columns);
+            let running =
+                format!("SELECT max(v) FROM (SELECT {call} OVER (ORDER BY id) v FROM many) s");
+            let once = format!("SELECT {call} FROM many");
+            ensure!(is_close(server.value(&running)?, server.value(&once)?), "{running} differs");
+            let statements = [running, once].map(Statement::new);
+            let [running, once] = seconds(server, statements.each_ref(), options.rounds().min(3))?;
+            grid.row(&[&width, &count(rows), &time(running), &time(once), &number(running / once)]);
+            worst.add(running / once, format!("{width} terms, {} rows", count(rows)));
+            if let Some(earlier) = earlier.replace(running).filter(|_| width <= 3) {
+                growth.add(running / earlier, format!("{width} terms"));
             }
         }
     }
     report.table(grid);
-    worst.report(report, "hypervolume of two or three terms / moocore", Limit::AtMost(2.0));
+    worst.report(report, "a running hypervolume / the last one alone", Limit::AtMost(20.0));
+    growth.report(report, "a running hypervolume of ten times the rows", Limit::AtMost(20.0));
+    Ok(())
+}
+
+fn contributions(
+    options: &Options,
+    server: &mut Server,
+    libraries: &mut Libraries,
+    report: &mut Report,
+) -> Result<()> {
+    report.text(
+        "## What each row adds
+
+        `skyline_contribution`, with its scan of the table. All rows are on the front.",
+    );
+    let mut grid = Grid::new(&["terms", "rows", "mlr_pg", "moocore", "mlr_pg / moocore"]);
+    let mut worst = Worst::default();
+    for (width, rows) in [(2, 100_000), (3, 3000), (3, 100_000), (4, 500), (5, 200)] {
+        let columns = Columns::generate(Spread::Front, width, rows);
+        columns.load(server, "many")?;
+        libraries.load(columns.values.iter().copied(), width)?;
+        let call = format!("{} OVER ()", volume_call("contribution", &columns));
+        let own: Vec<f64> =
+            server.value(&format!("SELECT ARRAY(SELECT {call} FROM many ORDER BY id)"))?;
+        let ((first, theirs), (second, _)) =
+            (libraries.measure("contribution", SPAN)?, libraries.measure("contribution", SPAN)?);
+        // With more than three terms, moocore takes differences of whole volumes.
+        let agrees = |(a, b): (&f64, f64)| (a - b).abs() <= 1e-14 * SPAN.powi(width as i32);
+        ensure!(own.len() == theirs.len() && own.iter().zip(theirs).all(agrees), "{call} differs");
+        let counted = Statement::new(format!("SELECT count(r) FROM (SELECT {call} r FROM many) s"));
+        let ([own], moocore) =
+            (seconds(server, [&counted], options.rounds().min(3))?, first.min(second));
+        grid.row(&[&width, &count(rows), &time(own), &time(moocore), &number(own / moocore)]);
+        worst.add(own / moocore, format!("{width} terms, {} rows", count(rows)));
+    }
+    report.table(grid);
+    worst.report(report, "skyline_contribution / moocore", Limit::AtMost(3.0));
     Ok(())
 }

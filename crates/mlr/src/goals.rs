@@ -1,4 +1,4 @@
-//! The text that gives each value its goal, as in `min, max nulls last`.
+//! The text that gives each value its goal, as in `min weight 3, max nulls last`.
 
 use crate::key::{Goal, Nulls};
 
@@ -9,10 +9,27 @@ pub enum Malformed {
     /// DIFF belongs to a clause, not to a list of goals.
     Diff,
     Unrecognized(String),
+    /// What follows WEIGHT is not a positive, finite number.
+    Weight(String),
 }
 
-/// Reads `{MIN | MAX} [NULLS {FIRST | LAST}], ...`, in any case.
+/// One goal in full.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Weighted {
+    pub goal: Goal,
+    pub nulls: Option<Nulls>,
+    /// 1 unless it is given.
+    pub weight: f64,
+}
+
+/// [`parse_weighted`], for those to whom weights mean nothing.
 pub fn parse(text: &str) -> Result<Vec<(Goal, Option<Nulls>)>, Malformed> {
+    Ok(crate::fallible::collect(parse_weighted(text)?.into_iter().map(|it| (it.goal, it.nulls))))
+}
+
+/// Reads `{MIN | MAX} [NULLS {FIRST | LAST}] [WEIGHT number], ...`, in any case. The two options may
+/// change places.
+pub fn parse_weighted(text: &str) -> Result<Vec<Weighted>, Malformed> {
     // The text can be of any length.
     let mut goals = Vec::new();
     for goal in text.split(',') {
@@ -26,13 +43,10 @@ fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{200B}' | '\u{2060}' | '\u{FEFF}')
 }
 
-fn parse_one(text: &str) -> Result<(Goal, Option<Nulls>), Malformed> {
+fn parse_one(text: &str) -> Result<Weighted, Malformed> {
     const SHOWN_CHARACTERS: usize = 100;
-    let unrecognized = || {
-        Malformed::Unrecognized(
-            text.trim_matches(is_blank).chars().take(SHOWN_CHARACTERS).collect(),
-        )
-    };
+    let shown = |text: &str| text.trim_matches(is_blank).chars().take(SHOWN_CHARACTERS).collect();
+    let unrecognized = || Malformed::Unrecognized(shown(text));
     let is = str::eq_ignore_ascii_case;
     let mut words = text.split(is_blank).filter(|word| !word.is_empty());
     let goal = match words.next().ok_or(Malformed::Missing)? {
@@ -41,17 +55,22 @@ fn parse_one(text: &str) -> Result<(Goal, Option<Nulls>), Malformed> {
         word if is(word, "diff") => return Err(Malformed::Diff),
         _ => return Err(unrecognized()),
     };
-    let nulls = match [words.next(), words.next(), words.next()] {
-        [None, ..] => None,
-        [Some(nulls), Some(end), None] if is(nulls, "nulls") && is(end, "first") => {
-            Some(Nulls::Best)
+    let (mut nulls, mut weight) = (None, None);
+    while let Some(option) = words.next() {
+        let value = words.next().ok_or_else(unrecognized)?;
+        if is(option, "weight") && weight.is_none() {
+            let number = value.parse().ok().filter(|&it: &f64| it > 0.0 && it.is_finite());
+            weight = Some(number.ok_or_else(|| Malformed::Weight(shown(value)))?);
+        } else if is(option, "nulls")
+            && nulls.is_none()
+            && (is(value, "first") || is(value, "last"))
+        {
+            nulls = Some(if is(value, "first") { Nulls::Best } else { Nulls::Worst });
+        } else {
+            return Err(unrecognized());
         }
-        [Some(nulls), Some(end), None] if is(nulls, "nulls") && is(end, "last") => {
-            Some(Nulls::Worst)
-        }
-        _ => return Err(unrecognized()),
-    };
-    Ok((goal, nulls))
+    }
+    Ok(Weighted { goal, nulls, weight: weight.unwrap_or(1.0) })
 }
 
 #[cfg(test)]
@@ -68,6 +87,24 @@ mod tests {
                 (Goal::Min, Some(Nulls::Worst))
             ])
         );
+    }
+
+    #[test]
+    fn a_weight_is_a_positive_and_finite_number() {
+        let text = "min WEIGHT 3, max nulls last weight .5, max weight 1e2 nulls first, min";
+        let weights: Vec<_> = parse_weighted(text).unwrap().iter().map(|it| it.weight).collect();
+        assert_eq!(weights, [3.0, 0.5, 100.0, 1.0]);
+        assert_eq!(parse(text), parse("min, max nulls last, max nulls first, min"));
+        for weight in ["0", "-1", "inf", "NaN", "1e999", "1e-999", "high"] {
+            assert_eq!(
+                parse(&format!("min weight {weight}")),
+                Err(Malformed::Weight(weight.into()))
+            );
+        }
+        for text in ["min weight", "weight 2", "min weight 2 weight 2", "min nulls last nulls last"]
+        {
+            assert_eq!(parse(text), Err(Malformed::Unrecognized(text.into())));
+        }
     }
 
     #[test]

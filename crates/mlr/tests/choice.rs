@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use mlr::choice::{self, Hypervolume};
+use mlr::choice::{self, Knee, Picking};
 use mlr::dominance::Points;
 
 struct Sample {
@@ -104,11 +104,15 @@ fn to_32_bits(value: f64) -> f64 {
     if value == 0.0 { 0.0 } else { (value / unit).round() * unit }
 }
 
+fn plainly(count: usize, weights: &[f64]) -> Picking<'_> {
+    Picking { count, knee: Knee::LeastSum, weights }
+}
+
 #[test]
 fn rounding_breaks_no_tie_between_picks() {
     let picks = |keys: &[u64], unit: f64, count| {
         let costs: Vec<_> = keys.iter().map(|&key| key as f64 * unit).collect();
-        choice::picks(Points::new(keys, 2), &costs, count, &|| ())
+        choice::picks(Points::new(keys, 2), &costs, plainly(count, &[1.0; 2]), &|| ())
     };
     assert_eq!(picks(&[0, 10, 2, 4, 5, 1, 10, 0], 1.0, 1), [1]);
     let line: Vec<_> = (0..10).flat_map(|x| [40 + x, 49 - x]).collect();
@@ -118,21 +122,15 @@ fn rounding_breaks_no_tie_between_picks() {
 }
 
 #[test]
-fn a_running_hypervolume_is_summed_again_only_for_a_new_point() {
-    let (mut volume, polls) = (Hypervolume::new(vec![100.0; 2]), Cell::new(0));
-    for x in 0..100 {
-        volume.add(&[f64::from(x), f64::from(99 - x)], &|| ());
-        assert_eq!(volume.volume(&|| ()), f64::from((0..=x).map(|x| 100 - x).sum::<i32>()));
-    }
-    volume.add(&[70.0, 70.0], &|| ());
-    assert_eq!((volume.volume(&|| polls.set(polls.get() + 1)), polls.get()), (5050.0, 0));
-}
-
-#[test]
 fn picks_match_the_definition() {
     Sample::each(2, |sample, rng| {
         let (skyline, count) = (sample.skyline(&sample.all()), [0, 1, 5, 999][rng.usize(..4)]);
-        let scale = |it| (0..sample.width).map(|term| sample.scaled(it, term, &skyline)).collect();
+        // Powers of two, which round nothing.
+        let weights: Vec<_> =
+            (0..sample.width).map(|_| [1.0, 1.0, 0.5, 8.0][rng.usize(..4)]).collect();
+        let (knee, power) = [(Knee::LeastSum, 1), (Knee::NearestToIdeal, 2)][rng.usize(..2)];
+        let scaled = |it, term: usize| weights[term] * sample.scaled(it, term, &skyline);
+        let scale = |it| (0..sample.width).map(|term| scaled(it, term)).collect();
         let mut left: Vec<(u32, Vec<f64>)> = skyline.iter().map(|&it| (it, scale(it))).collect();
         let mut picked: Vec<(u32, Vec<f64>)> = Vec::new();
         while picked.len() < count && !left.is_empty() {
@@ -140,13 +138,14 @@ fn picks_match_the_definition() {
                 let to =
                     |other: &[f64]| own.iter().zip(other).map(|(a, b)| (a - b) * (a - b)).sum();
                 let nearest = picked.iter().map(|pick| to(&pick.1)).reduce(f64::min);
-                nearest.map_or(-to_32_bits(own.iter().sum()), to_32_bits)
+                nearest.map_or(-to_32_bits(own.iter().map(|it| it.powi(power)).sum()), to_32_bits)
             });
             let best = merits.enumerate().reduce(|a, b| if b.1 > a.1 { b } else { a });
             picked.push(left.remove(best.unwrap().0));
         }
         let expected: Vec<_> = picked.iter().map(|pick| pick.0).collect();
-        assert_eq!(choice::picks(sample.points(), &sample.costs, count, &|| ()), expected);
+        let picking = Picking { count, knee, weights: &weights };
+        assert_eq!(choice::picks(sample.points(), &sample.costs, picking, &|| ()), expected);
     });
 }
 
@@ -187,58 +186,6 @@ fn the_first_skyline_point_that_covers_a_point_is_named() {
     });
 }
 
-#[test]
-fn hypervolume_is_the_number_of_dominated_cells() {
-    let mut rng = Rng::with_seed(5);
-    for case in 0..300 {
-        let width = rng.u32(1..=6);
-        let side: usize = [50, 60, 16, 8, 5, 4][width as usize - 1];
-        let mut volume = Hypervolume::new(vec![side as f64; width as usize]);
-        let mut dominated = vec![false; side.pow(width)];
-        let (most, least_sum) =
-            ([3, 40, 600][rng.usize(..3)], rng.usize(..side * width as usize / 2));
-        for _ in 0..rng.usize(..most) {
-            let point: Vec<_> = (0..width).map(|_| rng.usize(..side + 2)).collect();
-            if point.iter().sum::<usize>() >= least_sum {
-                volume.add(&point.iter().map(|&cost| cost as f64).collect::<Vec<_>>(), &|| ());
-                if point.iter().all(|&cost| cost < side) {
-                    dominated[point.iter().fold(0, |cell, cost| cell * side + cost)] = true;
-                }
-            }
-        }
-        for stride in (0..width).map(|term| side.pow(term)) {
-            for cell in (0..dominated.len()).filter(|cell| cell / stride % side > 0) {
-                dominated[cell] |= dominated[cell - stride];
-            }
-        }
-        let cells = dominated.iter().filter(|&&cell| cell).count();
-        assert_eq!(volume.volume(&|| ()), cells as f64, "case {case}");
-    }
-}
-
-#[test]
-fn hypervolume_holds_little_more_than_the_skyline() {
-    let mut rng = Rng::with_seed(6);
-    let mut volume = Hypervolume::new(vec![1.0; 3]);
-    for _ in 0..100_000 {
-        volume.add(&[rng.f64(), rng.f64(), rng.f64()], &|| ());
-        assert!(volume.held() < 500);
-    }
-}
-
-#[test]
-fn an_infinite_or_overflowing_hypervolume_is_infinite() {
-    for (width, cost) in [(2, f64::NEG_INFINITY), (2, -1e200), (5, -1e200)] {
-        let mut volume = Hypervolume::new(vec![1.0; width]);
-        for term in 0..width {
-            let point: Vec<_> =
-                (0..width).map(|it| if it == term { -1e150 } else { cost }).collect();
-            volume.add(&point, &|| ());
-        }
-        assert_eq!(volume.volume(&|| ()), f64::INFINITY);
-    }
-}
-
 /// Quadratic work on so many points would not end in any test's time.
 #[test]
 fn a_large_front_is_handled_whole_and_polls_on_the_way() {
@@ -253,7 +200,8 @@ fn a_large_front_is_handled_whole_and_polls_on_the_way() {
 
     let margins = choice::margins(points, &costs, &[1.0; 3], &poll);
     assert!(margins.chunks(2).all(|pair| pair == [0.0, 3.0]) && polled());
-    let picks: BTreeSet<_> = choice::picks(points, &costs, usize::MAX, &poll).into_iter().collect();
+    let picks: BTreeSet<_> =
+        choice::picks(points, &costs, plainly(usize::MAX, &[1.0; 3]), &poll).into_iter().collect();
     assert!(picks.into_iter().eq((0..points.count()).step_by(2)) && polled());
     assert!(choice::beaten_by(points, &poll).iter().all(|point| point % 2 == 0) && polled());
     assert!(choice::crowding(points, &costs, &poll).chunks(2).all(|it| it[0] == it[1]) && polled());

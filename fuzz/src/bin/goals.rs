@@ -16,8 +16,15 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         }
     });
     let written = written.collect::<Vec<_>>().join(",");
-    let essence =
-        |text: &str| text.to_ascii_lowercase().replace(|c: char| !c.is_ascii_graphic(), "");
-    assert_eq!(essence(&written), essence(text));
+    let text = text.to_ascii_lowercase().replace(',', " , ");
+    let mut words = text.split(|c: char| !c.is_ascii_graphic()).filter(|word| !word.is_empty());
+    let mut essence = String::new();
+    while let Some(word) = words.next() {
+        match word {
+            "weight" => assert!(words.next().unwrap().parse::<f64>().unwrap() > 0.0),
+            _ => essence += word,
+        }
+    }
+    assert_eq!(written.replace(' ', ""), essence);
     assert_eq!(parse(&written), Ok(goals));
 });

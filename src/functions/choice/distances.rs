@@ -1,10 +1,12 @@
-//! `skyline_margin`, `skyline_pick` and `skyline_crowding`: the window functions that take distances.
+//! The window functions that take distances.
 
-use mlr::{choice, fallible};
+use mlr::choice::{self, Knee, Picking};
+use mlr::fallible;
 use pgrx::pg_sys::Datum;
 
 use crate::functions::arguments::{self, invalid};
-use crate::functions::partition::Function;
+use crate::functions::measure;
+use crate::functions::partition::{Function, Partition};
 use crate::pg::check_interrupts;
 use crate::pg::fmgr::call::{Call, sql_function};
 
@@ -20,13 +22,18 @@ fn to_datum(distance: f64) -> Option<Datum> {
     (!distance.is_nan()).then(|| distance.to_bits().into())
 }
 
+/// The second argument, which has a number for each value.
+fn numbers(partition: &Partition<'_>, name: &str) -> Vec<f64> {
+    let (type_oid, width) = (partition.call.type_of(1), partition.width());
+    // SAFETY: the argument is declared as `float8[]`, or as its text.
+    partition.constant(1, name, |array| unsafe { arguments::numbers(name, array, type_oid, width) })
+}
+
 sql_function!(mlr_skyline_margin, margin);
 
 fn margin(call: Call) -> Option<Datum> {
     let (margins, row) = measuring("skyline_margin", 2).results(call, |partition| {
-        // SAFETY: the argument is declared as `float8[]`.
-        let read = |scales| unsafe { arguments::numbers("scales", scales, partition.width()) };
-        let scales = partition.constant(1, "scales", read);
+        let scales = numbers(partition, "scales");
         if let Some(scale) = scales.iter().find(|&&scale| scale <= 0.0) {
             invalid("the elements of scales must be positive")
                 .detail(format!("One of them is {scale}."))
@@ -39,14 +46,20 @@ fn margin(call: Call) -> Option<Datum> {
     to_datum(margins[row])
 }
 
-sql_function!(mlr_skyline_pick, pick);
+sql_function!(mlr_skyline_pick, |call| pick(call, "skyline_pick", Knee::LeastSum));
+sql_function!(mlr_skyline_compromise, |call| pick(
+    call,
+    "skyline_compromise",
+    Knee::NearestToIdeal
+));
 
-fn pick(call: Call) -> Option<Datum> {
-    let (numbers, row) = measuring("skyline_pick", 2).results(call, |partition| {
-        let count = usize::try_from(partition.constant(1, "k", |k| k.value() as i64))
-            .unwrap_or_else(|_| invalid("k must not be negative").raise());
+fn pick(call: Call, name: &'static str, knee: Knee) -> Option<Datum> {
+    let (numbers, row) = measuring(name, 2).results(call, |partition| {
+        let type_oid = call.type_of(1);
+        let count = partition.constant(1, "k", |k| arguments::count("k", k, type_oid));
         let input = partition.read();
-        let picks = choice::picks(input.points(), &input.costs, count, &check_interrupts);
+        let picking = Picking { count, knee, weights: partition.weights() };
+        let picks = choice::picks(input.points(), &input.costs, picking, &check_interrupts);
         let mut numbers = fallible::filled(0, input.points().count() as usize);
         (1..).zip(picks).for_each(|(number, point)| numbers[point as usize] = number);
         input.spread(numbers, 0_i32)
@@ -62,4 +75,20 @@ fn crowding(call: Call) -> Option<Datum> {
         input.spread(choice::crowding(input.points(), &input.costs, &check_interrupts), NULL)
     });
     to_datum(distances[row])
+}
+
+sql_function!(mlr_skyline_contribution, contribution);
+
+fn contribution(call: Call) -> Option<Datum> {
+    // A leaf of its tree has room to grow.
+    let extra_bytes = |width| 5 * width * size_of::<f64>() + choice::working_bytes(width);
+    let function = Function { extra_bytes, ..measuring("skyline_contribution", 2) };
+    let (volumes, row) = function.results(call, |partition| {
+        let reference = measure::costs(partition.measures(), &numbers(partition, "reference"));
+        let input = partition.read();
+        let volumes =
+            choice::contributions(input.points(), &input.costs, &reference, &check_interrupts);
+        input.spread(volumes, NULL)
+    });
+    to_datum(volumes[row])
 }

@@ -6,8 +6,8 @@ use mlr::choice::Hypervolume;
 use mlr::fallible;
 use pgrx::pg_sys::{self, Datum};
 
-use crate::functions::arguments::{self, contents, invalid, not_null};
-use crate::functions::measure::Measure;
+use crate::functions::arguments::{self, Criteria, contents, invalid, not_null};
+use crate::functions::measure::{self, Measure};
 use crate::key::term::MAX_TERMS;
 use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
@@ -25,27 +25,30 @@ const FIRST_VALUE: usize = 3;
 struct State {
     /// The contents of the goals and the reference in its first row.
     constants: [Vec<u8>; 2],
+    criteria: Criteria,
     measures: Vec<Measure>,
     volume: Hypervolume,
 }
 
 impl State {
     /// # Safety
-    /// The arguments are of type `text` and `float8[]`.
+    /// The arguments are the call's goals and reference.
     unsafe fn new(call: Call, goals: Datum, reference: Datum) -> Self {
         // SAFETY: the caller's promise.
-        let (terms, numbers, constants) = unsafe {
-            let terms = arguments::terms(NAME, goals, FIRST_VALUE..call.count());
-            let numbers = arguments::numbers("reference", reference, terms.len());
-            (terms, numbers, [goals, reference].map(|it| contents(it)))
+        let (criteria, reference, constants) = unsafe {
+            let text = arguments::goals_text(goals, call.type_of(GOALS));
+            let criteria = Criteria::new(NAME, &text, call, FIRST_VALUE);
+            let (type_oid, width) = (call.type_of(REFERENCE), criteria.terms.len());
+            let numbers = arguments::numbers("reference", reference, type_oid, width);
+            (criteria, numbers, [goals, reference].map(|it| contents(it)))
         };
-        let measures: Vec<_> =
-            terms.iter().map(|&term| Measure::new(NAME, term, call.type_of(term.column))).collect();
-        let costs = measures.iter().zip(numbers).map(|(measure, it)| measure.cost_of_number(it));
+        let measure = |&term| Measure::new(NAME, term, criteria.type_of(term, call));
+        let measures = fallible::collect(criteria.terms.iter().map(measure));
         Self {
             constants: constants.map(|bytes| fallible::collect(bytes.iter().copied())),
-            volume: Hypervolume::new(fallible::collect(costs)),
-            measures: fallible::collect(measures),
+            volume: Hypervolume::new(measure::costs(&measures, &reference)),
+            criteria,
+            measures,
         }
     }
 }
@@ -78,16 +81,19 @@ fn add(call: Call) -> Option<Datum> {
     for ((value, first), (_, name)) in
         [goals, reference].iter().zip(&state.constants).zip(constants)
     {
-        // SAFETY: both types are of variable length.
+        // SAFETY: all types that these are declared with are of variable length.
         if unsafe { contents(*value) } != first {
             invalid(format!("{name} must be the same in every row of a group")).raise()
         }
     }
     let mut costs = [0.0; MAX_TERMS];
-    let takes_part = state.measures.iter().zip(&mut costs).all(|(measure, cost)| {
-        // SAFETY: the measure was made for this argument.
-        unsafe { measure.cost(call.get(measure.term.column)) }.map(|it| *cost = it).is_some()
-    });
+    // SAFETY: the criteria and the measures were made for these arguments.
+    let takes_part = unsafe {
+        state.criteria.read(
+            |index| call.get(index),
+            |term, value| state.measures[term].cost(value).map(|cost| costs[term] = cost).is_some(),
+        )
+    };
     if takes_part {
         state.volume.add(&costs[..state.measures.len()], &check_interrupts);
     }

@@ -1,4 +1,4 @@
-//! From a skyline to a choice: four window functions and an aggregate.
+//! From a skyline to a choice: the window functions and an aggregate.
 
 mod beaten_by;
 mod distances;

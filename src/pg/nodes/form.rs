@@ -242,7 +242,7 @@ pub fn elements(array: Expr, most: usize) -> Option<Vec<Expr>> {
             return Some(Expr::all(list.elements))
                 .filter(|all| !list.multidims && all.len() <= most);
         }
-        let array = crate::pg::utils::elements::Array::from_datum(array.as_constant()??);
+        let array = crate::pg::utils::array::Array::from_datum(array.as_constant()??);
         let constant = |value| Expr::constant(array.element_type(), value);
         (array.len() <= most).then(|| array.elements().map(constant).collect())
     }

@@ -1,7 +1,7 @@
 //! Memory, strings and the order of types.
 
 pub mod array;
-pub mod elements;
+pub mod labels;
 pub mod memory;
 pub mod order;
 pub mod reserve;

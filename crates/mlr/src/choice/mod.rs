@@ -8,15 +8,15 @@
 mod beaten;
 mod box_tree;
 mod crowding;
-mod hypervolume;
 mod margin;
 mod pick;
+mod volume;
 
 pub use beaten::beaten_by;
 pub use crowding::crowding;
-pub use hypervolume::Hypervolume;
 pub use margin::margins;
-pub use pick::picks;
+pub use pick::{Knee, Picking, picks};
+pub use volume::{Hypervolume, contributions};
 
 use crate::dominance::Points;
 use crate::fallible;

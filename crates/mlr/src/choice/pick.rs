@@ -8,23 +8,45 @@ use crate::fallible;
 /// The distance of a point that has been picked.
 const PICKED: f64 = -1.0;
 
+/// Which point is picked first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Knee {
+    LeastSum,
+    /// The nearest to the point that is best on every term. Unlike the least sum, it is seldom an
+    /// end of a concave front.
+    NearestToIdeal,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Picking<'a> {
+    pub count: usize,
+    pub knee: Knee,
+    /// For each term, positive and finite.
+    pub weights: &'a [f64],
+}
+
 /// Up to `count` distinct points of the skyline, in the order of picking.
 ///
-/// With each term scaled to 0..=1 over the skyline, the first has the least sum, and each next is the
-/// farthest from its nearest earlier pick. A tie goes to the lexicographically least.
-pub fn picks(points: Points, costs: &[f64], count: usize, poll: Poll) -> Vec<u32> {
+/// With each term scaled from 0 to its weight over the skyline, the first is the knee, and each next is
+/// the farthest from its nearest earlier pick. A tie goes to the lexicographically least.
+pub fn picks(points: Points, costs: &[f64], picking: Picking, poll: Poll) -> Vec<u32> {
     let (width, skyline) = (points.width(), dominance::skyline(points, 0, true, poll));
-    let count = count.min(skyline.len());
+    let count = picking.count.min(skyline.len());
     let mut scaled = costs_of(points, costs, &skyline);
     if count == 0 {
         return Vec::new();
     }
-    for term in 0..width {
+    // Only their ratios count, and no square of these overflows.
+    let heaviest = picking.weights.iter().copied().fold(0.0, f64::max);
+    for (term, weight) in picking.weights.iter().map(|weight| weight / heaviest).enumerate() {
         poll();
         let scale = UnitScale::over(scaled[term..].iter().step_by(width).copied());
-        scaled[term..].iter_mut().step_by(width).for_each(|cost| *cost = scale.of(*cost));
+        scaled[term..].iter_mut().step_by(width).for_each(|cost| *cost = weight * scale.of(*cost));
     }
-    let sums = scaled.chunks_exact(width).map(|point| coarse(point.iter().sum()));
+    let sums = scaled.chunks_exact(width).map(|point| match picking.knee {
+        Knee::LeastSum => coarse(point.iter().sum()),
+        Knee::NearestToIdeal => coarse(point.iter().map(|cost| cost * cost).sum()),
+    });
     let knee = (0..).zip(sums).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |least| least.0);
 
     let tree = BoxTree::new(&scaled, width, poll);
