@@ -4,6 +4,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use anyhow::{Result, ensure};
+
+use crate::columns::Columns;
+
+/// BBS compares each entry with the skyline so far, so it is left out of larger answers.
+const MOST_ANSWER: usize = 30_000;
 /// PostgreSQL's page, less its header.
 const PAGE: usize = 8192 - 24;
 
@@ -102,4 +108,20 @@ fn tile<const D: usize>(
     let (pages, axes) = (entries.len().div_ceil(capacity) as f64, (D - axis) as f64);
     let per_slice = pages.powf((axes - 1.0) / axes).ceil() as usize;
     entries.chunks_mut(per_slice * capacity).for_each(|it| tile(it, axis + 1, capacity, page));
+}
+
+/// The pages that it reads for the skyline of a whole table of 3, 4 or 6 columns, unless that is too long.
+pub fn reads(columns: &Columns, expected: &[i32]) -> Result<Option<usize>> {
+    fn skyline<const D: usize>(columns: &Columns) -> (Vec<i32>, usize) {
+        let points = columns.values.as_chunks::<D>().0.iter().map(|row| row.map(|it| it as i32));
+        RTree::pack(points.zip(0..), 4).skyline([i32::MIN; D], [i32::MAX; D])
+    }
+    let (answer, reads) = match columns.width {
+        _ if expected.len() > MOST_ANSWER => return Ok(None),
+        3 => skyline::<3>(columns),
+        4 => skyline::<4>(columns),
+        _ => skyline::<6>(columns),
+    };
+    ensure!(answer == expected, "BBS gave other rows than the libraries");
+    Ok(Some(reads))
 }

@@ -20,7 +20,7 @@ const PARETOSET_PAIRS: f64 = 2e10;
 #[derive(Clone, Copy)]
 pub struct LibraryTimes {
     paretoset: Option<f64>,
-    moocore: f64,
+    pub moocore: f64,
 }
 
 impl LibraryTimes {

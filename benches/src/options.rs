@@ -27,6 +27,8 @@ pub enum Section {
     Filters,
     /// Three, four and six terms, beside a scan, the libraries and BBS
     Terms,
+    /// The curve layout beside the order by x, fresh and after it was created empty
+    Curve,
     /// Parallel query, partitions and shards
     Distributed,
     /// Margin, pick, crowding, beaten_by and hypervolume, beside moocore and pymoo

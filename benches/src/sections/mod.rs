@@ -3,6 +3,7 @@
 mod build;
 mod choice;
 mod cold;
+mod curve;
 mod distributed;
 mod filters;
 mod inserts;
@@ -45,6 +46,7 @@ impl Processes {
             Section::Layers => layers::run(options, server()?, report),
             Section::Filters => filters::run(options, server()?, report),
             Section::Terms => terms::run(options, server()?, libraries()?, report),
+            Section::Curve => curve::run(options, server()?, libraries()?, report),
             Section::Unindexed => unindexed::run(options, server()?, libraries()?, report),
             Section::Distributed => distributed::run(options, server()?, report),
             Section::Choice => choice::run(options, server()?, libraries()?, report),

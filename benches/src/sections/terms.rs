@@ -1,8 +1,8 @@
 //! Three, four and six terms through an index, beside a scan, the libraries and BBS.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
-use crate::bbs::RTree;
+use crate::bbs;
 use crate::cases::Worst;
 use crate::columns::{Columns, Spread};
 use crate::libraries::Libraries;
@@ -11,10 +11,7 @@ use crate::report::{Grid, Limit, Report};
 use crate::search::Search;
 use crate::server::Server;
 use crate::timing::seconds;
-use crate::units::{count, number, time};
-
-/// BBS compares each entry with the skyline so far, so it is left out of larger answers.
-const BBS_ANSWER: usize = 30_000;
+use crate::units::{count, time};
 
 pub fn run(
     options: &Options,
@@ -68,12 +65,7 @@ pub fn run(
 
                 libraries.load(columns.values.iter().copied(), width)?;
                 let [paretoset, moocore] = libraries.whole(rows, answer.clone(), 1)?.cells();
-                let bbs = match width {
-                    _ if answer.len() > BBS_ANSWER => "left out".to_owned(),
-                    3 => bbs_reads::<3>(&columns, &answer)?,
-                    4 => bbs_reads::<4>(&columns, &answer)?,
-                    _ => bbs_reads::<6>(&columns, &answer)?,
-                };
+                let bbs = bbs::reads(&columns, &answer)?.map_or("left out".to_owned(), count);
                 // Planning alone reads the first page or two.
                 let pages = if pages > 4 { count(pages) } else { "–".to_owned() };
                 grid.row(&[
@@ -95,11 +87,4 @@ pub fn run(
     report.table(grid);
     worst.report(report, "more terms: with the index / without", Limit::AtMost(1.0));
     server.run("DROP TABLE many")
-}
-
-fn bbs_reads<const D: usize>(columns: &Columns, expected: &[i32]) -> Result<String> {
-    let points = columns.values.as_chunks::<D>().0.iter().map(|row| row.map(|it| it as i32));
-    let (answer, reads) = RTree::pack(points.zip(0..), 4).skyline([i32::MIN; D], [i32::MAX; D]);
-    ensure!(answer == expected, "BBS gave other rows than the libraries");
-    Ok(number(reads as f64))
 }
