@@ -17,6 +17,8 @@ pub const LARGE: usize = 10 * MILLION;
 pub enum Section {
     /// The main-memory tree with each predecessor search; needs no server
     Memory,
+    /// The crate's public tree, beside a BTreeMap and rstar; needs no server
+    Library,
     /// What a search page asks, through one index with groups and six columns
     Searches,
     /// Tables with no index: layers, groups, eight terms, and many ranges in one statement

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::bbs;
 use crate::cases::Worst;
@@ -145,6 +145,7 @@ fn whole_tables(
         let walks = walks(LAYOUTS, &columns.list(" MIN"), "true");
         let pair @ [sorted, curve] = costs(server, options, &walks)?;
         let answer = walks[1].ids(server)?;
+        ensure!(sorted.fetched.min(curve.fetched) >= answer.len() as f64, "a walk gave up");
         libraries.load(columns.values.iter().copied(), width)?;
         let moocore = libraries.whole(rows, answer.clone(), 1)?.moocore;
         let bbs = bbs::reads(&columns, &answer)?;

@@ -8,6 +8,7 @@ mod distributed;
 mod filters;
 mod inserts;
 mod layers;
+mod library;
 mod memory;
 mod pages;
 mod queries;
@@ -42,6 +43,7 @@ impl Processes {
         let libraries = on_demand(libraries, Libraries::start);
         match section {
             Section::Memory => memory::run(options, report),
+            Section::Library => library::run(options, report),
             Section::Searches => searches::run(options, server()?, report),
             Section::Layers => layers::run(options, server()?, report),
             Section::Filters => filters::run(options, server()?, report),

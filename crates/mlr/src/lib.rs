@@ -1,13 +1,27 @@
-//! The MLR-tree and the skyline algorithms of `mlr_pg`. Nothing here knows of PostgreSQL.
-
+#![doc = include_str!("../README.md")]
 #![deny(unsafe_code)]
 
+// The algorithms of `mlr_pg`, which know nothing of PostgreSQL. They are public only for the extension.
+#[doc(hidden)]
 pub mod bounds;
+#[doc(hidden)]
 pub mod choice;
+#[doc(hidden)]
 pub mod dominance;
+#[doc(hidden)]
 pub mod fallible;
+#[doc(hidden)]
 pub mod goals;
+#[doc(hidden)]
 pub mod key;
+#[doc(hidden)]
 pub mod memory;
+#[doc(hidden)]
 pub mod paged;
+#[doc(hidden)]
 pub mod pam;
+mod tree;
+
+#[doc(inline)]
+pub use key::Goal;
+pub use tree::{Coordinate, Id, Point, Skyline, Tree};

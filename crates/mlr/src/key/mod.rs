@@ -7,11 +7,14 @@ pub mod group;
 /// Which end of a column is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Goal {
+    /// Lower is better.
     Min,
+    /// Higher is better.
     Max,
 }
 
 impl Goal {
+    /// The other end.
     pub fn opposite(self) -> Self {
         match self {
             Self::Min => Self::Max,

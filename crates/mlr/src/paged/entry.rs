@@ -133,7 +133,7 @@ pub fn sort_key(shape: &Shape, values: Values<'_>, tid: Tid, words: &mut [u64]) 
     with_form!(shape, F => Entry::<F>::new(shape, values, tid).write_sort_key(shape, words));
 }
 
-/// What [`check`](super::check) gives for the entry of a row with these values.
+/// What [`check`](fn@super::check) gives for the entry of a row with these values.
 pub fn digest(shape: &Shape, values: Values<'_>) -> u64 {
     assert!(values.fit(shape), "a row has the tree's columns");
     with_form!(shape, F => Entry::<F>::new(shape, values, 0).digest())

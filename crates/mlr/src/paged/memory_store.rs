@@ -1,11 +1,11 @@
 //! A store in memory, on which the tree runs without a server.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::store::{Block, MOST_PAGES, Patch, Store};
 
-type Pages = Vec<Rc<Vec<u8>>>;
+type Pages = Vec<Arc<Vec<u8>>>;
 
 /// Clones share their pages until one writes.
 #[derive(Clone)]
@@ -61,7 +61,7 @@ impl MemoryStore {
     }
 
     fn change(&self, block: Block, change: impl FnOnce(&mut [u8])) {
-        change(Rc::make_mut(&mut self.pages.borrow_mut()[block as usize]).as_mut_slice());
+        change(Arc::make_mut(&mut self.pages.borrow_mut()[block as usize]).as_mut_slice());
     }
 }
 

@@ -35,5 +35,6 @@ pub use store::{Block, Error, MOST_PAGES, Patch, Result, Store};
 pub use write::build::{build, build_on_curve};
 pub use write::epoch::{finish_epoch, rebuild};
 pub use write::insert::{Inserter, insert};
+pub use write::remove::remove;
 pub use write::settings::Settings;
 pub use write::vacuum::{Vacuumed, vacuum};

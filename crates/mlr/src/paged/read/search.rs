@@ -46,7 +46,7 @@ pub enum Part {
 /// One criterion of a skyline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Term {
-    /// Counts among the ordered columns, and then the [computed](super::computed) ones.
+    /// Counts among the ordered columns, and then the computed ones.
     pub column: usize,
     pub goal: Goal,
     /// `None` leaves out the entries that have NULL there.

@@ -10,6 +10,7 @@ mod generation;
 pub mod insert;
 mod left_list;
 mod relist;
+pub mod remove;
 mod repack;
 mod reshape;
 pub mod settings;
