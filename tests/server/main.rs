@@ -13,6 +13,7 @@ mod mangled;
 mod manual;
 mod out_of_memory;
 mod plans;
+mod replica;
 mod serializable;
 mod shards;
 mod soak;

@@ -1,7 +1,8 @@
 //! Sorts arrays of unsigned numbers within a memory budget. It can be cancelled.
 //!
-//! They are sorted in place, which takes a third of the room and time that PostgreSQL's sort needs
-//! for rows. Whenever the budget is full they go to a temporary file as a run, and the runs merge.
+//! They are sorted in place, so a build takes half the time that it would with PostgreSQL's sort
+//! of rows, or less. Whenever the budget is full they go to a temporary file as a run, and the
+//! runs merge.
 
 use mlr::fallible::trying;
 use pgrx::pg_sys;
