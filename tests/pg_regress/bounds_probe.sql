@@ -1,6 +1,9 @@
 -- Holds the bounds of expressions against the values that PostgreSQL computes.
 CREATE FUNCTION probe("any", integer, VARIADIC "any") RETURNS text
     AS '$libdir/mlr_pg', 'mlr_probe_bounds' LANGUAGE c;
+\set cases 200
+\getenv cases MLR_CASES
+CREATE FUNCTION random_cases() RETURNS int RETURN :cases;
 SET plan_cache_mode = force_generic_plan;
 SET jit = off;
 SET datestyle = iso;
@@ -83,7 +86,7 @@ BEGIN
     END LOOP;
     EXECUTE format('CREATE TEMP TABLE %s AS SELECT * %s FROM (SELECT n %s FROM generate_series(-%s, %s) n OFFSET 0) drawn;'
                    'CREATE INDEX ON %1$s (n)',
-                   result, corners, columns, coalesce(current_setting('bounds.cases', true), '200'), pairs - 1);
+                   result, corners, columns, random_cases(), pairs - 1);
     RETURN result;
 END $$;
 

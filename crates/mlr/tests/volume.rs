@@ -107,6 +107,10 @@ fn contributions_of_infinite_costs_and_of_points_that_only_their_keys_tell_apart
     let (keys, far) = ([0, 2, 1, 1, 2, 0], f64::INFINITY);
     assert_eq!(of(&keys, &[-far, 8.0, 3.0, 5.0, far, 0.0]), [far, 21.0, 0.0]);
     assert_eq!(of(&keys, &[1.0, 5.0, 1.0, 5.0, 4.0, 2.0]), [0.0, 0.0, 18.0]);
+    // By its costs, the second is inside the first.
+    let (keys, costs) = ([0, 0, 1, 1, 1, 0], [0.0, 0.0, 5.0, 1.0, 1.0, 5.0]);
+    let found = choice::contributions(Points::new(&keys, 3), &costs, &[10.0; 3], &|| ());
+    assert_eq!(found, [95.0, 0.0]);
 }
 
 /// Quadratic work on so many points would not end in any test's time.

@@ -2,7 +2,7 @@
 
 use super::cuts::Cuts;
 use super::tree::Tree;
-use super::{extents, overflow_as_infinity};
+use super::{extents, overflow_as_infinity, strips};
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 
@@ -20,21 +20,34 @@ pub fn contributions(points: Points, costs: &[f64], reference: &[f64], poll: Pol
         }
     });
 
-    let mut found = fallible::filled(0.0, points.count() as usize);
-    let (mut tree, mut cuts) = (Tree::new(&boxes, width, poll), Cuts::new(width));
-    let measure = match width {
-        2 => alone::<2>,
-        3 => alone::<3>,
-        4 => alone::<4>,
-        _ => alone::<0>,
+    // The two sweeps multiply sides of any length by zero, so nothing there may be infinite.
+    let is_moderate = boxes.iter().all(|&extent| extent < 1e100);
+    let swept = match width {
+        2 if is_moderate => Some(between_neighbours(boxes.as_chunks().0)),
+        3 if is_moderate => strips::volumes(boxes.as_chunks().0, poll),
+        _ => None,
     };
-    for (point, owner) in boxes.chunks_exact(width).zip(owners) {
-        poll();
+    let mut found = fallible::filled(0.0, points.count() as usize);
+    for (volume, owner) in swept.unwrap_or_else(|| by_tree(&boxes, width, poll)).into_iter().zip(owners) {
         if let Some(owner) = owner {
-            found[owner as usize] = measure(&mut tree, &mut cuts, point, poll);
+            found[owner as usize] = volume;
         }
     }
     found
+}
+
+/// For a staircase whose first extents fall.
+fn between_neighbours(steps: &[[f64; 2]]) -> Vec<f64> {
+    let side = |at: usize, axis: usize| steps.get(at).map_or(0.0, |step| step[axis]);
+    let area = |at| (side(at, 0) - side(at + 1, 0)) * (side(at, 1) - side(at.wrapping_sub(1), 1));
+    fallible::collect((0..steps.len()).map(area))
+}
+
+fn by_tree(boxes: &[f64], width: usize, poll: Poll) -> Vec<f64> {
+    let (mut tree, mut cuts) = (Tree::new(boxes, width, poll), Cuts::new(width));
+    let measure = if width == 4 { alone::<4> } else { alone::<0> };
+    let points = boxes.chunks_exact(width).inspect(|_| poll());
+    fallible::collect(points.map(|point| measure(&mut tree, &mut cuts, point, poll)))
 }
 
 fn alone<const W: usize>(tree: &mut Tree, cuts: &mut Cuts, point: &[f64], poll: Poll) -> f64 {

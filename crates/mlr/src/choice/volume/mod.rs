@@ -9,6 +9,7 @@ mod contribution;
 mod cover;
 mod cuts;
 mod hypervolume;
+mod strips;
 mod tree;
 
 pub use contribution::contributions;
