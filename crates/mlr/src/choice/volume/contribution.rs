@@ -28,7 +28,9 @@ pub fn contributions(points: Points, costs: &[f64], reference: &[f64], poll: Pol
         _ => None,
     };
     let mut found = fallible::filled(0.0, points.count() as usize);
-    for (volume, owner) in swept.unwrap_or_else(|| by_tree(&boxes, width, poll)).into_iter().zip(owners) {
+    for (volume, owner) in
+        swept.unwrap_or_else(|| by_tree(&boxes, width, poll)).into_iter().zip(owners)
+    {
         if let Some(owner) = owner {
             found[owner as usize] = volume;
         }

@@ -47,6 +47,17 @@ impl Cuts {
         &self.ends[..self.ends.len() / 2]
     }
 
+    /// A bit for each of up to 64 boxes that reaches above the floor. Most do not, and a branch for each
+    /// would be hard to predict.
+    #[inline(always)]
+    pub fn sift<const W: usize>(&self, boxes: &[f64]) -> u64 {
+        let width = width_of::<W>(self.ends.len() / 2);
+        let floor = &self.ends[width..2 * width];
+        boxes.chunks_exact(width).rev().fold(0, |bits, other| {
+            bits << 1 | u64::from((0..width).fold(true, |all, at| all & (other[at] > floor[at])))
+        })
+    }
+
     /// Whether a box may cover some of this one that is not known to be covered.
     #[inline(always)]
     pub fn may_gain<const W: usize>(&self, other: &[f64]) -> bool {

@@ -4,7 +4,8 @@ use super::cuts::{Cuts, width_of};
 use crate::dominance::Poll;
 use crate::fallible;
 
-/// The most boxes in a leaf that has just been built.
+/// The most boxes in a leaf that has just been built. It grows to three times that, and a word has
+/// a bit for each.
 const LEAF: usize = 12;
 
 #[derive(Default)]
@@ -107,17 +108,19 @@ impl Tree {
     pub fn cut<const W: usize, const REMOVES: bool>(&mut self, cuts: &mut Cuts) -> bool {
         let (width, mut has_changed) = (width_of::<W>(cuts.point().len()), false);
         if self.children.is_empty() {
-            let mut start = width;
-            while start < self.extents.len() && !cuts.is_covered {
-                let other = &self.extents[start..start + width];
-                if cuts.may_gain::<W>(other) && cuts.add::<W>(other) && REMOVES {
-                    let last = self.extents.len() - width;
-                    self.extents.copy_within(last.., start);
-                    self.extents.truncate(last);
-                    (has_changed, self.credit) = (true, self.credit + 1);
-                } else {
-                    start += width;
-                }
+            let (mut near, mut inside) = (cuts.sift::<W>(&self.extents[width..]), 0_u64);
+            while near != 0 && !cuts.is_covered {
+                let at = near.trailing_zeros() as usize;
+                near &= near - 1;
+                let other = &self.extents[(at + 1) * width..][..width];
+                inside |= u64::from(cuts.may_gain::<W>(other) && cuts.add::<W>(other)) << at;
+            }
+            while let Some(at) = inside.checked_ilog2().filter(|_| REMOVES) {
+                inside ^= 1 << at;
+                let last = self.extents.len() - width;
+                self.extents.copy_within(last.., (at as usize + 1) * width);
+                self.extents.truncate(last);
+                (has_changed, self.credit) = (true, self.credit + 1);
             }
         } else {
             let near = usize::from(cuts.point()[self.axis] > self.middle);
