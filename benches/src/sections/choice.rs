@@ -146,8 +146,8 @@ fn hypervolume(
     let mut grid = Grid::new(&["data", "terms", "rows", "mlr_pg", "moocore", "mlr_pg / moocore"]);
     let [mut few, mut more] = [(); 2].map(|()| Worst::default());
     for spread in [Spread::Independent, Spread::Front] {
-        for (width, share) in [(2, 1), (3, 1), (4, 100), (5, 500)] {
-            let (rows, case) = (most_rows / share, format!("{}, {width} terms", spread.label()));
+        for (width, rows) in [(2, most_rows), (3, most_rows), (4, 10_000), (5, 2000)] {
+            let case = format!("{}, {width} terms", spread.label());
             eprintln!("  hypervolume, {case}");
             let columns = Columns::generate(spread, width, rows);
             columns.load(server, "many")?;
