@@ -56,6 +56,8 @@ SELECT type, type, '{-infinity, 4714-11-25 00:00 BC, 1969-12-31 23:59:59.999999,
                      2024-10-27 01:30, 2300-01-01 00:00:00.000001, 294270-01-01 00:00:01.7, 294276-12-30, infinity}',
        $$timestamp '2027-01-01' + random() * interval '400 days'$$, $$timestamp '2000-01-01' + signed(6) * interval '1 day'$$
 FROM unnest('{timestamp, timestamptz}'::text[]) type;
+UPDATE sorts SET edges = edges || '{-infinity, infinity}'
+WHERE name = 'interval' AND current_setting('server_version_num')::int >= 170000;
 INSERT INTO sorts SELECT name || '_' || other, other, edges, plain, wild
 FROM sorts, unnest('{numeric, float4}'::text[]) other WHERE name IN ('lat', 'lon');
 

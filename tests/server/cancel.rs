@@ -180,6 +180,8 @@ fn choices_among_many_terms_obey_statement_timeout() {
         format!("skyline_beaten_by('{goals}', id, {values}) OVER ()"),
         format!("skyline_hypervolume('{goals}', {ones}, {values})"),
         format!("skyline_hypervolume('{goals}', {ones}, {values}) FILTER (WHERE id < 500)"),
+        format!("skyline_hypervolume('{goals}', {ones}, {values}) OVER (ORDER BY id)"),
+        format!("skyline_contribution('{goals}', {ones}, {values}) OVER (PARTITION BY id / 500)"),
     ] {
         assert!(times_out(&mut db, pid, 700, &format!("SELECT {call} FROM wide")), "{call}");
         assert_holds_nothing(&mut observer, pid);

@@ -40,6 +40,7 @@ fn whatever_grows_with_the_input_fails_with_an_error() {
         ("4MB", window("skyline_rank('min, min, min, min', z, x, y, x)")),
         ("4MB", window("skyline_margin('min, min', '{1, 1}', x, y)")),
         ("4MB", window("skyline_pick('min, min', 5, x, y)")),
+        ("4MB", window("skyline_contribution('min, min, min', '{1e7, 1e7, 1e7}', ARRAY[x, y, z])")),
         ("4MB", window("skyline_crowding('min, min', x, y)")),
         ("4MB", window("skyline_beaten_by('min, min', name, x, y)")),
         (

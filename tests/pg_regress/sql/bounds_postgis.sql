@@ -1,7 +1,8 @@
 -- The distances and the conditions of PostGIS have bounds that hold, and are close.
 \set ECHO none
 -- Only Debian's own server has a package of PostGIS. There, its absence is a failure.
-SELECT version() NOT LIKE '%(Debian %' AND NOT EXISTS (SELECT FROM pg_available_extensions WHERE name = 'postgis') AS skip \gset
+SELECT setting NOT LIKE '%--bindir=/usr/lib/postgresql/%' AND 'postgis' NOT IN (SELECT name FROM pg_available_extensions) AS skip
+FROM pg_config WHERE name = 'CONFIGURE' \gset
 \if :skip
 \echo This server has no PostGIS.
 \quit

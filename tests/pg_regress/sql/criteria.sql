@@ -92,11 +92,12 @@ SELECT x, y, skyline_pick('min, min', 3, x, y) OVER (), skyline_compromise('min,
 FROM (VALUES (0, 10), (6, 6), (10, 0), (7, 7)) t (x, y);
 
 -- Booleans count as 0 and 1, enums by their position, and money in its currency.
-CREATE TYPE cabin AS ENUM ('economy', 'first');
-ALTER TYPE cabin ADD VALUE 'business' BEFORE 'first';
-ALTER TYPE cabin ADD VALUE 'basic' BEFORE 'economy';
+CREATE SCHEMA air;
+CREATE TYPE air.cabin AS ENUM ('economy', 'first');
+ALTER TYPE air.cabin ADD VALUE 'business' BEFORE 'first';
+ALTER TYPE air.cabin ADD VALUE 'basic' BEFORE 'economy';
 CREATE TABLE seats AS
-SELECT id AS name, (enum_range(NULL::cabin))[1 + id % 4] AS cabin, id % 3 = 0 AS meal, (id % 4 * 10 + id * 0.25)::money AS fare
+SELECT id AS name, (enum_range(NULL::air.cabin))[1 + id % 4] AS cabin, id % 3 = 0 AS meal, (id % 4 * 10 + id * 0.25)::money AS fare
 FROM generate_series(1, 30) id;
 SELECT results('seats', $$'max, max, min'$$, 'cabin, meal, fare', '4', $$'{0.5, 0.25, 50}'$$)
      = results('seats', $$'max, max, min'$$, 'array_position(enum_range(cabin), cabin), meal::int, fare::numeric', '4', $$'{0.5, 0.25, 50}'$$) AS same;
