@@ -121,6 +121,18 @@ fn a_skyline_of_only_hidden_rows_obeys_statement_timeout() {
 }
 
 #[test]
+fn a_curve_obeys_statement_timeout() {
+    let cluster = diagonal();
+    cluster.connect().run("ALTER INDEX points_mlr SET (layout = curve); REINDEX INDEX points_mlr");
+    // Along the curve, and then best first.
+    for clause in ["x MAX, y MIN", "x MIN, y MAX"] {
+        let sql = format!("SELECT count(*) FROM skyline_of(NULL::points, '{clause}')");
+        interrupt(&cluster, "SET enable_seqscan = off", &sql);
+    }
+    interrupt(&cluster, "", "SELECT mlr_layout('points_mlr')");
+}
+
+#[test]
 fn maintenance_obeys_statement_timeout() {
     let cluster = diagonal();
     interrupt(&cluster, "", "SELECT mlr_check('points_mlr', true)");

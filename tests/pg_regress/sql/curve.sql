@@ -80,6 +80,13 @@ SELECT (SELECT count(*) FROM t WHERE x BETWEEN 10 AND 90 AND z > 480) = count(*)
 FROM t;
 RESET enable_seqscan;
 
+-- A narrow range of any column is worth a plain scan of a curve, and a wide one is not.
+CREATE UNLOGGED TABLE spots AS SELECT i AS id, pick(i, 1000) AS a, pick(-i, 1000) AS b FROM generate_series(1, 30000) i;
+CREATE INDEX spots_idx ON spots USING mlr (a, b) WITH (layout = curve);
+ANALYZE spots;
+EXPLAIN (COSTS OFF) SELECT * FROM spots WHERE b < 3;
+EXPLAIN (COSTS OFF) SELECT * FROM spots WHERE b < 900;
+
 -- The widest index is the same whether or not its build spills.
 CREATE UNLOGGED TABLE wide AS SELECT pick(i, 3) AS g, pick(i, 1000) AS a, pick(-i, 1000)::bigint AS b
 FROM generate_series(1, 30000) i;
