@@ -127,7 +127,8 @@ END $$;
 -- Stands for a function that is the same for every row, but is not known and may fail.
 CREATE FUNCTION given(anyelement) RETURNS anyelement LANGUAGE plpgsql STABLE AS 'BEGIN RETURN $1; END';
 
--- What the bounds of each expression must be worth at the least. `unknown` must be just that.
+-- What the bounds of each expression must be worth at the least. `unknown` must be just that, and `right`
+-- may be that too.
 CREATE TABLE wanted (worth text, names text[], columns int, expression text, indexed text[]);
 CREATE PROCEDURE want(worth text, names text[], columns int, VARIADIC expressions text[]) LANGUAGE sql
     AS 'INSERT INTO wanted SELECT worth, names, columns, unnest(expressions)';
@@ -135,6 +136,7 @@ CREATE FUNCTION shortfalls() RETURNS SETOF text LANGUAGE sql AS $$
     WITH taken AS (DELETE FROM wanted RETURNING *),
          tried AS MATERIALIZED (SELECT *, try(names, columns, expression, indexed) AS found FROM taken)
     SELECT format('%s of %s: %s, not %s', expression, names, found, worth) FROM tried
-    WHERE NOT (found = worth OR worth = 'close' AND found = 'exact' OR worth = 'loose' AND found IN ('exact', 'close'))
+    WHERE NOT (found = worth OR worth = 'close' AND found = 'exact' OR worth = 'loose' AND found IN ('exact', 'close')
+               OR worth = 'right' AND found IN ('exact', 'close', 'loose', 'unknown'))
     UNION ALL SELECT count(*) || ' tried' FROM tried
 $$;

@@ -105,10 +105,10 @@ CREATE FUNCTION own.differs(int, int) RETURNS bool LANGUAGE plpgsql IMMUTABLE AS
 CREATE OPERATOR own.+ (FUNCTION = own.minus, LEFTARG = int, RIGHTARG = int);
 CREATE OPERATOR own.= (FUNCTION = own.differs, LEFTARG = int, RIGHTARG = int);
 CALL want('unknown', '{int4}', 1, 'own.abs(a)', 'a OPERATOR(own.+) 1', 'a OPERATOR(own.=) 1', $$a OPERATOR(own.=) ANY ('{1, 2}')$$,
-          'a::text', 'a % 7', 'a' || repeat(' + 1', 200));
+          'a::text', 'a % 7', 'a' || repeat(' + 1', 200), 'a + own.abs(a)', 'a < given(a)');
 CALL want('unknown', '{timestamp}', 1, 'a::timestamp(0)', 'extract(hour FROM a)');
 CALL want('unknown', '{money}', 1, 'a * 2', 'a::numeric');
-CALL want('loose', '{int4}', 1, 'a + own.abs(a)', 'greatest(a, own.abs(a))', 'own.abs(a) * given(a) + a',
+CALL want('loose', '{int4}', 1, 'greatest(a, own.abs(a))', 'a > 0 AND given(a) > 0',
           $$CASE a::text WHEN '1' THEN 1 ELSE 2 END$$);
 CALL want('exact', '{int4}', 1, 'a' || repeat(' + 1', 100));
 -- What may fail is an operand only where PostgreSQL is sure to evaluate it.

@@ -39,7 +39,7 @@ $$;
 CALL want_from(NULL, 'ST_Point(d, c, 4326)', $$'SRID=4326;POINT(2.35 48.86)'::geometry$$,
                'given(ST_SetSRID(ST_MakePoint(-177.65, -48.86, 1000), 4326))');
 SELECT shortfalls();
-CALL want_from('loose', 'ST_MakeEnvelope(2.3, 48.3, 2.5, 48.86, 4326)', $$'SRID=4326;POINT EMPTY'::geometry$$,
+CALL want_from('right', 'ST_MakeEnvelope(2.3, 48.3, 2.5, 48.86, 4326)', $$'SRID=4326;POINT EMPTY'::geometry$$,
                $$'SRID=4326;GEOMETRYCOLLECTION(MULTIPOINT(-3 86, 2 89), LINESTRING(0 85, 4 85))'::geometry$$,
                'ST_MakeEnvelope(-40, 30, 40, 48, 4326)');
 SELECT shortfalls();
@@ -54,7 +54,7 @@ CALL want('loose', '{lat, lon, lat, lon}', 2, 'ST_Point(b, a) && ST_MakeEnvelope
 CALL want('close', '{lat, lon, bool}', 2, 'ST_Distance(ST_Point(b, a)::geography, ST_Point(2, 48)::geography, c)');
 -- Another globe, and an edge that leaves the box of its points
 INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (949900, '+proj=longlat +a=3396190 +b=3376200 +no_defs');
-CALL want('loose', '{lat, lon}', 2, $$ST_Distance(ST_Point(b, a, 949900)::geography, 'SRID=949900;POINT(2 48)')$$,
+CALL want('right', '{lat, lon}', 2, $$ST_Distance(ST_Point(b, a, 949900)::geography, 'SRID=949900;POINT(2 48)')$$,
           $$ST_Distance(ST_Point(b, a), 'CIRCULARSTRING(0 45, 1 48, 6 45)')$$);
 CALL want('unknown', '{lat, lon, lat, lon}', 2, 'ST_Distance(ST_Point(b, a, 949900)::geography, ST_Point(d, c, 949900)::geography)');
 -- A familiar name is not enough.

@@ -302,7 +302,11 @@ impl Builder {
             let result = self.apply(op, &enclosed, Type::Float8);
             return self.apply(Op::Loosen, &[result], of);
         }
-        if !op.takes(&types, of) || arguments.iter().all(|&argument| self.is_unknown(argument)) {
+        let unknowns = arguments.iter().filter(|&&argument| self.is_unknown(argument)).count();
+        // The planner is better told of no bounds than of ones that never rule anything out.
+        let needs_all =
+            matches!(op, Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Compare(_));
+        if !op.takes(&types, of) || unknowns == arguments.len() || unknowns > 0 && needs_all {
             return self.unknown(of);
         }
         let nodes = [0, 1, 2].map(|at| arguments[at.min(arguments.len() - 1)].node);
