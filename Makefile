@@ -45,7 +45,7 @@ test-deps:
 test-core:
 	@scripts/test-rust core $(TESTS)
 
-regress: stage
+regress: test-deps stage
 	@scripts/regress pg_regress $(TESTS)
 
 isolation: stage
