@@ -76,9 +76,12 @@ bench-quick: test-deps stage
 
 # Outside CI. The soak runs for TIME seconds, and so does each of the FUZZ targets.
 TIME ?= 60
-.PHONY: soak fuzz
+.PHONY: soak soak-joins fuzz
 soak: stage
 	@MLR_SECONDS=$(TIME) MLR_SEED=$(SEED) scripts/test-rust long soak::
+
+soak-joins: stage
+	@MLR_SECONDS=$(TIME) MLR_SEED=$(SEED) scripts/test-rust long plans::joins::
 
 fuzz: stage
 	@MLR_SEED=$(SEED) scripts/fuzz $(TIME) $(FUZZ)

@@ -1,4 +1,4 @@
-"""A search page with Django: the index in a migration, optional filters.
+"""A search page with Django: the index in a migration, joins, optional filters.
 
 Run `make demo`, then the `export` line that it prints, then this program.
 """
@@ -32,8 +32,18 @@ class SkylineRank(models.Func):
     window_compatible = True
 
 
+class Chain(models.Model):
+    id = models.AutoField(primary_key=True)
+    name = models.CharField(max_length=40)
+
+    class Meta:
+        app_label = "django"
+        db_table = "django_chains"
+
+
 class Hotel(models.Model):
     id = models.AutoField(primary_key=True)
+    chain = models.ForeignKey(Chain, models.CASCADE)
     city = models.CharField(max_length=40)
     price = models.IntegerField()
     score = models.IntegerField()
@@ -42,6 +52,14 @@ class Hotel(models.Model):
     class Meta:
         app_label = "django"
         db_table = "django_hotels"
+
+
+class Pool(models.Model):
+    hotel = models.OneToOneField(Hotel, models.CASCADE, primary_key=True)
+
+    class Meta:
+        app_label = "django"
+        db_table = "django_pools"
 
 
 class Migration(migrations.Migration):
@@ -58,14 +76,21 @@ class Migration(migrations.Migration):
 
 
 def search(
-    city: str, budget: int | None = None, beds: int | None = None, layers: int = 1
+    city: str,
+    budget: int | None = None,
+    beds: int | None = None,
+    pool: bool = False,
+    layers: int = 1,
 ) -> models.QuerySet[Hotel]:
     """The city's hotels that no other beats on price and score, and the next best."""
-    rivals = Hotel.objects.filter(city=city)
+    rivals = Hotel.objects.filter(city=city).select_related("chain")
     if budget is not None:
         rivals = rivals.filter(price__lte=budget)
     if beds is not None:
         rivals = rivals.filter(beds__gte=beds)
+    if pool:
+        pools = Pool.objects.filter(hotel=models.OuterRef("pk"))
+        rivals = rivals.filter(models.Exists(pools))
 
     goals = models.Value("min, max")
     rank = SkylineRank(goals, "price", "score", output_field=models.IntegerField())
@@ -76,12 +101,15 @@ def search(
 def create_table() -> None:
     """What `manage.py migrate` and a load would do in a project."""
     with connection.schema_editor() as editor:
-        if Hotel._meta.db_table in connection.introspection.table_names():
-            editor.delete_model(Hotel)
-        editor.create_model(Hotel)
+        for model in Chain, Hotel, Pool:
+            if model._meta.db_table in connection.introspection.table_names():
+                editor.delete_model(model)
+            editor.create_model(model)
     pick = Random(2).randrange
-    Hotel.objects.bulk_create(
+    chains = Chain.objects.bulk_create(Chain(name=f"Chain {n}") for n in range(20))
+    hotels = Hotel.objects.bulk_create(
         Hotel(
+            chain=chains[pick(20)],
             city="Rome" if pick(3) else "Oslo",
             score=(score := pick(1000)),
             price=score // 5 + pick(40, 300),
@@ -89,14 +117,17 @@ def create_table() -> None:
         )
         for _ in range(6000)
     )
+    Pool.objects.bulk_create(Pool(hotel=hotel) for hotel in hotels if pick(4))
     state = ProjectState()
-    state.add_model(ModelState.from_model(Hotel))
+    for model in Chain, Hotel:
+        state.add_model(ModelState.from_model(model))
     with connection.schema_editor() as editor:
         Migration("0002_search", "django").apply(state, editor)
+        editor.execute("ANALYZE django_chains, django_hotels, django_pools")
 
 
 if __name__ == "__main__":
     create_table()
     print(*(hotel.id for hotel in search("Oslo")))
-    print(*(hotel.id for hotel in search("Rome", 200, 3, layers=2)))
+    print(*(hotel.id for hotel in search("Rome", 200, 3, pool=True, layers=2)))
     connection.close()

@@ -1,4 +1,4 @@
-"""A search page with SQLAlchemy 2: the index in an Alembic migration, optional filters.
+"""A search page with SQLAlchemy 2: the index in an Alembic migration, a join, optional filters.
 
 Run `make demo`, then the `export` line that it prints, then this program.
 """
@@ -25,6 +25,12 @@ class Hotel(Base):
     beds: Mapped[int]
 
 
+class Pool(Base):
+    __tablename__ = "sqlalchemy_pools"
+
+    hotel_id: Mapped[int] = mapped_column(sa.ForeignKey(Hotel.id), primary_key=True)
+
+
 def upgrade(op: Operations) -> None:
     """The body of a migration, in which `op` is `alembic.op`."""
     op.create_index(
@@ -41,6 +47,7 @@ def search(
     city: str,
     budget: int | None = None,
     beds: int | None = None,
+    pool: bool = False,
     layers: int = 1,
 ) -> list[Hotel]:
     """The city's hotels that no other beats on price and score, and the next best."""
@@ -50,6 +57,8 @@ def search(
         rivals = rivals.where(Hotel.price <= budget)
     if beds is not None:
         rivals = rivals.where(Hotel.beds >= beds)
+    if pool:
+        rivals = rivals.join(Pool)
 
     ranked = rivals.subquery()
     best = sa.select(aliased(Hotel, ranked)).where(ranked.c.layer <= layers)
@@ -75,11 +84,14 @@ def main() -> None:
         Base.metadata.drop_all(connection)
         Base.metadata.create_all(connection)
         connection.execute(sa.insert(Hotel), generate(6000))
+        with_pools = sa.select(Hotel.id).where(Hotel.id % 4 > 0)
+        connection.execute(sa.insert(Pool).from_select(["hotel_id"], with_pools))
         upgrade(Operations(MigrationContext.configure(connection)))
+        connection.execute(sa.text("ANALYZE sqlalchemy_hotels, sqlalchemy_pools"))
 
     with Session(engine) as session:
         print(*(hotel.id for hotel in search(session, "Oslo")))
-        print(*(hotel.id for hotel in search(session, "Rome", 200, 3, layers=2)))
+        print(*(hotel.id for hotel in search(session, "Rome", 200, 3, True, layers=2)))
     engine.dispose()
 
 

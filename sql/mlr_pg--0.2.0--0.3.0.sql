@@ -96,3 +96,20 @@ BEGIN
         EXECUTE pg_catalog.format('ALTER FUNCTION %s SUPPORT mlr_support', supported);
     END LOOP;
 END $$;
+
+CREATE FUNCTION skyline_explain(query text)
+    RETURNS SETOF text AS 'MODULE_PATHNAME', 'mlr_skyline_explain_query'
+    LANGUAGE c VOLATILE PARALLEL UNSAFE ROWS 4;
+COMMENT ON FUNCTION skyline_explain(text) IS
+    'How each skyline of a SELECT would be found, and what would make it faster';
+
+CREATE VIEW mlr_stat_indexes AS
+SELECT s.relid, s.indexrelid, s.schemaname, s.relname, s.indexrelname,
+       pg_catalog.pg_stat_get_mod_since_analyze(s.indexrelid) AS walks,
+       pg_catalog.pg_stat_get_tuples_hot_updated(s.indexrelid) AS walks_given_up
+FROM pg_catalog.pg_stat_all_indexes s
+JOIN pg_catalog.pg_class c ON c.oid OPERATOR(pg_catalog.=) s.indexrelid
+JOIN pg_catalog.pg_am m ON m.oid OPERATOR(pg_catalog.=) c.relam
+WHERE m.amname OPERATOR(pg_catalog.=) 'mlr'::pg_catalog.name;
+COMMENT ON VIEW mlr_stat_indexes IS 'For each mlr index, how many walks ran and how many gave up';
+GRANT SELECT ON mlr_stat_indexes TO PUBLIC;

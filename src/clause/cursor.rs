@@ -66,7 +66,7 @@ impl Cursor {
     }
 
     /// The next row, good until the next call.
-    pub fn next(&mut self) -> Option<Slot> {
+    pub fn next(&mut self) -> Option<Slot<'_>> {
         match &mut self.source {
             Source::Running(execution) => execution.next(),
             Source::Remembered(rows) => rows.next(),
@@ -80,7 +80,11 @@ impl Cursor {
                 take(row);
                 true
             }),
-            Source::Remembered(rows) => std::iter::from_fn(|| rows.next()).for_each(take),
+            Source::Remembered(rows) => {
+                while let Some(row) = rows.next() {
+                    take(row);
+                }
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use pgrx::pg_sys::{self, Node, NodeTag, Oid, ParamListInfo};
+use pgrx::pg_sys::{self, Node, Oid, ParamListInfo};
 
 use super::freshness::Freshness;
 use super::invocation::{Aim, Form, Invocation, Output, Parsed, RawTerm};
@@ -30,8 +30,6 @@ pub struct Statement {
     freshness: Freshness,
     aim: Aim,
     prepared: Prepared,
-    /// The same, with its IN and EXISTS kept from becoming joins, which no walk could serve.
-    fenced: Option<Prepared>,
     /// Its first plan is a generic one, which is kept only if no values could have a better one.
     is_on_trial: Cell<bool>,
 }
@@ -53,23 +51,23 @@ impl Statement {
             let is_on_trial = aim == Aim::Skyline && !relation.class().relhassubclass;
             let select = syntax::select(&targets, relation, filter);
             // SAFETY: the tree was parsed from this source, which checked its parameters.
-            let (types, freshness, prepared, fenced) = source.pointing(|| unsafe {
+            let (types, freshness, prepared) = source.pointing(|| unsafe {
                 let mut freshness = Freshness::of(targets.iter().copied().chain([filter]));
                 let types = values::types(select, text, invocation.values);
                 let analysed = Analysed::new(select, text, &types);
                 check_terms(analysed.query(), &terms);
                 freshness.note_literals(analysed.query());
-                let Some(purpose) = purpose(invocation, analysed.query(), &terms, distinct) else {
+                if aim == Aim::AllRows {
                     let prepared = analysed.prepare();
-                    return (types, freshness, prepared, None);
-                };
+                    return (types, freshness, prepared);
+                }
+                let purpose =
+                    Purpose::Answer { distinct, gives_points: invocation.output == Output::Points };
                 Request { terms: terms.clone(), purpose }.add_to(analysed.query());
-                let copy = analysed.copy();
-                let fenced = copy.query().fence_subqueries().then(|| copy.prepare());
                 let prepared = analysed.prepare();
                 prepared.set_always_generic(is_on_trial);
-                fenced.iter().chain([&prepared]).for_each(Prepared::allow_parallel_plans);
-                (types, freshness, prepared, fenced)
+                prepared.allow_parallel_plans();
+                (types, freshness, prepared)
             });
             let (relation, is_on_trial) = (invocation.relation, Cell::new(is_on_trial));
             Self {
@@ -82,7 +80,6 @@ impl Statement {
                 freshness,
                 aim,
                 prepared,
-                fenced,
                 is_on_trial,
             }
         })
@@ -90,13 +87,12 @@ impl Statement {
 
     /// Whether it is what [`Self::new`] would make now.
     pub fn is_fresh(&self) -> bool {
-        let is_valid = |prepared: &Prepared| prepared.is_valid() && self.has_request(prepared);
-        is_valid(&self.prepared) && self.fenced.iter().all(is_valid) && self.freshness.holds()
+        self.prepared.is_valid() && self.has_request() && self.freshness.holds()
     }
 
     /// If PostgreSQL analyses a statement anew, it is from the parse tree, which has no request.
-    fn has_request(&self, prepared: &Prepared) -> bool {
-        self.aim == Aim::AllRows || prepared.query().is_some_and(|query| query.request().is_some())
+    fn has_request(&self) -> bool {
+        self.aim == Aim::AllRows || self.query().is_some_and(|query| query.request().is_some())
     }
 
     /// The invocation's values, in the current memory context.
@@ -127,28 +123,19 @@ impl Statement {
     }
 
     fn plan(&self, parameters: ParamListInfo) -> Option<Plan> {
-        let mut plan = self.plan_from(&self.prepared, parameters)?;
+        let mut plan = self.one_plan(parameters)?;
         if self.is_on_trial.take() && !request::is_best_for_any_values(&plan) {
             self.prepared.set_always_generic(false);
             if !parameters.is_null() {
                 plan.release();
-                plan = self.plan_from(&self.prepared, parameters)?;
+                plan = self.one_plan(parameters)?;
             }
         }
-        // A join that starts from the subquery's rows may be far faster than any scan that a walk
-        // could fall back on. One that scans the table is not.
-        let is_scan =
-            |_: &&Prepared| !plan.has_node(NodeTag::T_NestLoop) && !request::has_walk(&plan);
-        let fenced =
-            self.fenced.as_ref().filter(is_scan).and_then(|it| self.plan_from(it, parameters));
-        let Some(fenced) = fenced else { return Some(plan) };
-        let walks = request::has_walk(&fenced) && fenced.highest_cost() <= 1.2 * plan.cost();
-        let (chosen, other) = if walks { (fenced, plan) } else { (plan, fenced) };
-        other.release();
-        Some(chosen)
+        Some(plan)
     }
 
-    fn plan_from(&self, prepared: &Prepared, parameters: ParamListInfo) -> Option<Plan> {
+    fn one_plan(&self, parameters: ParamListInfo) -> Option<Plan> {
+        let prepared = &self.prepared;
         // SAFETY: the parameters were made for this statement's types.
         let plan = self.source.pointing(|| unsafe { prepared.plan(parameters) });
         // The statement names its relation, and renaming a schema takes no lock on that.
@@ -156,7 +143,7 @@ impl Statement {
             let message = "the relation's schema was renamed during the query";
             Error::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message).raise();
         }
-        if !self.has_request(prepared) {
+        if !self.has_request() {
             plan.release();
             return None;
         }
@@ -165,29 +152,6 @@ impl Statement {
         }
         Some(plan)
     }
-}
-
-/// What the statement asks of the planner, if it wants less than all its rows.
-fn purpose(
-    invocation: &Invocation<'_>,
-    query: Query,
-    terms: &[Term],
-    distinct: bool,
-) -> Option<Purpose> {
-    Some(match invocation.aim {
-        Aim::AllRows => return None,
-        Aim::Explanation => {
-            let targets = query.targets();
-            let has_parameter = |term: &Term| targets[term.column].contains(&[NodeTag::T_Param]);
-            Purpose::Explanation {
-                distinct,
-                terms_have_parameters: terms.iter().any(has_parameter),
-            }
-        }
-        Aim::Skyline => {
-            Purpose::Answer { distinct, gives_points: invocation.output == Output::Points }
-        }
-    })
 }
 
 /// The targets, where each term is among their columns, and how many of those are the relation's.

@@ -3,11 +3,11 @@
 
 use mlr::dominance::{self, Points};
 use mlr::fallible;
-use pgrx::guc::GucSetting;
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, Criteria, invalid, not_null};
 use super::measure::Measure;
+use crate::executor::sieve::{RANK_MEM, exceeded};
 use crate::key::scale::{self, Scale, Value};
 use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
@@ -19,9 +19,6 @@ use crate::pg::utils::order::Copied;
 const MOST_ROWS: usize = 250_000_000;
 /// What the allocator and the list of copies add to each copied value.
 const COPY_OVERHEAD: usize = 32;
-
-/// `mlr.rank_mem`, in kilobytes.
-pub static RANK_MEM: GucSetting<i32> = GucSetting::<i32>::new(1024 * 1024);
 
 /// A window function whose first argument is the goals, and whose last are the values.
 pub struct Function {
@@ -280,16 +277,8 @@ impl<'a> Partition<'a> {
 
     fn charge(&mut self, bytes: usize) {
         self.bytes += bytes;
-        let (needed, allowed) = (self.bytes.div_ceil(1024), RANK_MEM.get() as usize);
-        if needed > allowed {
-            let message =
-                format!("{} needs more than mlr.rank_mem ({allowed} kB)", self.function.name);
-            Error::new(Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED, message)
-                .detail(format!("A partition of {} rows takes at least {needed} kB.", self.rows))
-                .hint(
-                    "Raise mlr.rank_mem, or rank fewer rows at a time with WHERE or PARTITION BY.",
-                )
-                .raise()
+        if self.bytes.div_ceil(1024) > RANK_MEM.get() as usize {
+            exceeded(self.function.name, self.rows, self.bytes);
         }
     }
 }

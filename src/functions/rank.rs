@@ -4,7 +4,8 @@ use mlr::dominance;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry};
 use pgrx::pg_sys::Datum;
 
-use super::partition::{Function, RANK_MEM};
+use super::partition::Function;
+use crate::executor::sieve::RANK_MEM;
 use crate::pg::check_interrupts;
 use crate::pg::fmgr::call::{Call, sql_function};
 

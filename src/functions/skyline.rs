@@ -8,7 +8,7 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows;
 use crate::clause::cursor::Cursor;
-use crate::clause::explain::explain;
+use crate::clause::explain;
 use crate::clause::invocation::{Aim, Form, Invocation, Output, Value};
 use crate::pg::catalog;
 use crate::pg::error::{Code, Error};
@@ -27,6 +27,9 @@ sql_function!(mlr_skyline_rows, |call: Call| three_sided(call, Output::Rows, tab
 sql_function!(mlr_skyline_of, skyline_of);
 sql_function!(mlr_refuse_table_name, refuse_table_name);
 sql_function!(mlr_skyline_explain, skyline_explain);
+sql_function!(mlr_skyline_explain_query, |call: Call| {
+    rows::lines(call, &explain::query(text_argument(call, 0, "query")))
+});
 
 fn three_sided(call: Call, output: Output, table: fn(Call) -> Oid) -> Option<Datum> {
     rows::skyline(call, output, |history| {
@@ -49,7 +52,7 @@ fn skyline_of(call: Call) -> Option<Datum> {
 }
 
 fn skyline_explain(call: Call) -> Option<Datum> {
-    rows::lines(call, &with_clause(call, explain))
+    rows::lines(call, &with_clause(call, explain::clause))
 }
 
 /// PostgreSQL must know the result's columns before the call, and a name in quotes does not tell it.

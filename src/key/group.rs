@@ -132,6 +132,36 @@ impl GroupKind {
     }
 }
 
+/// How a value of a partition gets its key in a frontier. A sieve and a walk must agree on that.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub enum Naming {
+    Group(GroupKind),
+    Ordered(Kind),
+}
+
+impl Naming {
+    pub fn of(type_oid: Oid, collation: Oid) -> Option<Self> {
+        let group = GroupKind::of(type_oid, collation).map(Self::Group);
+        group.or_else(|| Kind::of(type_oid).map(Self::Ordered))
+    }
+
+    /// `None` if the key would stand for other values too.
+    ///
+    /// # Safety
+    /// `value` is of the type that the naming was made for.
+    #[inline]
+    pub unsafe fn key(self, value: Option<Datum>) -> Option<GroupKey> {
+        let Some(value) = value else { return Some(GroupKey::NULL) };
+        // SAFETY: the caller's promise.
+        unsafe {
+            match self {
+                Self::Group(kind) => Some(kind.key(value)),
+                Self::Ordered(kind) => GroupKey::of_key(kind.domain(), kind.key(value)),
+            }
+        }
+    }
+}
+
 /// `column = value`, for a `diff` column.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Equality {

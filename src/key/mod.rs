@@ -1,6 +1,7 @@
 //! The one place where a PostgreSQL value becomes a key, and a key a value again.
 
 pub mod bound;
+mod distance;
 pub mod group;
 mod interval;
 pub mod numeric;

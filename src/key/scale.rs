@@ -3,11 +3,14 @@
 use std::cell::OnceCell;
 use std::cmp::Ordering;
 
+use mlr::dominance::Ruler;
 use mlr::key::{Domain, Goal};
+use mlr::paged::GroupKey;
 use mlr::{dominance, fallible};
 use pgrx::pg_sys::{Datum, Oid};
 
 use crate::key::Kind;
+use crate::key::group::Naming;
 use crate::key::term::{Nulls, Term};
 use crate::pg::check_interrupts;
 use crate::pg::executor::sort::SortKey;
@@ -41,6 +44,9 @@ pub struct Scale {
     /// branch that no processor can predict.
     loose_bit: u64,
     falling: bool,
+    /// For keys that have been turned already.
+    ruler: Ruler,
+    naming: Option<Naming>,
     sortable: Sortable,
     /// Made in `context` when two loose values first meet, which most inputs never see.
     comparator: OnceCell<Comparator>,
@@ -59,6 +65,8 @@ impl Scale {
             domain,
             loose_bit: (domain == Domain::Gapped).into(),
             falling: term.goal == Some(Goal::Max),
+            ruler: Ruler::new(domain, Goal::Min, term.nulls),
+            naming: term.goal.is_none().then(|| Naming::of(type_oid, collation)).flatten(),
             sortable,
             comparator: OnceCell::new(),
             context: Context::current(),
@@ -117,29 +125,43 @@ impl Scale {
         }
     }
 
-    /// Two keys that enclose the value. Where one value's second is at most, or below, another's
-    /// first, so is that value.
+    /// Two costs that enclose the value.
     #[inline(always)]
-    pub fn bounds(&self, value: Value) -> (u64, u64) {
-        // A value steps aside from a key that NULL may share.
-        let is_present = value.tie == PRESENT;
-        let low = value.key - u64::from(is_present & (value.key == self.domain.top()));
-        let high = value.key + u64::from(is_present & (value.key == 0) | self.is_loose(value));
-        (low, high)
+    pub fn costs(&self, value: Value) -> (u64, u64) {
+        if self.term.nulls.is_none() {
+            return (value.key, value.key + (value.key & self.loose_bit));
+        }
+        let is_present = value.tie == PRESENT || self.is_loose(value);
+        let low = self.ruler.cost(is_present.then_some(value.key));
+        (low, self.ruler.certain(low))
     }
 
-    /// Appends bytes that only equal values share, and nearly all do. False if there are none.
+    /// A cost above that of every value which is at most `lead` worse than this one, in the units of
+    /// [`Kind::key_beyond`]. `None` if there is no such cost.
+    pub fn cost_beyond(&self, value: Value, lead: f64) -> Option<u64> {
+        let turned = |key| if self.falling { self.domain.flip(key) } else { key };
+        let kind = self.kind.filter(|_| value.tie == PRESENT || self.is_loose(value))?;
+        let key = kind.key_beyond(turned(value.key), if self.falling { -lead } else { lead })?;
+        self.ruler.cost(Some(turned(key))).checked_add(1)
+    }
+
+    /// For a DIFF term, a key that only equal values share, and nearly all do. `room` is for scratch.
+    ///
+    /// # Safety
+    /// `datum` is of the scale's type.
     #[inline]
-    pub fn identify(&self, value: Value, name: &mut Vec<u8>) -> bool {
-        const LOOSE: u8 = 3;
-        if self.is_loose(value) {
-            name.push(LOOSE);
-            // SAFETY: as in `detach`.
-            return unsafe { self.sortable.storage.identify(value.tie.into(), name) };
+    pub unsafe fn group_key(&self, datum: Option<Datum>, room: &mut Vec<u8>) -> Option<GroupKey> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match (self.naming, datum) {
+                (Some(naming), _) => naming.key(datum),
+                (None, None) => Some(GroupKey::NULL),
+                (None, Some(datum)) => {
+                    room.clear();
+                    self.sortable.storage.identify(datum, room).then(|| GroupKey::of_bytes(room))
+                }
+            }
         }
-        name.push(value.tie as u8);
-        name.extend_from_slice(&value.key.to_ne_bytes());
-        true
     }
 
     #[inline]

@@ -45,6 +45,22 @@ pub fn schema_of_method(method: Oid) -> Option<Oid> {
     }
 }
 
+pub fn schema_of_type(type_oid: Oid) -> Option<Oid> {
+    // SAFETY: the row is of pg_type, and is released after use.
+    unsafe {
+        let row = pg_sys::SearchSysCache1(SysCacheIdentifier::TYPEOID as i32, type_oid.into());
+        let schema =
+            (*pg_sys::GETSTRUCT(row.as_mut()?).cast::<pg_sys::FormData_pg_type>()).typnamespace;
+        pg_sys::ReleaseSysCache(row);
+        Some(schema)
+    }
+}
+
+pub fn result_type(function: Oid) -> Oid {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_func_rettype(function) }
+}
+
 pub fn schema_name(schema: Oid) -> Option<CString> {
     // SAFETY: the look-up returns null or a terminated string.
     unsafe { pg_sys::get_namespace_name(schema).as_ref().map(|name| CStr::from_ptr(name).into()) }
@@ -68,6 +84,12 @@ pub fn operand_types(operator: Oid) -> [Oid; 2] {
 pub fn commutator(operator: Oid) -> Option<Oid> {
     // SAFETY: a plain look-up.
     Some(unsafe { pg_sys::get_commutator(operator) }).filter(|&it| it != Oid::INVALID)
+}
+
+/// Whether an operator gives NULL for any operand that is NULL.
+pub fn is_strict_operator(operator: Oid) -> bool {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::op_strict(operator) }
 }
 
 /// An operator's strategy in a family, or 0.
@@ -96,6 +118,28 @@ pub fn default_equality(type_oid: Oid, collation: Oid) -> Option<Oid> {
     let is_ordered = entry.lt_opr != Oid::INVALID && entry.gt_opr != Oid::INVALID;
     let is_collated = entry.typcollation == Oid::INVALID || collation != Oid::INVALID;
     (is_ordered && is_collated).then_some(entry.eq_opr)
+}
+
+/// The `<` and the `>` of the type's default order. Each may be invalid.
+pub fn sort_operators(type_oid: Oid) -> [Oid; 2] {
+    let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
+    // SAFETY: the look-up returns an entry, and entries are never freed.
+    let entry = unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) };
+    [entry.lt_opr, entry.gt_opr]
+}
+
+/// The function that takes each row into an aggregate.
+pub fn transition(aggregate: Oid) -> Option<Oid> {
+    /// The third column of `pg_aggregate` is the number of direct arguments, and this is the fourth.
+    const TRANSITION: i16 = 4;
+    let (cache, mut is_null) = (SysCacheIdentifier::AGGFNOID as i32, false);
+    // SAFETY: the row is of that cache, and is released after use.
+    unsafe {
+        let row: pg_sys::HeapTuple = pg_sys::SearchSysCache1(cache, aggregate.into()).as_mut()?;
+        let function = pg_sys::SysCacheGetAttr(cache, row, TRANSITION, &mut is_null);
+        pg_sys::ReleaseSysCache(row);
+        Some(Oid::from(function.value() as u32))
+    }
 }
 
 pub fn is_partitioned(relation: Oid) -> bool {

@@ -63,6 +63,26 @@ pub unsafe fn count_index_use(index: pg_sys::Relation, scans: i64, read: i64, fe
     }
 }
 
+/// Adds to what `mlr_stat_indexes` shows. PostgreSQL keeps a table's counters for an index too, and these
+/// two are otherwise idle there and go into no total. Every other way to count needs preloading.
+///
+/// # Safety
+/// `index` is open, and its use has been [counted](count_index_use).
+pub unsafe fn count_walks(index: pg_sys::Relation, walks: i64, given_up: i64) {
+    // SAFETY: the caller's promise.
+    let Some(status) = (unsafe { (*index).pgstat_info.as_mut() }) else { return };
+    #[cfg(feature = "pg15")]
+    {
+        status.t_counts.t_changed_tuples += walks;
+        status.t_counts.t_tuples_hot_updated += given_up;
+    }
+    #[cfg(not(feature = "pg15"))]
+    {
+        status.counts.changed_tuples += walks;
+        status.counts.tuples_hot_updated += given_up;
+    }
+}
+
 /// Counts one search of a plain scan, for the statistics views and for EXPLAIN.
 ///
 /// # Safety

@@ -1,233 +1,159 @@
 //! The planner's choices in words, for `skyline_explain`, and the index that would serve a search.
 
 use mlr::key::Goal;
-use pgrx::pg_sys::Oid;
+use pgrx::pg_sys::NodeTag;
 
+use super::access::{Access, Part};
+use super::refusal::Refusal;
 use super::skyline::Skyline;
-use super::walk::{Refusal, Walk};
-use super::{condition, index};
-use crate::executor::condition::Values;
-use crate::executor::sieve;
-use crate::key::Kind;
-use crate::key::group::GroupKind;
+use super::walk::Walk;
+use super::wish::Wish;
+use crate::executor::criteria::words;
 use crate::pg::catalog;
 use crate::pg::nodes::deparse;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::planner::rel::{Rel, Restriction};
-use crate::pg::utils::text;
+use crate::pg::planner::rel::Rel;
 
-const MOST_GROUPS: usize = 4;
-const ORDERED: std::ops::RangeInclusive<usize> = 2..=8;
-
-pub struct Advice {
-    /// An index on it reaches all its partitions.
-    partitioned: Option<Oid>,
-    /// The planner sees one call's values in their place, and an index on those would serve no other.
-    terms_have_parameters: bool,
-    has_walk: bool,
-    tables: Vec<String>,
-    indexes: Vec<String>,
+/// All that the planner has looked at for one skyline.
+pub struct Advice<'a> {
+    pub input: Rel,
+    pub skyline: &'a Skyline,
+    pub tables: &'a [(Rel, Result<(), Refusal>)],
+    pub accesses: &'a [Access],
+    /// Why none of the accesses was chosen, if none was.
+    pub refusal: Refusal,
+    /// With no walk, the planner is left to its own paths.
+    pub must_walk: bool,
 }
 
-/// A column of an index: `diff`, a goal, or neither.
-type Column = (Expr, Option<&'static str>);
-
-impl Advice {
-    pub fn new(input: Rel, terms_have_parameters: bool) -> Self {
-        let partitioned = input.relation().filter(|&table| catalog::is_partitioned(table));
-        Self {
-            partitioned,
-            terms_have_parameters,
-            has_walk: false,
-            tables: Vec::new(),
-            indexes: Vec::new(),
-        }
+impl Advice<'_> {
+    fn show(&self, expression: Expr) -> String {
+        self.input.root.show(expression, !self.input.root.has_one_relation())
     }
 
-    pub fn note(&mut self, table: Rel, skyline: &Skyline, choice: Result<&Walk, Refusal>) {
-        let Some(oid) = table.relation() else { return };
-        let (name, wanted) = (deparse::relation(oid), self.columns(table, skyline));
-        let is_improvable = match choice {
-            Ok(walk) => {
-                self.describe(table, &name, skyline, walk);
-                let checked: Vec<_> =
-                    walk.found.others.iter().flat_map(|it| it.clause().parts()).collect();
-                let is_missing = |&(column, _): &Column| {
-                    !walk.found.holds(column) && checked.iter().any(|part| part.equals(column))
-                };
-                wanted.as_ref().is_ok_and(|columns| columns.iter().any(is_missing))
-            }
-            Err(refusal) => {
-                let why = match (refusal, &wanted) {
-                    (Refusal::Disabled, _) => "enable_indexscan is off",
-                    (Refusal::ScanIsCheaper, _) => {
-                        "the filter is so selective that filtering first is cheaper"
-                    }
-                    (Refusal::PartialIndex, _) => {
-                        "the filter does not imply the predicate of its partial index"
-                    }
-                    (Refusal::NoIndex, Err(why)) => why,
-                    (Refusal::NoIndex, Ok(_)) => "it has no valid mlr index with these terms",
-                };
-                self.tables.push(format!("No index on {name}: {why}"));
-                refusal < Refusal::ScanIsCheaper
-            }
+    /// The skyline's terms, and the lines on it. `is_bare` says that one walk gives the answer as it is.
+    pub fn words(&self, chosen: Option<&Access>, is_bare: bool) -> (String, Vec<String>) {
+        let term = |(term, it): (&crate::key::term::Term, Expr)| match term.goal {
+            Some(_) if self.skyline.criteria.has_late_goals => self.show(it),
+            _ => format!("{} {}", self.show(it), words(term)),
         };
-        if let Some(columns) = wanted.ok().filter(|_| is_improvable) {
-            let target = deparse::relation(self.partitioned.unwrap_or(oid));
-            let columns: Vec<_> = columns.into_iter().map(|column| show(table, column)).collect();
-            let line = format!(
-                "This would help: CREATE INDEX ON {target} USING mlr ({});",
-                columns.join(", ")
-            );
-            self.indexes.extend(Some(line).filter(|line| !self.indexes.contains(line)));
+        let method = match chosen {
+            Some(_) if is_bare => "index walk",
+            Some(_) if self.input.is_join() => {
+                "index walk, then the joins, and a sieve of their rows"
+            }
+            Some(_) => "index walk, then a sieve of its rows",
+            None if self.must_walk => "every row that passes is read and sorted",
+            None => "a sieve of all the rows that pass",
+        };
+        let (mut lines, mut cures) = (vec![format!("Method: {method}")], Vec::new());
+        for &(table, verdict) in
+            self.tables.iter().filter(|it| chosen.is_none_or(|own| own.table.is(it.0)))
+        {
+            // The last has the most tables before it, so the most terms known.
+            let access = chosen.or_else(|| self.accesses.iter().rfind(|it| it.table.is(table)));
+            match (verdict, access) {
+                (Ok(()), Some(access)) => access.parts.iter().for_each(|part| {
+                    lines.extend(self.of_part(part, chosen.is_some()));
+                    cures.extend(
+                        self.cure(access, part, chosen.is_some()).filter(|it| !cures.contains(it)),
+                    );
+                }),
+                (verdict, _) => {
+                    let refusal = verdict.err().unwrap_or(self.refusal);
+                    lines.push(self.refused(table, self.skyline, refusal));
+                    cures.extend(refusal.cure().map(String::from));
+                }
+            }
+        }
+        if self.tables.is_empty() {
+            lines.push(format!("No index: {}", self.refusal.words().0));
+            cures.extend(self.refusal.cure().map(String::from));
+        }
+        lines.extend(cures.iter().map(|cure| format!("This would help: {cure}")));
+        (self.skyline.terms().map(term).collect::<Vec<_>>().join(", "), lines)
+    }
+
+    fn refused(&self, table: Rel, skyline: &Skyline, refusal: Refusal) -> String {
+        let (words, term) = refusal.words();
+        let term = skyline.terms().nth(term).map_or_else(String::new, |it| self.show(it.1));
+        let place = table
+            .relation()
+            .map_or_else(String::new, |it| format!(" on {}", deparse::relation(it)));
+        format!("No index{place}: {}", words.replacen("%s", &term, 1))
+    }
+
+    fn of_part(&self, part: &Part, is_chosen: bool) -> Vec<String> {
+        match &part.walk {
+            Ok(walk) if is_chosen => self.of_walk(walk, &part.skyline),
+            walk => vec![self.refused(
+                part.rel,
+                &part.skyline,
+                *walk.as_ref().err().unwrap_or(&self.refusal),
+            )],
         }
     }
 
-    fn describe(&mut self, table: Rel, name: &str, skyline: &Skyline, walk: &Walk) {
-        let found = &walk.found;
+    fn of_walk(&self, walk: &Walk, skyline: &Skyline) -> Vec<String> {
+        let (found, shape) = (&walk.found, walk.found.walker.shape());
+        let is_declared = |&(columns, goal): &(u8, Goal)| {
+            !columns.is_power_of_two() || shape.axes()[columns.ilog2() as usize].goal == goal
+        };
         let fit = match () {
             () if !found.is_in_order(skyline) => "in another order than the terms'",
-            () if found.is_four_sided() => "with a bound on the wanted end of its second column",
-            () if found.is_declared_direction() => "in its declared direction",
+            () if found.is_four_sided(skyline) => {
+                "with a bound on the wanted end of its second column"
+            }
+            () if found.goals(skyline).iter().all(is_declared) => "in its declared direction",
             () => "in another direction than it declares",
         };
-        self.has_walk = true;
-        self.tables
-            .push(format!("Index {} on {name}, {fit}", deparse::relation(found.index.oid())));
+        let table = walk.table.relation().map(deparse::relation).unwrap_or_default();
+        let mut lines =
+            vec![format!("Index {} on {table}, {fit}", deparse::relation(found.index.oid()))];
         for (title, restrictions) in [
             ("Index conditions", found.restrictions()),
             ("Checked on each candidate", found.checks()),
         ] {
-            let parts: Vec<_> = restrictions.iter().map(|it| table.show(it.clause())).collect();
-            self.tables
+            let parts: Vec<_> = restrictions.iter().map(|it| self.show(it.clause())).collect();
+            lines
                 .extend((!parts.is_empty()).then(|| format!("  {title}: {}", parts.join(" AND "))));
         }
+        lines
     }
 
-    /// `is_bare` says that one walk gives the answer as it is.
-    pub fn lines(mut self, skyline: &Skyline, is_bare: bool) -> Vec<String> {
-        let method = match self.has_walk {
-            true if is_bare => "index walk".to_owned(),
-            true => "index walk, then sort and sweep of its rows".to_owned(),
-            false => format!("scan, {}", sieve::method(&skyline.criteria.terms)),
+    fn cure(&self, access: &Access, part: &Part, is_chosen: bool) -> Option<String> {
+        let wish = || Wish::new(part.rel, &part.skyline);
+        let wish = match &part.walk {
+            Ok(walk) if is_chosen => wish().ok().filter(|wish| {
+                let checked = walk
+                    .found
+                    .others
+                    .iter()
+                    .filter(|&&it| walk.table.share([it]) < 0.99)
+                    .map(|it| it.clause());
+                let terms = part.skyline.terms().map(|it| it.1).filter(|_| walk.found.is_loose);
+                let lacking: Vec<_> = checked
+                    .chain(terms)
+                    .flat_map(Expr::parts)
+                    .filter(|it| it.tag() == NodeTag::T_Var)
+                    .collect();
+                wish.columns().any(|it| {
+                    !walk.found.holds(it)
+                        && it
+                            .parts()
+                            .iter()
+                            .any(|own| lacking.iter().any(|other| other.equals(*own)))
+                })
+            })?,
+            Ok(_) | Err(Refusal::Foreign) => return None,
+            Err(refusal) if refusal.cure().is_some() => return refusal.cure().map(String::from),
+            Err(_) => match wish() {
+                Ok(wish) => wish,
+                Err(change) => return Some(change),
+            },
         };
-        if self.tables.is_empty() {
-            self.tables
-                .push("No index: its rows come from a join, a subquery or no table at all".into());
-        }
-        [vec![format!("Method: {method}")], self.tables, self.indexes].concat()
-    }
-
-    /// The index for the whole search, or why there can be none.
-    fn columns(&self, table: Rel, skyline: &Skyline) -> Result<Vec<Column>, String> {
-        if table.is_foreign() {
-            return Err("it is a foreign table".into());
-        }
-        if self.terms_have_parameters {
-            return Err("a term depends on one of the call's values".into());
-        }
-        for (term, expression) in skyline.terms() {
-            let fits = if term.goal.is_some() {
-                kind(expression).is_some()
-            } else {
-                group_kind(expression).is_some()
-            };
-            if !fits {
-                let role = if term.goal.is_some() { "order" } else { "group by" };
-                return Err(format!(
-                    "an mlr index cannot {role} type {}",
-                    text::type_name(expression.type_oid())
-                ));
-            }
-            if expression.is_mutable() {
-                return Err(format!("{} depends on more than the row", table.show(expression)));
-            }
-        }
-        let word = |goal| if goal == Some(Goal::Min) { "min" } else { "max" };
-        let mut groups: Vec<Column> =
-            skyline.groups().into_iter().map(|it| (it, Some("diff"))).collect();
-        let mut ordered: Vec<Column> =
-            skyline.goals().into_iter().map(|(term, it)| (it, Some(word(term.goal)))).collect();
-        let is_repeated = |n: usize| ordered[..n].iter().any(|other| other.0.equals(ordered[n].0));
-        if groups.len() > MOST_GROUPS || !(1..=*ORDERED.end()).contains(&ordered.len()) {
-            return Err("an mlr index serves up to 4 DIFF terms, and 1 to 8 others".into());
-        } else if (0..ordered.len()).any(is_repeated) {
-            return Err("one expression is in two terms".into());
-        }
-        let conditions: Vec<_> =
-            table.restrictions().into_iter().map(Restriction::clause).collect();
-        // Of two terms, the one whose wanted end the filter cuts off is best put first.
-        if let [x, y] = skyline.goals()[..]
-            && is_cut(&conditions, y.1, y.0.goal)
-            && !is_cut(&conditions, x.1, x.0.goal)
-        {
-            ordered.reverse();
-        }
-        add_filter_columns(&conditions, &mut groups, &mut ordered);
-        if !ORDERED.contains(&ordered.len()) {
-            return Err(
-                "an mlr index needs a second ordered column, and a B-tree serves one term".into()
-            );
-        }
-        Ok([groups, ordered].concat())
-    }
-}
-
-fn kind(expression: Expr) -> Option<Kind> {
-    Kind::of(expression.type_oid())
-}
-
-fn group_kind(expression: Expr) -> Option<GroupKind> {
-    GroupKind::of(expression.type_oid(), expression.collation())
-}
-
-fn is_cut(conditions: &[Expr], term: Expr, goal: Option<Goal>) -> bool {
-    let tests = conditions.iter().filter_map(|&it| {
-        condition::on_ordered(it, 0, kind(term)?, |operand| operand.equals(term))
-    });
-    tests.into_iter().any(|(test, _)| match (test.values, goal) {
-        (Values::Matching(bound), Some(goal)) => bound.cuts(goal),
-        _ => false,
-    })
-}
-
-/// A column that the filter gives values for becomes a group, and one that it bounds an ordered column.
-fn add_filter_columns(conditions: &[Expr], groups: &mut Vec<Column>, ordered: &mut Vec<Column>) {
-    let mut leading = 0;
-    for &clause in conditions {
-        for column in clause.parts().into_iter().filter(|part| part.as_column().is_some()) {
-            let is_column = |operand: Expr| operand.unlabelled().equals(column);
-            if groups.iter().chain(&*ordered).any(|other| is_column(other.0)) {
-                continue;
-            }
-            let names_values = clause.as_operator().is_some()
-                && group_kind(column)
-                    .and_then(|it| condition::on_group(clause, 0, it, is_column))
-                    .is_some();
-            let is_bounded = kind(column)
-                .and_then(|it| condition::on_ordered(clause, 0, it, is_column))
-                .is_some();
-            if names_values && groups.len() < MOST_GROUPS {
-                groups.insert(leading, (column, Some("diff")));
-                leading += 1;
-            } else if is_bounded && ordered.len() < *ORDERED.end() {
-                ordered.push((column, None));
-            }
-        }
-    }
-}
-
-/// As CREATE INDEX takes it.
-fn show(table: Rel, (expression, class): Column) -> String {
-    let text = table.show(expression);
-    // An operator comes in brackets already.
-    let is_bare = expression.as_column().is_some() || expression.as_operator().is_some();
-    let text = if is_bare { text } else { format!("({text})") };
-    let Some(class) = class else { return text };
-    let hidden = index::method().filter(|&method| !catalog::finds_operator_class(method, c"min"));
-    match hidden.and_then(catalog::schema_of_method).and_then(catalog::schema_name) {
-        Some(schema) => format!("{text} {}.{class}", deparse::identifier(&schema)),
-        None => format!("{text} {class}"),
+        // An index on a partitioned table reaches all its partitions.
+        let whole = access.table.top().relation().filter(|&it| catalog::is_partitioned(it));
+        Some(wish.statement(whole.or(part.rel.relation())?))
     }
 }

@@ -9,6 +9,9 @@ use crate::key::group::{Equality, GroupKind};
 use crate::pg::catalog;
 use crate::pg::nodes::expr::{Expr, Passes};
 
+/// Whether an expression is the same for every row.
+type Known<'a> = &'a dyn Fn(Expr) -> bool;
+
 /// `subject <operator> value`, where the value is the same for every row.
 struct Compared {
     subject: Expr,
@@ -19,13 +22,13 @@ struct Compared {
 }
 
 /// The ways to read a condition as a comparison with a value.
-fn comparisons(condition: Expr) -> Vec<Compared> {
+fn comparisons(condition: Expr, is_known: Known<'_>) -> Vec<Compared> {
     let Some(call) = condition.as_operator() else { return Vec::new() };
     let ([left, right], collation, is_any) = (call.operands, call.collation, call.is_any);
     let commuted = catalog::commutator(call.oid).filter(|_| !is_any);
     let readings = [(left, Some(call.oid), right), (right, commuted, left)].into_iter();
     readings
-        .filter(|(.., value)| value.is_scan_constant())
+        .filter(|(.., value)| is_known(*value))
         .filter_map(|(subject, operator, value)| {
             Some(Compared { subject, operator: operator?, collation, value, is_any })
         })
@@ -37,6 +40,7 @@ fn recognise<T>(
     condition: Expr,
     column: usize,
     is_column: impl Fn(Expr) -> bool,
+    is_known: Known<'_>,
     read: impl Fn(&Compared) -> Option<T>,
 ) -> Option<(Test<T>, Expr)> {
     let test = |compared: &Compared, passes_null| {
@@ -46,7 +50,7 @@ fn recognise<T>(
     };
     let unary = condition.as_unary_test();
     if !is_column(unary.operand) {
-        return comparisons(condition).iter().find_map(|compared| test(compared, false));
+        return comparisons(condition, is_known).iter().find_map(|compared| test(compared, false));
     }
     let values = match unary.passes {
         Passes::NoValue => Values::None,
@@ -71,9 +75,10 @@ pub fn on_ordered(
     column: usize,
     kind: Kind,
     is_column: impl Fn(Expr) -> bool,
+    is_known: Known<'_>,
 ) -> Option<(Test<Bound>, Expr)> {
     let is_own = |operand: Expr| is_column(operand) && Kind::of(operand.type_oid()) == Some(kind);
-    recognise(condition, column, is_own, |compared| {
+    recognise(condition, column, is_own, is_known, |compared| {
         let [left, right] = catalog::operand_types(compared.operator).map(Kind::of_base);
         let (left, right) = (left?, right?);
         let comparison =
@@ -94,8 +99,9 @@ pub fn on_group(
     column: usize,
     kind: GroupKind,
     is_column: impl Fn(Expr) -> bool,
+    is_known: Known<'_>,
 ) -> Option<(Test<Equality>, Expr)> {
-    let found = recognise(condition, column, &is_column, |compared| {
+    let found = recognise(condition, column, &is_column, is_known, |compared| {
         let given = compared.value.type_oid();
         let value = if compared.is_any { catalog::element_type(given) } else { given };
         is_column(compared.subject)

@@ -1,46 +1,49 @@
-//! Whether an index holds a skyline's terms, and which conditions it can decide.
+//! How an index gives a skyline's terms, and which conditions it can decide.
 
-use mlr::key::Goal;
-use mlr::paged::Meta;
+use mlr::paged::{MOST_COLUMNS, Walker};
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::condition;
+use super::refusal::Refusal;
 use super::skyline::Skyline;
-use crate::executor::condition::{Test, Values};
-use crate::executor::walk_node::KeyColumn;
-use crate::key::bound::Bound;
-use crate::key::group::{Equality, GroupKind};
-use crate::key::term::Term;
+use super::{condition, formula};
+use crate::executor::condition::Values;
+use crate::executor::walk::plan::{Restrictor, Source};
+use crate::executor::walk::run::KeyColumn;
+use crate::key::group::{GroupKind, Naming};
 use crate::key::{self, Kind};
 use crate::pg::access::relation::Relation;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::rel::{IndexInfo, Rel, Restriction};
-use crate::storage::Index;
 use crate::storage::columns::Columns;
+use crate::storage::{Index, options};
 
 pub fn method() -> Option<Oid> {
     catalog::index_method(c"mlr")
 }
 
 /// A condition that goes into the index.
-pub struct IndexCondition<T> {
+pub struct IndexCondition {
     pub restriction: Restriction,
-    pub test: Test<T>,
-    pub operand: Expr,
+    pub restrictor: Restrictor,
+    pub operands: Vec<Expr>,
 }
 
-/// An index that holds all the terms of a skyline.
+/// An index that gives all the terms of a skyline.
 pub struct Match {
     pub index: IndexInfo,
+    /// The tree as its metapage has it.
+    pub walker: Walker,
     pub groups: Vec<GroupKind>,
     pub ordered: Vec<Kind>,
-    pub declared: Vec<Goal>,
-    pub is_curve: bool,
-    /// A DIFF term counts among `groups`, and any other among `ordered`.
-    pub terms: Vec<Term>,
-    pub on_groups: Vec<IndexCondition<Equality>>,
-    pub on_ordered: Vec<IndexCondition<Bound>>,
+    /// The tables on the outer side of the walk.
+    outer: Vec<Rel>,
+    /// One for each term, and their operands.
+    pub sources: Vec<Source>,
+    pub operands: Vec<Expr>,
+    /// A term reads a column that the index lacks, so its bounds may say little.
+    pub is_loose: bool,
+    pub conditions: Vec<IndexCondition>,
     /// Conditions that the keys decide in all but a few cases.
     pub rechecks: Vec<Restriction>,
     /// Conditions that only the row can decide.
@@ -48,7 +51,7 @@ pub struct Match {
 }
 
 /// The digits after the point, if every value of the expression has a key of its own.
-fn exact_scale(expression: Expr) -> Option<i32> {
+pub fn exact_scale(expression: Expr) -> Option<i32> {
     // Only a table's own column enforces its declaration.
     match expression.unlabelled() {
         stored if stored.tag() == NodeTag::T_Var => {
@@ -58,40 +61,144 @@ fn exact_scale(expression: Expr) -> Option<i32> {
     }
 }
 
+/// Whether it is the same for every row that a table has for one row of `outer`.
+pub fn is_known(expression: Expr, outer: &[Rel]) -> bool {
+    use NodeTag::*;
+    let is_given = |part: &Expr| match part.tag() {
+        T_Var => outer.iter().any(|table| table.owns(*part)),
+        tag => !matches!(
+            tag,
+            T_PlaceHolderVar | T_Aggref | T_GroupingFunc | T_WindowFunc | T_SubLink | T_SubPlan
+        ),
+    };
+    if outer.is_empty() {
+        expression.is_scan_constant()
+    } else {
+        expression.parts().iter().all(is_given) && !expression.is_volatile()
+    }
+}
+
+impl formula::Source for Match {
+    fn column(&self, expression: Expr) -> Option<(usize, Kind)> {
+        self.ordered_column(expression).map(|column| (column, self.ordered[column]))
+    }
+
+    fn columns(&self) -> Vec<(usize, Expr)> {
+        self.index.columns().into_iter().skip(self.groups.len()).enumerate().collect()
+    }
+
+    fn is_known(&self, expression: Expr) -> bool {
+        is_known(expression, &self.outer)
+    }
+
+    fn is_per_run(&self, expression: Expr) -> bool {
+        expression.contains(&[NodeTag::T_Var])
+    }
+}
+
 impl Match {
-    pub fn new(table: Rel, index: IndexInfo, skyline: &Skyline) -> Option<Self> {
+    /// Of no terms and no conditions.
+    pub fn open(index: IndexInfo, outer: &[Rel]) -> Self {
         // The planner holds a lock on the index.
-        let mut found = Relation::with(index.oid(), pg_sys::NoLock, false, |relation| {
-            let columns = Columns::of(relation);
+        Relation::with(index.oid(), pg_sys::NoLock, false, |relation| {
+            let (columns, store) = (Columns::of(relation), Index::new(relation));
+            let walker = store.sound(Walker::open(&store, options::method(), true));
+            store.release();
             Self {
                 index,
+                walker,
                 groups: columns.groups().to_vec(),
                 ordered: columns.ordered().to_vec(),
-                declared: columns.goals(relation),
-                is_curve: Index::new(relation).run(Meta::read).shape.is_curve(),
-                terms: Vec::new(),
-                on_groups: Vec::new(),
-                on_ordered: Vec::new(),
+                outer: outer.to_vec(),
+                sources: Vec::new(),
+                operands: Vec::new(),
+                is_loose: false,
+                conditions: Vec::new(),
                 rechecks: Vec::new(),
                 others: Vec::new(),
             }
-        });
-        for (term, expression) in skyline.terms() {
-            let is_taken = |column: &usize| {
-                found
-                    .terms
-                    .iter()
-                    .any(|it| it.column == *column && it.goal.is_some() == term.goal.is_some())
+        })
+    }
+
+    /// Finds each term's source.
+    pub fn compare(&mut self, skyline: &Skyline) -> Result<(), Refusal> {
+        let mut goals = 0;
+        for (number, (term, expression)) in skyline.terms().enumerate() {
+            goals += usize::from(term.goal.is_some());
+            let source = match term.goal {
+                None => self.group_source(expression).ok_or(Refusal::NotAGroup(number)),
+                Some(_) if Kind::of(expression.type_oid()).is_none() => {
+                    Err(Refusal::NoKeys(number))
+                }
+                Some(_) if goals > MOST_COLUMNS => Err(Refusal::Unbounded(number)),
+                Some(_) => self.goal_source(expression, skyline).ok_or(Refusal::Unbounded(number)),
             };
-            let column = match term.goal {
-                Some(_) => found.ordered_column(expression),
-                None => found.group_column(expression),
-            };
-            found.terms.push(Term { column: column.filter(|it| !is_taken(it))?, ..*term });
+            self.sources.push(source?);
         }
-        index.restrictions().into_iter().for_each(|restriction| found.sort_in(restriction));
-        found.others.retain(|&restriction| !table.always_passes(restriction));
-        (!skyline.goals().is_empty()).then_some(found)
+        let is_own = |(term, source): (&key::term::Term, &Source)| {
+            term.goal.is_some() && matches!(source, Source::Column(_) | Source::Formula(..))
+        };
+        let any = skyline.criteria.terms.iter().zip(&self.sources).any(is_own);
+        let first = skyline.criteria.terms.iter().position(|term| term.goal.is_some());
+        if any { Ok(()) } else { Err(first.map_or(Refusal::NoIndex, Refusal::Unbounded)) }
+    }
+
+    /// A value from the outer side is computed whether or not a row follows, so it must not fail.
+    fn known_source(&mut self, expression: Expr) -> Option<Source> {
+        let is_safe = expression.is_scan_constant() || formula::cannot_fail(expression);
+        (is_known(expression, &self.outer) && is_safe).then_some(())?;
+        let naming = Naming::of(expression.type_oid(), expression.collation())?;
+        self.operands.push(expression);
+        Some(Source::Known(naming, Kind::of(expression.type_oid())))
+    }
+
+    fn group_source(&mut self, expression: Expr) -> Option<Source> {
+        // An interval's group is its length, which is not its key.
+        let ordered =
+            self.ordered_column(expression).filter(|&it| self.ordered[it] != Kind::Interval);
+        let own = self.group_column(expression).map(Source::Group).or(ordered.map(Source::Column));
+        own.or_else(|| self.known_source(expression))
+    }
+
+    fn goal_source(&mut self, expression: Expr, skyline: &Skyline) -> Option<Source> {
+        let is_taken = |column: &usize| {
+            let mut earlier = skyline.criteria.terms.iter().zip(&self.sources);
+            earlier.any(|(term, it)| {
+                term.goal.is_some() && matches!(it, Source::Column(own) if own == column)
+            })
+        };
+        if let Some(column) = self.ordered_column(expression).filter(|it| !is_taken(it)) {
+            return Some(Source::Column(column));
+        }
+        let kind = Kind::of(expression.type_oid())?;
+        if let Some(source) = self.known_source(expression) {
+            return Some(source);
+        }
+        let is_covered = self.covers(expression);
+        match formula::compile(expression, self).filter(|it| is_covered || it.plan.columns() != 0) {
+            Some(compiled) => {
+                self.is_loose |= !is_covered && kind != Kind::Bool;
+                self.operands.extend(&compiled.operands);
+                Some(Source::Formula(compiled.plan, kind, compiled.operands.len()))
+            }
+            // With two values, the better one is soon on the frontier. Any other term would never be beaten.
+            None => (kind == Kind::Bool).then_some(Source::AnyTruth),
+        }
+    }
+
+    /// Whether each column that it reads is in the index, or comes from the outer side.
+    fn covers(&self, expression: Expr) -> bool {
+        let held: Vec<_> = self
+            .index
+            .columns()
+            .into_iter()
+            .skip(self.groups.len())
+            .flat_map(Expr::parts)
+            .collect();
+        expression.parts().into_iter().all(|part| match part.tag() {
+            NodeTag::T_Var => held.iter().any(|it| it.equals(part)) || is_known(part, &self.outer),
+            tag => tag != NodeTag::T_SubPlan,
+        })
     }
 
     pub fn holds(&self, expression: Expr) -> bool {
@@ -116,30 +223,52 @@ impl Match {
         (0..self.ordered.len()).find(|&column| self.holds_ordered(column, expression))
     }
 
-    fn sort_in(&mut self, restriction: Restriction) {
-        let clause = restriction.clause();
+    /// Decides how much of a condition goes into the index.
+    pub fn sort_in(&mut self, restriction: Restriction) {
+        let (clause, is_given) = (restriction.clause(), |it: Expr| is_known(it, &self.outer));
+        let arms = clause.alternatives();
+        // Only the first arm of an OR is certain to be computed.
+        let is_safe = |it: &(_, Expr)| arms.len() == 1 || formula::cannot_fail(it.1);
         let on_group = self.groups.iter().enumerate().find_map(|(column, &kind)| {
-            condition::on_group(clause, column, kind, |operand| self.index.holds(column, operand))
+            let test = |&arm: &Expr| {
+                condition::on_group(arm, column, kind, |it| self.index.holds(column, it), &is_given)
+            };
+            arms.iter().map(|arm| test(arm).filter(is_safe)).collect::<Option<(Vec<_>, Vec<_>)>>()
         });
-        if let Some((test, operand)) = on_group {
-            return self.on_groups.push(IndexCondition { restriction, test, operand });
-        }
         let on_ordered = self.ordered.iter().enumerate().find_map(|(column, &kind)| {
-            condition::on_ordered(clause, column, kind, |operand| {
-                self.holds_ordered(column, operand)
-            })
+            condition::on_ordered(
+                clause,
+                column,
+                kind,
+                |it| self.holds_ordered(column, it),
+                &is_given,
+            )
         });
-        let Some((test, operand)) = on_ordered else { return self.others.push(restriction) };
-        let subject =
-            clause.parts().into_iter().find(|&part| self.holds_ordered(test.column, part));
-        match test.values {
-            Values::MatchingAny(_) => self.others.push(restriction),
-            Values::Matching(_) if !test.is_exact() || subject.and_then(exact_scale).is_none() => {
-                self.rechecks.push(restriction);
+        let (restrictor, operands) = if let Some((tests, operands)) = on_group {
+            (Restrictor::Groups(tests), operands)
+        } else if let Some((test, operand)) = on_ordered {
+            let subject =
+                clause.parts().into_iter().find(|&it| self.holds_ordered(test.column, it));
+            match test.values {
+                Values::MatchingAny(_) => self.others.push(restriction),
+                Values::Matching(_)
+                    if !test.is_exact() || subject.and_then(exact_scale).is_none() =>
+                {
+                    self.rechecks.push(restriction);
+                }
+                _ => {}
             }
-            _ => {}
-        }
-        self.on_ordered.push(IndexCondition { restriction, test, operand });
+            (Restrictor::Ordered(test), vec![operand])
+        } else if let Some(compiled) =
+            formula::compile(clause, self).filter(|it| it.plan.columns() != 0)
+        {
+            if self.covers(clause) { &mut self.rechecks } else { &mut self.others }
+                .push(restriction);
+            (Restrictor::Formula(compiled.plan, compiled.operands.len()), compiled.operands)
+        } else {
+            return self.others.push(restriction);
+        };
+        self.conditions.push(IndexCondition { restriction, restrictor, operands });
     }
 
     /// What must be checked on each row.
@@ -148,82 +277,16 @@ impl Match {
     }
 
     pub fn restrictions(&self) -> Vec<Restriction> {
-        let on_groups = self.on_groups.iter().map(|it| it.restriction);
-        on_groups.chain(self.on_ordered.iter().map(|it| it.restriction)).collect()
+        self.conditions.iter().map(|it| it.restriction).collect()
     }
 
-    /// The MIN and MAX terms.
-    pub fn goals(&self) -> impl Iterator<Item = (usize, Goal)> {
-        self.terms.iter().filter_map(|term| Some((term.column, term.goal?)))
-    }
-
-    pub fn is_one_group(&self, column: usize) -> bool {
-        self.on_groups.iter().any(|it| it.test.column == column && it.test.is_one_group())
-    }
-
-    /// Whether no row that the walk accepts is beaten by a later one.
-    pub fn is_in_order(&self, skyline: &Skyline) -> bool {
-        let is_apart = |column: usize| {
-            self.is_one_group(column)
-                || self.terms.iter().any(|it| it.goal.is_none() && it.column == column)
-        };
-        let is_declared = |column: usize| {
-            self.goals()
-                .find(|&(own, _)| own == column)
-                .map(|(_, goal)| goal == self.declared[column])
-        };
-        // Within a run of equal x, only the paper's query can meet y from either end.
-        let y_follows = match (is_declared(0), is_declared(1)) {
-            (None, _) => false,
-            (Some(x), Some(y)) => x == y && !skyline.criteria.has_late_goals,
-            (Some(_), None) => self.goals().count() == 1,
-        };
-        (self.is_planar(skyline) && skyline.criteria.is_skyline())
-            || (y_follows && !self.is_curve && (0..self.groups.len()).all(is_apart))
-    }
-
-    /// Whether it has the shape of the paper's query: x and y in one group, with conditions on no
-    /// other column.
-    pub fn is_planar(&self, skyline: &Skyline) -> bool {
-        (0..self.groups.len()).all(|column| self.is_one_group(column))
-            && !self.is_curve
-            && self.goals().count() == 2
-            && self.goals().all(|(column, _)| column < 2)
-            && self.on_ordered.iter().all(|it| it.test.column < 2)
-            && skyline.goals().iter().all(|(term, _)| term.nulls.is_none())
-    }
-
-    /// Whether a condition cuts off the wanted end of y, so that the lowest y under a slot says little.
-    pub fn is_four_sided(&self) -> bool {
-        let goal = self.goals().find(|&(column, _)| column == 1).map(|(_, goal)| goal);
-        self.on_ordered.iter().any(|it| match (it.test.values, goal) {
-            (Values::Matching(bound) | Values::MatchingAny(bound), Some(goal)) => {
-                it.test.column == 1 && bound.cuts(goal)
-            }
-            _ => false,
-        })
-    }
-
-    pub fn is_declared_direction(&self) -> bool {
-        self.goals().all(|(column, goal)| self.declared[column] == goal)
-    }
-
-    /// Whether the rows that it accepts are exactly the skyline.
-    pub fn is_exact(&self, skyline: &Skyline) -> bool {
-        skyline.criteria.is_skyline()
-            && !skyline.criteria.has_late_goals
-            && !skyline.distinct
-            && self.is_planar(skyline)
-            && skyline.goals().iter().all(|&(_, expression)| exact_scale(expression).is_some())
-    }
-
-    /// The skyline's columns, if the keys give them all just as the table would.
-    pub fn key_columns(&self, skyline: &Skyline) -> Option<Vec<KeyColumn>> {
+    /// These columns, if the keys give them all just as the table would.
+    pub fn key_columns(&self, columns: &[Expr], gives_points: bool) -> Option<Vec<KeyColumn>> {
         let key_column = |&expression: &Expr| {
             let in_index = self.ordered_column(expression)?;
             let (in_table, kind) = (expression.as_column()?, self.ordered[in_index]);
             // A key does not tell 0 from -0.
-            let is_faithful = skyline.gives_points || !matches!(kind, Kind::Float4 | Kind::Float8);
+            let is_faithful = gives_points || !matches!(kind, Kind::Float4 | Kind::Float8);
             is_faithful.then_some(KeyColumn {
                 in_table,
                 in_index,
@@ -231,6 +294,6 @@ impl Match {
                 scale: exact_scale(expression)?,
             })
         };
-        self.checks().is_empty().then(|| skyline.columns.iter().map(key_column).collect())?
+        self.checks().is_empty().then(|| columns.iter().map(key_column).collect())?
     }
 }

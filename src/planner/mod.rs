@@ -1,25 +1,33 @@
-//! Recognises a skyline in a statement, and places the nodes that find it. `docs/planner.md` says why
-//! each step is safe.
+//! Recognises a skyline in a statement, and offers paths that find it. `docs/planner.md` says why each
+//! step is safe.
 //!
-//! A [`skyline`] comes from a query that ranks its rows ([`rank`]), or from a statement's own
-//! [`request`]. Then [`place`] goes over the tables that the rows come from, and gives each an index
-//! [`walk`], a [`shard`]'s own search, or a scan for the sieve.
+//! A [`skyline`] comes from a query's [`window`] functions, from its [`volume`] aggregates, from its
+//! [`best`] few rows, or from a statement's own [`request`]. Then [`place`] puts a sieve over its rows, and
+//! looks for [`access`] to one table that spares it most of them: an index [`walk`], or a [`shard`]'s search.
 
+mod access;
 mod advice;
+mod allowance;
+mod best;
 pub mod condition;
 mod cost;
 mod depth;
 pub mod formula;
 mod index;
+mod needs;
 mod permit;
 mod place;
-mod rank;
+mod refusal;
+pub mod report;
 pub mod request;
 pub mod settings;
 mod shard;
 mod skyline;
 mod support;
+mod volume;
 mod walk;
+mod window;
+mod wish;
 
 use crate::pg::planner::hooks::{self, Hooks};
 
@@ -27,8 +35,13 @@ use crate::pg::planner::hooks::{self, Hooks};
 pub fn install() {
     settings::define();
     hooks::install(Hooks {
-        subquery_with_window: |rel| _ = rank::rewrite_subquery(rel),
-        window: |rel| _ = rank::rewrite_window(rel),
-        result_with_request: |rel| _ = request::answer(rel),
+        subquery_with_window: window::under_conditions,
+        grouped: volume::offer,
+        windowed: window::note,
+        ordered: |stage, input| match stage.root.query().fields().hasWindowFuncs {
+            true => window::under_limit(stage),
+            false => best::offer(stage, input),
+        },
+        result_with_request: request::answer,
     });
 }

@@ -1,189 +1,276 @@
-//! Puts the nodes where the rows are: on each table, in each process and on each shard, with one
-//! sieve over them all.
+//! Puts the nodes where the rows are: a sieve over them all, and where an index helps, a switch between
+//! that and a sieve over a walk.
+//!
+//! How long a walk takes depends on whether the filter passes the best rows, which no statistic tells.
+//! So it gets a budget, a small share of the other plan's work, and that plan stands by.
 
+use pgrx::pg_sys::NodeTag;
+
+use super::access::{self, Access};
 use super::advice::Advice;
+use super::allowance::{Allowance, WASTE};
+use super::refusal::Refusal;
 use super::skyline::Skyline;
-use super::walk::{self, Refusal, Walk};
-use super::{cost, shard};
+use super::walk::{Estimate, Walk};
+use super::{cost, formula, report};
+use crate::executor::budget::SMALL;
 use crate::executor::criteria::Depth;
-use crate::executor::sieve_node::{InputPlan, SieveNode, SievePlan};
+use crate::executor::sieve::{SieveNode, SievePlan};
+use crate::executor::switch::{SwitchNode, SwitchPlan};
+use crate::executor::walk::plan::Judge;
+use crate::pg::executor::channel::Channel;
 use crate::pg::planner::custom::CustomPath;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root;
 use crate::pg::planner::target::Target;
 
-/// Rows with the skyline's columns, among them all those of its wanted layers.
-#[derive(Clone, Copy)]
-struct Rows {
-    path: Path,
-    /// Whether none has been dropped.
-    are_all: bool,
+/// The wanted layers of `input`'s rows, with columns that can be computed from the skyline's
+/// [output](Skyline::output). One layer is exact, and more may come with further rows. `stage` is the
+/// relation that is being planned.
+pub fn layers(input: Rel, stage: Rel, skyline: &Skyline, target: Target) -> Option<Path> {
+    best(Placing { input, stage, skyline }, target, false)
 }
 
-/// The way to one relation's rows.
-enum Access {
-    Read(Rows),
-    /// With the rows to read if it gives up.
-    Walk(Box<Walk>, Rows),
+/// The same, if a walk is the best way.
+pub fn walked(input: Rel, stage: Rel, skyline: &Skyline, target: Target) -> Option<Path> {
+    best(Placing { input, stage, skyline }, target, true)
 }
 
-/// Told what was decided for each table.
-type Observer<'a> = &'a mut dyn FnMut(Rel, &Skyline, Result<&Walk, Refusal>);
-
-/// The wanted layers of `input`'s rows, as a path with the columns of `output`. One layer is exact,
-/// and more may come with further rows. `stage` is the relation that is being planned.
-pub fn layers(input: Rel, stage: Rel, skyline: &Skyline, output: Target) -> Option<Path> {
+fn best(placing: Placing<'_>, target: Target, must_walk: bool) -> Option<Path> {
+    let Placing { input, skyline, .. } = placing;
     // Where pruning has left one partition, that has all the rows.
     if input.has_children()
         && let [child] = input.children().as_slice()
-        && let Some(part) = skyline.of_child(child)
+        && let Some(own) = skyline.of_child(child)
     {
-        let whole = Skyline { is_whole: skyline.is_whole, ..part };
-        let path = layers(child.rel, child.rel, &whole, output.map(|it| child.translate(it)))?;
-        return Some(input.append(&[path], output));
+        let own = Placing { input: child.rel, stage: child.rel, skyline: &own };
+        return Some(
+            input.append(&[best(own, target.map(|it| child.translate(it)), must_walk)?], target),
+        );
     }
-    Some(match access(input, skyline, &mut |_, _, _| {})? {
-        Access::Walk(walk, _) if walk.is_answer(skyline) => walk.path(skyline, output),
-        access => access.sieved(input, stage, skyline, output, Vec::new()),
-    })
+    let path = placing.choose(must_walk)?;
+    if !input.is_child() {
+        path.claim_order(skyline.order());
+    }
+    Some(path.project(target))
 }
 
-/// The choices that [`layers`] would make, as the notes of a sieve.
-pub fn explained(
+#[derive(Clone, Copy)]
+struct Placing<'a> {
     input: Rel,
     stage: Rel,
-    skyline: &Skyline,
-    output: Target,
-    mut advice: Advice,
-) -> Option<Path> {
-    let access =
-        access(input, skyline, &mut |table, skyline, walk| advice.note(table, skyline, walk))?;
-    let is_bare = matches!(&access, Access::Walk(walk, _) if walk.is_answer(skyline));
-    Some(access.sieved(input, stage, skyline, output, advice.lines(skyline, is_bare)))
+    skyline: &'a Skyline,
 }
 
-fn access(rel: Rel, skyline: &Skyline, observer: Observer<'_>) -> Option<Access> {
-    if rel.has_children() && !rel.is_empty() {
-        let mut parts = Vec::new();
-        let is_split = children(rel, skyline, observer, &mut parts).is_some();
-        // If every part is just read, PostgreSQL's own paths do that, in parallel too.
-        if is_split && parts.iter().any(|part| part.is_reduced) {
-            let paths: Vec<_> = parts.iter().map(|part| part.path).collect();
-            let path = rel.append(&paths, skyline.target(rel));
-            return Some(Access::Read(Rows { path, are_all: false }));
-        }
-    } else if rel.relation().is_some() && !rel.is_empty() {
-        let (rows, source) = scan(rel, skyline)?;
-        let walk = walk::choose(rel, skyline, source);
-        observer(rel, skyline, walk.as_ref().map_err(|refusal| *refusal));
-        if let Ok(walk) = walk {
-            return Some(Access::Walk(Box::new(walk), rows));
-        }
-        let reduced = shard::path(rel, skyline).map(|path| Rows { path, are_all: false });
-        return Some(Access::Read(reduced.unwrap_or(rows)));
-    }
-    Some(Access::Read(scan(rel, skyline)?.0))
-}
-
-/// A table under a partitioned one, with the best way to its rows.
-struct Part {
+/// Rows for a sieve.
+#[derive(Clone, Copy)]
+struct Rows {
     path: Path,
-    /// Whether an index or a shard drops rows.
-    is_reduced: bool,
+    /// Whether none has been dropped for the wanted depth, so that a page may start with less.
+    are_all: bool,
+    /// The planner's own path that they come from.
+    source: Path,
 }
 
-/// Adds a part for each table at any depth under `rel`.
-fn children(
-    rel: Rel,
-    skyline: &Skyline,
-    observer: Observer<'_>,
-    parts: &mut Vec<Part>,
-) -> Option<()> {
-    for child in rel.children() {
-        crate::pg::check_interrupts();
-        let (rel, skyline) = (child.rel, &skyline.of_child(&child)?);
-        if rel.has_children() {
-            children(rel, skyline, observer, parts)?;
-            continue;
+impl Placing<'_> {
+    fn choose(self, must_walk: bool) -> Option<Path> {
+        let Self { input, skyline, .. } = self;
+        let tables = access::tables(input, skyline);
+        let usable = tables.iter().filter(|it| it.1.is_ok());
+        let accesses: Vec<_> = usable.flat_map(|it| access::all(input, it.0, skyline)).collect();
+        let refusals = accesses
+            .iter()
+            .flat_map(|it| &it.parts)
+            .filter_map(|it| it.walk.as_ref().err().copied());
+        let mut refusal = refusals
+            .chain(tables.iter().filter_map(|it| it.1.err()))
+            .max()
+            .unwrap_or(Refusal::NoTable);
+
+        let from_shards = accesses
+            .iter()
+            .filter(|it| it.outer.is_empty() && !must_walk)
+            .find_map(|it| self.shards(it));
+        let rows = from_shards.or_else(|| self.scan())?;
+        let standby = self.sieve(rows, None, None);
+        let mut best: Option<(Path, &Access)> = None;
+        for access in accesses.iter().filter(|it| it.is_walked(skyline)) {
+            match self.walk(access, standby, cost::work(rows.source)) {
+                Some(path) if path.is_cheaper(best.map_or(standby, |it| it.0)) => {
+                    best = Some((path, access))
+                }
+                Some(_) => refusal = Refusal::ScanIsCheaper,
+                None => refusal = refusal.max(Refusal::JoinOrder),
+            }
         }
-        let (target, is_page) =
-            (skyline.target(rel), matches!(skyline.criteria.depth, Depth::Page));
-        parts.push(match access(rel, skyline, observer)? {
-            Access::Read(rows) => {
-                Part { path: rows.path, is_reduced: !rows.are_all && rel.is_foreign() }
-            }
-            Access::Walk(walk, _) if walk.budget.is_none() && !is_page => {
-                Part { path: walk.path(skyline, target), is_reduced: true }
-            }
-            access => Part {
-                path: access.sieved(rel, rel, skyline, target, Vec::new()),
-                is_reduced: true,
-            },
-        });
+        if skyline.assumed.is_empty() {
+            let advice = || Advice {
+                input,
+                skyline,
+                tables: &tables,
+                accesses: &accesses,
+                refusal,
+                must_walk,
+            };
+            report::set(input.root, best.is_some() || !must_walk, || {
+                advice().words(best.map(|it| it.1), best.is_some_and(|it| self.is_bare(it.1)))
+            });
+        }
+        match best {
+            Some((path, _)) => Some(path),
+            None if must_walk => None,
+            // A shard's own plan says how it searches.
+            None if from_shards.is_some() => Some(standby),
+            None => Some(self.sieve(rows, None, Some(refusal))),
+        }
     }
-    Some(())
-}
 
-/// The planner's own best way to the rows, or if that is cheaper, a sieve in each of several
-/// processes. With it comes the planner's path that it reads.
-fn scan(rel: Rel, skyline: &Skyline) -> Option<(Rows, Path)> {
-    let (target, cheapest) = (skyline.target(rel), rel.cheapest()?);
-    let serial = (Rows { path: cheapest.project(target), are_all: true }, cheapest);
-    let is_safe =
-        |_: &Path| rel.root.is_parallel_safe(&[&skyline.columns[..], &skyline.operands].concat());
-    let Some(partial) = rel.cheapest_partial().filter(is_safe) else { return Some(serial) };
+    /// The planner's own best way to the rows, or if that is cheaper, a sieve in each of several processes.
+    fn scan(self) -> Option<Rows> {
+        let Self { input, skyline, .. } = self;
+        let (root, cheapest) = (input.root, input.cheapest()?);
+        let all = |source: Path| Rows {
+            path: source.project(skyline.input(root)),
+            are_all: true,
+            source,
+        };
+        // The sieve above computes the terms again, and two nodes must not share one subquery.
+        let is_safe = |_: &Path| {
+            root.is_parallel_safe(
+                &[&skyline.columns[..], &skyline.computed, &skyline.operands].concat(),
+            ) && !skyline.computed.iter().any(|it| it.contains(&[NodeTag::T_SubPlan]))
+        };
+        let Some(source) = input.cheapest_partial().filter(is_safe) else {
+            return Some(all(cheapest));
+        };
+        let part = Placing { stage: input, skyline: &skyline.of_part(), ..self };
+        let (serial, path) = (all(cheapest), part.sieve(all(source), None, None).gather(input));
+        let total = |path: Path| path.cost() + cost::of_sieve(root, skyline, path.rows(), 0.0);
+        let is_cheaper =
+            path.is_cheaper_at(total(path) - total(serial.path) + serial.path.cost(), serial.path);
+        Some(if is_cheaper { Rows { path, are_all: false, source } } else { serial })
+    }
 
-    let share = Access::Read(Rows { path: partial.project(target), are_all: true });
-    let path = share.sieved(rel, rel, &skyline.of_part(), target, Vec::new()).gather(rel);
-    let total = |path: Path| path.cost() + cost::of_sieve(skyline, path.rows(), 0.0);
-    Some(if total(path) < total(serial.0.path) {
-        (Rows { path, are_all: false }, partial)
-    } else {
-        serial
-    })
-}
+    /// The rows, if any shard keeps some back.
+    fn shards(self, access: &Access) -> Option<Rows> {
+        let scans =
+            Some(access.ask_shards(self.skyline)).filter(|it| it.iter().any(Option::is_some))?;
+        let path = access
+            .path(self.skyline, |number, _, _, target| Some(scans[number]?.project(target)))?;
+        Some(Rows { path, are_all: false, source: path })
+    }
 
-impl Access {
-    /// A sieve over it, as a path of `stage`.
-    fn sieved(
-        &self,
-        rel: Rel,
-        stage: Rel,
-        skyline: &Skyline,
-        target: Target,
-        notes: Vec<String>,
+    /// `walks` are the channels to them, and whether an operand of their terms may fail.
+    fn sieve(
+        self,
+        rows: Rows,
+        walks: Option<(Channel, Option<Channel>, bool)>,
+        refusal: Option<Refusal>,
     ) -> Path {
-        let (inputs, all_rows) = match self {
-            Self::Read(rows) if rows.are_all => (vec![*rows], rows.path.rows()),
-            Self::Read(rows) => (vec![*rows], rel.rows()),
-            Self::Walk(walk, scan) => {
-                let first = Rows { path: walk.path(skyline, skyline.target(rel)), are_all: true };
-                ([first].into_iter().chain(walk.budget.map(|_| *scan)).collect(), rel.rows())
-            }
+        let Self { input, stage, skyline } = self;
+        let (root, read) = (input.root, rows.path.rows());
+        let all = match () {
+            () if !skyline.is_whole || !skyline.assumed.is_empty() => read,
+            () => input.rows().max(read),
         };
-        let (first, first_layer) = (inputs[0].path, cost::first_layer_rows(rel, skyline, all_rows));
-        let kept = cost::kept_rows(rel, skyline, all_rows).min(first.rows());
-        let cost = first.cost() + cost::of_sieve(skyline, first.rows(), kept);
-        let input = |(number, rows): (usize, &Rows)| InputPlan {
-            is_walk: number == 0 && matches!(self, Self::Walk(..)),
-            first_layer_rows: (skyline.is_whole && rows.are_all).then_some(first_layer),
+        let kept = cost::kept_rows(root, skyline, all).min(read);
+        let cost = rows.path.cost() + cost::of_sieve(root, skyline, read, kept);
+        // LIMIT and OFFSET are computed first under any plan.
+        let is_limit = |at: usize| {
+            matches!(skyline.criteria.depth, Depth::Page)
+                && (2..=3).contains(&(skyline.operands.len() - at))
         };
+        let mut operands = skyline.operands.iter().enumerate();
         let plan = SievePlan {
             criteria: skyline.criteria.clone(),
             distinct: skyline.distinct,
-            inputs: inputs.iter().enumerate().map(input).collect(),
-            notes,
+            is_ordered: skyline.is_ordered,
+            gives_layer: skyline.layer.is_some(),
+            growth: (skyline.is_whole && rows.are_all).then(|| cost::growth(root, skyline, all)),
+            waits_for_row: walks.is_some_and(|it| it.2)
+                || operands.any(|(at, &it)| !is_limit(at) && !formula::cannot_fail(it)),
+            walks: walks.map(|it| (it.0, it.1)),
+            reason: refusal.map(Refusal::words).map(|(words, term)| (words.to_owned(), term)),
         };
         let path = CustomPath::<SieveNode> {
             rel: stage,
             plan: &plan,
-            expressions: &[&skyline.operands],
+            expressions: &[&skyline.operands, &skyline.computed],
             checks: &[],
-            inputs: &inputs.iter().map(|rows| rows.path).collect::<Vec<_>>(),
-            target,
+            inputs: &[rows.path],
+            added: &skyline.added(),
+            parameters: None,
+            target: skyline.output(root),
             rows: kept,
             costs: [cost, cost],
         };
         path.build()
+    }
+
+    /// Whether one walk gives the answer as it is.
+    fn is_bare(self, access: &Access) -> bool {
+        let is_alone = !self.input.is_join() && !access.table.has_children();
+        is_alone && access.walks().all(|walk| walk.is_answer(self.skyline))
+    }
+
+    /// The plan around an access's walks. `work` is that of `standby`'s input.
+    fn walk(self, access: &Access, standby: Path, work: f64) -> Option<Path> {
+        let Self { input, skyline, .. } = self;
+        let (root, is_bare) = (input.root, self.is_bare(access));
+        // For a partition that is looked up, the other plan would read all of them. It can only be as long as its group.
+        let budget = skyline.assumed.is_empty().then(|| root.channel());
+        let judge = if is_bare {
+            Judge::Itself(skyline.criteria.terms.clone())
+        } else {
+            Judge::Sieve(root.channel())
+        };
+        let allowance = Allowance::new(input, skyline, access, work);
+        let rows = access.path(skyline, |_, part, rel, target| {
+            let (walk, target) =
+                (part.walk.as_ref().ok()?, if is_bare { skyline.output(root) } else { target });
+            let tariff = budget.map(|channel| (channel, allowance.tariff(walk, &part.skyline)));
+            Some(walk.path(rel, &part.skyline, target, judge.clone(), tariff))
+        })?;
+        let may_fail =
+            access.walks().flat_map(|it| &it.found.operands).any(|&it| !formula::cannot_fail(it));
+        let path = match judge {
+            Judge::Itself(_) => rows,
+            Judge::Sieve(brief) => self.sieve(
+                Rows { path: rows, are_all: true, source: rows },
+                Some((brief, budget, may_fail)),
+                None,
+            ),
+        };
+        let Some(budget) = budget else { return Some(path) };
+
+        let fits = |estimate: fn(&Walk) -> Estimate| allowance.fit(access, estimate, is_bare);
+        let given_up = (1.0 + WASTE) * standby.cost();
+        let cost = match (fits(|it| it.expected), fits(|it| it.hoped)) {
+            _ if !root::settings().table_scans => path.cost().min(0.9 * standby.cost()),
+            // Where so little is expected the choice does not matter, unless there is more, which is the walk's case.
+            (true, _) if work <= SMALL => path.cost().min(0.9 * standby.cost()),
+            (true, _) if path.is_cheaper(standby) => path.cost(),
+            // A guess may as well be wrong, and where there is much to read a try costs little.
+            (_, true) if WASTE * work >= SMALL => {
+                let [hoped, expected] = [|it: &Walk| it.hoped.cost, |it: &Walk| it.expected.cost]
+                    .map(|cost| access.walks().map(cost).sum::<f64>());
+                (path.cost() * hoped / expected.max(1e-9) + given_up) / 2.0
+            }
+            _ => given_up,
+        };
+        let switch = CustomPath::<SwitchNode> {
+            rel: self.stage,
+            plan: &SwitchPlan { budget, limits: allowance.limits },
+            expressions: &[],
+            checks: &[],
+            inputs: &[path, standby],
+            added: &[],
+            parameters: None,
+            target: skyline.output(root),
+            rows: standby.rows(),
+            costs: [if is_bare { 0.0 } else { cost }, cost],
+        };
+        Some(switch.build())
     }
 }

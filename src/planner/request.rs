@@ -2,20 +2,21 @@
 //!
 //! `skyline_of` and `skyline_3sided` make such statements, and so does a shard of what it is sent.
 
+use pgrx::pg_sys::NodeTag;
 use serde::{Deserialize, Serialize};
 
-use super::advice::Advice;
 use super::place;
 use super::skyline::Skyline;
-use crate::executor::criteria::{Criteria, Depth};
-use crate::executor::sieve_node::SieveNode;
-use crate::executor::walk_node::WalkNode;
+use crate::executor::criteria::Depth;
+use crate::executor::sieve::SieveNode;
+use crate::executor::walk::WalkNode;
 use crate::key::term::Term;
 use crate::pg::error::{Code, Error};
 use crate::pg::executor::plan_cache::Plan;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::payload;
 use crate::pg::nodes::query::Query;
+use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
 
 /// The statement has no GROUP BY, DISTINCT, ORDER BY, LIMIT or window of its own.
@@ -30,8 +31,6 @@ pub struct Request {
 pub enum Purpose {
     /// Exactly the skyline, best first.
     Answer { distinct: bool, gives_points: bool },
-    /// The plan of an answer, with [`notes`] on how it was chosen.
-    Explanation { distinct: bool, terms_have_parameters: bool },
     /// At least so many layers, of rows that are a part of those ranked elsewhere.
     Layers(u32),
     /// As many of them as a page that ends at this row could need.
@@ -44,45 +43,29 @@ impl Request {
     }
 }
 
-/// Makes the statement's result what its request asks for.
-pub(super) fn answer(stage: Rel) -> Option<()> {
+/// The path that gives what a statement's request asks for.
+pub(super) fn answer(stage: Rel) -> Option<Path> {
     let Request { terms, purpose } = payload::decode(stage.root.query().request()?)?;
     let result = stage.cheapest()?;
-    let (input, output) = (result.rel(), result.target());
-    let mut skyline = Skyline {
-        columns: output.columns(),
-        criteria: Criteria { terms, has_late_goals: false, depth: Depth::Layers(1) },
-        operands: Vec::new(),
-        distinct: false,
-        is_ordered: matches!(purpose, Purpose::Answer { .. } | Purpose::Explanation { .. }),
-        is_whole: true,
-        gives_points: false,
+    let depth = match purpose {
+        Purpose::Answer { .. } => (Depth::Layers(1), Vec::new()),
+        Purpose::Layers(layers) => (Depth::Layers(layers), Vec::new()),
+        Purpose::Page(rows) => (Depth::Page, [rows, 0, 0].map(|it| Expr::bigint(Some(it))).into()),
     };
-    let path = match purpose {
+    let mut skyline = Skyline::new(result.target().columns(), depth);
+    skyline.criteria.terms = terms;
+    let skyline = match purpose {
         Purpose::Answer { distinct, gives_points } => {
-            place::layers(input, stage, &Skyline { distinct, gives_points, ..skyline }, output)
+            Skyline { distinct, gives_points, is_ordered: true, ..skyline }
         }
-        Purpose::Explanation { distinct, terms_have_parameters } => {
-            let advice = Advice::new(input, terms_have_parameters);
-            place::explained(input, stage, &Skyline { distinct, ..skyline }, output, advice)
-        }
-        Purpose::Layers(layers) => {
-            skyline.criteria.depth = Depth::Layers(layers);
-            place::layers(input, stage, &skyline.of_part(), output)
-        }
-        Purpose::Page(rows) => {
-            skyline.criteria.depth = Depth::Page;
-            skyline.operands = [rows, 0].map(|count| Expr::bigint(Some(count))).into();
-            place::layers(input, stage, &skyline.of_part(), output)
-        }
+        _ => skyline.of_part(),
     };
-    stage.replace_paths(path?);
-    Some(())
+    place::layers(result.rel(), stage, &skyline, result.target())
 }
 
 /// A plan that ignored the request would give every row, which must not pass for a skyline.
 pub fn require_answer(plan: &Plan) {
-    if !has_walk(plan) && plan.count::<SieveNode>() == 0 {
+    if !has_skyline(plan) {
         Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, "the planner did not plan the skyline")
             .detail("Another extension has taken over the planning of this statement.")
             .hint("Use skyline_rank(), which is exact under any plan.")
@@ -90,16 +73,17 @@ pub fn require_answer(plan: &Plan) {
     }
 }
 
+pub fn has_skyline(plan: &Plan) -> bool {
+    plan.count::<SieveNode>() > 0
+}
+
 pub fn has_walk(plan: &Plan) -> bool {
     plan.count::<WalkNode>() > 0
 }
 
-/// Whether it is one walk that never gives up.
+/// Whether it walks one table, and the index decides its whole filter.
 pub fn is_best_for_any_values(plan: &Plan) -> bool {
-    has_walk(plan) && plan.count::<WalkNode>() + plan.count::<SieveNode>() == plan.nodes().count()
-}
-
-/// The lines of an explanation.
-pub fn notes(plan: &Plan) -> Vec<String> {
-    plan.first::<SieveNode>().map(|sieve| sieve.notes).unwrap_or_default()
+    let is_join = |tag| plan.has_node(tag);
+    matches!(&plan.all::<WalkNode>().collect::<Vec<_>>()[..], [walk] if !walk.is_filtered)
+        && ![NodeTag::T_NestLoop, NodeTag::T_HashJoin, NodeTag::T_Append].into_iter().any(is_join)
 }

@@ -43,9 +43,11 @@ pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
     let types: Vec<_> = values.iter().map(|&value| type_code(value, true)).collect();
     let arguments =
         [&[goals, Expr::text(&types.join(" "))][..], &depth(skyline)?, &values].concat();
-    let scan = rel.send_with_all_conditions(Expr::predicate(permit, &arguments))?;
-    scan.reduce_rows(cost::kept_rows(rel, skyline, scan.rows()));
-    Some(scan.project(skyline.target(rel)))
+    // SAFETY: the function was found by this signature, and is ours.
+    let scan =
+        rel.send_with_all_conditions(unsafe { Expr::call(permit, pg_sys::BOOLOID, &arguments) })?;
+    scan.reduce_rows(cost::kept_rows(rel.root, &skyline.of_part(), scan.rows()));
+    Some(scan)
 }
 
 /// The arguments `layers`, `limit` and `offset`.
@@ -57,7 +59,13 @@ fn depth(skyline: &Skyline) -> Option<[Expr; 3]> {
             let single = tests.iter().position(|test| matches!(test.values, Values::Matching(_)));
             [operands[single?].to_bigint()?, null, null]
         }
-        Depth::Page => [null, operands[0], operands[1]],
+        // A shard keeps as many layers as these two add up to.
+        Depth::Page => match [1, 2].map(|at| operands[at].as_bigint()) {
+            [_, Some(0)] => [null, operands[0], operands[1]],
+            [Some(0), _] => [null, operands[0], operands[2]],
+            _ => return None,
+        },
+        Depth::Within(_) => return None,
     })
 }
 

@@ -1,161 +1,294 @@
-//! Chooses between a table's indexes and a scan.
-//!
-//! How long a walk takes depends on whether the filter passes the best rows, which no statistic
-//! tells. So a walk that could be slower than the scan gets a budget, a small share of the scan's
-//! work, and the scan stands by.
+//! The walk of one table's index: what it is expected to take, and its path.
 
-use super::cost;
+use mlr::key::Goal;
+use pgrx::pg_sys::NodeTag;
+
 use super::index::{self, Match};
+use super::refusal::Refusal;
 use super::skyline::Skyline;
-use crate::executor::criteria::Criteria;
-use crate::executor::walk_budget::{Budget, FETCH, PAGE};
-use crate::executor::walk_node::{WalkNode, WalkPlan};
+use super::{cost, formula};
+use crate::executor::budget::{FETCH, PAGE, Tariff};
+use crate::executor::condition::Values;
+use crate::executor::walk::WalkNode;
+use crate::executor::walk::plan::{Draft, Judge, Restrictor, Source, WalkPlan};
+use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::custom::CustomPath;
+use crate::pg::planner::join::Parameters;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::{Rel, Restriction};
 use crate::pg::planner::root;
 use crate::pg::planner::target::Target;
 
-/// The share of a scan's work that a walk may waste before it gives way to that scan.
-const WASTE: f64 = 0.17;
-/// Below this much work, the choice does not matter, and the index is used.
-const SMALL: f64 = 30_000.0;
-/// Out of the terms' order, a walk accepts about this many times the rows that are kept.
+/// Out of the terms' order, a walk gives about this many times the rows that are kept.
 const DISORDER: f64 = 3.0;
 
+/// Where a walk stands in its plan.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    /// The tables that are read first, and how many rows they give.
+    pub outer: &'a [Rel],
+    pub loops: f64,
+    /// The share of its rows that the joins above are expected to pass.
+    pub passing: f64,
+}
+
+/// For one run.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// The entries that meet the index's conditions, and the leaves that may hold any.
+    pub entries: f64,
+    pub leaves: f64,
+    pub pages: f64,
+    pub fetched: f64,
+    /// Those that pass the table's filter, and of those, the ones that the sieve admits.
+    pub given: f64,
+    pub accepted: f64,
+    pub cost: f64,
+}
+
 pub struct Walk {
-    table: Rel,
+    pub table: Rel,
     pub found: Match,
-    pub budget: Option<Budget>,
-    /// The rows that it is expected to give, and the work that this takes.
-    pub rows: f64,
-    work: f64,
+    parameters: Option<Parameters>,
+    /// By the planner's statistics, and if every guess about a filter is wrong in its favour.
+    pub expected: Estimate,
+    pub hoped: Estimate,
 }
 
-/// Why a table is not walked.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Refusal {
-    NoIndex,
-    PartialIndex,
-    ScanIsCheaper,
-    Disabled,
-}
-
-/// `scan` is the planner's own best way to the table's rows.
-pub fn choose(table: Rel, skyline: &Skyline, scan: Path) -> Result<Walk, Refusal> {
-    if !root::settings().index_scans {
-        return Err(Refusal::Disabled);
-    }
-    let (mut best, mut refusal) = (None::<Walk>, Refusal::NoIndex);
-    let indexes = index::method().map_or(Vec::new(), |method| table.indexes(method));
-    for found in indexes.into_iter().filter_map(|index| Match::new(table, index, skyline)) {
-        if !found.index.covers_filter() {
-            refusal = refusal.max(Refusal::PartialIndex);
-        } else if let Some(walk) = Walk::new(table, skyline, found, scan) {
-            best = best.filter(|best| best.work <= walk.work).or(Some(walk));
-        } else {
-            refusal = Refusal::ScanIsCheaper;
+/// The best walk of a table that has no children.
+pub fn choose(table: Rel, skyline: &Skyline, setting: Setting<'_>) -> Result<Walk, Refusal> {
+    let (mut best, mut refusal) =
+        (None::<Walk>, if table.is_foreign() { Refusal::Foreign } else { Refusal::NoIndex });
+    for index in index::method().map_or(Vec::new(), |method| table.indexes(method)) {
+        let mut found = Match::open(index, setting.outer);
+        match found.compare(skyline) {
+            Err(why) => refusal = refusal.max(why),
+            Ok(()) if !index.covers_filter() => refusal = Refusal::PartialIndex,
+            Ok(()) if !root::settings().index_scans => return Err(Refusal::Disabled),
+            Ok(()) => {
+                let parameters = table.parameters(setting.outer);
+                let joins = parameters.map_or(Vec::new(), Parameters::restrictions);
+                let assumed = skyline.assumed.iter().map(|&it| table.restriction(it));
+                index
+                    .restrictions()
+                    .into_iter()
+                    .chain(joins)
+                    .chain(assumed)
+                    .for_each(|it| found.sort_in(it));
+                let estimate = |is_hopeful| found.estimate(table, skyline, setting, is_hopeful);
+                let walk = Walk {
+                    table,
+                    parameters,
+                    expected: estimate(false),
+                    hoped: estimate(true),
+                    found,
+                };
+                best = best.filter(|best| best.work() <= walk.work()).or(Some(walk));
+            }
         }
     }
     best.ok_or(refusal)
 }
 
-/// The conditions that narrow the stretch of the index that is searched.
-fn narrowing(found: &Match) -> Vec<Restriction> {
-    let on_group = |column| found.on_groups.iter().filter(move |it| it.test.column == column);
-    let given = (0..found.groups.len()).take_while(|&it| on_group(it).next().is_some()).count();
-    let on_x =
-        found.on_ordered.iter().filter(|it| it.test.column == 0 && given == found.groups.len());
-    (0..given)
-        .flat_map(on_group)
-        .map(|it| it.restriction)
-        .chain(on_x.map(|it| it.restriction))
-        .collect()
+/// Whether the planner has no statistics on a condition, which is so unless it compares a column with a value.
+fn is_guessed(restriction: &Restriction) -> bool {
+    let operand = restriction.clause().as_unary_test().operand;
+    let operands = operand.as_operator().map_or(vec![operand], |it| it.operands.into());
+    !operands.iter().all(|it| it.unlabelled().tag() == NodeTag::T_Var || it.is_scan_constant())
 }
 
-impl Walk {
-    /// `None` if the scan is expected to be the faster.
-    fn new(table: Rel, skyline: &Skyline, found: Match, scan: Path) -> Option<Self> {
-        let scan_work = cost::of_scan(table, scan);
-        let [in_stretch, in_index, passing] =
-            [narrowing(&found), found.restrictions(), found.others.clone()]
-                .map(|restrictions| table.share(restrictions).max(1e-9));
-        let entries = (found.index.entries() * in_index).max(1.0);
-        let kept = cost::kept_rows(table, skyline, entries * passing);
-        let is_in_order = found.is_in_order(skyline);
-        let accepted = if is_in_order { kept } else { (DISORDER * kept).min(entries) };
-        let rejected = (accepted / passing).min(entries).max(accepted) - accepted;
-
-        let leaves = (found.index.pages() * in_stretch).max(1.0);
-        let prunes_well = found.is_planar(skyline) && !found.is_four_sided();
-        let follows_lists =
-            prunes_well && found.is_declared_direction() && skyline.criteria.is_skyline();
-        let unbeaten = (accepted + rejected) * in_stretch / in_index;
-        let pages = match follows_lists {
-            true => 1.0 + (rejected / 4.0).min(leaves),
-            false if prunes_well => 2.0 + (unbeaten / 4.0).min(leaves),
-            false => 3.0 + (unbeaten / 2.0).min(leaves),
+impl Match {
+    /// The conditions that narrow the stretch of the index that is searched.
+    fn narrowing(&self) -> Vec<Restriction> {
+        let column = |it: &Restrictor| match it {
+            Restrictor::Groups(tests) => Some(tests[0].column),
+            Restrictor::Ordered(test) => (test.column == 0).then_some(self.groups.len()),
+            Restrictor::Formula(..) => None,
         };
-        // Rows that come in the terms' order need no sort.
-        let is_swapped = found.goals().next().is_some_and(|(column, _)| column > 0);
-        let work = (accepted + rejected) * FETCH + pages * PAGE + f64::from(u8::from(is_swapped));
+        let is_given =
+            |own: &usize| self.conditions.iter().any(|it| column(&it.restrictor) == Some(*own));
+        let given = (0..=self.groups.len()).take_while(is_given).count();
+        let narrows = self
+            .conditions
+            .iter()
+            .filter(|it| column(&it.restrictor).is_some_and(|own| own < given));
+        narrows.map(|it| it.restriction).collect()
+    }
 
-        let budget = Budget {
-            work: (WASTE * scan_work).max(SMALL),
-            charges_pages: !prunes_well && leaves * PAGE > scan_work.max(SMALL),
-            charges_accepted: !is_in_order,
-            expected_pages: found.others.is_empty().then_some(leaves + 4.0),
+    /// For each MIN and MAX term, a bit for each ordered column that it reads, and its goal.
+    pub fn goals(&self, skyline: &Skyline) -> Vec<(u8, Goal)> {
+        let columns = |source: &Source| match source {
+            Source::Column(column) => 1 << column,
+            Source::Formula(plan, ..) => plan.columns(),
+            _ => 0,
         };
-        let waste = (rejected + if budget.charges_accepted { accepted } else { 0.0 }) * FETCH
-            + if budget.charges_pages { pages * PAGE } else { 0.0 };
-        let is_risky = budget.charges_pages || budget.charges_accepted || !found.others.is_empty();
-        // A scan's sieve has more to do for a row that it keeps than a fetch takes.
-        let is_faster = work <= (scan_work + kept * FETCH).max(SMALL) && waste <= budget.work;
-        (is_faster || !root::settings().table_scans).then(|| Self {
-            table,
-            found,
-            budget: is_risky.then_some(budget),
-            rows: accepted,
-            work,
+        let terms = self.sources.iter().zip(&skyline.criteria.terms);
+        terms.filter_map(|(source, term)| Some((columns(source), term.goal?))).collect()
+    }
+
+    /// Whether each partition is one group at most.
+    fn has_groups_apart(&self) -> bool {
+        (0..self.groups.len()).all(|column| {
+            let is_one = |it: &Restrictor| matches!(it, Restrictor::Groups(tests) if matches!(tests[..], [test] if test.column == column && test.is_one_group()));
+            self.conditions.iter().any(|it| is_one(&it.restrictor))
+                || self.sources.iter().any(|it| matches!(it, Source::Group(own) if *own == column))
         })
     }
 
-    /// Whether it gives exactly the skyline, in the order that is wanted, and so needs no sieve.
-    pub fn is_answer(&self, skyline: &Skyline) -> bool {
-        let is_as_written = self.found.goals().map(|(column, _)| column).is_sorted();
-        self.budget.is_none()
-            && self.found.is_exact(skyline)
-            && (is_as_written || !skyline.is_ordered)
+    /// Whether a row that it gives is seldom beaten by a later one.
+    pub fn is_in_order(&self, skyline: &Skyline) -> bool {
+        let follows_x = self.has_groups_apart() && self.goals(skyline).iter().any(|it| it.0 == 1);
+        follows_x || self.walker.shape().is_curve()
     }
 
-    /// `target` can be computed from the skyline's columns.
-    pub fn path(&self, skyline: &Skyline, target: Target) -> Path {
+    /// Whether a condition cuts off the wanted end of y, so that the lowest y under a slot says little.
+    pub fn is_four_sided(&self, skyline: &Skyline) -> bool {
+        let goal = self.goals(skyline).into_iter().find(|it| it.0 == 2).map(|it| it.1);
+        self.conditions.iter().any(|it| match (&it.restrictor, goal) {
+            (Restrictor::Ordered(test), Some(goal)) if test.column == 1 => {
+                matches!(test.values, Values::Matching(bound) | Values::MatchingAny(bound) if bound.cuts(goal))
+            }
+            _ => false,
+        })
+    }
+
+    /// The pages that a run reads, if it gives so many candidates from so many leaves.
+    fn pages(&self, skyline: &Skyline, candidates: f64, leaves: f64) -> f64 {
+        let goals = self.goals(skyline);
+        if self.walker.shape().is_curve() {
+            // A box has the same share of each column, and the answer lies along the edges of the terms'.
+            let (terms, width) = (
+                f64::from(goals.iter().fold(0, |all, it| all | it.0).count_ones()),
+                self.ordered.len() as f64,
+            );
+            let edge = 1.2 * terms * leaves.powf((width - terms + 1.0).min(width - 1.0) / width);
+            return 3.0 + (edge + candidates / 2.0).min(leaves);
+        }
+        // Only x is tight in a box, and each slot knows the best of any one other column.
+        let others = goals.iter().fold(0, |all, it| all | it.0) & !1;
+        let prunes_well = others.count_ones() <= 1 && !self.is_four_sided(skyline);
+        // Where all else is equal, terms in the index's own order need no sort.
+        let is_swapped = goals.first().is_some_and(|it| it.0 != 1);
+        let pages = if prunes_well { candidates / 4.0 } else { candidates / 2.0 + leaves / 4.0 };
+        2.0 + pages.min(leaves) + 0.01 * f64::from(u8::from(is_swapped))
+    }
+
+    fn estimate(
+        &self,
+        table: Rel,
+        skyline: &Skyline,
+        setting: Setting<'_>,
+        is_hopeful: bool,
+    ) -> Estimate {
+        let known =
+            self.others.iter().copied().filter(|it| !is_hopeful || !is_guessed(it)).collect();
+        let [in_stretch, in_index, passing] = [self.narrowing(), self.restrictions(), known]
+            .map(|restrictions| table.share(restrictions).max(1e-9));
+        let joined = if is_hopeful { 1.0 } else { setting.passing };
+        let entries = (self.index.entries() * in_index).max(1.0);
+        // One frontier serves all the loops, so the later ones give less.
+        let kept = cost::kept_rows(table.root, skyline, entries * passing * joined * setting.loops);
+        let disorder = if self.is_in_order(skyline) {
+            1.0 + setting.loops.ln()
+        } else {
+            DISORDER + setting.loops.ln()
+        };
+        let wanted = (kept * disorder / setting.loops / passing / joined).min(entries);
+        let fetched = if self.is_loose && !is_hopeful { entries } else { wanted };
+        let leaves = (self.index.pages() * in_stretch).max(1.0);
+        let pages = self.pages(skyline, fetched * in_stretch / in_index, leaves);
+
+        let (settings, loops) = (root::settings(), setting.loops);
+        let checks: Vec<_> = self.checks().into_iter().map(Restriction::clause).collect();
+        // As for a B-tree, the metapage and the root are taken to be in memory.
+        let visits =
+            cost::of_visits(table, (pages - 1.0) * loops, (self.index.pages() - 2.0).max(1.0))
+                + cost::of_visits(table, fetched * loops, table.pages());
+        let rows =
+            fetched * (settings.entry_cost + settings.row_cost + table.root.cost_of(&checks));
+        // A page's entries are tested many at a time.
+        let cost = visits / loops + rows + pages * 10.0 * settings.operator_cost;
+        Estimate {
+            entries,
+            leaves,
+            pages,
+            fetched,
+            given: fetched * passing,
+            accepted: wanted * passing * joined,
+            cost,
+        }
+    }
+}
+
+impl Walk {
+    /// To choose between the walks of one table, whose pages are as likely to be in memory.
+    fn work(&self) -> f64 {
+        [self.expected, self.hoped].map(|it| it.fetched * FETCH + it.pages * PAGE).iter().sum()
+    }
+
+    fn plan(&self, judge: Judge) -> WalkPlan {
         let found = &self.found;
-        let plan = WalkPlan {
+        let may_fail = |operands: &[Expr]| !operands.iter().all(|&it| formula::cannot_fail(it));
+        WalkPlan {
             index: found.index.oid().to_u32(),
             widths: [found.groups.len(), found.ordered.len()],
-            criteria: Criteria { terms: found.terms.clone(), ..skyline.criteria.clone() },
-            group_tests: found.on_groups.iter().map(|it| it.test).collect(),
-            ordered_tests: found.on_ordered.iter().map(|it| it.test).collect(),
-            from_keys: found.key_columns(skyline),
-            budget: self.budget,
-        };
-        let operands = found.on_groups.iter().map(|it| it.operand);
-        let operands: Vec<_> =
-            operands.chain(found.on_ordered.iter().map(|it| it.operand)).collect();
-        let terms: Vec<Expr> = skyline.terms().map(|(_, expression)| expression).collect();
+            sources: found.sources.clone(),
+            restrictors: found
+                .conditions
+                .iter()
+                .map(|it| (it.restrictor.clone(), may_fail(&it.operands)))
+                .collect(),
+            from_keys: None,
+            judge,
+            budget: None,
+            is_filtered: !found.others.is_empty(),
+        }
+    }
+
+    /// Whether its own rows are exactly the skyline, best first by the terms as written.
+    pub fn is_answer(&self, skyline: &Skyline) -> bool {
+        let (criteria, terms) = (&skyline.criteria, &skyline.criteria.terms);
+        let search = || Draft::sketch(&self.plan(Judge::Itself(Vec::new())), terms);
+        criteria.is_skyline()
+            && !criteria.has_late_goals
+            && !skyline.distinct
+            && skyline
+                .goals()
+                .iter()
+                .all(|&(_, expression)| index::exact_scale(expression).is_some())
+            && search()
+                .is_some_and(|it| it.is_staircase(&self.found.walker) && it.terms[0].column == 0)
+    }
+
+    /// `rel` is the table, or a copy of it.
+    pub fn path(
+        &self,
+        rel: Rel,
+        skyline: &Skyline,
+        target: Target,
+        judge: Judge,
+        budget: Option<(Channel, Tariff)>,
+    ) -> Path {
+        let found = &self.found;
+        let is_judge = matches!(judge, Judge::Itself(_));
+        let from_keys = found.key_columns(&target.columns(), skyline.gives_points);
+        let operands: Vec<_> = found.conditions.iter().flat_map(|it| it.operands.clone()).collect();
+        let terms: Vec<_> =
+            skyline.terms().map(|(_, expression)| expression).filter(|_| is_judge).collect();
         let conditions: Vec<_> =
             found.restrictions().into_iter().map(Restriction::clause).collect();
         let path = CustomPath::<WalkNode> {
-            rel: self.table,
-            plan: &plan,
-            expressions: &[&skyline.operands, &operands, &terms, &conditions],
+            rel,
+            plan: &WalkPlan { from_keys, budget, ..self.plan(judge) },
+            expressions: &[&found.operands, &operands, &terms, &conditions],
             checks: &found.checks(),
             inputs: &[],
+            added: &[],
+            parameters: self.parameters,
             target,
-            rows: self.rows,
-            costs: [0.0, cost::from_work(self.work)],
+            rows: self.expected.given,
+            costs: [0.0, self.expected.cost],
         };
         path.build()
     }

@@ -55,7 +55,10 @@ impl Sharded {
             rows(&mut self.db, &sql.replace("FROM offers", "FROM (TABLE offers OFFSET 0) offers"));
         self.db.run("RESET mlr.enable_rewrite");
         assert!(!wanted.is_empty() && rows(&mut self.db, sql) == wanted, "{sql}");
+        // With a walk beside them, shards are asked twice for a bound that waits for the first row.
+        self.db.run("SET enable_indexscan = off");
         let plan = explain(&mut self.db, "ANALYZE, TIMING OFF", sql);
+        self.db.run("RESET enable_indexscan");
         [0, 1].map(|number| {
             let scan = plan.split_once(&format!("Foreign Scan on there_{number}")).expect(&plan).1;
             let count = scan.split_once("rows=").unwrap().1.split([' ', '.']).next().unwrap();
@@ -93,6 +96,27 @@ fn only_each_shards_first_layers_cross() {
         format!("SELECT * FROM ({RANKED} WHERE minutes > (SELECT 20)) r WHERE layer <= (SELECT 2)"),
     ] {
         assert_eq!(sharded.crossing(&sql), sharded.on_shards(&sql), "{sql}");
+    }
+    // So it is for the other functions, and under a join that only adds columns.
+    let skyline = sharded.on_shards(&format!("SELECT * FROM ({RANKED}) r WHERE layer = 1"));
+    sharded.db.run(
+        "CREATE TABLE names AS SELECT n, 'stops: ' || n AS name FROM generate_series(0, 1) n;
+                    ALTER TABLE names ADD PRIMARY KEY (n)",
+    );
+    let named = |join: &str| format!("SELECT * FROM ({RANKED} {join}) r WHERE layer = 1");
+    for sql in [
+        named("LEFT JOIN names ON n = stops"),
+        "SELECT skyline_hypervolume('min, min', '{999, 999}', price, minutes)::real FROM offers".into(),
+        "SELECT * FROM (SELECT skyline_pick('min, min', 2, price, minutes) OVER () AS pick FROM offers) r WHERE pick > 0".into(),
+    ] {
+        assert_eq!(sharded.crossing(&sql), skyline, "{sql}");
+    }
+    for join in [
+        "JOIN names ON n = stops",
+        "LEFT JOIN names ON n = stops WHERE name IS NULL",
+        "LEFT JOIN names ON n = stops WHERE coalesce(n, 5) <> stops",
+    ] {
+        assert!(sharded.crossing(&named(join)).iter().all(|&rows| rows > 500), "{join}");
     }
     let page = sharded.crossing(&format!("{RANKED} ORDER BY layer, id LIMIT 2 OFFSET 1"));
     assert_eq!(page, sharded.on_shards(&format!("SELECT * FROM ({RANKED}) r WHERE layer <= 3")));

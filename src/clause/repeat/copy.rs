@@ -74,7 +74,8 @@ impl RelationCopy {
         // SAFETY: the copy of the descriptor lives as long as the rows.
         let desc = context
             .run(|| unsafe { Desc::from_raw(pg_sys::CreateTupleDescCopy(execution.desc().raw())) });
-        let mut viewer = context.run(|| Viewer::new(desc));
+        // SAFETY: so does the viewer.
+        let mut viewer = context.run(|| unsafe { Viewer::new(desc) });
         let is_flipped = [0, 1].map(|n| goals[n] != TREE_GOALS[n]);
         let ranked = [0, 1].map(|n| {
             let mut keys =
@@ -123,10 +124,11 @@ impl RelationCopy {
         fallible::collect(self.tree.skyline(x.low, x.high, y.high).inspect(|_| check_interrupts()))
     }
 
-    /// Good until the next call.
-    pub fn row(&self, row: u32) -> Slot {
-        // SAFETY: the row is live and of the viewer's type.
-        unsafe { self.viewer.borrow_mut().show(self.rows[row as usize]) }
+    /// # Safety
+    /// The result is not used after the next call.
+    pub unsafe fn row(&self, row: u32) -> Option<Slot<'_>> {
+        // SAFETY: the row is live and of the viewer's type, and the caller's promise.
+        unsafe { Slot::filled(self.viewer.borrow_mut().show(self.rows[row as usize]).raw()) }
     }
 
     pub fn free(self) {

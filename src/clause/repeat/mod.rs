@@ -145,7 +145,13 @@ fn ranges(
         let context = pg_sys::CreateStandaloneExprContext();
         (*context).ecxt_param_list_info = parameters;
         for (condition, (_, term)) in conditions.into_iter().zip(terms) {
-            let (test, value) = condition::on_ordered(condition, term, copy.kind(term), is_column)?;
+            let (test, value) = condition::on_ordered(
+                condition,
+                term,
+                copy.kind(term),
+                is_column,
+                &Expr::is_scan_constant,
+            )?;
             let (Values::Matching(bound), true) = (test.values, test.is_exact()) else {
                 return None;
             };
@@ -167,8 +173,9 @@ impl Rows {
         self.copy.desc()
     }
 
-    pub fn next(&mut self) -> Option<Slot> {
+    pub fn next(&mut self) -> Option<Slot<'_>> {
         crate::pg::check_interrupts();
-        self.rows.next().map(|row| self.copy.row(row))
+        // SAFETY: a copy belongs to one place in a statement, which has one answer open at a time.
+        self.rows.next().and_then(|row| unsafe { self.copy.row(row) })
     }
 }

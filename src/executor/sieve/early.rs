@@ -1,112 +1,143 @@
-//! The early drop. Most rows of most tables lose to one of a few earlier ones, and are never copied
-//! or sorted. It only saves work: a row that gets past it is judged when its batch is sifted.
+//! The early drop. Most rows of most tables lose to one of a few earlier ones, and are never copied.
+//! It only saves work: a row that gets past it is judged when the candidates are sifted.
 
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::filter::EliminationFilter;
-use mlr::fallible;
+use mlr::dominance::{Champions, Frontier};
+use mlr::paged::GroupKey;
+use pgrx::pg_sys::Datum;
 
-use super::batch::Batch;
+use super::candidates::Candidates;
 use super::rule::Rule;
-use crate::key::scale::Value;
+use crate::executor::brief::Brief;
+use crate::key::scale::{Scale, Value};
 
-/// The early drop for terms with keys. It refers to no row, so it outlasts every batch.
-pub struct KeyFilter {
-    filter: EliminationFilter,
-    group: Vec<u8>,
+/// With DIFF terms, the champions of groups are spread over so many sets.
+const BUCKETS: usize = 1 << 10;
+/// After so many rows it is judged whether the early drop pays: it must drop one in [`PAYING`].
+const TRIAL: u32 = 4096;
+const PAYING: u32 = 16;
+/// While it does not, it sees only one row in so many.
+const SAMPLE: u32 = 8;
+
+pub struct EarlyDrop {
+    name: Vec<GroupKey>,
+    room: Vec<u8>,
     low: Vec<u64>,
     high: Vec<u64>,
+    /// See [`Wanted::leads`](crate::executor::criteria::Wanted::leads).
+    leads: Option<Vec<f64>>,
+    /// In place of the frontier, if a term has no keys: candidates of the last wanted layer or deeper.
+    champions: Option<Vec<Champions<u32>>>,
+    bucket: usize,
+    /// Rows seen and dropped in this trial, rows still to be let by unseen, and how many that is each time.
+    tally: [u32; 2],
+    unseen: u32,
+    stride: u32,
+    /// A frontier that walks read must see every row.
+    may_rest: bool,
 }
 
-impl KeyFilter {
-    pub fn new(rule: &Rule, budget: usize) -> Self {
-        // A missing term is one on which all rows are equal.
-        let width = rule.goals().max(2);
+impl EarlyDrop {
+    pub fn new(rule: &Rule, leads: Option<Vec<f64>>, may_rest: bool) -> Self {
+        let costs = vec![0; Frontier::width(rule.goals())];
+        let has_keys = rule.scales[rule.grouping..].iter().all(Scale::has_keys);
         Self {
-            filter: EliminationFilter::new(width, rule.layers, rule.distinct, budget),
-            group: Vec::new(),
-            low: vec![0; width],
-            high: vec![0; width],
+            name: vec![GroupKey::NULL; rule.grouping],
+            room: Vec::new(),
+            low: costs.clone(),
+            high: costs,
+            leads,
+            champions: (!has_keys).then(Vec::new),
+            bucket: 0,
+            tally: [0; 2],
+            unseen: 0,
+            stride: 0,
+            may_rest,
         }
+    }
+
+    pub fn has_champions(&self) -> bool {
+        self.champions.is_some()
     }
 
     /// False if the point is certainly not wanted.
+    ///
+    /// # Safety
+    /// `column` gives the values that the point was read from.
     #[inline(always)]
-    pub fn admits(&mut self, rule: &Rule, point: &[Value]) -> bool {
-        if rule.grouping > 0 && !rule.name_group(point, &mut self.group) {
+    pub unsafe fn admits(
+        &mut self,
+        (rule, candidates): (&Rule, &Candidates),
+        brief: &mut Brief,
+        column: impl Fn(usize) -> Option<Datum>,
+        point: &[Value],
+    ) -> bool {
+        if self.unseen > 0 {
+            self.unseen -= 1;
             return true;
         }
-        let goals = rule.scales[rule.grouping..].iter().zip(&point[rule.grouping..]);
-        for ((scale, &value), (low, high)) in goals.zip(self.low.iter_mut().zip(&mut self.high)) {
-            (*low, *high) = scale.bounds(value);
+        let mut named = self.name.iter_mut().zip(&rule.scales).map(|(key, scale)| {
+            // SAFETY: the caller's promise.
+            unsafe { scale.group_key(column(scale.term.column), &mut self.room) }
+                .map(|it| *key = it)
+        });
+        let admits = !named.all(|it| it.is_some())
+            || match self.champions {
+                None => self.meets_frontier(rule, brief, &point[rule.grouping..]),
+                Some(_) => !self.meets_champions(rule, candidates, point),
+            };
+        self.tally = [self.tally[0] + 1, self.tally[1] + u32::from(!admits)];
+        if self.tally[0] == TRIAL {
+            let pays = !self.may_rest || self.tally[1] >= TRIAL / PAYING;
+            (self.tally, self.stride) = ([0; 2], if pays { 0 } else { SAMPLE - 1 });
         }
-        self.filter.admits(&self.group, &self.low, &self.high)
+        self.unseen = self.stride;
+        admits
     }
-}
 
-const PIVOTS_PER_BUCKET: usize = 15;
-/// With DIFF terms, groups are spread over a bucket for each so many bytes of the batch's budget.
-const BYTES_PER_BUCKET: usize = 1024;
-const MOST_BUCKETS: usize = 1 << 14;
-
-/// Rows of the batch, the most successful first.
-#[derive(Clone, Copy, Default)]
-struct Bucket {
-    count: u32,
-    rows: [u32; PIVOTS_PER_BUCKET],
-}
-
-/// The early drop for other terms: rows of the batch, in the last wanted layer or deeper, that have
-/// lately beaten others.
-pub struct Pivots {
-    buckets: Vec<Bucket>,
-    group: Vec<u8>,
-}
-
-impl Pivots {
-    /// They are good until the batch's rows move.
-    pub fn new(rule: &Rule, batch: &Batch) -> Self {
-        let buckets = match rule.grouping {
-            0 => 1,
-            _ => (batch.budget() / BYTES_PER_BUCKET).clamp(1, MOST_BUCKETS),
-        };
-        let buckets = fallible::filled(Bucket::default(), buckets);
-        let mut pivots = Self { buckets, group: Vec::new() };
-        if rule.layers > 1 {
-            batch.last_layer().iter().for_each(|&row| pivots.offer(rule, batch, row as usize));
+    #[inline(always)]
+    fn meets_frontier(&mut self, rule: &Rule, brief: &mut Brief, goals: &[Value]) -> bool {
+        let (scales, frontier) = (&rule.scales[rule.grouping..], &mut brief.frontier);
+        for ((scale, &value), (low, high)) in
+            scales.iter().zip(goals).zip(self.low.iter_mut().zip(&mut self.high))
+        {
+            (*low, *high) = scale.costs(value);
         }
-        pivots
-    }
-
-    #[inline]
-    fn bucket(&mut self, rule: &Rule, point: &[Value]) -> &mut Bucket {
-        if rule.grouping == 0 {
-            return &mut self.buckets[0];
+        if !std::mem::take(&mut brief.is_vetted) && frontier.drops(&self.name, &self.low) {
+            return false;
         }
-        // Groups may share a bucket, so a part of the name will do.
-        rule.name_group(point, &mut self.group);
-        let mut hasher = DefaultHasher::new();
-        hasher.write(&self.group);
-        let bucket = hasher.finish() as usize % self.buckets.len();
-        &mut self.buckets[bucket]
+        // What a point beats from a lead behind its own place is beyond the margin.
+        let mut leads =
+            self.leads.iter().flatten().zip(scales.iter().zip(goals)).zip(&mut self.high);
+        if leads.all(|((&lead, (scale, &value)), high)| {
+            scale.cost_beyond(value, lead).map(|it| *high = it).is_some()
+        }) {
+            frontier.add(&self.name, &self.low, &self.high);
+        }
+        true
     }
 
-    /// Whether a pivot beats `point`. That pivot moves up.
-    pub fn beat(&mut self, rule: &Rule, batch: &Batch, point: &[Value]) -> bool {
-        let Bucket { count, rows } = self.bucket(rule, point);
-        let beats = |&row: &u32| rule.beats(batch.point(row as usize), point);
-        let place = rows[..*count as usize].iter().position(beats);
-        place.inspect(|&place| rows.swap(place, place / 2)).is_some()
+    fn meets_champions(&mut self, rule: &Rule, candidates: &Candidates, point: &[Value]) -> bool {
+        if rule.grouping > 0 {
+            let mut hasher = DefaultHasher::new();
+            self.name.hash(&mut hasher);
+            self.bucket = hasher.finish() as usize % BUCKETS;
+        }
+        let champions = self.champions.as_mut().and_then(|it| it.get_mut(self.bucket));
+        champions.is_some_and(|it| it.any(|&row| rule.beats(candidates.point(row), point)))
     }
 
-    /// Makes a row a pivot, in place of one that it beats, or else last.
-    pub fn offer(&mut self, rule: &Rule, batch: &Batch, row: usize) {
-        let point = batch.point(row);
-        let Bucket { count, rows } = self.bucket(rule, point);
-        let beaten = |&other: &u32| rule.beats(point, batch.point(other as usize));
-        let last = (*count as usize).min(PIVOTS_PER_BUCKET - 1);
-        let place = rows[..*count as usize].iter().position(beaten).unwrap_or(last);
-        rows[place] = row as u32;
-        *count = (*count).max(place as u32 + 1);
+    /// Offers a candidate that prunes: the last to be admitted, or if there are no groups, any.
+    pub fn offer(&mut self, rule: &Rule, candidates: &Candidates, row: u32) {
+        let Some(champions) = &mut self.champions else { return };
+        champions.resize_with(champions.len().max(self.bucket + 1), Champions::default);
+        let point = candidates.point(row);
+        champions[self.bucket].offer(row, |&other| rule.beats(point, candidates.point(other)));
+    }
+
+    /// The candidates have moved.
+    pub fn forget(&mut self) {
+        self.champions.iter_mut().for_each(Vec::clear);
     }
 }

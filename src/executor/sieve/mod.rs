@@ -1,267 +1,323 @@
-//! The first layers of rows that come in any order.
+//! `Skyline Sieve`: reads all the rows of its input, and gives those of the wanted layers.
 //!
-//! A row that gets past the [early drop](early) is copied into a [batch], which is sifted down to the
-//! wanted layers whenever it fills. If that frees too little, the batch spills into PostgreSQL's
-//! sort, and the answer is found [from there](spill). Where no sort would find it, the batches are
-//! spooled instead, and the sieve gives more rows than are wanted.
-//!
-//! Of `work_mem`, the batch has three eighths and the spill a quarter. The early drop has five
-//! sixteenths, which pass to whatever follows the sort.
+//! It computes each term once, and can give each row's layer too. Whatever reaches it is accepted, so
+//! it keeps the frontier that the walks below it read. If they run out of budget, it gives no row.
 
-mod batch;
+mod candidates;
 mod early;
-mod filter;
-mod partition;
+mod overflow;
+mod pass;
 mod rule;
-mod spill;
 
-use batch::Batch;
-use early::{KeyFilter, Pivots};
-use rule::{MOST_LAYERS, Rule};
-use spill::Store;
+use std::ffi::CStr;
 
-use crate::key::scale::{Scale, Value};
+use mlr::dominance::{self, Frontier};
+use pgrx::guc::GucSetting;
+use serde::{Deserialize, Serialize};
+
+use self::pass::{Columns, Pass};
+use super::brief::Brief;
+use super::budget::Budget;
+use super::criteria::{Criteria, Wanted};
 use crate::key::term::Term;
-use crate::pg::executor::slot::{Desc, Slot};
-use crate::pg::executor::tuple::Spool;
-use crate::pg::utils::memory::Context;
+use crate::pg::error::{Code, Error};
+use crate::pg::executor::channel::{Channel, Sender};
+use crate::pg::executor::custom::{CustomNode, Methods};
+use crate::pg::executor::explain::Explain;
+use crate::pg::executor::input::Input;
+use crate::pg::executor::node::{NodeState, Operand};
+use crate::pg::executor::slot::{Composer, Slot};
 use crate::pg::{check_interrupts, work_mem};
 
-/// Fewer rows than this are sifted sooner than an early drop is set up.
-const EARLY_DROP_FROM: usize = 32;
-/// The batch is first sifted at this many rows, and then whenever it has grown by [`GROWTH`].
-const FIRST_SIFT: usize = 4096;
-const GROWTH: usize = 4;
-/// After a sifting that hardly paid, so many batches' worth of rows spill without one.
-const UNSIFTED_BATCHES: usize = 16;
+/// `mlr.rank_mem`, in kilobytes.
+pub static RANK_MEM: GucSetting<i32> = GucSetting::<i32>::new(1024 * 1024);
 
-/// How a sieve would treat these terms, in words.
-pub fn method(terms: &[Term]) -> &'static str {
-    match terms.iter().filter(|term| term.goal.is_some()).count() {
-        0 => "sort by group",
-        1 => "early drop, then sort and keep the best",
-        2 => "early drop, then sort and sweep",
-        3 => "early drop, then sort and sweep with a staircase",
-        _ => "early drop, then presort and partition",
-    }
+/// The most memory for points. A sifting takes fewer than 2^32 of them.
+fn rank_bytes() -> usize {
+    (RANK_MEM.get() as usize * 1024).min(1 << 35)
 }
 
-/// What a sieve gives, and what that took.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Summary {
-    /// How many rows it gives, if they are exactly those of the wanted layers.
-    pub exact_rows: Option<u64>,
-    /// The deepest layer among them, or 0 if there are none. Without `exact_rows`, some are known to
-    /// be this deep, and others may be deeper.
-    pub deepest_layer: u32,
-    /// How often the batch outgrew its memory.
-    pub spills: u32,
+/// The error of a function that has too many rows at once.
+pub fn exceeded(function: &str, rows: usize, bytes: usize) -> ! {
+    let message = format!("{function} needs more than mlr.rank_mem ({} kB)", RANK_MEM.get());
+    Error::new(Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED, message)
+        .detail(format!("A partition of {rows} rows takes at least {} kB.", bytes.div_ceil(1024)))
+        .hint("Raise mlr.rank_mem, or rank fewer rows at a time with WHERE or PARTITION BY.")
+        .raise()
+}
+
+/// The node's lists of expressions, in the order in which the planner gives them.
+enum List {
+    Operands,
+    ComputedTerms,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SievePlan {
+    /// Its terms count among the input's columns and then the computed ones.
+    pub criteria: Criteria,
+    pub distinct: bool,
+    pub is_ordered: bool,
+    pub gives_layer: bool,
+    /// If the input has all the rows that are ranked, how the rows of the first k layers are expected to
+    /// grow: the first's, and the power of k. A page is then looked for with few layers, and then more.
+    /// A few layers of a part may fill a page, and yet lack rows that the whole needs.
+    pub growth: Option<[f64; 2]>,
+    /// An operand, its own or of a walk's term, may fail. Without the rewrite it would not be computed
+    /// before a row had its layer.
+    pub waits_for_row: bool,
+    /// If there are walks below: the brief, and their budget.
+    pub walks: Option<(Channel, Option<Channel>)>,
+    /// Otherwise, why there is none, and the term that this speaks of as `%s`.
+    pub reason: Option<(String, usize)>,
 }
 
 enum Stage {
-    /// Rows are coming in. The store exists once some have spilled.
-    Filling(Option<Store>),
-    /// The batch is the answer, and so many of its rows have gone out.
-    InMemory(usize),
-    Spilled(Store),
+    Ready,
+    Sieved(Box<Pass>),
+    /// Rows go through untouched, but for the terms that there are.
+    Open(Vec<Term>),
+    Done,
 }
 
-/// Takes rows, then gives their first layers. Dropping it frees only Rust's memory, which is all that
-/// is needed after an error; otherwise [`close`](Self::close) it.
-pub struct Sieve {
-    context: Context,
-    rule: Rule,
-    /// The point of the row being put.
-    point: Vec<Value>,
-    filter: Option<KeyFilter>,
-    pivots: Option<Pivots>,
-    batch: Batch,
-    sift_at: usize,
-    /// So many more rows go straight to the store.
-    unsifted: usize,
+pub struct SieveNode {
+    plan: SievePlan,
+    columns: Columns,
+    operands: Vec<Operand>,
+    input: Input,
+    /// Whether the input's last row is still to be taken.
+    has_peeked: bool,
+    brief: Option<Sender<Brief>>,
     stage: Stage,
-    summary: Summary,
-    work_mem: usize,
+    /// Passes, rows read and spills.
+    counts: [u64; 3],
 }
 
-impl Sieve {
-    /// A sieve for the first `layers` layers of each DIFF group. `terms` is not empty, `layers` is
-    /// not 0, and `distinct` goes only with one layer. `desc` and the current memory context must
-    /// outlive the sieve.
-    pub fn new(desc: Desc, terms: &[Term], distinct: bool, layers: u32) -> Self {
-        let context = Context::current().child(c"skyline sieve");
-        let work_mem = work_mem();
-        context.run(|| {
-            let rule = Rule::new(desc, terms, distinct, layers);
-            // Sifted rows help to drop later ones by a search, or by showing where the last layer is.
-            let sifts_early = match layers {
-                1 => matches!(rule.goals(), 1 | 2),
-                _ => layers <= MOST_LAYERS && rule.goals() > 0,
-            };
-            Self {
-                context,
-                point: vec![Value::default(); rule.width()],
-                filter: None,
-                pivots: None,
-                batch: Batch::new(&rule, work_mem / 8 * 3),
-                sift_at: if sifts_early { FIRST_SIFT } else { usize::MAX },
-                unsifted: 0,
-                stage: Stage::Filling(None),
-                summary: Summary::default(),
-                work_mem,
-                rule,
-            }
-        })
+impl SieveNode {
+    /// Tells the walks what the next reading of the input is for.
+    fn brief(&self, brief: Brief) -> Option<Brief> {
+        let Some(sender) = &self.brief else { return Some(brief) };
+        sender.value.replace(brief);
+        sender.send();
+        None
     }
 
-    /// Takes a row of the sieve's row type. False if a NULL leaves it out. Not to be called after
-    /// [`next`](Self::next).
-    #[inline]
-    pub fn put(&mut self, row: Slot) -> bool {
-        check_interrupts();
-        let Self { rule, point, filter, .. } = self;
-        if !rule.read(row, point) {
-            return false;
-        }
-        if filter.as_mut().is_none_or(|filter| filter.admits(rule, point)) {
-            self.admit(row);
-        }
-        true
+    fn budget<R>(&self, work: impl FnOnce(&mut Budget) -> R) -> Option<R> {
+        Some(work(&mut self.columns.state.receive::<Budget>(self.plan.walks?.1?)?.borrow_mut()))
     }
 
-    #[inline(never)]
-    fn admit(&mut self, row: Slot) {
-        let Self { rule, point, pivots, batch, stage: Stage::Filling(store), .. } = self else {
-            unreachable!("the input has ended")
+    fn restart(&mut self) {
+        self.has_peeked = false;
+        self.input.rewind();
+        self.budget(Budget::repeat);
+    }
+
+    /// Computes the terms of the input's last row, up to a NULL that leaves it out. False if there is one.
+    fn compute(&mut self, terms: &[Term]) -> bool {
+        let Some(row) = self.input.again() else { return false };
+        self.columns.clear();
+        let mut goals = terms.iter().filter(|term| term.goal.is_some());
+        goals.all(|term| self.columns.compute(row, term.column).is_some() || term.nulls.is_some())
+    }
+
+    /// `None` if the walks gave up. Unless they prune, they give rows with a NULL too.
+    fn pass(&mut self, wanted: &Wanted, layers: u32, prunes: bool) -> Option<Pass> {
+        let has_walk = self.brief.is_some() && prunes;
+        let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
+        let kept = match wanted.page {
+            _ if self.plan.distinct => dominance::Wanted::Distinct,
+            Some(page) if goals == 1 && page.after == 0 => dominance::Wanted::Best(wanted.layers),
+            _ => dominance::Wanted::Layers(layers),
         };
-        if let Some(store) = store
-            && self.unsifted > 0
+        let mut own = self.brief(Brief {
+            terms: if has_walk { wanted.terms.clone() } else { Vec::new() },
+            is_skyline: layers == 1 && wanted.leads.is_none(),
+            frontier: Frontier::new(kept, has_walk, work_mem() / if has_walk { 1 } else { 4 }),
+            admitted: 0,
+            is_vetted: false,
+        });
+        let mut pass = Pass::new(&self.columns, wanted, layers, self.plan.distinct, has_walk);
+        let (mut is_first, columns) = (std::mem::take(&mut self.has_peeked), &mut self.columns);
+        let unpacked =
+            wanted.terms.iter().map(|it| it.column + 1).filter(|&it| it <= columns.inputs).max();
+        while let Some(row) =
+            if std::mem::take(&mut is_first) { self.input.again() } else { self.input.next() }
         {
-            self.unsifted -= 1;
-            return self.context.run(|| store.put(row));
+            row.unpack(unpacked.unwrap_or(0));
+            self.counts[1] += 1;
+            let mut shared = self.brief.as_ref().map(|it| it.value.borrow_mut());
+            let brief = shared.as_deref_mut().or(own.as_mut())?;
+            brief.is_vetted &= has_walk;
+            pass.put(columns, brief, row);
         }
-        if pivots.as_mut().is_some_and(|pivots| pivots.beat(rule, batch, point)) {
-            return;
+        drop(own);
+        self.brief(Brief::all_rows());
+        self.counts[0] += 1;
+        if self.budget(|budget| budget.has_run_out) == Some(true) {
+            pass.close();
+            return None;
         }
-        if rule.goals() <= 2
-            && let Some(rival) = batch.sifted_before(rule, point)
-            && rule.beats(batch.point(rival), point)
-        {
-            return pivots.iter_mut().for_each(|pivots| pivots.offer(rule, batch, rival));
-        }
-        batch.push(rule, row, point);
-        if let Some(pivots) = pivots
-            && rule.layers == 1
-        {
-            pivots.offer(rule, batch, batch.len() - 1);
-        }
-        let is_due = batch.is_full() || batch.len() >= self.sift_at;
-        if is_due || batch.len() == EARLY_DROP_FROM {
-            self.begin_early_drop();
-        }
-        if is_due {
-            self.context.run(|| self.make_room());
-        }
+        self.counts[2] += u64::from(pass.has_spilled());
+        pass.finish(&mut self.columns, self.plan.is_ordered, self.plan.growth.is_some());
+        Some(pass)
     }
 
-    fn begin_early_drop(&mut self) {
-        let Self { rule, batch, filter: None, pivots: None, .. } = self else { return };
-        if rule.goals() == 0 && !rule.distinct || rule.layers > MOST_LAYERS {
-            return;
-        }
-        if rule.scales[rule.grouping..].iter().all(Scale::has_keys) {
-            let mut filter = KeyFilter::new(rule, self.work_mem / 16 * 5);
-            for row in 0..batch.len() {
-                filter.admits(rule, batch.point(row));
-            }
-            self.filter = Some(filter);
-        } else {
-            self.pivots = Some(Pivots::new(rule, batch));
-        }
-    }
-
-    fn sift(&mut self) {
-        self.summary.deepest_layer = self.summary.deepest_layer.max(self.batch.sift(&self.rule));
-    }
-
-    fn make_room(&mut self) {
-        let before = self.batch.len();
-        self.sift();
-        let Self { rule, batch, .. } = self;
-        if batch.is_crowded()
-            && let Stage::Filling(store) = &mut self.stage
-        {
-            let bytes = self.work_mem / 4;
-            let store = store.get_or_insert_with(|| {
-                if spill::can_answer(rule) {
-                    Store::Sorted(rule.sort(0..rule.width(), bytes))
-                } else {
-                    Store::Unsorted(Spool::begin(rule.desc, bytes / 1024))
-                }
-            });
-            // Pivots are rows of the batch, so they need it filled.
-            if self.pivots.is_none() && batch.len() > before / 8 * 7 {
-                self.unsifted = UNSIFTED_BATCHES * before;
-            }
-            batch.drain(|row| store.put(row));
-            self.summary.spills = self.summary.spills.saturating_add(1);
-        }
-        self.sift_at = self.sift_at.max(GROWTH * batch.len());
-        if let Some(pivots) = &mut self.pivots {
-            *pivots = Pivots::new(rule, batch);
-        }
-    }
-
-    /// The next row. A skyline comes best first by the terms as written, and several layers in any
-    /// order. The first call ends the input. The slot is good until the next call.
-    pub fn next(&mut self) -> Option<Slot> {
-        check_interrupts();
-        match &mut self.stage {
-            Stage::Filling(store) => {
-                let store = store.take();
-                self.stage = self.context.run(|| self.finish(store));
-                self.next()
-            }
-            Stage::InMemory(given) if *given == self.batch.len() => None,
-            Stage::InMemory(given) => {
-                *given += 1;
-                Some(self.batch.row(*given - 1))
-            }
-            Stage::Spilled(rows) => self.context.run(|| rows.get()),
-        }
-    }
-
-    /// Valid after the first call of [`next`](Self::next).
-    pub fn summary(&self) -> Summary {
-        self.summary
-    }
-
-    fn finish(&mut self, store: Option<Store>) -> Stage {
-        (self.filter, self.pivots) = (None, None);
-        self.sift();
-        let Some(mut store) = store else {
-            if !self.rule.is_in_order() {
-                self.batch.sort_as_written(&self.rule);
-            }
-            self.summary.exact_rows = Some(self.batch.len() as u64);
-            return Stage::InMemory(0);
+    /// Reads the input, for a page until it has gone deep enough. `None` if the walks gave up.
+    fn sieve(&mut self, wanted: &Wanted) -> Option<Pass> {
+        let has_walk = self.brief.is_some();
+        let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
+        // A further layer costs a walk much, and a second scan costs more.
+        let deeper = |layers: u32, rows: f64, [found, power]: [f64; 2]| {
+            let shortfall = if has_walk { 0.9 } else { 2.0 } * rows / found.max(1.0);
+            ((f64::from(layers) * shortfall.powf(1.0 / power)).ceil() as u32)
+                .clamp(1, wanted.layers)
         };
-        self.batch.drain(|row| store.put(row));
-        let Store::Sorted(sort) = store else { return Stage::Spilled(store) };
-        let answer = spill::answer(&self.rule, sort, &mut self.batch, self.work_mem / 4);
-        self.summary.exact_rows = Some(answer.count);
-        self.summary.deepest_layer = answer.deepest_layer;
-        Stage::Spilled(answer.rows)
+        let mut layers = match wanted.page.zip(self.plan.growth) {
+            Some((page, [first, power])) if goals > 1 => {
+                let before = first * f64::from(page.after).powf(power);
+                deeper(1, before + page.rows as f64, [first, power])
+                    .max(page.after.saturating_add(1))
+            }
+            _ => wanted.layers,
+        };
+        loop {
+            let pass = self.pass(wanted, layers, true)?;
+            let Some(page) = wanted.page else { return Some(pass) };
+            let has_run_out = layers == wanted.layers || pass.deepest < layers;
+            let may_lack_nulls =
+                has_walk && wanted.terms.iter().any(|it| it.goal.is_some() && it.nulls.is_none());
+            if pass.found >= page.rows
+                || has_run_out && (!may_lack_nulls || pass.ranked >= page.rows)
+            {
+                return Some(pass);
+            }
+            let found = pass.found as f64;
+            pass.close();
+            self.restart();
+            if has_run_out {
+                // The page reaches the rows that have a NULL, which the walks have left out.
+                return self.pass(wanted, layers, false);
+            }
+            // Layers seldom grow as fast as they were expected to if they have fallen short.
+            let more = deeper(layers - page.after, page.rows as f64, [found, 1.0])
+                .max(layers - page.after + 1);
+            layers = more.saturating_add(page.after).min(wanted.layers);
+        }
     }
 
-    /// Releases the files and the memory.
-    pub fn close(self) {
-        match self.stage {
-            Stage::Filling(Some(store)) | Stage::Spilled(store) => store.end(),
-            Stage::Filling(None) | Stage::InMemory(_) => {}
+    fn start(&mut self) -> Stage {
+        let (state, has_walk) = (self.columns.state, self.brief.is_some());
+        self.brief(Brief::all_rows());
+        let waits = self.plan.waits_for_row;
+        self.has_peeked = waits && self.input.next().is_some();
+        if waits && !self.has_peeked {
+            return Stage::Done;
         }
-        self.batch.end();
-        // SAFETY: all that lives in the context belongs to `self`, which ends here.
-        unsafe { self.context.delete() };
+        let Some(terms) = self.plan.criteria.resolve_terms(state, &self.operands) else {
+            return self.open(self.plan.criteria.terms.clone());
+        };
+        let is_page = matches!(self.plan.criteria.depth, super::criteria::Depth::Page);
+        // Rows without a layer are of no use but to a page.
+        while waits && !self.compute(&terms) {
+            check_interrupts();
+            if is_page && !has_walk {
+                break;
+            } else if self.input.next().is_none() {
+                self.restart();
+                let wanted =
+                    is_page.then(|| self.plan.criteria.resolve(terms, state, &self.operands));
+                let pass = wanted.flatten().and_then(|wanted| self.pass(&wanted, 1, false));
+                return pass.map_or(Stage::Done, |pass| Stage::Sieved(Box::new(pass)));
+            }
+        }
+        let Some(wanted) = self.plan.criteria.resolve(terms.clone(), state, &self.operands) else {
+            return self.open(terms);
+        };
+        if waits && has_walk {
+            self.restart();
+        }
+        self.sieve(&wanted).map_or(Stage::Done, |pass| Stage::Sieved(Box::new(pass)))
+    }
+
+    /// Rows that have gone out cannot be taken back, so walks with a budget give way at once.
+    fn open(&mut self, terms: Vec<Term>) -> Stage {
+        self.budget(|budget| budget.has_run_out = true).map_or(Stage::Open(terms), |()| Stage::Done)
+    }
+}
+
+impl CustomNode for SieveNode {
+    const NAME: &'static CStr = c"Skyline Sieve";
+    type Plan = SievePlan;
+
+    fn methods() -> &'static Methods {
+        static METHODS: Methods = Methods::of::<SieveNode>();
+        &METHODS
+    }
+
+    fn begin(state: NodeState, plan: SievePlan) -> Self {
+        let (computed, gives_layer) =
+            (state.operands(List::ComputedTerms as usize), plan.gives_layer);
+        let columns = Columns {
+            state,
+            inputs: state.row_desc().width() - computed.len() - usize::from(gives_layer),
+            values: vec![None; computed.len()],
+            computed,
+            gives_layer,
+            // SAFETY: a node with inputs has a virtual slot, which PostgreSQL leaves to it.
+            composer: unsafe { Composer::from_raw(state.scan_slot()) },
+        };
+        Self {
+            columns,
+            operands: state.operands(List::Operands as usize),
+            input: state.input(0),
+            has_peeked: false,
+            brief: plan.walks.map(|(channel, _)| state.sender(channel, Brief::all_rows())),
+            stage: Stage::Ready,
+            counts: [0; 3],
+            plan,
+        }
+    }
+
+    fn next(&mut self) -> Option<Slot<'_>> {
+        if matches!(self.stage, Stage::Ready) {
+            self.stage = self.start();
+        }
+        if let Stage::Open(terms) = &self.stage {
+            let terms = terms.clone();
+            if !std::mem::take(&mut self.has_peeked) {
+                self.input.next()?;
+            }
+            self.counts[1] += 1;
+            self.compute(&terms);
+            return Some(self.columns.complete(self.input.again()?));
+        }
+        let Stage::Sieved(pass) = &mut self.stage else { return None };
+        pass.next(&mut self.columns)
+    }
+
+    fn reset(&mut self) {
+        if let Stage::Sieved(pass) = std::mem::replace(&mut self.stage, Stage::Ready) {
+            pass.close();
+        }
+        self.input.rewind();
+    }
+
+    fn explain(&self, output: &Explain) {
+        let (criteria, state) = (&self.plan.criteria, self.columns.state);
+        let computed = state.expressions(List::ComputedTerms as usize);
+        let expression = |term: &Term| match term.column.checked_sub(self.columns.inputs) {
+            Some(at) => computed.get(at).copied(),
+            None => state.row_column(term.column),
+        };
+        let terms: Vec<_> = criteria.terms.iter().filter_map(expression).collect();
+        criteria.explain(output, &terms, &state.expressions(List::Operands as usize));
+        if let Some((reason, term)) = &self.plan.reason {
+            output.text(c"Index Not Used", &reason.replacen("%s", &output.show(terms[*term]), 1));
+        }
+        if output.is_analyze() {
+            output.count(c"Rows Read", self.counts[1]);
+            output.count(c"Passes", self.counts[0]);
+            output.count(c"Spills", self.counts[2]);
+        }
     }
 }

@@ -5,18 +5,18 @@
 
 use std::cmp::Ordering;
 
-use mlr::fallible;
+use mlr::dominance::beats_by;
+use pgrx::pg_sys::Datum;
 
 use crate::key::scale::{Scale, Value};
 use crate::key::term::Term;
 use crate::pg::executor::slot::{Desc, Slot};
 use crate::pg::executor::sort::Sort;
-use crate::pg::utils::order::Copied;
-
-/// With more layers than this, few rows are dropped, and none is worth a search or a sort.
-pub const MOST_LAYERS: u32 = 1024;
+use crate::pg::executor::tuple::Spool;
+use crate::pg::work_mem;
 
 pub struct Rule {
+    /// It outlives the rule, as does the memory context in which that was made.
     pub desc: Desc,
     pub scales: Vec<Scale>,
     /// The number of DIFF terms.
@@ -26,14 +26,6 @@ pub struct Rule {
     pub layers: u32,
     /// For each term as the clause has them, its place in a point.
     pub written: Vec<usize>,
-    /// The columns of a row up to the last that holds a term.
-    columns: usize,
-}
-
-/// A point that outlives its row.
-pub struct Detached {
-    pub point: Vec<Value>,
-    _copies: Vec<Copied>,
 }
 
 impl Rule {
@@ -47,14 +39,14 @@ impl Rule {
             let column = desc.column(terms[term].column);
             Scale::new(terms[term], column.type_oid, column.collation)
         };
+        let grouping = terms.iter().filter(|term| term.goal.is_none()).count();
         Self {
             desc,
             scales: order.iter().map(scale).collect(),
-            grouping: terms.iter().filter(|term| term.goal.is_none()).count(),
+            grouping,
             distinct,
             layers,
             written,
-            columns: terms.iter().fold(0, |columns, term| columns.max(term.column + 1)),
         }
     }
 
@@ -67,18 +59,20 @@ impl Rule {
         self.width() - self.grouping
     }
 
-    /// Whether the answer may go out in the order of points. Only a skyline has an order to keep.
-    pub fn is_in_order(&self) -> bool {
-        self.layers > 1 || self.written.is_sorted()
-    }
-
-    /// Fills `point`, which is good while the slot keeps the row. False if the row takes no part.
+    /// Fills `point` with what `column` gives, term by term. As `skyline_rank` does, it stops at a NULL
+    /// that leaves the row out, and is then false.
+    ///
+    /// # Safety
+    /// Each value is of its column's type, and outlives the point.
     #[inline(always)]
-    pub fn read(&self, row: Slot, point: &mut [Value]) -> bool {
-        row.unpack(self.columns);
+    pub unsafe fn read(
+        &self,
+        mut column: impl FnMut(usize) -> Option<Datum>,
+        point: &mut [Value],
+    ) -> bool {
         for (scale, value) in self.scales.iter().zip(point) {
-            // SAFETY: the scale was made for this column of the row type.
-            match unsafe { scale.read(row.get(scale.term.column)) } {
+            // SAFETY: the caller's promise.
+            match unsafe { scale.read(column(scale.term.column)) } {
                 Some(read) => *value = read,
                 None => return false,
             }
@@ -86,12 +80,11 @@ impl Rule {
         true
     }
 
-    pub fn detach(&self, point: &[Value]) -> Detached {
-        let (mut point, mut copies) = (fallible::collect(point.iter().copied()), Vec::new());
-        for (scale, value) in self.scales.iter().zip(&mut point) {
-            scale.detach(value, &mut copies);
-        }
-        Detached { point, _copies: copies }
+    /// The same for one of the rule's own stores, in which every row takes part.
+    pub fn read_stored(&self, row: Slot, point: &mut [Value]) {
+        // SAFETY: its rows are of the rule's type.
+        let takes_part = unsafe { self.read(|column| row.get(column), point) };
+        assert!(takes_part, "only ranked rows are stored");
     }
 
     /// Compares on the given places, one after the other.
@@ -106,50 +99,30 @@ impl Rule {
         orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     }
 
-    #[inline]
-    pub fn compare(&self, a: &[Value], b: &[Value]) -> Ordering {
-        self.compare_on(0..self.width(), a, b)
-    }
-
-    /// Fills `name` with bytes that only points of one group share. False if there are none.
-    #[inline]
-    pub fn name_group(&self, point: &[Value], name: &mut Vec<u8>) -> bool {
-        name.clear();
-        let mut terms = self.scales[..self.grouping].iter().zip(point);
-        terms.all(|(scale, &value)| scale.identify(value, name))
-    }
-
     pub fn same_group(&self, a: &[Value], b: &[Value]) -> bool {
         self.compare_on(0..self.grouping, a, b).is_eq()
     }
 
     /// Whether `a` dominates `b`, or equals it under DISTINCT.
-    #[inline(always)]
+    #[inline]
     pub fn beats(&self, a: &[Value], b: &[Value]) -> bool {
-        // Keys settle nearly every case, and without a branch for each term.
-        let (mut above, mut tied) = (false, false);
-        for (a, b) in a.iter().zip(b) {
-            above |= a.key > b.key;
-            tied |= a.key == b.key;
-        }
-        !above && (!tied && self.grouping == 0 || self.beats_exactly(a, b))
+        let orders = (self.grouping..self.width()).map(|at| self.scales[at].compare(a[at], b[at]));
+        // Keys settle most cases without a comparison of values.
+        a.iter().zip(b).all(|(a, b)| a.key <= b.key)
+            && beats_by(orders, self.distinct)
+            && self.same_group(a, b)
     }
 
-    fn beats_exactly(&self, a: &[Value], b: &[Value]) -> bool {
-        let mut beats = self.distinct;
-        for (at, scale) in self.scales.iter().enumerate() {
-            match scale.compare(a[at], b[at]) {
-                Ordering::Equal => {}
-                Ordering::Less if at >= self.grouping => beats = true,
-                _ => return false,
-            }
-        }
-        beats
-    }
-
-    /// A sort of rows on the given places of their points.
-    pub fn sort(&self, places: impl IntoIterator<Item = usize>, bytes: usize) -> Sort {
+    /// A sort of rows on the given places of their points, in the current memory context.
+    pub fn sort(&self, places: impl IntoIterator<Item = usize>) -> Sort {
         let keys: Vec<_> = places.into_iter().map(|at| self.scales[at].sort_key()).collect();
-        Sort::begin(self.desc, &keys, bytes / 1024)
+        // SAFETY: the keys are for these columns, and the sieve ends its stores before its context.
+        unsafe { Sort::begin(self.desc, &keys, work_mem() / 2048) }
+    }
+
+    /// In the current memory context.
+    pub fn spool(&self) -> Spool {
+        // SAFETY: as above.
+        unsafe { Spool::begin(self.desc, work_mem() / 8192) }
     }
 }

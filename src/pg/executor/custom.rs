@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::explain::Explain;
-use super::node::{Input, NodeState};
+use super::node::NodeState;
 use super::plan_cache::Plan;
 use super::slot::Slot;
 use crate::pg::error::boundary::enter;
@@ -25,9 +25,10 @@ pub trait CustomNode: Sized {
 
     fn methods() -> &'static Methods;
     fn begin(state: NodeState, plan: Self::Plan) -> Self;
-    /// The next row, with the columns of the node's table or inputs.
-    fn next(&mut self) -> Option<Slot>;
-    /// Lets go of all that the rows so far have needed. The next row is the first again.
+    /// The next row, with the columns of the node's table, or of its inputs and those that it adds.
+    fn next(&mut self) -> Option<Slot<'_>>;
+    /// Lets go of all that the rows so far have needed. The next row is the first again, so each input
+    /// must be [rewound](super::input::Input::rewind).
     fn reset(&mut self);
     fn end(&mut self) {
         self.reset();
@@ -97,10 +98,10 @@ impl Plan {
         self.nodes().filter(|&node| unsafe { is::<N>(node) }).count()
     }
 
-    /// What was planned for its highest `N`.
-    pub fn first<N: CustomNode>(&self) -> Option<N::Plan> {
+    /// What was planned for each `N`.
+    pub fn all<N: CustomNode>(&self) -> impl Iterator<Item = N::Plan> {
         // SAFETY: the plan is held.
-        self.nodes().find_map(|node| unsafe { is::<N>(node).then(|| decode::<N>(node)) })
+        self.nodes().filter_map(|node| unsafe { is::<N>(node).then(|| decode::<N>(node)) })
     }
 }
 
@@ -116,22 +117,6 @@ struct State {
 unsafe fn node<'a, N>(state: *mut CustomScanState) -> &'a mut N {
     // SAFETY: the caller's promise.
     unsafe { &mut *(*state.cast::<State>()).node.cast() }
-}
-
-impl Input {
-    /// Lets `work` at the node that gives the input's rows, if that is an `N`.
-    pub fn with<N: CustomNode, R>(&mut self, work: impl FnOnce(&mut N) -> R) -> Option<R> {
-        // SAFETY: the input has begun and is not running, so nothing else has borrowed its node.
-        unsafe {
-            let mut top = self.raw();
-            // Conditions that pass all rows or none stand in a node of their own.
-            while (*top).type_ == NodeTag::T_ResultState && !(*top).lefttree.is_null() {
-                top = (*top).lefttree;
-            }
-            let state = list::downcast::<CustomScanState, _>(top, NodeTag::T_CustomScanState)?;
-            ptr::eq(state.methods, &N::methods().execute.0).then(|| work(node(top.cast())))
-        }
-    }
 }
 
 unsafe extern "C-unwind" fn create<N: CustomNode>(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
@@ -152,7 +137,10 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
         // Rows come in the table's own kind of slot, or in any, and not in the kind assumed so far.
         if table.is_null() {
             (*scan).ps.scanopsfixed = false;
-            pg_sys::ExecAssignScanProjectionInfoWithVarno(scan, pg_sys::INDEX_VAR);
+            (*scan).ps.resultopsfixed &= !(*scan).ps.ps_ProjInfo.is_null();
+            if !(*scan).ps.ps_ProjInfo.is_null() {
+                pg_sys::ExecAssignScanProjectionInfoWithVarno(scan, pg_sys::INDEX_VAR);
+            }
         } else {
             let kind = pg_sys::table_slot_callbacks(table);
             pg_sys::ExecInitScanTupleSlot(query, scan, (*table).rd_att, kind);
@@ -168,14 +156,11 @@ unsafe extern "C-unwind" fn next<N: CustomNode>(
 ) -> *mut TupleTableSlot {
     // SAFETY: the node has begun. The last row that was projected is no longer in use.
     enter(|| unsafe {
-        let Some(row) = node::<N>(state).next() else { return ptr::null_mut() };
         let (context, projection) = ((*state).ss.ps.ps_ExprContext, (*state).ss.ps.ps_ProjInfo);
+        Context::from_raw((*context).ecxt_per_tuple_memory).reset();
+        let Some(row) = node::<N>(state).next() else { return ptr::null_mut() };
         if projection.is_null() {
             return row.raw();
-        }
-        // A scan has reset that memory already, and its row may point into it.
-        if (*state).ss.ss_currentRelation.is_null() {
-            Context::from_raw((*context).ecxt_per_tuple_memory).reset();
         }
         (*context).ecxt_scantuple = row.raw();
         pg_sys::ExecProject(projection)
@@ -188,10 +173,6 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
         node::<N>(state).reset();
         for input in list::items::<pg_sys::PlanState>((*state).custom_ps) {
             pg_sys::UpdateChangedParamSet(input, (*state).ss.ps.chgParam);
-            // With changed parameters, it starts again by itself.
-            if (*input).chgParam.is_null() {
-                pg_sys::ExecReScan(input);
-            }
         }
     });
 }

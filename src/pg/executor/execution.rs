@@ -105,14 +105,15 @@ impl Execution {
         self.run_for(0, take);
     }
 
-    /// The next row, good until the next call. It is not to be called after the last.
-    pub fn next(&mut self) -> Option<Slot> {
-        let mut next = None;
+    /// The next row. It is not to be called after the last.
+    pub fn next(&mut self) -> Option<Slot<'_>> {
+        let mut next = ptr::null_mut();
         self.run_for(1, &mut |row| {
-            next = Some(row);
+            next = row.raw();
             true
         });
-        next
+        // SAFETY: the plan's slot keeps its row until the plan runs again.
+        unsafe { Slot::filled(next) }
     }
 
     /// This goes through PostgreSQL's hooks, so that other extensions can time it. 0 is all rows.

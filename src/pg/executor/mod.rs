@@ -1,8 +1,10 @@
 //! Running plans, and the rows that they give.
 
+pub mod channel;
 pub mod custom;
 pub mod execution;
 pub mod explain;
+pub mod input;
 pub mod node;
 pub mod numbers;
 pub mod plan_cache;

@@ -1,8 +1,7 @@
-//! What PostgreSQL keeps for one of our nodes: its expressions, its inputs and its table.
+//! What PostgreSQL keeps for one of our nodes: its expressions and its table.
 
 use std::ptr;
 
-use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
 use pgrx::pg_sys::{self, Datum, List, NodeTag, PlanState};
 
 use super::slot::{Desc, Slot};
@@ -14,11 +13,11 @@ use crate::pg::utils::memory::Context;
 /// A node of a running plan. All that it leads to lives as long as the node.
 #[derive(Clone, Copy)]
 pub struct NodeState {
-    raw: *mut pg_sys::CustomScanState,
-    flags: i32,
+    pub(super) raw: *mut pg_sys::CustomScanState,
+    pub(super) flags: i32,
 }
 
-/// An expression that is the same for every row. Constants and bound values are not worth compiling.
+/// An expression that is ready to be evaluated. Constants and bound values are not worth compiling.
 #[derive(Clone, Copy)]
 pub enum Operand {
     Known(Option<Datum>),
@@ -28,14 +27,6 @@ pub enum Operand {
 /// The conditions on the rows of a node's table.
 #[derive(Clone, Copy)]
 pub struct Filter(*mut pg_sys::ExprState);
-
-/// A plan below a node.
-pub struct Input {
-    parent: NodeState,
-    plan: *mut pg_sys::Plan,
-    /// Null until it is needed.
-    state: *mut PlanState,
-}
 
 impl NodeState {
     /// # Safety
@@ -49,12 +40,12 @@ impl NodeState {
         unsafe { &(*self.raw).ss }
     }
 
-    fn plan(&self) -> &pg_sys::CustomScan {
+    pub(super) fn plan(&self) -> &pg_sys::CustomScan {
         // SAFETY: the plan outlives its node.
         unsafe { &*self.scan().ps.plan.cast() }
     }
 
-    fn query(&self) -> &pg_sys::EState {
+    pub(super) fn query(&self) -> &pg_sys::EState {
         // SAFETY: the query outlives its nodes.
         unsafe { &*self.scan().ps.state }
     }
@@ -70,7 +61,7 @@ impl NodeState {
         unsafe { Expr::all(self.list(number)) }
     }
 
-    /// Such a list, of expressions that are the same for every row.
+    /// Such a list, ready to be evaluated.
     pub fn operands(self, number: usize) -> Vec<Operand> {
         let (parameters, node) = (self.query().es_param_list_info, self.raw.cast());
         // SAFETY: the parameters are the query's, and the list holds this node's expressions.
@@ -93,6 +84,14 @@ impl NodeState {
     pub fn evaluate(self, operand: Operand) -> Option<Datum> {
         // SAFETY: the node's context has the query's parameters.
         unsafe { operand.get(self.scan().ps.ps_ExprContext) }
+    }
+
+    /// The value of an expression over a row of the node's input, which lives in [`Self::row_memory`].
+    #[inline]
+    pub fn compute(self, expression: Operand, row: Slot) -> Option<Datum> {
+        // SAFETY: the node's context is live.
+        unsafe { (*self.scan().ps.ps_ExprContext).ecxt_scantuple = row.raw() };
+        self.evaluate(expression)
     }
 
     #[inline]
@@ -122,89 +121,25 @@ impl NodeState {
         unsafe { Relation::from_raw(self.scan().ss_currentRelation) }
     }
 
-    /// An index of that table. The node must close it at its end.
-    pub fn open_index(self, index: pg_sys::Oid) -> Relation {
-        // SAFETY: the callee raises an error for anything but an index.
-        unsafe { Relation::from_raw(pg_sys::index_open(index, pg_sys::AccessShareLock as i32)) }
-    }
-
     /// A slot for the rows of that table.
     pub fn scan_slot(self) -> *mut pg_sys::TupleTableSlot {
         self.scan().ss_ScanTupleSlot
     }
 
-    /// The columns of its inputs.
-    pub fn input_desc(self) -> Desc {
+    /// The columns of its inputs, and then those that it adds.
+    pub fn row_desc(self) -> Desc {
         // SAFETY: the slot and its descriptor live as long as the node.
         unsafe { Desc::from_raw((*self.scan_slot()).tts_tupleDescriptor) }
     }
 
     /// The expression of one of those columns.
-    pub fn input_column(self, column: usize) -> Option<Expr> {
+    pub fn row_column(self, column: usize) -> Option<Expr> {
         // SAFETY: the list holds target entries.
         unsafe {
             let entry =
                 list::items::<pg_sys::TargetEntry>(self.plan().custom_scan_tlist).nth(column)?;
             Expr::from_raw((*entry).expr)
         }
-    }
-
-    /// Its inputs. All but the first begin only when they are read, unless EXPLAIN must see them.
-    pub fn inputs(self) -> Vec<Input> {
-        let is_watched = self.flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as i32 != 0
-            || self.query().es_instrument != 0;
-        // SAFETY: the list holds plans.
-        let plans = unsafe { list::items(self.plan().custom_plans) };
-        let mut inputs: Vec<_> =
-            plans.map(|plan| Input { parent: self, plan, state: ptr::null_mut() }).collect();
-        for input in inputs.iter_mut().take(if is_watched { usize::MAX } else { 1 }) {
-            input.raw();
-        }
-        inputs
-    }
-}
-
-impl Input {
-    #[inline]
-    pub(super) fn raw(&mut self) -> *mut PlanState {
-        if self.state.is_null() {
-            self.begin();
-        }
-        self.state
-    }
-
-    #[cold]
-    fn begin(&mut self) {
-        let unneeded =
-            pg_sys::EXEC_FLAG_REWIND | pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK;
-        let (parent, flags) = (self.parent.raw, self.parent.flags & !(unneeded as i32));
-        // SAFETY: the plan is the parent's, whose list has it rescanned, explained and ended.
-        unsafe {
-            Context::from_raw(self.parent.query().es_query_cxt).run(|| {
-                self.state = pg_sys::ExecInitNode(self.plan, (*parent).ss.ps.state, flags);
-                (*parent).custom_ps = pg_sys::lappend((*parent).custom_ps, self.state.cast());
-            });
-        }
-    }
-
-    /// The next row, good until the next call.
-    #[inline]
-    pub fn next(&mut self) -> Option<Slot> {
-        let node = self.raw();
-        // SAFETY: the node has begun. This is what PostgreSQL's own ExecProcNode does.
-        unsafe {
-            if !(*node).chgParam.is_null() {
-                pg_sys::ExecReScan(node);
-            }
-            let run = (*node).ExecProcNode.expect("every node can be run");
-            Slot::filled(pg_guard_ffi_boundary(|| run(node)))
-        }
-    }
-
-    /// Makes the next row the first again.
-    pub fn rewind(&mut self) {
-        // SAFETY: the node has begun.
-        unsafe { pg_sys::ExecReScan(self.raw()) };
     }
 }
 
@@ -250,6 +185,27 @@ impl Operand {
                 (!is_null).then_some(value)
             }
         }
+    }
+}
+
+/// An index that is held open, as by a scan, so that it cannot be dropped under a cursor.
+/// [`Self::close`] must follow, unless an error intervenes.
+pub struct HeldIndex(pg_sys::Relation);
+
+impl HeldIndex {
+    pub fn open(index: pg_sys::Oid) -> Self {
+        // SAFETY: the callee raises an error for anything but an index.
+        Self(unsafe { pg_sys::index_open(index, pg_sys::AccessShareLock as i32) })
+    }
+
+    pub fn raw(&self) -> pg_sys::Relation {
+        self.0
+    }
+
+    /// The lock stays.
+    pub fn close(self) {
+        // SAFETY: it is open, and `self` is not used again.
+        unsafe { pg_sys::index_close(self.0, pg_sys::NoLock as i32) };
     }
 }
 

@@ -73,11 +73,6 @@ impl<'a> Analysed<'a> {
         unsafe { Query::from_raw(self.query) }
     }
 
-    pub fn copy(&self) -> Self {
-        // SAFETY: the query is live.
-        Self { query: unsafe { pg_sys::copyObjectImpl(self.query.cast()) }.cast(), ..*self }
-    }
-
     pub fn prepare(self) -> Prepared {
         // SAFETY: the parts belong together. Until it is saved, the source belongs to the current context.
         unsafe {
@@ -181,12 +176,6 @@ impl Plan {
         unsafe { (*self.top()).total_cost }
     }
 
-    /// The highest cost of any of its nodes, those that may never run among them.
-    pub fn highest_cost(&self) -> f64 {
-        // SAFETY: the plan is held.
-        self.nodes().map(|node| unsafe { (*node).total_cost }).fold(0.0, f64::max)
-    }
-
     pub fn has_node(&self, tag: NodeTag) -> bool {
         // SAFETY: the plan is held.
         self.nodes().any(|node| unsafe { (*node).type_ } == tag)
@@ -200,34 +189,38 @@ impl Plan {
 
     /// Its nodes, from the top down, without those of subqueries in expressions.
     pub fn nodes(&self) -> impl Iterator<Item = *mut pg_sys::Plan> {
-        let (mut top, mut waiting) = (Some(self.top()), Vec::new());
-        std::iter::from_fn(move || {
-            let node = top.take().or_else(|| waiting.pop())?;
-            // SAFETY: the plan is held, and each node is read as the type of its tag.
-            unsafe {
-                waiting.extend(
-                    [(*node).lefttree, (*node).righttree].iter().filter(|it| !it.is_null()),
-                );
-                match (*node).type_ {
-                    NodeTag::T_Append => {
-                        waiting.extend(list::items((*node.cast::<pg_sys::Append>()).appendplans));
-                    }
-                    NodeTag::T_CustomScan => {
-                        waiting
-                            .extend(list::items((*node.cast::<pg_sys::CustomScan>()).custom_plans));
-                    }
-                    NodeTag::T_SubqueryScan => {
-                        waiting.push((*node.cast::<pg_sys::SubqueryScan>()).subplan)
-                    }
-                    _ => {}
-                }
-            }
-            Some(node)
-        })
+        // SAFETY: the plan is held.
+        unsafe { nodes(self.top()) }
     }
 
     pub fn release(self) {
         // SAFETY: this owner holds the plan, and `self` is not used again.
         unsafe { pg_sys::ReleaseCachedPlan(self.cached, self.owner) };
     }
+}
+
+/// The nodes of a plan, from the top down, without those of subqueries in expressions.
+///
+/// # Safety
+/// `top` is a plan that outlives the result.
+pub(super) unsafe fn nodes(top: *mut pg_sys::Plan) -> impl Iterator<Item = *mut pg_sys::Plan> {
+    let (mut top, mut waiting) = (Some(top), Vec::new());
+    std::iter::from_fn(move || {
+        let node = top.take().or_else(|| waiting.pop())?;
+        // SAFETY: the caller's promise, and each node is read as the type of its tag.
+        unsafe {
+            waiting.extend([(*node).lefttree, (*node).righttree].iter().filter(|it| !it.is_null()));
+            waiting.extend(list::items(match (*node).type_ {
+                NodeTag::T_Append => (*node.cast::<pg_sys::Append>()).appendplans,
+                NodeTag::T_BitmapAnd => (*node.cast::<pg_sys::BitmapAnd>()).bitmapplans,
+                NodeTag::T_BitmapOr => (*node.cast::<pg_sys::BitmapOr>()).bitmapplans,
+                NodeTag::T_CustomScan => (*node.cast::<pg_sys::CustomScan>()).custom_plans,
+                _ => ptr::null_mut(),
+            }));
+            if (*node).type_ == NodeTag::T_SubqueryScan {
+                waiting.push((*node.cast::<pg_sys::SubqueryScan>()).subplan);
+            }
+        }
+        Some(node)
+    })
 }

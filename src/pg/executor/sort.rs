@@ -22,11 +22,16 @@ pub struct SortKey {
 pub struct Sort {
     state: *mut pg_sys::Tuplesortstate,
     output: *mut pg_sys::TupleTableSlot,
+    is_sorted: bool,
 }
 
 impl Sort {
-    /// `keys` is not empty. `desc` must outlive the sort.
-    pub fn begin(desc: Desc, keys: &[SortKey], kilobytes: usize) -> Self {
+    /// `keys` is not empty.
+    ///
+    /// # Safety
+    /// `desc` and the current memory context outlive the sort, whose rows are all of that type. Each
+    /// key's operator takes its column's type.
+    pub unsafe fn begin(desc: Desc, keys: &[SortKey], kilobytes: usize) -> Self {
         assert!(!keys.is_empty() && keys.iter().all(|key| key.column < desc.width()));
         let mut columns: Vec<_> = keys.iter().map(|key| key.column as i16 + 1).collect();
         let mut operators: Vec<_> = keys.iter().map(|key| key.operator).collect();
@@ -46,28 +51,30 @@ impl Sort {
                 pg_sys::TUPLESORT_NONE as i32,
             );
             let kind = &raw const pg_sys::TTSOpsMinimalTuple;
-            Self { state, output: pg_sys::MakeSingleTupleTableSlot(desc.raw(), kind) }
+            Self {
+                state,
+                output: pg_sys::MakeSingleTupleTableSlot(desc.raw(), kind),
+                is_sorted: false,
+            }
         }
     }
 
     /// Copies a row into the sort.
     #[inline]
     pub fn put(&mut self, row: Slot) {
+        assert!(!self.is_sorted, "the input has ended");
         // SAFETY: the sort is live, and the slot holds a row.
         unsafe { pg_sys::tuplesort_puttupleslot(self.state, row.raw()) }
     }
 
-    /// Ends the input.
-    pub fn perform(&mut self) {
-        // SAFETY: the sort is live.
-        unsafe { pg_sys::tuplesort_performsort(self.state) }
-    }
-
-    /// The next row after [`perform`](Self::perform). It is good until the next call.
+    /// The next row. The first call ends the input.
     #[inline]
-    pub fn get(&mut self) -> Option<Slot> {
+    pub fn get(&mut self) -> Option<Slot<'_>> {
         // SAFETY: the sort and its slot are live. At the end the callee empties the slot.
         unsafe {
+            if !std::mem::replace(&mut self.is_sorted, true) {
+                pg_sys::tuplesort_performsort(self.state);
+            }
             pg_sys::tuplesort_gettupleslot(self.state, true, false, self.output, ptr::null_mut());
             Slot::filled(self.output)
         }

@@ -3,6 +3,7 @@
 use pgrx::pg_sys;
 
 use crate::pg::executor::slot::{Desc, Slot};
+use crate::pg::utils::memory::Context;
 
 /// A copy of a row, in the memory context that was current when it was made.
 #[derive(Clone, Copy)]
@@ -45,18 +46,19 @@ impl Tuple {
 pub struct Viewer(*mut pg_sys::TupleTableSlot);
 
 impl Viewer {
-    /// It lives in the current memory context. `desc` must outlive it.
-    pub fn new(desc: Desc) -> Self {
+    /// # Safety
+    /// `desc` and the current memory context outlive it.
+    pub unsafe fn new(desc: Desc) -> Self {
         let kind = &raw const pg_sys::TTSOpsMinimalTuple;
         // SAFETY: the descriptor is live.
         Self(unsafe { pg_sys::MakeSingleTupleTableSlot(desc.raw(), kind) })
     }
 
-    /// The slot is good until the next call, and its values as long as the tuple.
+    /// The slot's values are good as long as the tuple. Columns that it lacks are NULL.
     ///
     /// # Safety
-    /// The tuple is live, and of this viewer's row type.
-    pub unsafe fn show(&mut self, tuple: Tuple) -> Slot {
+    /// The tuple is live, and has the first columns of this viewer's row type.
+    pub unsafe fn show(&mut self, tuple: Tuple) -> Slot<'_> {
         // SAFETY: the caller's promise. The slot does not take the tuple over.
         unsafe { Slot::filled(pg_sys::ExecStoreMinimalTuple(tuple.0, self.0, false)) }
             .expect("a slot holds what was just stored")
@@ -72,15 +74,20 @@ impl Viewer {
 pub struct Spool {
     state: *mut pg_sys::Tuplestorestate,
     output: Viewer,
+    context: Context,
 }
 
 impl Spool {
-    /// `desc` must outlive the spool.
-    pub fn begin(desc: Desc, kilobytes: usize) -> Self {
+    /// # Safety
+    /// `desc` and the current memory context outlive the spool, whose rows all have the first
+    /// columns of that type.
+    pub unsafe fn begin(desc: Desc, kilobytes: usize) -> Self {
         let kilobytes = i32::try_from(kilobytes).unwrap_or(i32::MAX);
-        // SAFETY: the call only allocates.
-        let state = unsafe { pg_sys::tuplestore_begin_heap(false, false, kilobytes) };
-        Self { state, output: Viewer::new(desc) }
+        // SAFETY: the caller's promise.
+        unsafe {
+            let state = pg_sys::tuplestore_begin_heap(false, false, kilobytes);
+            Self { state, output: Viewer::new(desc), context: Context::current() }
+        }
     }
 
     pub fn put(&mut self, row: Slot) {
@@ -88,25 +95,18 @@ impl Spool {
         unsafe { pg_sys::tuplestore_puttupleslot(self.state, row.raw()) }
     }
 
-    /// The next row, good until the next call. The current context must last until then.
-    pub fn get(&mut self) -> Option<Slot> {
+    pub fn get(&mut self) -> Option<Slot<'_>> {
         // SAFETY: the store and its slot are live. At the end the callee empties the slot.
-        unsafe {
+        self.context.run(|| unsafe {
             pg_sys::tuplestore_gettupleslot(self.state, true, false, self.output.0);
             Slot::filled(self.output.0)
-        }
+        })
     }
 
     /// Goes back to the first row.
     pub fn rewind(&mut self) {
         // SAFETY: the store is live.
         unsafe { pg_sys::tuplestore_rescan(self.state) }
-    }
-
-    /// Forgets all rows.
-    pub fn clear(&mut self) {
-        // SAFETY: the store is live.
-        unsafe { pg_sys::tuplestore_clear(self.state) }
     }
 
     /// Releases the file and the memory.

@@ -14,22 +14,37 @@ fn needs_plan(expression: Expr) -> bool {
         unsafe { list::downcast::<pg_sys::Param, _>(part.raw(), T_Param) }
             .is_some_and(|parameter| parameter.paramkind != pg_sys::ParamKind::PARAM_EXTERN)
     };
-    expression.contains(&[T_SubPlan, T_AlternativeSubPlan, T_PlaceHolderVar])
-        || expression.parts().iter().any(is_from_plan)
+    expression.contains(&[
+        T_SubPlan,
+        T_AlternativeSubPlan,
+        T_PlaceHolderVar,
+        T_WindowFunc,
+        T_GroupingFunc,
+    ]) || expression.parts().iter().any(is_from_plan)
 }
 
+/// With `qualifies`, each column has its table's name.
+///
 /// # Safety
-/// The expression is over `relation`, which is entry `number` of its query's range table.
-pub unsafe fn expression(expression: Expr, number: pg_sys::Index, relation: Oid) -> String {
+/// The expression is of the query that has this range table.
+pub unsafe fn expression(expression: Expr, tables: *mut pg_sys::List, qualifies: bool) -> String {
     if needs_plan(expression) {
         return "an expression with a subquery".to_owned();
     }
-    // SAFETY: the caller's promise. The context knows one relation, as entry 1, so a copy is renumbered.
+    // SAFETY: the caller's promise. The copy's columns go by their tables, not by a join that named them.
     unsafe {
         let copy = pg_sys::copyObjectImpl(expression.raw().cast()).cast();
-        pg_sys::ChangeVarNodes(copy, number as i32, 1, 0);
-        let context = pg_sys::deparse_context_for(pg_sys::get_rel_name(relation), relation);
-        text::show_raw(pg_sys::deparse_expression(copy, context, false, false))
+        super::tree::any_node(copy, |node| {
+            list::downcast::<pg_sys::Var, _>(node, NodeTag::T_Var)
+                .into_iter()
+                .for_each(|it| it.varnosyn = 0);
+            false
+        });
+        let name = |entry: *mut pg_sys::RangeTblEntry| (*(*entry).eref).aliasname;
+        let names = list::collect(list::items(tables).map(name));
+        let mut statement = pg_sys::PlannedStmt { rtable: tables, ..Default::default() };
+        let context = pg_sys::deparse_context_for_plan_tree(&mut statement, names);
+        text::show_raw(pg_sys::deparse_expression(copy, context, qualifies, false))
     }
 }
 

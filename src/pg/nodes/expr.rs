@@ -85,13 +85,16 @@ impl Expr {
         unsafe { Self::constant(pg_sys::TEXTOID, Some(crate::pg::utils::text::to_datum(value))) }
     }
 
-    /// A call of a function that returns a boolean and uses no collation.
-    pub fn predicate(function: Oid, arguments: &[Self]) -> Self {
+    /// A call of a function that uses no collation.
+    ///
+    /// # Safety
+    /// It takes these arguments and returns that type, or else is never computed.
+    pub unsafe fn call(function: Oid, result: Oid, arguments: &[Self]) -> Self {
         let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
         let arguments = Self::to_list(arguments);
         // SAFETY: this only allocates, and never returns null.
         unsafe {
-            let call = pg_sys::makeFuncExpr(function, pg_sys::BOOLOID, arguments, none, none, form);
+            let call = pg_sys::makeFuncExpr(function, result, arguments, none, none, form);
             Self(NonNull::new_unchecked(call.cast()))
         }
     }
@@ -251,6 +254,20 @@ impl Expr {
         }
     }
 
+    /// A call with OVER, with other arguments of the same types.
+    pub fn with_arguments(self, arguments: &[Self]) -> Self {
+        let own = self.as_call().map_or(Vec::new(), |it| it.1);
+        assert!(own.iter().map(|it| it.type_oid()).eq(arguments.iter().map(|it| it.type_oid())));
+        // SAFETY: that is the tag's type, and the copy is an expression.
+        unsafe {
+            let call = self.node::<pg_sys::WindowFunc>(NodeTag::T_WindowFunc);
+            let copy = call.map(|call| {
+                list::allocate(pg_sys::WindowFunc { args: Self::to_list(arguments), ..*call })
+            });
+            copy.and_then(|it| Self::from_raw(it)).unwrap_or(self)
+        }
+    }
+
     /// A condition as a test of one operand: IS NULL, IS TRUE and their kin, NOT, or else itself.
     pub fn as_unary_test(self) -> UnaryTest {
         use pg_sys::BoolTestType::*;
@@ -285,6 +302,79 @@ impl Expr {
                 }
                 _ => test(None, Passes::Only(true), false),
             }
+        }
+    }
+
+    /// Under a cast that changes nothing, so that it is no longer equal to itself.
+    pub fn labelled(self) -> Self {
+        let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
+        let (type_oid, typmod, collation) = (self.type_oid(), self.typmod(), self.collation());
+        // SAFETY: this only allocates, and never returns null.
+        unsafe {
+            let cast =
+                pg_sys::makeRelabelType(self.raw().cast(), type_oid, typmod, collation, form);
+            Self(NonNull::new_unchecked(cast.cast()))
+        }
+    }
+
+    /// A copy in which `change` has had its say on each part, the outermost first. What it gives is
+    /// of the same type.
+    pub fn replace(self, change: &dyn Fn(Self) -> Option<Self>) -> Self {
+        let change = |node: *mut Node| {
+            // SAFETY: the node is a part of this expression.
+            let part = unsafe { Self::from_raw(node) };
+            let part = part.filter(|it| {
+                !matches!(it.tag(), NodeTag::T_List | NodeTag::T_TargetEntry | NodeTag::T_CaseWhen)
+            })?;
+            change(part).inspect(|new| assert!(new.type_oid() == part.type_oid())).map(Self::raw)
+        };
+        // SAFETY: the node is an expression, and so is its copy.
+        unsafe { Self::from_raw(tree::mutate(self.raw(), &change)) }.unwrap_or(self)
+    }
+
+    /// The arms of an OR, or else itself.
+    pub fn alternatives(self) -> Vec<Self> {
+        // SAFETY: that is the tag's type, and its arguments are expressions.
+        unsafe {
+            let any = self.node::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr);
+            any.filter(|it| it.boolop == pg_sys::BoolExprType::OR_EXPR)
+                .map_or_else(|| vec![self], |it| Self::all(it.args))
+        }
+    }
+
+    /// The parts that AND joins.
+    pub fn conjuncts(self) -> Vec<Self> {
+        // SAFETY: the node is an expression, and so are those parts.
+        unsafe {
+            list::conjuncts(self.raw()).into_iter().filter_map(|it| Self::from_raw(it)).collect()
+        }
+    }
+
+    /// For a comparison of two rows by `<`, `<=`, `>` or `>=`, that of their first columns.
+    pub fn as_row_comparison(self) -> Option<Operator> {
+        // SAFETY: that is the tag's type. Its lists hold operators, collations and expressions.
+        unsafe {
+            let rows = self.node::<pg_sys::RowCompareExpr>(NodeTag::T_RowCompareExpr)?;
+            let first = |list| Self::all(list).first().copied();
+            Some(Operator {
+                oid: list::oids(rows.opnos).next()?,
+                collation: list::oids(rows.inputcollids).next()?,
+                operands: [first(rows.largs)?, first(rows.rargs)?],
+                is_any: false,
+            })
+        }
+    }
+
+    /// The function and the arguments of an aggregate that takes all its group's rows as they come.
+    pub fn as_plain_aggregate(self) -> Option<(Oid, Vec<Self>)> {
+        // SAFETY: that is the tag's type, and its arguments are target entries.
+        unsafe {
+            let call = self.node::<pg_sys::Aggref>(NodeTag::T_Aggref)?;
+            let arguments = list::items::<pg_sys::TargetEntry>(call.args);
+            (call.aggorder.is_null() && call.aggdistinct.is_null() && call.aggfilter.is_null())
+                .then(|| {
+                    (call.aggfnoid, arguments.filter_map(|it| Self::from_raw((*it).expr)).collect())
+                })
         }
     }
 

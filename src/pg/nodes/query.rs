@@ -19,8 +19,9 @@ pub struct Query(*mut pg_sys::Query);
 pub struct SortItem {
     pub expression: Expr,
     pub equality: Oid,
-    /// By the type's own `<`, with NULL last.
-    pub is_rising: bool,
+    /// Whether it is by the type's own `<`, or by its `>`. `None` for any other order.
+    pub is_rising: Option<bool>,
+    pub nulls_first: bool,
 }
 
 impl Query {
@@ -67,29 +68,6 @@ impl Query {
         }
     }
 
-    /// Keeps the planner from turning the subqueries of IN and EXISTS into joins. False if WHERE has none.
-    pub fn fence_subqueries(self) -> bool {
-        let mut is_fenced = false;
-        let mut fence = |condition: Expr| -> *mut Node {
-            let operand = condition.as_unary_test().operand;
-            if operand.tag() != NodeTag::T_SubLink {
-                return condition.raw();
-            }
-            is_fenced = true;
-            allocate(pg_sys::BooleanTest {
-                xpr: pg_sys::Expr { type_: NodeTag::T_BooleanTest },
-                arg: condition.raw().cast(),
-                booltesttype: pg_sys::BoolTestType::IS_TRUE,
-                location: -1,
-            })
-            .cast()
-        };
-        let conditions: Vec<_> = self.conditions().into_iter().map(&mut fence).collect();
-        // SAFETY: the query is ours to change, and IS TRUE passes the same rows.
-        unsafe { (*self.fields().jointree).quals = list::all_of(&conditions) };
-        is_fenced
-    }
-
     /// Whether it merges, multiplies or locks rows after WHERE, other than by GROUP BY.
     pub fn reshapes_rows(self) -> bool {
         let query = self.fields();
@@ -103,9 +81,12 @@ impl Query {
 
     /// Whether each row that passes WHERE gives one row, and no other row affects that.
     pub fn keeps_rows(self) -> bool {
+        !(self.groups_rows() || self.fields().hasWindowFuncs || self.reshapes_rows())
+    }
+
+    pub fn groups_rows(self) -> bool {
         let query = self.fields();
-        let groups = query.hasAggs || !query.groupClause.is_null() || !query.havingQual.is_null();
-        !(groups || query.hasWindowFuncs || self.reshapes_rows())
+        query.hasAggs || !query.groupClause.is_null() || !query.havingQual.is_null()
     }
 
     /// LIMIT and OFFSET.
@@ -117,6 +98,17 @@ impl Query {
 
     pub fn has_limit(self) -> bool {
         self.limit().iter().any(Option::is_some)
+    }
+
+    pub fn group_by(self) -> Vec<SortItem> {
+        // SAFETY: the clause is this query's.
+        unsafe { self.sort_items(self.fields().groupClause) }
+    }
+
+    /// The conditions of HAVING, once the planner has got to them.
+    pub fn having(self) -> Vec<Expr> {
+        // SAFETY: the planner makes a list of them.
+        unsafe { Expr::all(self.fields().havingQual.cast()) }
     }
 
     pub fn order_by(self) -> Vec<SortItem> {
@@ -132,10 +124,11 @@ impl Query {
             let items = list::items::<pg_sys::SortGroupClause>(clause).filter_map(|item| {
                 let entry = pg_sys::get_sortgroupclause_expr(item, self.fields().targetList);
                 let expression = Expr::from_raw(entry)?;
-                let wanted = pg_sys::TYPECACHE_LT_OPR as i32;
-                let less = (*pg_sys::lookup_type_cache(expression.type_oid(), wanted)).lt_opr;
-                let is_rising = (*item).sortop == less && !(*item).nulls_first;
-                Some(SortItem { expression, equality: (*item).eqop, is_rising })
+                let operators = crate::pg::catalog::sort_operators(expression.type_oid());
+                let is_rising =
+                    operators.iter().position(|&it| it == (*item).sortop).map(|it| it == 0);
+                let (equality, nulls_first) = ((*item).eqop, (*item).nulls_first);
+                Some(SortItem { expression, equality, is_rising, nulls_first })
             });
             items.collect()
         }

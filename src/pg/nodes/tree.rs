@@ -46,6 +46,27 @@ pub unsafe fn any_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> 
     unsafe { any(root, |node, note, list| pg_sys::expression_tree_walker(node, note, list), test) }
 }
 
+type Change<'a> = &'a dyn Fn(*mut Node) -> Option<*mut Node>;
+
+/// A copy in which each node that `change` gives another for is replaced. This one does recurse, so
+/// each level is a way in from C.
+///
+/// # Safety
+/// `root` is an analysed expression.
+pub unsafe fn mutate(root: *mut Node, change: Change<'_>) -> *mut Node {
+    unsafe extern "C-unwind" fn visit(node: *mut Node, change: *mut c_void) -> *mut Node {
+        // SAFETY: this is the reference below, in a frame that is still live.
+        crate::pg::error::boundary::enter(|| unsafe { mutate(node, *change.cast::<Change<'_>>()) })
+    }
+    // SAFETY: the caller's promise. The callee checks the depth of the stack.
+    change(root).unwrap_or_else(|| unsafe {
+        let visit: unsafe extern "C-unwind" fn(*mut Node, *mut c_void) -> *mut Node = visit;
+        #[cfg(feature = "pg15")]
+        let visit: unsafe extern "C-unwind" fn() -> *mut Node = std::mem::transmute(visit);
+        pg_sys::expression_tree_mutator(root, Some(visit), (&raw const change).cast_mut().cast())
+    })
+}
+
 /// Unlike [`any_node`], this goes into subqueries.
 ///
 /// # Safety

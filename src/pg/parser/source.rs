@@ -6,7 +6,7 @@ use std::ops::Range;
 use pgrx::pg_sys::{self, Node, NodeTag};
 
 use crate::pg::error::{Code, Error};
-use crate::pg::nodes::list;
+use crate::pg::nodes::{list, tree};
 use crate::pg::utils::text;
 
 /// Runs `work`. If it reports anything, `annotate` is called to add to the report.
@@ -159,6 +159,44 @@ impl Source {
         let is_in_name =
             |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..);
         &bytes[..bytes.iter().take_while(|byte| is_in_name(byte)).count()]
+    }
+
+    /// Parses the whole text, which must be exactly one SELECT. With it comes its highest `$n`.
+    pub fn select(&self) -> (*mut pg_sys::RawStmt, usize) {
+        /// As many as a client can send.
+        const MOST_PARAMETERS: i32 = 65_535;
+        let mode = pg_sys::RawParseMode::RAW_PARSE_DEFAULT;
+        // SAFETY: the parser returns a list of raw statements, or raises an error.
+        let statements: Vec<_> = self.pointing(|| unsafe {
+            list::items::<pg_sys::RawStmt>(pg_sys::raw_parser(self.0.as_ptr(), mode)).collect()
+        });
+        let (mut highest, mut creates) = (0, false);
+        let mut note = |node: *mut Node| {
+            // SAFETY: those are the tags' types.
+            unsafe {
+                highest = list::downcast::<pg_sys::ParamRef, _>(node, NodeTag::T_ParamRef)
+                    .map_or(highest, |it| it.number.max(highest));
+                creates |= (*node).type_ == NodeTag::T_IntoClause;
+            }
+            false
+        };
+        // SAFETY: the statement is live, and a SELECT is a tree that can be walked.
+        let is_select = |it: *mut pg_sys::RawStmt| unsafe {
+            (*(*it).stmt).type_ == NodeTag::T_SelectStmt
+                && !tree::any_raw_node((*it).stmt, &mut note)
+        };
+        if statements.len() != 1 || !statements.iter().copied().all(is_select) || creates {
+            Error::new(Code::ERRCODE_INVALID_PARAMETER_VALUE, "the query must be one SELECT")
+                .hint("For a clause, write skyline_explain(NULL::table, 'x MIN, y MAX').")
+                .raise()
+        } else if highest > MOST_PARAMETERS {
+            Error::new(
+                Code::ERRCODE_UNDEFINED_PARAMETER,
+                format!("there is no parameter ${highest}"),
+            )
+            .raise()
+        }
+        (statements[0], highest as usize)
     }
 
     /// Parses a part that must be exactly one expression, into the current memory context.

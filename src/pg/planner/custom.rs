@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::{self, List, Node, NodeTag};
 
+use super::join::Parameters;
 use super::path::Path;
 use super::rel::{Rel, Restriction};
 use super::target::Target;
@@ -26,6 +27,10 @@ pub struct CustomPath<'a, N: CustomNode> {
     /// Restrictions of the table.
     pub checks: &'a [Restriction],
     pub inputs: &'a [Path],
+    /// The columns that the node adds to those of its inputs.
+    pub added: &'a [Expr],
+    /// What it needs from a join.
+    pub parameters: Option<Parameters>,
     pub target: Target,
     pub rows: f64,
     /// Before the first row, and in all.
@@ -44,6 +49,9 @@ impl<N: CustomNode> CustomPath<'_, N> {
             parent: self.rel.raw,
             pathtarget: self.target.0,
             parallel_safe,
+            param_info: self.parameters.map_or(std::ptr::null_mut(), |it| it.0),
+            #[cfg(feature = "pg18")]
+            disabled_nodes: self.inputs.first().map_or(0, |input| input.disabled()),
             parallel_workers: self
                 .inputs
                 .first()
@@ -53,12 +61,13 @@ impl<N: CustomNode> CustomPath<'_, N> {
             total_cost: self.costs[1],
             ..Default::default()
         };
-        let private: [*mut Node; 4] = [
+        let private: [*mut Node; 5] = [
             // SAFETY: the name is static, and is only read.
             unsafe { pg_sys::makeString(N::NAME.as_ptr().cast_mut()) }.cast(),
             payload::encode(self.plan).raw(),
             list::collect(self.expressions.iter().map(|list| Expr::to_list(list))).cast(),
             list::collect(self.checks.iter().map(|check| check.0)).cast(),
+            Expr::to_list(self.added).cast(),
         ];
         self.rel.path(allocate(pg_sys::CustomPath {
             path,
@@ -104,7 +113,15 @@ unsafe extern "C-unwind" fn make_plan(
         match list::items::<pg_sys::Plan>(inputs).next() {
             Some(input) => {
                 scan.custom_scan_tlist = pg_sys::copyObjectImpl((*input).targetlist.cast()).cast();
-                hide_constant_columns(scan.custom_scan_tlist);
+                if !private[2].is_null() {
+                    hide_constant_columns(scan.custom_scan_tlist);
+                }
+                for column in list::items(private[4].cast()) {
+                    let number = list::items::<Node>(scan.custom_scan_tlist).count() as i16 + 1;
+                    let entry =
+                        pg_sys::makeTargetEntry(column, number, std::ptr::null_mut(), false);
+                    scan.custom_scan_tlist = pg_sys::lappend(scan.custom_scan_tlist, entry.cast());
+                }
             }
             None => scan.scan.scanrelid = (*rel).relid,
         }
@@ -126,15 +143,7 @@ unsafe fn hide_constant_columns(columns: *mut List) {
             let column =
                 Expr::from_raw((*entry).expr).filter(|it| !is_plain(it) && it.is_scan_constant());
             if let Some(it) = column {
-                let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
-                (*entry).expr = pg_sys::makeRelabelType(
-                    it.raw().cast(),
-                    it.type_oid(),
-                    it.typmod(),
-                    it.collation(),
-                    form,
-                )
-                .cast();
+                (*entry).expr = it.labelled().raw().cast();
             }
         }
     }

@@ -18,7 +18,7 @@ impl Rel {
     /// it to them and returns the scan. Every path of the table then has it.
     pub fn send_with_all_conditions(self, condition: Expr) -> Option<Path> {
         let table = self.relation().filter(|_| self.is_foreign())?;
-        let scan = self.paths().map(Path::source).find(|path| {
+        let scan = self.paths().into_iter().map(Path::source).find(|path| {
             let path = path.fields();
             path.type_ == NodeTag::T_ForeignPath
                 && path.param_info.is_null()
@@ -33,21 +33,8 @@ impl Rel {
             if !catalog::has_symbol((*wrapper).fdwhandler, c"postgres_fdw_handler") {
                 return None;
             }
-            let restriction = pg_sys::make_restrictinfo(
-                root,
-                condition.raw().cast(),
-                true,
-                #[cfg(not(feature = "pg15"))]
-                false,
-                false,
-                false,
-                0,
-                self.fields().relids,
-                none,
-                none,
-            );
             let all = pg_sys::list_copy(self.fields().baserestrictinfo);
-            let all = pg_sys::lappend(all, restriction.cast());
+            let all = pg_sys::lappend(all, self.restriction(condition).0.cast());
             let make_plan = (*self.fields().fdwroutine).GetForeignPlan?;
             let plan = pg_sys::ffi::pg_guard_ffi_boundary(|| {
                 make_plan(root, self.raw, table, scan.raw.cast(), none.cast(), all, none.cast())

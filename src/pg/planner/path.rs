@@ -15,13 +15,18 @@ pub struct Path {
     pub(super) raw: *mut pg_sys::Path,
 }
 
-/// The orders that a query asks for.
-#[derive(Clone, Copy)]
-pub enum Order {
-    /// Its first window's PARTITION BY and ORDER BY.
-    Window,
-    /// Its own ORDER BY.
-    Result,
+/// What a path does, as far as its work goes.
+pub enum Method {
+    /// Reads a table, or through indexes that share of it.
+    Scan(Option<f64>),
+    /// Runs the second path for each row of the first.
+    Loop([Path; 2]),
+    /// Keeps the rows of a path, to give them again.
+    Cache(Path),
+    /// Reads each of these paths once, and hashes or sorts their rows.
+    Merge(Vec<Path>),
+    Append(Vec<Path>),
+    Other,
 }
 
 impl Rel {
@@ -29,17 +34,16 @@ impl Rel {
         Path { root: self.root, raw: raw.cast() }
     }
 
-    pub fn paths(self) -> impl Iterator<Item = Path> {
+    pub fn paths(self) -> Vec<Path> {
         // SAFETY: the list holds paths.
         let paths = unsafe { list::items::<pg_sys::Path>(self.fields().pathlist) };
-        paths.map(move |raw| self.path(raw))
+        paths.map(|raw| self.path(raw)).collect()
     }
 
     /// The cheapest way to all its rows that needs no value from a join.
     pub fn cheapest(self) -> Option<Path> {
-        let free = self.paths().filter(|path| path.fields().param_info.is_null());
         // The list is in the order of cost, and of how little a path goes against the settings.
-        free.into_iter().next()
+        self.paths().into_iter().find(|path| path.fields().param_info.is_null())
     }
 
     /// The cheapest way for each of several processes to get a share of its rows.
@@ -50,62 +54,20 @@ impl Rel {
         self.is_parallel_safe().then(|| self.path(first))
     }
 
-    /// Offers the planner one more way to its rows.
-    pub fn add_path(self, path: Path) {
-        // SAFETY: the nodes are live. The callee may free paths, so none of this relation's is used after.
-        unsafe { pg_sys::add_path(self.raw, path.raw) };
-    }
-
-    /// Leaves the planner no other way to its rows.
-    pub fn replace_paths(self, path: Path) {
-        // SAFETY: the nodes are live. The planner picks the cheapest path after each hook.
-        unsafe {
-            (*self.raw).pathlist = list::collect([path.raw]);
-            (*self.raw).partial_pathlist = ptr::null_mut();
-        }
-    }
-
-    /// The rows of its children's paths, which all give `target`'s columns.
+    /// The rows of its children's paths, which all give `target`'s columns, and need the same values
+    /// from a join.
     pub fn append(self, children: &[Path], target: Target) -> Path {
+        // SAFETY: the node is null or live.
+        let needs = children.first().and_then(|it| unsafe { it.fields().param_info.as_ref() });
+        let outer = needs.map_or(ptr::null_mut(), |it| it.ppi_req_outer);
         let (children, none) = (list::collect(children.iter().map(|it| it.raw)), ptr::null_mut());
         // SAFETY: the nodes are live.
         unsafe {
             let (root, rel) = (self.root.raw(), self.raw);
-            let append = pg_sys::create_append_path(
-                root,
-                rel,
-                children,
-                none,
-                none,
-                none.cast(),
-                0,
-                false,
-                -1.0,
-            );
+            let append =
+                pg_sys::create_append_path(root, rel, children, none, none, outer, 0, false, -1.0);
             (*append).path.pathtarget = target.0;
             self.path(append)
-        }
-    }
-
-    /// A scan of the subquery that it is, by one of that subquery's paths. It gives [`Self::rows`].
-    pub fn scan_subquery(self, inner: Path) -> Path {
-        // SAFETY: the nodes are live, and the path gives the subquery's select list.
-        unsafe {
-            let (root, rel) = (self.root.raw(), self.raw);
-            let columns = pg_sys::make_tlist_from_pathtarget(inner.fields().pathtarget);
-            let order =
-                pg_sys::convert_subquery_pathkeys(root, rel, inner.fields().pathkeys, columns);
-            let scan = pg_sys::create_subqueryscan_path(
-                root,
-                rel,
-                inner.raw,
-                #[cfg(not(feature = "pg15"))]
-                false,
-                order,
-                self.fields().lateral_relids,
-            );
-            (*scan).path.rows = self.rows();
-            self.path(scan)
         }
     }
 }
@@ -137,12 +99,21 @@ impl Path {
         self.fields().startup_cost
     }
 
-    /// Adds to its cost before the first row, and to its cost in all.
-    pub fn add_costs(self, [startup, total]: [f64; 2]) {
-        // SAFETY: the node is live.
-        let path = unsafe { &mut *self.raw };
-        path.startup_cost += startup;
-        path.total_cost += total;
+    /// How many of its nodes go against the settings, where the cost does not show that.
+    pub(super) fn disabled(self) -> i32 {
+        #[cfg(feature = "pg18")]
+        return self.fields().disabled_nodes;
+        #[cfg(not(feature = "pg18"))]
+        return 0;
+    }
+
+    /// As the planner would have it, if this one had that cost.
+    pub fn is_cheaper_at(self, cost: f64, other: Self) -> bool {
+        (self.disabled(), cost) < (other.disabled(), other.cost())
+    }
+
+    pub fn is_cheaper(self, other: Self) -> bool {
+        self.is_cheaper_at(self.cost(), other)
     }
 
     /// Keeps it out of parallel workers, unless `is_safe`.
@@ -177,43 +148,53 @@ impl Path {
         std::iter::successors(Some(self), |path| path.below()).last().unwrap_or(self)
     }
 
-    /// The share of a table's rows that it fetches through indexes. `None` if it scans the table.
-    pub fn fetched_share(self) -> Option<f64> {
-        let source = self.source();
-        let (mut cost, mut share) = (0.0, 1.0);
+    pub fn method(self) -> Method {
+        let path = |raw: *mut pg_sys::Path| Self { raw, ..self };
+        let (raw, mut cost, mut share) = (self.source().raw, 0.0, 1.0);
         // SAFETY: each path is read as the type of its tag.
         unsafe {
-            let index = match source.fields().type_ {
-                NodeTag::T_IndexPath => source.raw,
-                NodeTag::T_BitmapHeapPath => {
-                    (*source.raw.cast::<pg_sys::BitmapHeapPath>()).bitmapqual
-                }
-                _ => return None,
+            let mut fetched = |index: *mut pg_sys::Path| {
+                pg_sys::cost_bitmap_tree_node(index, &mut cost, &mut share);
+                Method::Scan(Some(share))
             };
-            pg_sys::cost_bitmap_tree_node(index, &mut cost, &mut share);
+            let sides = || {
+                let join = &*raw.cast::<pg_sys::JoinPath>();
+                [join.outerjoinpath, join.innerjoinpath].map(path)
+            };
+            match ((*raw).type_, (*raw).pathtype) {
+                (_, NodeTag::T_SeqScan) => Method::Scan(None),
+                (NodeTag::T_IndexPath, _) => fetched(raw),
+                (NodeTag::T_BitmapHeapPath, _) => {
+                    fetched((*raw.cast::<pg_sys::BitmapHeapPath>()).bitmapqual)
+                }
+                (NodeTag::T_NestPath, _) => Method::Loop(sides()),
+                (NodeTag::T_HashPath | NodeTag::T_MergePath, _) => Method::Merge(sides().into()),
+                (NodeTag::T_MaterialPath, _) => {
+                    Method::Cache(path((*raw.cast::<pg_sys::MaterialPath>()).subpath))
+                }
+                (NodeTag::T_MemoizePath, _) => {
+                    Method::Cache(path((*raw.cast::<pg_sys::MemoizePath>()).subpath))
+                }
+                (NodeTag::T_UniquePath, _) => {
+                    Method::Merge(vec![path((*raw.cast::<pg_sys::UniquePath>()).subpath)])
+                }
+                (NodeTag::T_AppendPath, _) => Method::Append(
+                    list::items((*raw.cast::<pg_sys::AppendPath>()).subpaths).map(path).collect(),
+                ),
+                _ => Method::Other,
+            }
         }
-        Some(share)
     }
 
     /// The same rows with other columns.
     pub fn project(self, target: Target) -> Self {
         let (root, rel) = (self.root.raw(), self.fields().parent);
         // SAFETY: the nodes are live.
-        self.rel().path(unsafe { pg_sys::create_projection_path(root, rel, self.raw, target.0) })
-    }
-
-    pub fn sorted(self, order: Order) -> Self {
-        let keys = match order {
-            Order::Window => self.root.fields().window_pathkeys,
-            Order::Result => self.root.fields().sort_pathkeys,
-        };
-        // SAFETY: the nodes are live.
         unsafe {
-            if pg_sys::pathkeys_contained_in(keys, self.fields().pathkeys) {
-                return self;
-            }
-            let (root, rel) = (self.root.raw(), self.fields().parent);
-            self.rel().path(pg_sys::create_sort_path(root, rel, self.raw, keys, -1.0))
+            let projection = pg_sys::create_projection_path(root, rel, self.raw, target.0);
+            // It runs once for each set of values from a join, as the path below does.
+            (*projection).path.param_info = self.fields().param_info;
+            self.rel().path(projection)
         }
     }
 

@@ -5,13 +5,8 @@ use std::ptr;
 use pgrx::pg_sys::{self, Oid, RTEKind, RelOptKind};
 
 use super::root::Root;
-use crate::pg::access::relation::Relation;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::nodes::{deparse, list};
-
-unsafe extern "C-unwind" {
-    fn RelationGetPartitionQual(table: pg_sys::Relation) -> *mut pg_sys::List;
-}
+use crate::pg::nodes::list;
 
 #[derive(Clone, Copy)]
 pub struct Rel {
@@ -61,6 +56,15 @@ impl Rel {
         self.entry().is_some_and(|entry| entry.inh)
     }
 
+    /// Whether it is one of the tables or subqueries in FROM, or a join of those.
+    pub fn is_from_clause(self) -> bool {
+        matches!(self.fields().reloptkind, RelOptKind::RELOPT_BASEREL | RelOptKind::RELOPT_JOINREL)
+    }
+
+    pub fn is_join(self) -> bool {
+        self.fields().reloptkind == RelOptKind::RELOPT_JOINREL
+    }
+
     pub fn is_child(self) -> bool {
         self.fields().reloptkind == RelOptKind::RELOPT_OTHER_MEMBER_REL
     }
@@ -108,9 +112,13 @@ impl Rel {
         self.fields().pages.into()
     }
 
+    /// A better estimate, which holds for each of its paths too.
     pub fn set_rows(self, rows: f64) {
-        // SAFETY: the node is live.
-        unsafe { (*self.raw).rows = pg_sys::clamp_row_est(rows) };
+        // SAFETY: the nodes are live.
+        unsafe {
+            (*self.raw).rows = pg_sys::clamp_row_est(rows);
+            self.paths().iter().for_each(|path| (*path.raw).rows = self.rows());
+        }
     }
 
     pub fn is_parallel_safe(self) -> bool {
@@ -122,36 +130,40 @@ impl Rel {
         unsafe { list::items(self.fields().baserestrictinfo) }.map(Restriction).collect()
     }
 
-    /// Whether it is a partition whose bounds let in only rows that pass.
-    pub fn always_passes(self, restriction: Restriction) -> bool {
-        let Some(table) = self.relation().filter(|_| self.is_child()) else { return false };
-        // SAFETY: the planner has locked the table. The bounds are a copy, over entry 1, and are never NULL.
-        Relation::with(table, pg_sys::NoLock, false, |table| unsafe {
-            let bounds =
-                pg_sys::ffi::pg_guard_ffi_boundary(|| RelationGetPartitionQual(table.raw()));
-            let bounds = pg_sys::expression_planner(bounds.cast());
-            pg_sys::ChangeVarNodes(bounds.cast(), 1, self.fields().relid as i32, 0);
-            pg_sys::predicate_implied_by(
-                Expr::to_list(&[restriction.clause()]),
-                bounds.cast(),
+    /// A condition of its own that the query does not have. No plan checks it.
+    pub fn restriction(self, condition: Expr) -> Restriction {
+        let none = ptr::null_mut::<pg_sys::Bitmapset>();
+        // SAFETY: the nodes are live.
+        Restriction(unsafe {
+            pg_sys::make_restrictinfo(
+                self.root.raw(),
+                condition.raw().cast(),
+                true,
+                #[cfg(not(feature = "pg15"))]
                 false,
+                false,
+                false,
+                0,
+                self.fields().relids,
+                none,
+                none,
             )
         })
     }
 
-    /// Drops the others, which all its rows must be known to pass.
-    pub fn retain_restrictions(self, keep: impl Fn(&Restriction) -> bool) {
-        let kept = list::collect(self.restrictions().into_iter().filter(keep).map(|it| it.0));
-        // SAFETY: the node is live.
-        unsafe { (*self.raw).baserestrictinfo = kept };
-    }
-
-    /// The share of its rows that are expected to pass.
+    /// The share of its rows that are expected to pass, for any one row of other tables.
     pub fn share(self, restrictions: impl IntoIterator<Item = Restriction>) -> f64 {
         let restrictions = list::collect(restrictions.into_iter().map(|it| it.0));
         let (root, inner) = (self.root.raw(), pg_sys::JoinType::JOIN_INNER);
+        let number = self.fields().relid as i32;
         // SAFETY: the nodes are live.
-        unsafe { pg_sys::clauselist_selectivity(root, restrictions, 0, inner, ptr::null_mut()) }
+        unsafe {
+            pg_sys::clauselist_selectivity(root, restrictions, number, inner, ptr::null_mut())
+        }
+    }
+
+    pub fn has_indexes(self) -> bool {
+        !self.fields().indexlist.is_null()
     }
 
     pub fn indexes(self, method: Oid) -> Vec<IndexInfo> {
@@ -160,12 +172,10 @@ impl Rel {
         indexes.filter(|it| it.fields().relam == method && !it.fields().hypothetical).collect()
     }
 
-    /// One of a table's expressions, as SQL.
-    pub fn show(self, expression: Expr) -> String {
-        self.relation().map_or_else(String::new, |table| {
-            // SAFETY: the expression is of this table.
-            unsafe { deparse::expression(expression, self.fields().relid, table) }
-        })
+    /// The expected pages that so many fetches touch, in a table or an index of that many.
+    pub fn pages_fetched(self, fetches: f64, pages: f64) -> f64 {
+        // SAFETY: the node is live.
+        unsafe { pg_sys::index_pages_fetched(fetches, pages as u32, 0.0, self.root.raw()) }
     }
 }
 
@@ -222,6 +232,14 @@ impl IndexInfo {
         // SAFETY: the list holds restrictions.
         let all = unsafe { list::items(self.fields().indrestrictinfo) }.map(Restriction);
         all.filter(|restriction| !restriction.is_gate()).collect()
+    }
+
+    /// What each column holds.
+    pub fn columns(self) -> Vec<Expr> {
+        // SAFETY: the list holds target entries.
+        let entries = unsafe { list::items::<pg_sys::TargetEntry>(self.fields().indextlist) };
+        // SAFETY: each has an expression.
+        entries.filter_map(|entry| unsafe { Expr::from_raw((*entry).expr) }).collect()
     }
 
     /// Whether a column, from 0, holds the expression, perhaps under a cast that keeps its bytes.

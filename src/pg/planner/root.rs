@@ -4,11 +4,12 @@ use std::ptr;
 
 use pgrx::pg_sys;
 
+use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::nodes::list;
 use crate::pg::nodes::query::Query;
+use crate::pg::nodes::{deparse, list};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Root(*mut pg_sys::PlannerInfo);
 
 /// The planner's settings.
@@ -17,7 +18,8 @@ pub struct Settings {
     pub table_scans: bool,
     pub operator_cost: f64,
     pub row_cost: f64,
-    pub page_cost: f64,
+    pub entry_cost: f64,
+    pub fetch_cost: f64,
 }
 
 pub fn settings() -> Settings {
@@ -28,7 +30,8 @@ pub fn settings() -> Settings {
             table_scans: pg_sys::enable_seqscan,
             operator_cost: pg_sys::cpu_operator_cost,
             row_cost: pg_sys::cpu_tuple_cost,
-            page_cost: pg_sys::seq_page_cost,
+            entry_cost: pg_sys::cpu_index_tuple_cost,
+            fetch_cost: pg_sys::random_page_cost,
         }
     }
 }
@@ -59,14 +62,32 @@ impl Root {
         self.fields().parent_root.is_null()
     }
 
-    /// Whether its rows may not all be read, as under LIMIT or EXISTS.
-    pub fn wants_first_rows(self) -> bool {
-        self.fields().tuple_fraction > 0.0
+    /// Sets one of the executor's parameters aside, and returns its number.
+    pub(super) fn new_parameter(self, type_oid: pg_sys::Oid) -> usize {
+        // SAFETY: the statement's state is live, and this is its list of the parameters' types.
+        unsafe {
+            let types = &mut (*self.fields().glob).paramExecTypes;
+            *types = pg_sys::lappend_oid(*types, type_oid);
+            (**types).length as usize - 1
+        }
     }
 
-    /// False if its window's PARTITION BY and ORDER BY are absent, or known to be constant.
-    pub fn sorts_for_window(self) -> bool {
-        !self.fields().window_pathkeys.is_null()
+    pub fn channel(self) -> Channel {
+        Channel(self.new_parameter(pg_sys::Oid::INVALID))
+    }
+
+    /// One of its expressions, as SQL. With `qualifies`, each column has its table's name.
+    pub fn show(self, expression: Expr, qualifies: bool) -> String {
+        // SAFETY: the range table is the query's.
+        unsafe { deparse::expression(expression, self.query().fields().rtable, qualifies) }
+    }
+
+    /// The cost of computing the expressions for one row.
+    pub fn cost_of(self, expressions: &[Expr]) -> f64 {
+        let mut cost = pg_sys::QualCost::default();
+        // SAFETY: the nodes are live.
+        unsafe { pg_sys::cost_qual_eval(&mut cost, Expr::to_list(expressions), self.0) };
+        cost.per_tuple
     }
 
     /// Whether FROM has just one relation, after views and subqueries are pulled up.

@@ -23,6 +23,18 @@ impl Target {
         unsafe { Expr::all((*self.0).exprs) }
     }
 
+    /// A copy with more columns.
+    pub fn with(self, columns: &[Expr]) -> Self {
+        // SAFETY: the nodes are live.
+        unsafe {
+            let copy = pg_sys::copy_pathtarget(self.0);
+            columns
+                .iter()
+                .for_each(|it| pg_sys::add_column_to_pathtarget(copy, it.raw().cast(), 0));
+            Self(copy)
+        }
+    }
+
     /// A copy with each column changed. ORDER BY and PARTITION BY still find theirs.
     pub fn map(self, change: impl Fn(Expr) -> Expr) -> Self {
         let columns: Vec<_> = self.columns().into_iter().map(change).collect();

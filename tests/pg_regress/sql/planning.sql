@@ -21,7 +21,7 @@ END $$;
 SELECT run('hotel < 500') AS loose_filter;
 SELECT run('hotel = 7') AS selective_filter;
 -- The planner expects a third of the rows to pass. The walk finds out otherwise, and gives up.
-SELECT run('x + 0 < y - 90000') AS misjudged_filter;
+SELECT run('x % 1000000 < y - 90000') AS misjudged_filter;
 SELECT run('id IN (SELECT id FROM bare WHERE hotel < 500)') AS subquery;
 SET enable_indexscan = off;
 SELECT run('hotel < 500') AS switched_off;

@@ -11,6 +11,7 @@ use crate::support::{Cluster, Sql};
 pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<String> {
     db.run("CREATE SEQUENCE IF NOT EXISTS counter");
     let (mut rng, mut plans, mut answered) = (Rng::with_seed(seed), Vec::new(), 0);
+    let mut declined = 0;
     for _ in 0..count {
         let Search { sql, values, needs_all_rows, call } = Search::random(&mut rng, table);
         let mode = if rng.bool() { "force_generic_plan" } else { "force_custom_plan" };
@@ -36,15 +37,17 @@ pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<Str
         let plan = explain(db, "ANALYZE, VERBOSE, TIMING OFF", &execute);
         assert_eq!(rows(db, &execute), wanted, "{what}\n{plan}");
         // A filter that is known to pass nothing leaves nothing to rewrite.
-        if needs_all_rows || !plan.contains("One-Time Filter: false") {
-            assert_eq!(plan.contains("Skyline"), !needs_all_rows, "{what}\n{plan}");
-        }
+        assert!(!needs_all_rows || !plan.contains("Skyline"), "{what}\n{plan}");
+        let is_rewritten = plan.contains("Skyline") || plan.contains("One-Time Filter: false");
+        declined += usize::from(!needs_all_rows && !is_rewritten);
         if let Some(call) = call {
             assert_eq!(rows(db, &call), wanted, "{call}");
         }
         answered += usize::from(!wanted.is_empty());
         plans.extend((!needs_all_rows).then_some(plan));
     }
+    // The planner may prefer its own plan where it expects nearly every row to be wanted.
+    assert!(declined <= count / 30, "{declined} searches were not rewritten");
     assert!(answered > count / 2, "only {answered} searches found rows");
     plans
 }

@@ -1,4 +1,4 @@
-//! The examples for SQLAlchemy and Django find the right rows, and fetch no others.
+//! The examples for SQLAlchemy and Django find the right rows, and walk the index under their joins.
 
 use crate::support::{Cluster, Sql, output, project_file, wait_until};
 
@@ -12,10 +12,14 @@ fn assert_example_walks_its_index(framework: &str) {
 
     let mut db = cluster.connect();
     let counts = format!(
-        "SELECT idx_scan, idx_tup_fetch FROM pg_stat_user_indexes WHERE indexrelname = '{framework}_hotels_search'"
+        "SELECT walks, walks_given_up, idx_tup_fetch FROM mlr_stat_indexes JOIN pg_stat_user_indexes s USING (indexrelid)
+         WHERE s.indexrelname = '{framework}_hotels_search'"
     );
-    wait_until("the program's scans are counted", || db.value::<i64>(&counts) == 2);
-    assert_eq!(db.query_one(&counts, &[]).unwrap().get::<_, i64>(1), found.concat().len() as i64);
+    wait_until("the program's walks are counted", || db.value::<i64>(&counts) == 2);
+    let counts = db.query_one(&counts, &[]).unwrap();
+    let (given_up, fetched): (i64, i64) = (counts.get(1), counts.get(2));
+    // A quarter of the hotels have no pool.
+    assert!(given_up == 0 && fetched < 2 * found.concat().len() as i64, "{given_up}, {fetched}");
 
     let mut skyline = |filter: &str, without: &[i32]| -> Vec<i32> {
         db.column(&format!(
@@ -25,7 +29,9 @@ fn assert_example_walks_its_index(framework: &str) {
              ORDER BY id"
         ))
     };
-    let rome = "city = 'Rome' AND price <= 200 AND beds >= 3";
+    let rome = &format!(
+        "city = 'Rome' AND price <= 200 AND beds >= 3 AND id IN (SELECT hotel_id FROM {framework}_pools)"
+    );
     let mut two_layers = skyline(rome, &[]);
     two_layers.extend(skyline(rome, &two_layers));
     two_layers.sort_unstable();

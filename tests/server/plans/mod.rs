@@ -3,6 +3,7 @@
 pub mod differential;
 mod first_query;
 mod frameworks;
+pub mod joins;
 mod reload;
 pub mod search;
 mod statistics;

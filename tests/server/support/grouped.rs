@@ -9,7 +9,7 @@ use postgres::{Client, Error, IsolationLevel};
 use super::Sql;
 use super::points::{self, Point, WIDTH, assert_same, fetch};
 
-/// Each one's name, its layout, and what its terms add to x and y.
+/// Each one's name, its layout, and what its terms add to x and y. No other index can bound their `#`.
 pub const INDEXES: [(&str, &str, i32); 2] =
     [("points_grouped", "sorted", 1), ("points_curve", "curve", 2)];
 
@@ -19,7 +19,7 @@ const KIND: &str = "nullif(id % 5, 0)";
 const BAND: &str = "((x / 500)::text)";
 
 fn all_terms(added: i32) -> [String; 3] {
-    [format!("(x + {added}) MAX"), format!("(y + {added}) MIN"), "(id % 11) MIN".into()]
+    [format!("(x + {added} # 0) MAX"), format!("(y + {added} # 0) MIN"), "(id % 11) MIN".into()]
 }
 
 pub fn create(db: &mut Client, options: &str) {
@@ -56,9 +56,9 @@ pub fn compare(db: &mut Client, rng: &mut Rng) -> Result<(), Error> {
     let kinds = ["= 1", "IS NULL", "IN (2, 4)"][rng.usize(..3)];
     let bands = match rng.bool() {
         true => format!("{BAND} = '{}'", a / 500),
-        false => format!("x + {added} BETWEEN {a} AND {a} + 1200"),
+        false => format!("x + {added} # 0 BETWEEN {a} AND {a} + 1200"),
     };
-    let filter = format!("{KIND} {kinds} AND {bands} AND y + {added} IS NOT NULL");
+    let filter = format!("{KIND} {kinds} AND {bands} AND y + {added} # 0 IS NOT NULL");
     let matches = fetch(tx, &format!("SELECT id, x, y FROM points WHERE ({filter}) IS TRUE"))?;
 
     tx.batch_execute("SET LOCAL enable_seqscan = off")?;

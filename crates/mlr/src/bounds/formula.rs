@@ -19,6 +19,11 @@ pub struct Formula {
 }
 
 impl Formula {
+    /// A bit for each column that it reads.
+    pub fn read_columns(&self) -> u8 {
+        self.columns.iter().fold(0, |all, it| all | 1 << it.0)
+    }
+
     /// Nothing is known of an operand that is missing.
     pub fn new(program: &Program, operands: &[Condition]) -> Self {
         let nodes = &program.nodes[..];

@@ -166,29 +166,29 @@ impl Frontier {
             .then_some(&self.latest)
     }
 
-    /// False if the point is certainly not wanted. Otherwise it joins the frontier. Costs may be
-    /// inexact: the point lies between `low` and `high`.
+    /// Whether the point is certainly not wanted. Costs may be inexact: it is nowhere below `low`.
     #[inline(always)]
-    pub fn admits(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) -> bool {
-        let number = self.number(group);
-        if let Some(number) = number
-            && (matches!(*low, [x, y] if beats(&self.fronts[number].pivot, &[x, y]))
-                || self.drops(number, low))
-        {
-            self.misses = self.misses.saturating_sub(1);
-            return false;
-        }
-        self.place(number, group, low, high);
-        true
+    pub fn drops(&mut self, group: &[GroupKey], low: &[u64]) -> bool {
+        let drops = self.number(group).is_some_and(|number| {
+            matches!(*low, [x, y] if beats(&self.fronts[number].pivot, &[x, y]))
+                || self.search(number, low)
+        });
+        self.misses = self.misses.saturating_sub(drops.into());
+        drops
     }
 
-    /// Adds a point that is known to be admitted, or may as well be.
-    pub fn add(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) {
-        self.place(self.number(group), group, low, high);
+    /// [`Self::add`], unless it [drops](Self::drops) the point.
+    #[inline]
+    pub fn admits(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) -> bool {
+        let admits = !self.drops(group, low);
+        if admits {
+            self.add(group, low, high);
+        }
+        admits
     }
 
     #[inline(never)]
-    fn drops(&mut self, number: usize, point: &[u64]) -> bool {
+    fn search(&mut self, number: usize, point: &[u64]) -> bool {
         let (front, equal) = (&mut self.fronts[number], self.wanted == Wanted::Distinct);
         match front.levels.get_mut(front.depth - 1) {
             None => false,
@@ -200,9 +200,10 @@ impl Frontier {
         }
     }
 
+    /// Adds a point that lies between `low` and `high`.
     #[inline(never)]
-    fn place(&mut self, number: Option<usize>, group: &[GroupKey], low: &[u64], high: &[u64]) {
-        let Some(number) = number.or_else(|| self.add_group(group)) else { return };
+    pub fn add(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) {
+        let Some(number) = self.number(group).or_else(|| self.add_group(group)) else { return };
         let prunes = match self.wanted {
             Wanted::Best(_) => self.keep_best(number, high[0]),
             _ => self.join_level(number, low, high),

@@ -12,49 +12,104 @@ use crate::fallible;
 const LISTED: usize = 24;
 /// The most that wait for a tree, and so the fewest in one.
 const RECENT: usize = 32;
-/// The points in a node that is not divided.
-const CELL: usize = 8;
+/// The points of a cell, and the children of any other node. They are tested together.
+const LANES: usize = 16;
 /// So many trees of one size become one.
 const MERGED: usize = 4;
 /// Trees of this size merge no more, so that adding one point takes a few milliseconds at worst.
 const LARGEST: usize = RECENT * MERGED.pow(5);
 
+/// One term of a node's children: the points of a cell, or else their lowest corners.
+type Lanes = [f32; LANES];
+
+/// It is searched by rough keys, which take vector instructions that every processor has. They keep the
+/// order of the real ones but may tie, so only a real point ends a search.
 struct Tree {
-    /// The points, one after the other. A node's two halves are those of its points.
+    /// The points, one after the other, in the order of the cells.
     keys: Vec<u64>,
-    /// The lowest corner of each node. Node n has the halves 2n and 2n + 1.
-    corners: Vec<u64>,
+    /// For each term a middling key, round which the rough ones are finest.
+    middles: Vec<u64>,
+    /// The nodes of each level, from the cells to the root, each a term at a time.
+    levels: Vec<Vec<Lanes>>,
+}
+
+#[inline]
+fn rough(key: u64, middle: u64) -> f32 {
+    (i128::from(key) - i128::from(middle)).clamp(i64::MIN.into(), i64::MAX.into()) as i64 as f32
+}
+
+/// Nodes for so many children, with `key` of a child and a term.
+fn level(count: usize, width: usize, key: impl Fn(usize, usize) -> f32) -> Vec<Lanes> {
+    let mut nodes = fallible::filled([f32::INFINITY; LANES], count.div_ceil(LANES) * width);
+    for child in 0..count {
+        (0..width)
+            .for_each(|term| nodes[child / LANES * width + term][child % LANES] = key(child, term));
+    }
+    nodes
 }
 
 impl Tree {
-    /// The count is [`CELL`] times a power of two. No node is divided on a term in `skipped`.
+    /// The count is [`LANES`] times a power of two. No node is divided on a term in `skipped`.
     fn new(unsorted: &[u64], width: usize, skipped: u64) -> Self {
         let point = |at: u32| &unsorted[at as usize * width..][..width];
-        let (count, cells) = (unsorted.len() / width, unsorted.len() / width / CELL);
+        let count = unsorted.len() / width;
         let mut keys: Vec<u64> = fallible::with_capacity(unsorted.len());
-        arrange(count as u32, cells, point, skipped, &|| (), |_, at| keys.extend(point(at)));
-        let mut corners = fallible::filled(u64::MAX, 2 * cells * width);
-        for (place, point) in keys.chunks_exact(width).enumerate() {
-            let corner = &mut corners[(cells + place / CELL) * width..][..width];
-            corner.iter_mut().zip(point).for_each(|(least, &key)| *least = key.min(*least));
+        arrange(count as u32, count / LANES, point, skipped, &|| (), |_, at| {
+            keys.extend(point(at))
+        });
+        let middle = |term: usize| {
+            let mut some: [u64; 7] = std::array::from_fn(|n| keys[n * count / 7 * width + term]);
+            *some.select_nth_unstable(3).1
+        };
+        let middles = fallible::collect((0..width).map(middle));
+        let mut levels =
+            vec![level(count, width, |at, term| rough(keys[at * width + term], middles[term]))];
+        while let Some(below) = levels.last().filter(|nodes| nodes.len() > width) {
+            let lowest = |at: usize, term: usize| {
+                below[at * width + term].into_iter().fold(f32::INFINITY, f32::min)
+            };
+            levels.push(level(below.len() / width, width, lowest));
         }
-        for at in (width..cells * width).rev() {
-            let left = 2 * at - at % width;
-            corners[at] = corners[left].min(corners[left + width]);
-        }
-        Self { keys, corners }
+        Self { keys, middles, levels }
     }
 
-    fn find<'a>(&self, keys: &'a [u64], node: usize, probe: &[u64]) -> Option<&'a [u64]> {
-        let width = probe.len();
-        if !nowhere_above(&self.corners[node * width..][..width], probe) {
-            return None;
+    fn bytes(&self) -> usize {
+        size_of_val(&self.keys[..])
+            + self.levels.iter().map(|it| size_of_val(&it[..])).sum::<usize>()
+    }
+
+    /// Only the first eight terms prune, which are all that a walk has.
+    #[inline]
+    fn dominator(&self, probe: &[u64]) -> Option<&[u64]> {
+        let room = &mut [0.0; 8][..probe.len().min(8)];
+        for (place, (&key, &middle)) in room.iter_mut().zip(probe.iter().zip(&self.middles)) {
+            *place = rough(key, middle);
         }
-        if keys.len() <= CELL * width {
-            return (0..CELL).map(|at| &keys[at * width..][..width]).find(|it| beats(it, probe));
+        self.find(self.levels.len() - 1, 0, probe, room)
+    }
+
+    fn find(&self, level: usize, node: usize, probe: &[u64], rough: &[f32]) -> Option<&[u64]> {
+        let (width, mut children) = (probe.len(), u16::MAX);
+        for (lanes, key) in self.levels[level][node * width..][..width].iter().zip(rough) {
+            children &=
+                (0..LANES).fold(0, |all, lane| all | u16::from(lanes[lane] <= *key) << lane);
+            // Without a way out, the compiler would take several terms at once instead of the lanes.
+            if children == 0 {
+                return None;
+            }
         }
-        let (low, high) = keys.split_at(keys.len() / 2);
-        self.find(low, 2 * node, probe).or_else(|| self.find(high, 2 * node + 1, probe))
+        while children != 0 {
+            let child = node * LANES + children.trailing_zeros() as usize;
+            let found = match level {
+                0 => Some(&self.keys[child * width..][..width]).filter(|it| beats(it, probe)),
+                _ => self.find(level - 1, child, probe, rough),
+            };
+            if found.is_some() {
+                return found;
+            }
+            children &= children - 1;
+        }
+        None
     }
 }
 
@@ -68,15 +123,14 @@ pub struct PointSet {
 impl PointSet {
     /// About how much memory it has taken.
     pub fn bytes(&self) -> usize {
-        let in_trees = self.trees.iter().map(|tree| tree.keys.len() + tree.corners.len());
-        (in_trees.sum::<usize>() + self.list.capacity()) * size_of::<u64>()
+        self.trees.iter().map(Tree::bytes).sum::<usize>() + self.list.capacity() * size_of::<u64>()
     }
 
     /// The newest are tried first.
     #[inline]
     pub fn dominator(&self, probe: &[u64]) -> Option<&[u64]> {
         let listed = self.list.rchunks_exact(probe.len()).find(|point| beats(point, probe));
-        listed.or_else(|| self.trees.iter().rev().find_map(|it| it.find(&it.keys, 1, probe)))
+        listed.or_else(|| self.trees.iter().rev().find_map(|it| it.dominator(probe)))
     }
 
     /// Whether a point of the list beats `probe`, or with `equal`, equals it. That point moves up.

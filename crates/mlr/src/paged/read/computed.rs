@@ -1,6 +1,7 @@
 //! Columns that a tree does not hold, but whose values it can bound from those that it does.
 
 use super::search::Condition;
+use crate::bounds::Formula;
 use crate::key::Domain;
 
 /// Bounds on a value, in the caller's keys. They may be loose, but never wrong.
@@ -39,4 +40,24 @@ impl Bounded for Condition {
 pub struct Computed {
     pub domain: Domain,
     pub bounds: Box<dyn Bounded>,
+}
+
+impl Bounded for Formula {
+    fn columns(&self) -> u8 {
+        self.read_columns()
+    }
+
+    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+        Formula::on_box(self, columns)
+    }
+
+    fn on_entries(
+        &mut self,
+        keys: &[[u64; 64]],
+        nulls: &[u64],
+        lanes: u64,
+        out: &mut [Condition; 64],
+    ) {
+        Formula::on_entries(self, keys, nulls, lanes, out);
+    }
 }

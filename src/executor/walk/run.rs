@@ -1,6 +1,7 @@
 //! One search of an index: its candidates, and their rows.
 
-use mlr::paged::{Hit, Search, SkylineScan, Step, Walker};
+use mlr::dominance::Frontier;
+use mlr::paged::{Computed, Hit, Search, SkylineScan, Step, Walker};
 use pgrx::pg_sys::{self, TupleTableSlot};
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +28,8 @@ pub struct KeyColumn {
 pub struct Run {
     index: Index,
     table: Table,
+    walker: Walker,
+    search: Search,
     scan: SkylineScan,
     slot: *mut TupleTableSlot,
     slot_has_pin: bool,
@@ -34,6 +37,7 @@ pub struct Run {
     fetched: i64,
     /// How many candidates are left of those whose pages were asked for.
     prefetched: usize,
+    pub has_given_up: bool,
 }
 
 /// The pages that this backend has read into the buffers.
@@ -44,7 +48,12 @@ pub fn pages_read() -> i64 {
 
 impl Run {
     /// `relation` is an mlr index of the node's table, and has the columns that `search` speaks of.
-    pub fn begin(state: NodeState, relation: Relation, search: &Search) -> Self {
+    pub fn begin(
+        state: NodeState,
+        relation: Relation,
+        search: Search,
+        computed: Vec<Computed>,
+    ) -> Self {
         // SAFETY: the query's snapshot is an MVCC one, and outlives the node.
         unsafe {
             let snapshot = state.snapshot();
@@ -53,23 +62,41 @@ impl Run {
             let table = Table::open(state.table(), snapshot);
             let index = Index::for_scan(relation, snapshot);
             let walker = index.sound(Walker::open(&index, options::method(), !table.uses_marks()));
-            let (scan, slot) = (SkylineScan::new(walker, search), state.scan_slot());
+            let (scan, slot) =
+                (SkylineScan::computing(walker, &search, computed), state.scan_slot());
             Self {
                 index,
                 table,
+                walker,
+                search,
                 scan,
                 slot,
                 slot_has_pin: true,
                 read: 0,
                 fetched: 0,
                 prefetched: 0,
+                has_given_up: false,
             }
         }
     }
 
     #[inline]
-    pub fn step(&mut self) -> Step {
-        self.index.sound(self.scan.next(&self.index))
+    pub fn step(&mut self, frontier: Option<&Frontier>) -> Step {
+        self.index.sound(match frontier.filter(|_| !self.search.terms.is_empty()) {
+            Some(frontier) => self.scan.next_under(&self.index, frontier),
+            None => self.scan.next(&self.index),
+        })
+    }
+
+    /// How many leaves the search covers.
+    pub fn leaves(&self) -> u64 {
+        self.index.sound(self.walker.leaves(&self.index, &self.search))
+    }
+
+    /// A candidate's x and y.
+    #[inline]
+    pub fn point(&self, hit: &Hit) -> [Option<u64>; 2] {
+        [0, 1].map(|column| self.scan.key(hit, column))
     }
 
     /// Lets the last candidate dominate.
@@ -82,9 +109,16 @@ impl Run {
         self.scan.pages()
     }
 
+    /// What [`Self::row`] gave last.
+    #[inline]
+    pub fn again(&mut self) -> Option<Slot<'_>> {
+        // SAFETY: the slot keeps the row until the next one is asked for.
+        unsafe { Slot::filled(self.slot) }
+    }
+
     /// The last candidate's row, if it is visible. With `from_keys`, it may have only those columns.
     #[inline]
-    pub fn row(&mut self, hit: &Hit, from_keys: Option<&[KeyColumn]>) -> Option<Slot> {
+    pub fn row(&mut self, hit: &Hit, from_keys: Option<&[KeyColumn]>) -> Option<Slot<'_>> {
         self.read += 1;
         match from_keys {
             Some(columns) if self.table.is_all_visible(&self.index, hit) => {
@@ -94,7 +128,7 @@ impl Run {
         }
     }
 
-    fn decode(&mut self, hit: &Hit, columns: &[KeyColumn]) -> Option<Slot> {
+    fn decode(&mut self, hit: &Hit, columns: &[KeyColumn]) -> Option<Slot<'_>> {
         // SAFETY: the slot's arrays have a place for each of the table's columns.
         unsafe {
             let slot = self.slot;
@@ -115,7 +149,7 @@ impl Run {
         }
     }
 
-    fn fetch(&mut self, hit: &Hit) -> Option<Slot> {
+    fn fetch(&mut self, hit: &Hit) -> Option<Slot<'_>> {
         self.slot_has_pin = true;
         let before = pages_read();
         // SAFETY: the slot is of the table's own kind and row type.
@@ -139,10 +173,15 @@ impl Run {
         }
     }
 
-    pub fn end(self) {
+    /// Without `counts`, it was only the start of a search that is still to come.
+    pub fn end(self, counts: bool) {
         self.table.close();
         self.index.release();
+        let (index, walks) = (self.index.relation().raw(), i64::from(counts));
         // SAFETY: the index is open.
-        unsafe { compat::count_index_use(self.index.relation().raw(), 1, self.read, self.fetched) };
+        unsafe {
+            compat::count_index_use(index, walks, self.read, self.fetched);
+            compat::count_walks(index, walks, self.has_given_up.into());
+        }
     }
 }

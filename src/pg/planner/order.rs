@@ -1,0 +1,105 @@
+//! The order of a path's rows.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, List};
+
+use super::path::Path;
+use super::root::Root;
+use crate::pg::catalog;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::list;
+
+/// The orders that a query asks for.
+#[derive(Clone, Copy)]
+pub enum Order {
+    Groups,
+    /// Its first window's PARTITION BY and ORDER BY.
+    Window,
+    /// Its own ORDER BY.
+    Result,
+}
+
+impl Root {
+    fn keys(self, order: Order) -> *mut List {
+        match order {
+            Order::Groups => self.fields().group_pathkeys,
+            Order::Window => self.fields().window_pathkeys,
+            Order::Result => self.fields().sort_pathkeys,
+        }
+    }
+
+    /// False if that order is absent, or all its keys are known to be constant.
+    pub fn needs(self, order: Order) -> bool {
+        !self.keys(order).is_null()
+    }
+}
+
+impl Path {
+    /// Whether its rows come in that order, at least as far as its first key goes.
+    pub fn follows(self, order: Order) -> bool {
+        // SAFETY: both lists hold keys, of which equal ones are the same node.
+        let first = |keys| unsafe { list::items::<pg_sys::PathKey>(keys) }.next();
+        first(self.fields().pathkeys) == first(self.root.keys(order))
+    }
+
+    fn sorted_by(self, keys: *mut List, limit: f64) -> Self {
+        // SAFETY: the nodes are live.
+        unsafe {
+            if pg_sys::pathkeys_contained_in(keys, self.fields().pathkeys) {
+                return self;
+            }
+            let (root, rel) = (self.root.raw(), self.fields().parent);
+            self.rel().path(pg_sys::create_sort_path(root, rel, self.raw, keys, limit))
+        }
+    }
+
+    pub fn sorted(self, order: Order) -> Self {
+        self.sorted_by(self.root.keys(order), -1.0)
+    }
+
+    /// Sorted by the query's ORDER BY, whose items are among its columns, though perhaps as other
+    /// expressions than the query has.
+    pub fn sorted_as_labelled(self) -> Self {
+        let clause = self.root.query().fields().sortClause;
+        // SAFETY: the nodes are live, and the columns have the labels that the clause names.
+        let keys = unsafe {
+            let columns = pg_sys::make_tlist_from_pathtarget(self.fields().pathtarget);
+            pg_sys::make_pathkeys_for_sortclauses(self.root.raw(), clause, columns)
+        };
+        self.sorted_by(keys, self.root.fields().limit_tuples)
+    }
+
+    /// Says that its rows come in the order of these expressions, each rising with NULL last, or else
+    /// falling with NULL first. The path is new.
+    pub fn claim_order(self, keys: impl IntoIterator<Item = (Expr, bool)>) {
+        let (root, mut all) = (self.root.raw(), ptr::null_mut::<List>());
+        for (expression, is_rising) in keys {
+            let operator = catalog::sort_operators(expression.type_oid())[usize::from(!is_rising)];
+            // SAFETY: the nodes are live, and the result is a list of one key.
+            unsafe {
+                let key = pg_sys::build_expression_pathkey(
+                    root,
+                    expression.raw().cast(),
+                    #[cfg(feature = "pg15")]
+                    self.root.fields().nullable_baserels,
+                    operator,
+                    ptr::null_mut(),
+                    true,
+                );
+                let Some(key) = list::items::<pg_sys::PathKey>(key).next() else { break };
+                let class = (*key).pk_eclass;
+                let is_new = list::items::<pg_sys::PathKey>(all).all(|it| (*it).pk_eclass != class);
+                #[cfg(feature = "pg15")]
+                let is_constant = (*class).ec_has_const && !(*class).ec_below_outer_join;
+                #[cfg(not(feature = "pg15"))]
+                let is_constant = (*class).ec_has_const;
+                if is_new && !is_constant {
+                    all = pg_sys::lappend(all, key.cast());
+                }
+            }
+        }
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).pathkeys = all };
+    }
+}

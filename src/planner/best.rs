@@ -1,0 +1,32 @@
+//! `ORDER BY expression LIMIT k`: the first rows of a skyline that has one term.
+
+use mlr::key::{Goal, Nulls};
+
+use super::skyline::Skyline;
+use super::{access, depth, place, settings};
+use crate::key::Kind;
+use crate::pg::planner::order::Order;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+
+/// `input` is the stage before the sort.
+pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
+    let (root, query) = (stage.root, stage.root.query());
+    let is_plain =
+        settings::ENABLE_REWRITE.get() && query.keeps_rows() && root.needs(Order::Result);
+    (is_plain && root.tables().into_iter().any(access::has_index) && !root.is_volatile())
+        .then_some(())?;
+    let (first, target) = (query.order_by().into_iter().next()?, input.cheapest()?.target());
+    Kind::of(first.expression.type_oid())?;
+    // One of the planner's own paths that has the order stops early too. A walk that gave up would not.
+    let is_filtered = |table: Rel| input.is_join() || !access::decides_all(table);
+    if input.paths().iter().any(|it| it.follows(Order::Result)) && is_filtered(input) {
+        return None;
+    }
+    let mut skyline = Skyline::new(target.columns(), depth::page(query, None)?);
+    let goal = if first.is_rising? { Goal::Min } else { Goal::Max };
+    let nulls = if first.nulls_first { Nulls::Best } else { Nulls::Worst };
+    skyline.add_term(first.expression, Some(goal), Some(nulls));
+    let rows = place::walked(input, stage, &skyline, target)?.sorted(Order::Result);
+    Some(rows.project(stage.cheapest()?.target()))
+}

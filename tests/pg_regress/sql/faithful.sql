@@ -1,0 +1,122 @@
+-- The rewrite checks what a plain plan checks, and computes no more than it does.
+\pset tuples_only on
+\set VERBOSITY sqlstate
+CREATE FUNCTION walks(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE plan text;
+BEGIN
+    EXECUTE 'EXPLAIN (FORMAT json) ' || query INTO plan;
+    RETURN plan ~ 'Skyline Walk';
+END $$;
+
+-- A partition's cached bounds go stale when a sibling of the default above it is dropped.
+CREATE TABLE p (k int, j int, a int, b int) PARTITION BY LIST (k);
+CREATE TABLE p1 PARTITION OF p FOR VALUES IN (1);
+CREATE TABLE rest PARTITION OF p DEFAULT PARTITION BY LIST (j);
+CREATE TABLE rest_0 PARTITION OF rest FOR VALUES IN (0);
+CREATE INDEX ON p USING mlr (a min, b min);
+INSERT INTO p VALUES (2, 0, 10, 10);
+\set others 'SELECT k FROM (SELECT k, skyline_rank(''min, min'', a, b) OVER () AS layer FROM p WHERE k <> 1) r WHERE layer = 1'
+:others;
+DROP TABLE p1;
+INSERT INTO p VALUES (1, 0, 0, 0);
+SELECT walks(:'others');
+:others;
+
+-- A term is computed once for a row, with a window above the sieve or with none.
+CREATE TABLE item (id int, price int);
+INSERT INTO item VALUES (1, 10), (2, 20), (3, 30);
+CREATE TABLE fav (usr int, item int);
+INSERT INTO fav VALUES (1, 1), (2, 3);
+ANALYZE item, fav;
+SELECT u, r.* FROM (VALUES (1), (2)) v (u), LATERAL (SELECT * FROM (
+    SELECT id, skyline_rank('min, max', price, id IN (SELECT item FROM fav WHERE usr = u)) OVER () AS layer
+    FROM item) r WHERE layer <= 2) r ORDER BY 1, 2;
+SELECT u, r.* FROM (VALUES (1), (2)) v (u), LATERAL (SELECT * FROM (
+    SELECT id, skyline_rank('min, max', price, id IN (SELECT item FROM fav WHERE usr = u)) OVER (ORDER BY id) AS layer
+    FROM item) r WHERE layer <= 2) r ORDER BY 1, 2;
+CREATE FUNCTION told(n int) RETURNS int LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN n + 0 * length(set_config('test.calls', current_setting('test.calls') || n, false));
+END $$;
+SET test.calls = '';
+SELECT count(*) FROM (SELECT skyline_rank('min, max', price, told(id)) OVER w AS layer,
+                             skyline_crowding('min, max', price, told(id)) OVER w AS room FROM item WINDOW w AS ()) r
+WHERE layer <= 2 AND room > 0;
+SHOW test.calls;
+
+-- No term is computed after one that is NULL.
+CREATE TABLE sales (qty int, total int);
+INSERT INTO sales VALUES (0, 5), (2, 10);
+CREATE INDEX ON sales USING mlr (qty, total);
+\set ranked '(SELECT qty, skyline_rank(''max, min'', nullif(qty, 0), total / qty) OVER () AS layer FROM sales) r'
+SELECT * FROM :ranked WHERE layer = 1;
+SELECT * FROM :ranked WHERE layer <= 2;
+SELECT * FROM :ranked ORDER BY layer LIMIT 5;
+
+-- Nor is a bound, a goal or a factor, unless a row gets as far as that.
+CREATE TABLE void (LIKE sales INCLUDING INDEXES);
+CREATE FUNCTION both_ways(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    outcomes text[];
+    rows bigint;
+BEGIN
+    FOR way IN 0..1 LOOP
+        PERFORM set_config('mlr.enable_rewrite', way::text, true), set_config('enable_indexscan', way::text, true),
+                set_config('enable_bitmapscan', '0', true);
+        BEGIN
+            EXECUTE query;
+            GET DIAGNOSTICS rows = ROW_COUNT;
+            outcomes := outcomes || rows::text;
+        EXCEPTION WHEN division_by_zero THEN
+            outcomes := outcomes || 'fails'::text;
+        END;
+    END LOOP;
+    RETURN format('%s, walks %s', outcomes, walks(query));
+END $$;
+SELECT source, both_ways(format('SELECT FROM (SELECT skyline_rank(%s, qty, %s) OVER () AS layer FROM %s WHERE %s) r WHERE layer <= %s',
+                                goals, term, source, filter, bound))
+FROM (VALUES (1, '''max, min''', 'total', 'true', '(SELECT 1 / count(*) FROM void)'),
+             (2, '''max, min''', 'total', 'qty > (SELECT 1 / count(*) FROM void)', '1'),
+             (3, '''max, min''', 'total * (SELECT 1 / count(*) FROM void)', 'true', '1'),
+             (4, '(SELECT ''max, min'' FROM item WHERE id = 1 / (price - 10))', 'total', 'true', '1'),
+             (5, '''max, min''', 'CASE WHEN qty < 0 THEN (SELECT 1 / count(*) FROM void) ELSE total END', 'true', '1'))
+         v (n, goals, term, filter, bound),
+     unnest('{void, sales}'::text[]) source
+ORDER BY n, source DESC;
+
+-- A cursor holds the index of the plan that stands by.
+CREATE TABLE cars AS SELECT i AS id, i % 997 AS price, i % 991 AS km, i % 10 AS colour FROM generate_series(1, 20000) i;
+CREATE INDEX cars_colour ON cars (colour);
+CREATE INDEX ON cars USING mlr (price min, km min);
+ANALYZE cars;
+\set best 'SELECT id FROM (SELECT id, skyline_rank(''min, min'', price, km) OVER () AS layer FROM cars'
+SET enable_seqscan = off;
+SELECT walks(:'best' || ' WHERE colour = 3) r WHERE layer = 1');
+BEGIN;
+DECLARE c CURSOR FOR :best WHERE colour = 3) r WHERE layer = 1;
+DROP INDEX cars_colour;
+ROLLBACK;
+RESET enable_seqscan;
+
+-- A cursor over a skyline is not one over a table.
+BEGIN;
+DECLARE c CURSOR FOR :best) r WHERE layer = 1;
+FETCH c;
+DELETE FROM cars WHERE CURRENT OF c;
+ROLLBACK;
+BEGIN;
+DECLARE c CURSOR FOR SELECT * FROM (SELECT *, skyline_rank('min, min', price, km) OVER () AS layer FROM cars) r WHERE layer = 1;
+FETCH c;
+UPDATE cars SET km = 0 WHERE CURRENT OF c;
+ROLLBACK;
+
+-- A walk that has given rows gives up among rows that it cannot see, and the other plan goes on from there.
+CREATE TABLE stairs WITH (autovacuum_enabled = off) AS
+SELECT i AS id, i / 2 AS x, CASE WHEN i < 6 OR i >= 9000 THEN 10000 - i / 2 ELSE 9000 END AS y FROM generate_series(0, 9005) i;
+CREATE INDEX ON stairs USING mlr (x min, y min);
+ANALYZE stairs;
+BEGIN;
+DELETE FROM stairs WHERE y = 9000;
+SELECT id / 2, x, y FROM skyline_of(NULL::stairs, 'x MIN, y MIN');
+SELECT pg_stat_get_xact_tuples_hot_updated('stairs_x_y_idx'::regclass) AS walks_given_up;
+ROLLBACK;
