@@ -106,6 +106,7 @@ pub fn run(
     let rows = options.sizes(&[MILLION], &[SMALL])[0];
     whole_tables(options, server, libraries, report, rows)?;
     other_searches(options, server, report, rows)?;
+    super::hotels::run(options, server, report, rows)?;
     without_care(options, server, report, rows)?;
     server.run("DROP TABLE sorted, curve, fresh")
 }

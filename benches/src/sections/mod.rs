@@ -6,6 +6,7 @@ mod cold;
 mod curve;
 mod distributed;
 mod filters;
+mod hotels;
 mod inserts;
 mod layers;
 mod library;
