@@ -14,6 +14,9 @@ use crate::pg::nodes::deparse;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::rel::Rel;
 
+/// A walk that reads fewer has too little to gain from a curve.
+const MANY_PAGES: f64 = 50.0;
+
 /// All that the planner has looked at for one skyline.
 pub struct Advice<'a> {
     pub input: Rel,
@@ -100,6 +103,7 @@ impl Advice<'_> {
             !columns.is_power_of_two() || shape.axes()[columns.ilog2() as usize].goal == goal
         };
         let fit = match () {
+            () if shape.is_curve() => "on its curve",
             () if !found.is_in_order(skyline) => "in another order than the terms'",
             () if found.is_four_sided(skyline) => {
                 "with a bound on the wanted end of its second column"
@@ -137,13 +141,16 @@ impl Advice<'_> {
                     .flat_map(Expr::parts)
                     .filter(|it| it.tag() == NodeTag::T_Var)
                     .collect();
-                wish.columns().any(|it| {
-                    !walk.found.holds(it)
-                        && it
-                            .parts()
-                            .iter()
-                            .any(|own| lacking.iter().any(|other| other.equals(*own)))
-                })
+                let is_slow =
+                    !walk.found.walker.shape().is_curve() && walk.expected.pages > MANY_PAGES;
+                (wish.is_curve && is_slow)
+                    || wish.columns().any(|it| {
+                        !walk.found.holds(it)
+                            && it
+                                .parts()
+                                .iter()
+                                .any(|own| lacking.iter().any(|other| other.equals(*own)))
+                    })
             })?,
             Ok(_) | Err(Refusal::Foreign) => return None,
             Err(refusal) if refusal.cure().is_some() => return refusal.cure().map(String::from),

@@ -157,13 +157,13 @@ impl Match {
     fn pages(&self, skyline: &Skyline, candidates: f64, leaves: f64) -> f64 {
         let goals = self.goals(skyline);
         if self.walker.shape().is_curve() {
-            // A box has the same share of each column, and the answer lies along the edges of the terms'.
-            let (terms, width) = (
-                f64::from(goals.iter().fold(0, |all, it| all | it.0).count_ones()),
-                self.ordered.len() as f64,
-            );
-            let edge = 1.2 * terms * leaves.powf((width - terms + 1.0).min(width - 1.0) / width);
-            return 3.0 + (edge + candidates / 2.0).min(leaves);
+            // A leaf is a cell with the same share of each column. The answer's rows lie in few cells,
+            // but each column that is no term adds a row of them, and a cut adds those along it.
+            let terms = f64::from(goals.iter().fold(0, |all, it| all | it.0).count_ones());
+            let across = |columns: f64| leaves.powf(columns / self.ordered.len() as f64) / 2.0;
+            let width = self.ordered.len() as f64;
+            let cut = if self.is_four_sided(skyline) { across(width - 1.0) } else { 0.0 };
+            return 3.0 + (0.8 * candidates + across(width - terms) + cut).min(leaves);
         }
         // Only x is tight in a box, and each slot knows the best of any one other column.
         let others = goals.iter().fold(0, |all, it| all | it.0) & !1;

@@ -21,6 +21,9 @@ pub struct Wish {
     others: Vec<Rel>,
     groups: Vec<Expr>,
     ordered: Vec<(Expr, Option<Goal>)>,
+    /// The order by x is tight in x alone, and knows the best of one more column. That is too little for
+    /// terms that read three, or for two whose wanted ends are both cut off.
+    pub is_curve: bool,
 }
 
 fn kind(expression: Expr) -> Option<Kind> {
@@ -75,7 +78,8 @@ impl Wish {
     pub fn new(table: Rel, skyline: &Skyline) -> Result<Self, String> {
         let mut others = table.root.tables();
         others.retain(|it| !it.is(table.top()) && !it.is_nullable());
-        let mut wish = Self { table, others, groups: Vec::new(), ordered: Vec::new() };
+        let mut wish =
+            Self { table, others, groups: Vec::new(), ordered: Vec::new(), is_curve: false };
         let show = |it: Expr| table.root.show(it, false);
         for (term, expression) in
             skyline.terms().filter(|it| !index::is_known(it.1, &wish.others)).collect::<Vec<_>>()
@@ -128,11 +132,14 @@ impl Wish {
         );
         let conditions: Vec<_> = conditions.into_iter().map(Restriction::clause).collect();
         // Of two terms, the one whose wanted end the filter cuts off is best put first.
+        wish.is_curve = wish.ordered.len() > 2;
         if let [x, y] = wish.ordered[..]
             && is_cut(&conditions, y.0, y.1)
-            && !is_cut(&conditions, x.0, x.1)
         {
-            wish.ordered.reverse();
+            wish.is_curve = is_cut(&conditions, x.0, x.1);
+            if !wish.is_curve {
+                wish.ordered.reverse();
+            }
         }
         wish.add_filter_columns(&conditions);
         if wish.ordered.len() < 2 {
@@ -223,7 +230,12 @@ impl Wish {
         let groups = self.groups.iter().map(|&it| (it, Some("diff")));
         let columns = groups.chain(self.ordered.iter().map(|it| (it.0, it.1.map(word))));
         let columns: Vec<_> = columns.map(|(it, class)| self.show(it, class)).collect();
-        format!("CREATE INDEX ON {} USING mlr ({});", deparse::relation(table), columns.join(", "))
+        let layout = if self.is_curve { " WITH (layout = 'curve')" } else { "" };
+        format!(
+            "CREATE INDEX ON {} USING mlr ({}){layout};",
+            deparse::relation(table),
+            columns.join(", ")
+        )
     }
 
     /// As CREATE INDEX takes it.

@@ -87,6 +87,22 @@ ANALYZE spots;
 EXPLAIN (COSTS OFF) SELECT * FROM spots WHERE b < 3;
 EXPLAIN (COSTS OFF) SELECT * FROM spots WHERE b < 900;
 
+-- The curve is advised where it pays, and of two indexes each search gets the better.
+CREATE UNLOGGED TABLE cube AS SELECT i AS id, pick(i, 100000) AS a, pick(-i, 100000) AS b, pick(i * 7, 100000) AS c
+FROM generate_series(1, 100000) i;
+ANALYZE cube;
+CREATE VIEW advice AS
+SELECT n, line FROM (VALUES (1, 'a MIN, b MIN', NULL), (2, 'a MIN, b MIN, c MAX', NULL),
+                            (3, 'a MIN, b MIN', 'a > 10000 AND b > 30000'),
+                            (4, 'a MIN, (b - 500)::float8 ^ 2 + (c - 900)::float8 ^ 2 MIN', NULL)) s (n, clause, filter),
+     skyline_explain(NULL::cube, clause, filter) line
+WHERE line ~ '^(Index|This would help)';
+TABLE advice;
+CREATE INDEX by_x ON cube USING mlr (a min, b min, c max);
+TABLE advice;
+CREATE INDEX on_curve ON cube USING mlr (a min, b min, c max) WITH (layout = 'curve');
+TABLE advice;
+
 -- The widest index is the same whether or not its build spills.
 CREATE UNLOGGED TABLE wide AS SELECT pick(i, 3) AS g, pick(i, 1000) AS a, pick(-i, 1000)::bigint AS b
 FROM generate_series(1, 30000) i;
