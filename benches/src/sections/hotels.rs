@@ -71,6 +71,9 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report, rows: us
         &"GiST on the city and the place",
         &time(gist),
     ]);
+    server.run("CREATE INDEX ON hotels USING mlr (city diff, lat, lon) WITH (layout = curve)")?;
+    let [own, again] = seconds(server, [&statements[2], &statements[3]], options.rounds())?;
+    grid.row(&[&"the same, with a curve on those alone", &10, &time(own), &"GiST", &time(again)]);
     report.table(grid);
     report.target(
         "price and distance: reading the city / mlr".into(),
