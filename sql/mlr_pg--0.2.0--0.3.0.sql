@@ -103,7 +103,7 @@ CREATE FUNCTION skyline_explain(query text)
 COMMENT ON FUNCTION skyline_explain(text) IS
     'How each skyline of a SELECT would be found, and what would make it faster';
 
-CREATE VIEW mlr_stat_indexes AS
+CREATE VIEW mlr_stat_indexes WITH (security_invoker) AS
 SELECT s.relid, s.indexrelid, s.schemaname, s.relname, s.indexrelname,
        pg_catalog.pg_stat_get_mod_since_analyze(s.indexrelid) AS walks,
        pg_catalog.pg_stat_get_tuples_hot_updated(s.indexrelid) AS walks_given_up

@@ -98,9 +98,9 @@ BEGIN
                      ('regclass', 'TABLE (x numeric, y numeric)', 'mlr_skyline_points', 'Points'),
                      ('anyelement', 'SETOF anyelement', 'mlr_skyline_rows', 'Rows'))
                  t(type, result, symbol, noun),
-             pg_catalog.unnest('{\"any\",text}'::pg_catalog.text[]) a,
-             pg_catalog.unnest('{\"any\",text}'::pg_catalog.text[]) b,
-             pg_catalog.unnest('{\"any\",text}'::pg_catalog.text[]) d
+             pg_catalog.unnest(ARRAY['"any"', 'text']) a,
+             pg_catalog.unnest(ARRAY['"any"', 'text']) b,
+             pg_catalog.unnest(ARRAY['"any"', 'text']) d
     LOOP
         EXECUTE pg_catalog.format(
             $sql$CREATE FUNCTION skyline_3sided(
@@ -154,7 +154,7 @@ CREATE FUNCTION skyline_explain(query text)
 COMMENT ON FUNCTION skyline_explain(text) IS
     'How each skyline of a SELECT would be found, and what would make it faster';
 
-CREATE VIEW mlr_stat_indexes AS
+CREATE VIEW mlr_stat_indexes WITH (security_invoker) AS
 SELECT s.relid, s.indexrelid, s.schemaname, s.relname, s.indexrelname,
        pg_catalog.pg_stat_get_mod_since_analyze(s.indexrelid) AS walks,
        pg_catalog.pg_stat_get_tuples_hot_updated(s.indexrelid) AS walks_given_up

@@ -20,5 +20,6 @@ mod soak;
 mod standby;
 mod stress;
 mod support;
+mod trusted;
 mod upgrade;
 mod writers;

@@ -4,27 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use postgres::Client;
-
-use crate::support::{Cluster, Sql, output, points, project_file};
+use crate::support::{Cluster, Sql, output, points, project_file, scripts};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// The definitions of the extension's objects.
-fn members(db: &mut Client) -> Vec<String> {
-    db.column(
-        "SELECT concat_ws(' ', pg_describe_object(classid, objid, 0),
-                    (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate a WHERE aggfnoid = p.oid)
-                            ELSE pg_get_functiondef(oid) END
-                     FROM pg_proc p WHERE (tableoid, oid) = (classid, objid)),
-                    (SELECT description FROM pg_description WHERE (classoid, objoid) = (classid, objid)))
-         FROM pg_depend
-         WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'mlr_pg')
-         UNION ALL
-         SELECT pg_describe_object(tableoid, oid, 0) FROM pg_amop WHERE oid >= 16384
-         ORDER BY 1",
-    )
-}
 
 /// The scripts that break `released/released.sha256` under `folder`: those listed and changed or gone,
 /// and those unlisted that belong to a version before `current`.
@@ -86,7 +68,8 @@ fn an_install_offers_no_earlier_version() {
     let names = fs::read_dir(folder)
         .unwrap()
         .map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    let installs: Vec<_> = names.filter(|name| name.matches("--").count() == 1).collect();
+    let installs: Vec<_> =
+        names.filter(|it| it.matches("--").count() == 1 && it.ends_with(".sql")).collect();
     assert_eq!(installs, [format!("mlr_pg--{VERSION}.sql")]);
     fs::remove_dir_all(root).unwrap();
 }
@@ -102,20 +85,6 @@ fn the_version_is_the_same_everywhere() {
     assert_eq!((row.get(0), row.get(1)), (VERSION, VERSION));
 }
 
-/// Gives the database's schema functions and operators that match a careless script's calls better
-/// than PostgreSQL's own do, as that schema's owner could. Each raises an error.
-const TRAPS: &str = "
-    CREATE FUNCTION trap() RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RAISE ''the script ran a planted function''; END';
-    CREATE FUNCTION unnest(text[]) RETURNS SETOF text LANGUAGE sql AS 'SELECT public.trap()::text';
-    CREATE FUNCTION format(text, regprocedure) RETURNS text RETURN trap();
-    CREATE FUNCTION format(text, smallint, regoperator) RETURNS text RETURN trap();
-    CREATE FUNCTION format(text, text, text, text, text, text, text, text) RETURNS text RETURN trap();
-    CREATE FUNCTION concat(text, text) RETURNS text RETURN trap();
-    CREATE FUNCTION trap(oid, regnamespace) RETURNS boolean RETURN trap();
-    CREATE FUNCTION trap(oid, integer) RETURNS boolean RETURN trap();
-    CREATE OPERATOR = (FUNCTION = trap, LEFTARG = oid, RIGHTARG = regnamespace);
-    CREATE OPERATOR < (FUNCTION = trap, LEFTARG = oid, RIGHTARG = integer)";
-
 #[test]
 fn version_0_1_0_works_and_upgrades_to_what_a_fresh_install_gives() {
     works_and_upgrades("0.1.0");
@@ -126,36 +95,19 @@ fn version_0_2_0_works_and_upgrades_to_what_a_fresh_install_gives() {
     works_and_upgrades("0.2.0");
 }
 
-/// The released install script is lent to the private installation, which no package does.
 fn works_and_upgrades(version: &str) {
     let cluster = Cluster::start(&[]);
-    let mut fresh = cluster.create_database("fresh");
-    fresh.run(&format!("{TRAPS}; CREATE EXTENSION mlr_pg"));
-    let shared: String = fresh.value("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
-    let script = format!("mlr_pg--{version}.sql");
-    let lent = Path::new(&shared).join("extension").join(&script);
-    fs::copy(project_file("sql/released").join(script), &lent).unwrap();
-    fs::set_permissions(&lent, std::os::unix::fs::PermissionsExt::from_mode(0o644)).unwrap();
-
-    let old = &format!("CREATE EXTENSION mlr_pg VERSION '{version}'");
-    if version == "0.1.0" {
-        let mut trapped = cluster.create_database("trapped");
-        trapped.run(TRAPS);
-        assert!(trapped.error(old).message().contains("planted"), "the traps catch that script");
-    }
     let mut db = cluster.create_database("old");
-    db.run(old);
-    fs::remove_file(lent).unwrap();
+    scripts::with_released(&cluster, version, || {
+        db.run(&format!("CREATE EXTENSION mlr_pg VERSION '{version}'"));
+    });
 
     points::create(&mut db, 5000, "fillfactor = 65");
     db.run("CREATE VIEW best AS SELECT id FROM skyline_of(NULL::points, 'x MAX, y MIN')");
     let best: Vec<i64> = db.column("TABLE best");
     points::verify(&mut db);
-    db.run(&format!("{TRAPS}; ALTER EXTENSION mlr_pg UPDATE"));
-    for db in [&mut db, &mut fresh] {
-        db.run("DROP FUNCTION trap() CASCADE; DROP FUNCTION unnest(text[])");
-    }
-    assert_eq!(members(&mut db), members(&mut fresh));
+    db.run("ALTER EXTENSION mlr_pg UPDATE");
+    assert_eq!(scripts::members(&mut db), scripts::members(&mut cluster.connect()));
     assert_eq!(db.column::<i64>("TABLE best"), best);
     points::insert(&mut db, 5001, 8000);
     points::verify(&mut db);

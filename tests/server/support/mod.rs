@@ -4,6 +4,7 @@ mod cluster;
 pub mod grouped;
 mod load;
 pub mod points;
+pub mod scripts;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
