@@ -48,7 +48,7 @@ impl Cursor {
     }
 
     /// The type of the rows. It lives until the cursor is closed.
-    pub fn desc(&self) -> Desc {
+    pub fn desc(&self) -> Desc<'_> {
         match &self.source {
             Source::Running(execution) => execution.desc(),
             Source::Remembered(rows) => rows.desc(),

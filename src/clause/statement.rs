@@ -92,7 +92,9 @@ impl Statement {
 
     /// If PostgreSQL analyses a statement anew, it is from the parse tree, which has no request.
     fn has_request(&self) -> bool {
-        self.aim == Aim::AllRows || self.query().is_some_and(|query| query.request().is_some())
+        // SAFETY: the query is read at once.
+        self.aim == Aim::AllRows
+            || unsafe { self.query() }.is_some_and(|query| query.request().is_some())
     }
 
     /// The invocation's values, in the current memory context.
@@ -100,9 +102,13 @@ impl Statement {
         values::parameters(invocation, &self.types)
     }
 
-    /// The analysed filter and terms, good until the statement is next planned.
-    pub fn query(&self) -> Option<Query> {
-        self.prepared.query()
+    /// The analysed filter and terms.
+    ///
+    /// # Safety
+    /// They are only read, and not after the statement is planned or dropped.
+    pub unsafe fn query(&self) -> Option<Query> {
+        // SAFETY: the caller's promise.
+        unsafe { self.prepared.query() }
     }
 
     /// The invocation's values and the plan for them. A statement can go stale while it waits for its

@@ -35,7 +35,8 @@ pub struct SwitchNode {
     switches: u64,
 }
 
-impl CustomNode for SwitchNode {
+// SAFETY: it keeps its inputs to itself, and both give its columns.
+unsafe impl CustomNode for SwitchNode {
     const NAME: &'static CStr = c"Skyline Switch";
     type Plan = SwitchPlan;
 

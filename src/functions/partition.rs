@@ -54,7 +54,7 @@ impl Function {
     #[inline]
     pub fn results<'a, T>(
         &self,
-        call: Call,
+        call: Call<'a>,
         compute: impl FnOnce(&mut Partition<'_>) -> T,
     ) -> (&'a T, usize) {
         let window = Window::of(call);
@@ -110,8 +110,8 @@ impl Reader {
 /// The rows that a window function is called on.
 pub struct Partition<'a> {
     function: &'a Function,
-    pub call: Call,
-    pub window: Window,
+    pub call: Call<'a>,
+    pub window: Window<'a>,
     reader: &'a mut Reader,
     rows: usize,
     /// The memory that counts against `mlr.rank_mem`.
@@ -150,7 +150,12 @@ impl Input {
 }
 
 impl<'a> Partition<'a> {
-    fn open(function: &'a Function, call: Call, window: Window, reader: &'a mut Reader) -> Self {
+    fn open(
+        function: &'a Function,
+        call: Call<'a>,
+        window: Window<'a>,
+        reader: &'a mut Reader,
+    ) -> Self {
         let rows = window.rows();
         if rows > MOST_ROWS {
             let message =
@@ -185,7 +190,8 @@ impl<'a> Partition<'a> {
         let Self { function, call, window, .. } = *self;
         let read = |_| Criteria::new(function.name, &goals, call, function.first_value);
         let criteria = self.with_argument(0, 0, read);
-        self.reader.clear().run(|| {
+        let context = self.reader.clear();
+        context.run(|| {
             for &term in &criteria.terms {
                 let type_oid = criteria.type_of(term, call);
                 if function.measures {
@@ -195,6 +201,7 @@ impl<'a> Partition<'a> {
                     term,
                     type_oid,
                     window.collation_of(term.column),
+                    context,
                 ));
             }
         });

@@ -17,13 +17,13 @@ use crate::planner::formula::{self, Source};
 
 const FIRST_COLUMN: usize = 2;
 
-struct Probe {
-    call: Call,
+struct Probe<'a> {
+    call: Call<'a>,
     arguments: Vec<Expr>,
     columns: usize,
 }
 
-impl Source for Probe {
+impl Source for Probe<'_> {
     fn column(&self, expression: Expr) -> Option<(usize, Kind)> {
         let (column, _) = self.columns().into_iter().find(|column| column.1.equals(expression))?;
         Some((column, Kind::of(expression.type_oid())?))
@@ -44,7 +44,7 @@ impl Source for Probe {
     }
 }
 
-impl Probe {
+impl Probe<'_> {
     fn outer(&self, expression: Expr) -> Option<usize> {
         (FIRST_COLUMN + 3 * self.columns..self.arguments.len())
             .find(|&at| self.arguments[at].equals(expression))

@@ -29,7 +29,7 @@ struct Site {
 
 /// Makes rows of the function's result type from those of a cursor.
 struct Shaper {
-    desc: Desc,
+    desc: Desc<'static>,
     /// For each column of the result, its place in a cursor's row, and its kind if it becomes a numeric.
     sources: Vec<Option<(usize, Option<Kind>)>>,
     is_identity: bool,
@@ -39,7 +39,7 @@ struct Shaper {
 }
 
 impl Shaper {
-    fn new(desc: Desc, cursor: &Cursor, output: Output) -> Self {
+    fn new(desc: Desc<'static>, cursor: &Cursor, output: Output) -> Self {
         let (given, width) = (cursor.desc(), desc.width());
         let count = if output == Output::Points { 2 } else { cursor.own_columns() };
         let mut places = 0..count;
@@ -85,7 +85,7 @@ impl Shaper {
     }
 }
 
-fn result_info<'a>(call: Call) -> &'a mut ReturnSetInfo {
+fn result_info(call: Call<'_>) -> &mut ReturnSetInfo {
     // SAFETY: the record is live, and its result information is null or a node.
     let info = unsafe {
         list::downcast::<ReturnSetInfo, _>((*call.raw()).resultinfo, NodeTag::T_ReturnSetInfo)

@@ -54,8 +54,8 @@ pub struct Scale {
 }
 
 impl Scale {
-    /// The scale lives no longer than the current memory context.
-    pub fn new(term: Term, type_oid: Oid, collation: Oid) -> Self {
+    /// Its comparator, if it needs one, goes into `context`.
+    pub fn new(term: Term, type_oid: Oid, collation: Oid, context: Context) -> Self {
         let sortable = Sortable::new(type_oid, collation);
         let kind = Kind::of(type_oid);
         let domain = kind.map_or(Domain::Gapped, Kind::domain);
@@ -69,7 +69,7 @@ impl Scale {
             naming: term.goal.is_none().then(|| Naming::of(type_oid, collation)).flatten(),
             sortable,
             comparator: OnceCell::new(),
-            context: Context::current(),
+            context,
         }
     }
 

@@ -28,7 +28,7 @@ const TREE_GOALS: [Goal; 2] = [Goal::Max, Goal::Min];
 
 pub struct RelationCopy {
     context: Context,
-    desc: Desc,
+    desc: Desc<'static>,
     viewer: RefCell<Viewer>,
     rows: Vec<Tuple>,
     kinds: [Kind; 2],
@@ -50,7 +50,8 @@ impl RelationCopy {
     ) -> Option<Self> {
         let kind = |n: usize| Kind::of(execution.desc().column(columns[n]).type_oid);
         let kinds = [kind(0)?, kind(1)?];
-        let context = Context::current().child(c"skyline copy of a relation");
+        // SAFETY: it outlives this call, after which the child has passed to `parent` or is not used.
+        let context = unsafe { Context::current() }.child(c"skyline copy of a relation");
         let (mut rows, mut points) = (Vec::new(), Vec::new());
         let mut fits = true;
         execution.run(&mut |row| {
@@ -89,11 +90,12 @@ impl RelationCopy {
             ranked
         });
         let tree = LinearTree::build(points, options::method(), &mut check_interrupts);
-        context.set_parent(parent);
+        // SAFETY: the context is new, and `parent` outlives what is made under it.
+        unsafe { context.set_parent(parent) };
         Some(Self { context, desc, viewer: viewer.into(), rows, kinds, is_flipped, ranked, tree })
     }
 
-    pub fn desc(&self) -> Desc {
+    pub fn desc(&self) -> Desc<'_> {
         self.desc
     }
 

@@ -113,7 +113,8 @@ impl Memo {
     fn build(&self, whole: &Invocation<'_>, goals: [mlr::key::Goal; 2]) -> Stage {
         let (statement, parameters, plan) =
             cache::statement(whole).planned(whole, cache::statement);
-        let is_volatile = statement.query().is_none_or(Query::is_volatile);
+        // SAFETY: the query is read at once.
+        let is_volatile = unsafe { statement.query() }.is_none_or(Query::is_volatile);
         if is_volatile || self.spent < 0.9 * plan.cost() {
             plan.release();
             return if is_volatile { Stage::Refused } else { Stage::Scanning };
@@ -169,7 +170,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn desc(&self) -> Desc {
+    pub fn desc(&self) -> Desc<'_> {
         self.copy.desc()
     }
 

@@ -47,12 +47,12 @@ pub struct Candidates {
 }
 
 impl Candidates {
-    /// Rows are copied into the current memory context.
-    pub fn new(rule: &Rule) -> Self {
+    /// Rows are copied into `context`.
+    pub fn new(rule: &Rule, context: Context) -> Self {
         Self {
-            context: Context::current(),
+            context,
             // SAFETY: the sieve ends its candidates before its context.
-            viewer: unsafe { Viewer::new(rule.desc) },
+            viewer: context.run(|| unsafe { Viewer::new(rule.desc) }),
             width: rule.width(),
             values: Vec::new(),
             copies: Vec::new(),

@@ -245,7 +245,9 @@ impl SieveNode {
     }
 }
 
-impl CustomNode for SieveNode {
+// SAFETY: its passes keep nothing beyond it, and have no destructors but for memory. Its rows are its
+// input's, with the columns that the plan adds.
+unsafe impl CustomNode for SieveNode {
     const NAME: &'static CStr = c"Skyline Sieve";
     type Plan = SievePlan;
 

@@ -106,7 +106,7 @@ pub struct Pass {
 }
 
 impl Pass {
-    /// For the first `layers` layers of each group. The current memory context must outlive it.
+    /// For the first `layers` layers of each group.
     pub fn new(
         columns: &Columns,
         wanted: &Wanted,
@@ -114,9 +114,10 @@ impl Pass {
         distinct: bool,
         has_walk: bool,
     ) -> Self {
-        let context = Context::current().child(c"skyline sieve");
+        let context = columns.state.query_memory().child(c"skyline sieve");
         context.run(|| {
-            let rule = Rule::new(columns.state.row_desc(), &wanted.terms, distinct, layers);
+            let rule =
+                Rule::new(columns.state.row_desc(), &wanted.terms, distinct, layers, context);
             let early = EarlyDrop::new(&rule, wanted.leads.clone(), !has_walk);
             Self {
                 context,
@@ -124,7 +125,7 @@ impl Pass {
                 point: vec![Value::default(); rule.width()],
                 sift_at: (early.has_champions() && layers > 1).then_some(FIRST_SIFT),
                 early,
-                candidates: Candidates::new(&rule),
+                candidates: Candidates::new(&rule, context),
                 store: None,
                 unranked: None,
                 is_unsifted: wanted.leads.is_some(),

@@ -13,11 +13,12 @@ use crate::key::term::Term;
 use crate::pg::executor::slot::{Desc, Slot};
 use crate::pg::executor::sort::Sort;
 use crate::pg::executor::tuple::Spool;
+use crate::pg::utils::memory::Context;
 use crate::pg::work_mem;
 
 pub struct Rule {
     /// It outlives the rule, as does the memory context in which that was made.
-    pub desc: Desc,
+    pub desc: Desc<'static>,
     pub scales: Vec<Scale>,
     /// The number of DIFF terms.
     pub grouping: usize,
@@ -29,7 +30,13 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub fn new(desc: Desc, terms: &[Term], distinct: bool, layers: u32) -> Self {
+    pub fn new(
+        desc: Desc<'static>,
+        terms: &[Term],
+        distinct: bool,
+        layers: u32,
+        context: Context,
+    ) -> Self {
         assert!(!terms.is_empty() && layers > 0 && (layers == 1 || !distinct));
         let mut order: Vec<_> = (0..terms.len()).collect();
         order.sort_by_key(|&term| terms[term].goal.is_some());
@@ -37,7 +44,7 @@ impl Rule {
         order.iter().enumerate().for_each(|(place, &term)| written[term] = place);
         let scale = |&term: &usize| {
             let column = desc.column(terms[term].column);
-            Scale::new(terms[term], column.type_oid, column.collation)
+            Scale::new(terms[term], column.type_oid, column.collation, context)
         };
         let grouping = terms.iter().filter(|term| term.goal.is_none()).count();
         Self {

@@ -241,7 +241,8 @@ impl Going {
     }
 }
 
-impl CustomNode for WalkNode {
+// SAFETY: its runs keep nothing beyond it, and have no destructors but for memory. Its rows are its table's.
+unsafe impl CustomNode for WalkNode {
     const NAME: &'static CStr = c"Skyline Walk";
     type Plan = WalkPlan;
 
@@ -253,7 +254,7 @@ impl CustomNode for WalkNode {
     fn begin(state: NodeState, plan: WalkPlan) -> Self {
         Self {
             state,
-            index: Some(HeldIndex::open(Oid::from(plan.index))),
+            index: Some(state.hold(Oid::from(plan.index))),
             plan,
             source_operands: state.operands(List::SourceOperands as usize),
             restrictor_operands: state.operands(List::RestrictorOperands as usize),

@@ -68,8 +68,9 @@ impl Relation {
     }
 
     pub fn name(self) -> String {
+        let name = self.class().relname;
         // SAFETY: a name is terminated.
-        text::show(unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) })
+        text::show(unsafe { CStr::from_ptr(name.data.as_ptr()) })
     }
 
     /// The columns that have not been dropped, with their names.
@@ -84,7 +85,7 @@ impl Relation {
         })
     }
 
-    pub fn desc(self) -> Desc {
+    pub fn desc(self) -> Desc<'static> {
         // SAFETY: the descriptor of an open and locked relation stays in place.
         unsafe { Desc::from_raw((*self.0).rd_att) }
     }

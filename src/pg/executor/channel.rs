@@ -9,7 +9,6 @@ use pgrx::pg_sys::{self, Datum};
 use serde::{Deserialize, Serialize};
 
 use super::node::NodeState;
-use crate::pg::utils::memory::Context;
 
 pub type Shared<T> = Rc<RefCell<T>>;
 
@@ -31,12 +30,10 @@ impl NodeState {
         unsafe { self.query().es_param_exec_vals.add(channel.0) }
     }
 
-    /// The value's destructor must only free memory.
     pub fn sender<T: 'static>(self, channel: Channel, value: T) -> Sender<T> {
         let value = Rc::new(RefCell::new(value));
-        // SAFETY: the query outlives its nodes.
-        let held =
-            unsafe { Context::from_raw(self.query().es_query_cxt) }.adopt(value.clone() as _);
+        // SAFETY: a node promises that the value's destructor only frees memory.
+        let held = unsafe { self.query_memory().adopt(value.clone() as _) };
         Sender { place: self.place(channel), held, value }
     }
 

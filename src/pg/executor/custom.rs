@@ -16,8 +16,14 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::{list, payload};
 use crate::pg::utils::memory::Context;
 
-/// The query's memory context owns the value, so its destructor must only free memory.
-pub trait CustomNode: Sized {
+/// A kind of node. The query's memory context owns the value.
+///
+/// # Safety
+/// - The [`NodeState`] and all that it leads to are kept only in the value. Once that has ended, only
+///   its destructor runs, which frees nothing but memory, as do those of the values that it sends.
+/// - It asks for each input once, and uses only the channels that its plan names.
+/// - The rows that it gives, tests and computes on have the columns that its plan expects.
+pub unsafe trait CustomNode: Sized {
     /// As EXPLAIN shows it.
     const NAME: &'static CStr;
     /// What the planner decided, apart from expressions.

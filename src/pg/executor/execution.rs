@@ -57,6 +57,8 @@ unsafe extern "C-unwind" fn receive(
 pub struct Execution {
     plan: Plan,
     query: *mut pg_sys::QueryDesc,
+    /// Not every node can be asked again after its last row.
+    may_have_rows: bool,
 }
 
 impl Execution {
@@ -87,10 +89,10 @@ impl Execution {
             pg_sys::ExecutorStart(query, flags as i32);
             query
         });
-        Self { plan, query }
+        Self { plan, query, may_have_rows: runs }
     }
 
-    pub fn desc(&self) -> Desc {
+    pub fn desc(&self) -> Desc<'_> {
         // SAFETY: the descriptor lives as long as the execution.
         unsafe { Desc::from_raw((*self.query).tupDesc) }
     }
@@ -100,24 +102,28 @@ impl Execution {
         unsafe { (*self.plan.statement()).parallelModeNeeded }
     }
 
-    /// Hands over the rows, in one run.
+    /// Hands over the rows, in one run, which is the last.
     pub fn run(&mut self, take: Take<'_>) {
         self.run_for(0, take);
+        self.may_have_rows = false;
     }
 
-    /// The next row. It is not to be called after the last.
     pub fn next(&mut self) -> Option<Slot<'_>> {
         let mut next = ptr::null_mut();
         self.run_for(1, &mut |row| {
             next = row.raw();
             true
         });
+        self.may_have_rows = !next.is_null();
         // SAFETY: the plan's slot keeps its row until the plan runs again.
         unsafe { Slot::filled(next) }
     }
 
     /// This goes through PostgreSQL's hooks, so that other extensions can time it. 0 is all rows.
     fn run_for(&mut self, rows: u64, take: Take<'_>) {
+        if !self.may_have_rows {
+            return;
+        }
         // SAFETY: the execution has started, and the receiver is in place only during the run.
         unsafe {
             let base =

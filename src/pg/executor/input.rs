@@ -9,7 +9,6 @@ use super::node::{HeldIndex, NodeState};
 use super::plan_cache;
 use super::slot::Slot;
 use crate::pg::nodes::list;
-use crate::pg::utils::memory::Context;
 
 pub struct Input {
     parent: NodeState,
@@ -65,7 +64,7 @@ impl NodeState {
         let mut input = self.unbegun(number);
         // SAFETY: the plan outlives the node.
         match unsafe { indexes(input.plan) }.filter(|_| !is_watched) {
-            Some(indexes) => input.indexes.extend(indexes.into_iter().map(HeldIndex::open)),
+            Some(indexes) => input.indexes.extend(indexes.into_iter().map(|it| self.hold(it))),
             None => input.begin(),
         }
         input
@@ -88,7 +87,7 @@ impl Input {
         let (parent, flags) = (self.parent.raw, self.parent.flags & !(unneeded as i32));
         // SAFETY: the plan is the parent's, whose list has it explained and ended.
         unsafe {
-            Context::from_raw(self.parent.query().es_query_cxt).run(|| {
+            self.parent.query_memory().run(|| {
                 self.state = pg_sys::ExecInitNode(self.plan, (*parent).ss.ps.state, flags);
                 (*parent).custom_ps = pg_sys::lappend((*parent).custom_ps, self.state.cast());
             });

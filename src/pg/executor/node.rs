@@ -10,7 +10,8 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
 use crate::pg::utils::memory::Context;
 
-/// A node of a running plan. All that it leads to lives as long as the node.
+/// A node of a running plan. All that it leads to lives as long as the node. Only a
+/// [`CustomNode`](super::custom::CustomNode) gets one, and promises to keep it no longer.
 #[derive(Clone, Copy)]
 pub struct NodeState {
     pub(super) raw: *mut pg_sys::CustomScanState,
@@ -19,7 +20,10 @@ pub struct NodeState {
 
 /// An expression that is ready to be evaluated. Constants and bound values are not worth compiling.
 #[derive(Clone, Copy)]
-pub enum Operand {
+pub struct Operand(Source);
+
+#[derive(Clone, Copy)]
+enum Source {
     Known(Option<Datum>),
     Compiled(*mut pg_sys::ExprState),
 }
@@ -110,6 +114,17 @@ impl NodeState {
         unsafe { Context::from_raw((*self.scan().ps.ps_ExprContext).ecxt_per_tuple_memory) }
     }
 
+    pub fn query_memory(self) -> Context {
+        // SAFETY: the query outlives its nodes.
+        unsafe { Context::from_raw(self.query().es_query_cxt) }
+    }
+
+    /// The index is held until the node closes it, or the query is aborted.
+    pub fn hold(self, index: pg_sys::Oid) -> HeldIndex {
+        // SAFETY: the callee raises an error for anything but an index.
+        HeldIndex(unsafe { pg_sys::index_open(index, pg_sys::AccessShareLock as i32) })
+    }
+
     pub fn snapshot(self) -> pg_sys::Snapshot {
         self.query().es_snapshot
     }
@@ -127,7 +142,7 @@ impl NodeState {
     }
 
     /// The columns of its inputs, and then those that it adds.
-    pub fn row_desc(self) -> Desc {
+    pub fn row_desc(self) -> Desc<'static> {
         // SAFETY: the slot and its descriptor live as long as the node.
         unsafe { Desc::from_raw((*self.scan_slot()).tts_tupleDescriptor) }
     }
@@ -155,7 +170,7 @@ impl Operand {
         // SAFETY: the caller's promise. A list with no callback has its values in place.
         unsafe {
             if let Some(value) = Expr::from_raw(expression).and_then(Expr::as_constant) {
-                return Self::Known(value);
+                return Self(Source::Known(value));
             }
             if let Some(name) = list::downcast::<pg_sys::Param, _>(expression, NodeTag::T_Param)
                 && name.paramkind == pg_sys::ParamKind::PARAM_EXTERN
@@ -164,9 +179,9 @@ impl Operand {
                     list.params.as_slice(list.numParams as usize).get(name.paramid as usize - 1)
                 && bound.ptype == name.paramtype
             {
-                return Self::Known((!bound.isnull).then_some(bound.value));
+                return Self(Source::Known((!bound.isnull).then_some(bound.value)));
             }
-            Self::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent))
+            Self(Source::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent)))
         }
     }
 
@@ -175,9 +190,9 @@ impl Operand {
     /// # Safety
     /// `context` holds all that the expression refers to.
     pub unsafe fn get(self, context: *mut pg_sys::ExprContext) -> Option<Datum> {
-        match self {
-            Self::Known(value) => value,
-            Self::Compiled(expression) => {
+        match self.0 {
+            Source::Known(value) => value,
+            Source::Compiled(expression) => {
                 let mut is_null = false;
                 // SAFETY: the caller's promise.
                 let value =
@@ -193,11 +208,6 @@ impl Operand {
 pub struct HeldIndex(pg_sys::Relation);
 
 impl HeldIndex {
-    pub fn open(index: pg_sys::Oid) -> Self {
-        // SAFETY: the callee raises an error for anything but an index.
-        Self(unsafe { pg_sys::index_open(index, pg_sys::AccessShareLock as i32) })
-    }
-
     pub fn raw(&self) -> pg_sys::Relation {
         self.0
     }

@@ -51,7 +51,8 @@ pub struct Analysed<'a> {
 
 impl<'a> Analysed<'a> {
     /// # Safety
-    /// `raw` is a raw SELECT whose locations are in `text`.
+    /// `raw` is a raw SELECT whose locations are in `text`. It and the current memory context outlive
+    /// the result.
     pub unsafe fn new(raw: *mut RawStmt, text: &'a CStr, types: &'a [Oid]) -> Self {
         // SAFETY: the caller's promise. Analysis may change its tree, so it gets a copy.
         let query = unsafe {
@@ -68,8 +69,11 @@ impl<'a> Analysed<'a> {
     }
 
     /// What is changed here is lost if PostgreSQL has to analyse the statement again.
-    pub fn query(&self) -> Query {
-        // SAFETY: the query is ours.
+    ///
+    /// # Safety
+    /// The result and its expressions are not used after [`Self::prepare`].
+    pub unsafe fn query(&self) -> Query {
+        // SAFETY: the caller's promise, and the query is ours.
         unsafe { Query::from_raw(self.query) }
     }
 
@@ -125,16 +129,20 @@ impl Prepared {
         *options = *options & !(option as i32) | if is_set { option as i32 } else { 0 };
     }
 
-    /// The analysed query, to be read only, and good until the next call of [`Self::plan`].
-    pub fn query(&self) -> Option<Query> {
-        // SAFETY: the source is live.
+    /// The analysed query.
+    ///
+    /// # Safety
+    /// It and its expressions are only read, and not after `self` is planned or dropped.
+    pub unsafe fn query(&self) -> Option<Query> {
+        // SAFETY: the caller's promise, and the source is live.
         unsafe { list::items((*self.0).query_list).next().map(|query| Query::from_raw(query)) }
     }
 
     /// Locks what the statement reads, and plans it if need be.
     ///
     /// # Safety
-    /// `parameters` has a value of each of the statement's types.
+    /// `parameters` has a value of each of the statement's types. The result is not used after the
+    /// current resource owner is released.
     pub unsafe fn plan(&self, parameters: pg_sys::ParamListInfo) -> Plan {
         // SAFETY: the caller's promise. After an error the owner releases the plan.
         unsafe {

@@ -16,13 +16,13 @@ pub struct Column {
 
 /// A row type.
 #[derive(Clone, Copy)]
-pub struct Desc(pg_sys::TupleDesc);
+pub struct Desc<'a>(pg_sys::TupleDesc, PhantomData<&'a ()>);
 
-impl Desc {
+impl Desc<'_> {
     /// # Safety
     /// `desc` outlives every use of the result.
     pub unsafe fn from_raw(desc: pg_sys::TupleDesc) -> Self {
-        Self(desc)
+        Self(desc, PhantomData)
     }
 
     pub fn raw(self) -> pg_sys::TupleDesc {
@@ -76,9 +76,10 @@ impl Slot<'_> {
     /// Unpacks the first `columns` columns in one go, which is faster than one at a time.
     #[inline]
     pub fn unpack(self, columns: usize) {
-        // SAFETY: the slot holds a row; the callee refuses a count beyond its width.
+        // SAFETY: the slot holds a row that has so many columns.
         unsafe {
             if ((*self.0).tts_nvalid as usize) < columns {
+                assert!(columns <= self.width());
                 pg_sys::slot_getsomeattrs_int(self.0, columns as i32);
             }
         }
@@ -87,7 +88,7 @@ impl Slot<'_> {
     /// The value of a column, from 0. It lives as long as the slot keeps this row.
     #[inline]
     pub fn get(self, column: usize) -> Option<Datum> {
-        self.unpack(column + 1);
+        self.unpack(column.saturating_add(1));
         // SAFETY: the arrays are valid up to the unpacked column.
         unsafe { (!*(*self.0).tts_isnull.add(column)).then(|| *(*self.0).tts_values.add(column)) }
     }

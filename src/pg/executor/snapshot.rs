@@ -9,8 +9,9 @@ use pgrx::pg_sys::{self, Oid, Snapshot};
 /// Runs `work` with the caller's snapshot, or if one of these locked relations has had its rows
 /// replaced since, with the later one that a SELECT would have.
 pub fn to_read<R>(mut relations: impl Iterator<Item = Oid>, work: impl FnOnce(Snapshot) -> R) -> R {
-    // SAFETY: a function is always called with a snapshot active, and the copy is ours to change.
+    // SAFETY: a snapshot is active, and the copy is ours to change.
     unsafe {
+        assert!(pg_sys::ActiveSnapshotSet(), "a function is called with a snapshot");
         let callers = pg_sys::GetActiveSnapshot();
         let may_advance = || {
             pg_sys::XactIsoLevel < pg_sys::XACT_REPEATABLE_READ as i32

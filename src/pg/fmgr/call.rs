@@ -1,6 +1,7 @@
 //! The arguments of a call from SQL.
 
 use std::ffi::CStr;
+use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
@@ -13,9 +14,10 @@ macro_rules! sql_function {
         unsafe extern "C-unwind" fn $symbol(
             info: pgrx::pg_sys::FunctionCallInfo,
         ) -> pgrx::pg_sys::Datum {
+            let body: fn($crate::pg::fmgr::call::Call<'_>) -> Option<pgrx::pg_sys::Datum> = $body;
             // SAFETY: PostgreSQL passes a call record that is live until we return.
             let call = unsafe { $crate::pg::fmgr::call::Call::from_raw(info) };
-            $crate::pg::error::boundary::enter(|| call.finish($body(call)))
+            $crate::pg::error::boundary::enter(|| call.finish(body(call)))
         }
 
         const _: () = {
@@ -29,13 +31,13 @@ macro_rules! sql_function {
 pub(crate) use sql_function;
 
 #[derive(Clone, Copy)]
-pub struct Call(pg_sys::FunctionCallInfo);
+pub struct Call<'a>(pg_sys::FunctionCallInfo, PhantomData<&'a ()>);
 
-impl Call {
+impl Call<'_> {
     /// # Safety
-    /// `info` is the record of a call in progress.
+    /// `info` is the record of a call that is in progress during every use of the result.
     pub unsafe fn from_raw(info: pg_sys::FunctionCallInfo) -> Self {
-        Self(info)
+        Self(info, PhantomData)
     }
 
     pub fn raw(self) -> pg_sys::FunctionCallInfo {

@@ -29,14 +29,14 @@ unsafe extern "C-unwind" {
 
 /// A call of a window function. The call's record holds no arguments: they are read by row.
 #[derive(Clone, Copy)]
-pub struct Window {
-    call: Call,
+pub struct Window<'a> {
+    call: Call<'a>,
     object: Object,
     arguments: *mut pg_sys::List,
 }
 
-impl Window {
-    pub fn of(call: Call) -> Self {
+impl<'a> Window<'a> {
+    pub fn of(call: Call<'a>) -> Self {
         // SAFETY: the record is live, and each node's tag is checked before its cast.
         unsafe {
             let (context, expression) = ((*call.raw()).context, (*(*call.raw()).flinfo).fn_expr);

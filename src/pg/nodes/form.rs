@@ -242,7 +242,9 @@ pub fn elements(array: Expr, most: usize) -> Option<Vec<Expr>> {
             return Some(Expr::all(list.elements))
                 .filter(|all| !list.multidims && all.len() <= most);
         }
-        let array = crate::pg::utils::array::Array::from_datum(array.as_constant()??);
+        let is_array = |_: &_| crate::pg::catalog::element_type(array.type_oid()) != Oid::INVALID;
+        let array =
+            crate::pg::utils::array::Array::from_datum(array.as_constant()?.filter(is_array)?);
         let constant = |value| Expr::constant(array.element_type(), value);
         (array.len() <= most).then(|| array.elements().map(constant).collect())
     }

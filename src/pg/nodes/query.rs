@@ -31,9 +31,11 @@ impl Query {
         Self(query)
     }
 
-    pub fn fields(&self) -> &pg_sys::Query {
+    /// A copy, as any other view may change the query.
+    #[inline]
+    pub fn fields(self) -> pg_sys::Query {
         // SAFETY: the query is live.
-        unsafe { &*self.0 }
+        unsafe { *self.0 }
     }
 
     /// The select list, with the entries that are there only to be sorted by.
@@ -105,10 +107,16 @@ impl Query {
         unsafe { self.sort_items(self.fields().groupClause) }
     }
 
-    /// The conditions of HAVING, once the planner has got to them.
+    /// The conditions of HAVING.
     pub fn having(self) -> Vec<Expr> {
-        // SAFETY: the planner makes a list of them.
-        unsafe { Expr::all(self.fields().havingQual.cast()) }
+        let having = self.fields().havingQual;
+        // SAFETY: it is null or an expression, until the planner makes a list of its parts.
+        unsafe {
+            match pgrx::is_a(having, NodeTag::T_List) {
+                true => Expr::all(having.cast()),
+                false => Vec::from_iter(Expr::from_raw(having)),
+            }
+        }
     }
 
     pub fn order_by(self) -> Vec<SortItem> {

@@ -15,17 +15,23 @@ pub fn with_context<R>(annotate: &dyn Fn(), work: impl FnOnce() -> R) -> R {
         // SAFETY: this is the reference below, in a frame that is still live.
         unsafe { (*annotate.cast::<&dyn Fn()>())() }
     }
-    // SAFETY: the callback is unlinked on return. On an error, `enter` unlinks it before the next report.
+    struct Unlink(*mut pg_sys::ErrorContextCallback);
+    impl Drop for Unlink {
+        fn drop(&mut self) {
+            // SAFETY: this was the top of the stack before the callback, and its frame is still live.
+            unsafe { pg_sys::error_context_stack = self.0 };
+        }
+    }
+    // SAFETY: the callback is unlinked before its frame ends, by an error too.
     unsafe {
         let mut callback = pg_sys::ErrorContextCallback {
             previous: pg_sys::error_context_stack,
             callback: Some(call),
             arg: (&raw const annotate).cast_mut().cast(),
         };
+        let _unlink = Unlink(callback.previous);
         pg_sys::error_context_stack = &raw mut callback;
-        let result = work();
-        pg_sys::error_context_stack = callback.previous;
-        result
+        work()
     }
 }
 

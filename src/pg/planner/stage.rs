@@ -46,7 +46,7 @@ impl Rel {
     /// The query's aggregates, which have no order of their own, over other rows of the same columns.
     /// It is the stage that computes them.
     pub fn aggregate(self, input: Path, groups: f64) -> Path {
-        let query = *self.root.query().fields();
+        let query = self.root.query().fields();
         #[cfg(feature = "pg15")]
         let clause = query.groupClause;
         #[cfg(not(feature = "pg15"))]

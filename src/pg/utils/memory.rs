@@ -9,13 +9,15 @@ use pgrx::pg_sys;
 pub struct Context(pg_sys::MemoryContext);
 
 impl Context {
-    pub fn current() -> Self {
+    /// # Safety
+    /// As for [`Self::from_raw`].
+    pub unsafe fn current() -> Self {
         // SAFETY: read on the backend's only thread.
         Self(unsafe { pg_sys::CurrentMemoryContext })
     }
 
     /// # Safety
-    /// `context` outlives every use of the result.
+    /// `context` outlives every use of the result, and of all that is put into it or made under it.
     pub unsafe fn from_raw(context: pg_sys::MemoryContext) -> Self {
         Self(context)
     }
@@ -33,9 +35,12 @@ impl Context {
         })
     }
 
-    /// From now on it lives as long as `parent`, which is not one of its own children.
-    pub fn set_parent(self, parent: Self) {
-        // SAFETY: both contexts are live.
+    /// From now on it lives as long as `parent`.
+    ///
+    /// # Safety
+    /// `parent` is not among its descendants, and outlives every later use of it.
+    pub unsafe fn set_parent(self, parent: Self) {
+        // SAFETY: the caller's promise, and both contexts are live.
         unsafe { pg_sys::MemoryContextSetParent(self.0, parent.0) };
     }
 
@@ -57,7 +62,7 @@ impl Context {
     }
 
     /// # Safety
-    /// Nothing allocated in the context is used again.
+    /// Nothing allocated in the context is used again, and none of its children.
     #[inline]
     pub unsafe fn reset(self) {
         // SAFETY: the caller's promise.
@@ -77,9 +82,10 @@ impl Context {
 
     /// Moves `value` into the context, which drops it on reset or deletion.
     ///
-    /// That may be during an abort, after PostgreSQL has released pins, locks and files itself, so
-    /// the value's destructor must only free memory.
-    pub fn adopt<T>(self, value: T) -> *mut T {
+    /// # Safety
+    /// The value's destructor only frees memory of its own. It may run during an abort, after
+    /// PostgreSQL has released pins, locks and files itself.
+    pub unsafe fn adopt<T>(self, value: T) -> *mut T {
         unsafe extern "C-unwind" fn release<T>(value: *mut c_void) {
             // SAFETY: the pointer came from `Box::into_raw`, and a reset callback runs once.
             drop(unsafe { Box::from_raw(value.cast::<T>()) });
