@@ -43,6 +43,13 @@ pub fn has_index(table: Rel) -> bool {
     }
 }
 
+/// Whether it is, or has a part that is, a subquery with a plan of its own. PostgreSQL makes that plan
+/// once, and changes the subquery's notes as it does. So it cannot be in both inputs of a switch.
+pub fn has_subquery(table: Rel) -> bool {
+    table.subquery().is_some()
+        || table.has_children() && table.children().iter().any(|child| has_subquery(child.rel))
+}
+
 /// Whether each of a table's mlr indexes decides its whole filter.
 pub fn decides_all(table: Rel) -> bool {
     let decides = |index| {

@@ -16,14 +16,16 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
         settings::ENABLE_REWRITE.get() && query.keeps_rows() && root.needs(Order::Result);
     (is_plain && root.tables().into_iter().any(access::has_index) && !root.is_volatile())
         .then_some(())?;
-    let (first, target) = (query.order_by().into_iter().next()?, input.cheapest()?.target());
+    let (first, depth) = (query.order_by().into_iter().next()?, depth::page(query, None)?);
     Kind::of(first.expression.type_oid())?;
+    stage.recover_input(input);
+    let target = input.cheapest()?.target();
     // One of the planner's own paths that has the order stops early too. A walk that gave up would not.
     let is_filtered = |table: Rel| input.is_join() || !access::decides_all(table);
     if input.paths().iter().any(|it| it.follows(Order::Result)) && is_filtered(input) {
         return None;
     }
-    let mut skyline = Skyline::new(target.columns(), depth::page(query, None)?);
+    let mut skyline = Skyline::new(target.columns(), depth);
     let goal = if first.is_rising? { Goal::Min } else { Goal::Max };
     let nulls = if first.nulls_first { Nulls::Best } else { Nulls::Worst };
     skyline.add_term(first.expression, Some(goal), Some(nulls));

@@ -96,7 +96,11 @@ impl Placing<'_> {
         let standby = self.sieve(rows, None, None);
         let mut best: Option<(Path, &Access)> = None;
         for access in accesses.iter().filter(|it| it.is_walked(skyline)) {
-            match self.walk(access, standby, cost::work(rows.source)) {
+            if input.root.tables().into_iter().any(access::has_subquery) {
+                refusal = Refusal::Subquery;
+                break;
+            }
+            match self.walk(access, rows) {
                 Some(path) if path.is_cheaper(best.map_or(standby, |it| it.0)) => {
                     best = Some((path, access))
                 }
@@ -214,10 +218,13 @@ impl Placing<'_> {
         is_alone && access.walks().all(|walk| walk.is_answer(self.skyline))
     }
 
-    /// The plan around an access's walks. `work` is that of `standby`'s input.
-    fn walk(self, access: &Access, standby: Path, work: f64) -> Option<Path> {
+    /// The plan around an access's walks, with a sieve over `all` standing by.
+    fn walk(self, access: &Access, all: Rows) -> Option<Path> {
         let Self { input, skyline, .. } = self;
-        let (root, is_bare) = (input.root, self.is_bare(access));
+        let (root, is_bare, work) = (input.root, self.is_bare(access), cost::work(all.source));
+        // A bare walk gives rows before it may give up, and the sieve goes on from its place in their order.
+        let ordered = Skyline { is_ordered: skyline.is_ordered || is_bare, ..skyline.clone() };
+        let standby = Placing { skyline: &ordered, ..self }.sieve(all, None, None);
         // For a partition that is looked up, the other plan would read all of them. It can only be as long as its group.
         let budget = skyline.assumed.is_empty().then(|| root.channel());
         let judge = if is_bare {

@@ -68,6 +68,7 @@ pub enum Refusal {
     Nullable,
     PartialIndex,
     JoinOrder,
+    Subquery,
     ScanIsCheaper,
     Disabled,
 }
@@ -90,6 +91,7 @@ impl Refusal {
             Self::Nullable => "the table is on the side of an outer join that may be NULL",
             Self::PartialIndex => "the filter does not imply the predicate of its partial index",
             Self::JoinOrder => "the joins cannot take the table's rows one at a time",
+            Self::Subquery => "a subquery in FROM is planned apart, and cannot serve two plans",
             Self::ScanIsCheaper => {
                 "reading the rows that pass the filter is expected to be cheaper"
             }
@@ -110,6 +112,7 @@ impl Refusal {
             Self::Nullable => {
                 "Make it an inner join: a row that has NULL for a term takes no part anyway."
             }
+            Self::Subquery => "Write that subquery as WITH name AS MATERIALIZED (...).",
             Self::Disabled => "SET enable_indexscan = on.",
             _ => return None,
         })

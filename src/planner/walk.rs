@@ -229,7 +229,10 @@ impl Walk {
 
     fn plan(&self, judge: Judge) -> WalkPlan {
         let found = &self.found;
-        let may_fail = |operands: &[Expr]| !operands.iter().all(|&it| formula::cannot_fail(it));
+        // Under a policy, whether an operand is computed would tell of a hidden row. So there all are, as for a B-tree.
+        let may_fail = |operands: &[Expr]| {
+            !self.table.has_policy() && !operands.iter().all(|&it| formula::cannot_fail(it))
+        };
         WalkPlan {
             index: found.index.oid().to_u32(),
             widths: [found.groups.len(), found.ordered.len()],

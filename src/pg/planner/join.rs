@@ -113,6 +113,11 @@ impl Rel {
         })
     }
 
+    /// Whether some of its conditions hide rows from the user's own.
+    pub fn has_policy(self) -> bool {
+        self.fields().baserestrict_min_security < self.root.fields().qual_security_level
+    }
+
     pub fn is_lateral(self) -> bool {
         !self.fields().lateral_relids.is_null()
     }
@@ -128,6 +133,16 @@ impl Rel {
             }
             _ => overlap(own, join.syn_righthand),
         })
+    }
+
+    /// Whether it has some of a FULL JOIN's tables, but not all. PostgreSQL searches each side's joins
+    /// apart, so its check of a join's legality does not keep other tables out of them.
+    fn is_inside_full_join(self) -> bool {
+        let own = self.fields().relids;
+        self.root
+            .special_joins()
+            .filter(|it| it.jointype == JoinType::JOIN_FULL)
+            .any(|it| overlap(own, it.syn_lefthand) != overlap(own, it.syn_righthand))
     }
 
     /// Whether the other tables only add columns to its rows, and remove none of those.
@@ -358,11 +373,12 @@ impl Rel {
             if left(&tables).is_empty() {
                 return Some(present.1);
             }
+            let left = |all| left(all).into_iter().filter(|it| !it.is_inside_full_join());
             // One table at a time if that is legal, and a product last.
             let choices =
                 [(&tables[..], true), (joins, true), (&tables[..], false), (joins, false)];
             present = choices.into_iter().find_map(|(all, is_joined)| {
-                rel.best_join(left(all).into_iter().filter(|&it| rel.is_joined_to(it) == is_joined))
+                rel.best_join(left(all).filter(|&it| rel.is_joined_to(it) == is_joined))
             })?;
         }
     }

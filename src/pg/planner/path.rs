@@ -46,6 +46,35 @@ impl Rel {
         self.paths().into_iter().find(|path| path.fields().param_info.is_null())
     }
 
+    /// Leaves `input` only paths that are still there. It is the stage before this one, which sorts.
+    ///
+    /// PostgreSQL offers this stage an input's path that is in order as it is, and frees it if it
+    /// loses, though it stays in the input's list.
+    pub fn recover_input(self, input: Self) {
+        let source = |path: Path| {
+            let steps = std::iter::successors(Some(path), |it| it.below());
+            let mut is_partial = false;
+            for step in steps {
+                if step.fields().parent != self.raw {
+                    return Some(if is_partial { step.gather(input) } else { step });
+                }
+                is_partial |= step.fields().type_ == NodeTag::T_GatherMergePath;
+            }
+            None
+        };
+        let mut paths: Vec<_> = self.paths().into_iter().filter_map(source).collect();
+        paths.sort_by(|a, b| a.disabled().cmp(&b.disabled()).then(a.cost().total_cmp(&b.cost())));
+        // SAFETY: the nodes are live, and the planner is done with the input.
+        unsafe {
+            (*input.raw).pathlist = list::collect(paths.iter().map(|it| it.raw));
+            // A new path that is built on one of those may beat it. Then only this wrapping is freed.
+            let wrap = |it: Path| {
+                if it.fields().parent == self.raw { it } else { it.project(it.target()) }
+            };
+            (*self.raw).pathlist = list::collect(self.paths().into_iter().map(|it| wrap(it).raw));
+        }
+    }
+
     /// The cheapest way for each of several processes to get a share of its rows.
     pub fn cheapest_partial(self) -> Option<Path> {
         // SAFETY: the list holds paths, the cheapest first.

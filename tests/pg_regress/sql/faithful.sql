@@ -120,3 +120,89 @@ DELETE FROM stairs WHERE y = 9000;
 SELECT id / 2, x, y FROM skyline_of(NULL::stairs, 'x MIN, y MIN');
 SELECT pg_stat_get_xact_tuples_hot_updated('stairs_x_y_idx'::regclass) AS walks_given_up;
 ROLLBACK;
+
+-- Shapes in which two plans of the same rows get in each other's way.
+CREATE FUNCTION is_same(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    digest text := format('SELECT array_agg(t::text ORDER BY t::text) FROM (%s) t', query);
+    plain text[];
+    rewritten text[];
+BEGIN
+    SET LOCAL mlr.enable_rewrite = off;
+    EXECUTE digest INTO plain;
+    SET LOCAL mlr.enable_rewrite = on;
+    EXECUTE digest INTO rewritten;
+    RETURN plain = rewritten;
+END $$;
+CREATE TABLE goods AS
+SELECT i AS id, hashint4(i) & 65535 AS x, hashint4(-i) & 65535 AS y, i % 20 AS maker
+FROM generate_series(1, 30000) i;
+CREATE INDEX ON goods USING mlr (x min, y min);
+CREATE TABLE makers AS SELECT i AS id, i % 2 AS kind FROM generate_series(0, 19) i;
+CREATE TABLE sites (maker int, n int) PARTITION BY RANGE (maker);
+CREATE TABLE sites_1 PARTITION OF sites FOR VALUES FROM (0) TO (10);
+CREATE TABLE sites_2 PARTITION OF sites DEFAULT;
+INSERT INTO sites SELECT i % 20, i FROM generate_series(1, 100) i;
+ANALYZE goods, makers, sites;
+SELECT walks(query), is_same(query), left(joined, 60) FROM (VALUES
+    ('JOIN (SELECT maker, count(*) FROM sites GROUP BY maker) s USING (maker)'),
+    ('JOIN counts USING (maker)'),
+    ('JOIN (SELECT max(id) AS id FROM makers) s ON s.id > maker'),
+    ('JOIN (SELECT * FROM makers WHERE kind = 1 FOR UPDATE) s ON s.id = maker'),
+    ('JOIN (SELECT kind, id FROM makers GROUP BY ROLLUP (kind, id)) s ON s.id = maker'),
+    ('JOIN (SELECT id FROM makers WHERE kind = (SELECT min(n) FROM sites) OFFSET 0) s ON s.id = maker
+      WHERE g.id % 1000 = 3 OR x > 0 AND g.id % 1000 = 4'),
+    ('JOIN (makers m FULL JOIN sites s ON s.n = m.id) ON coalesce(m.id, s.maker) = g.maker')
+) v(joined), format('WITH counts AS MATERIALIZED (SELECT maker, count(*) FROM sites GROUP BY maker)
+    SELECT * FROM (SELECT g.id, skyline_rank(''min, min'', x, y) OVER () AS layer FROM goods g %s) r
+    WHERE layer <= 2', joined) query;
+
+SET enable_seqscan = off;
+SELECT walks(query), is_same(query) FROM (VALUES ($$
+    WITH RECURSIVE w(id, maker, step) AS (SELECT 0, 3, 0 UNION ALL SELECT id, maker, step + 1 FROM (
+        SELECT g.id, maker, step, skyline_rank('min, min', x, y) OVER () AS layer FROM goods g JOIN w USING (maker)
+        WHERE step < 1 AND length((x + y)::text) NOT IN (1, 2, 3, 4, 5)) r WHERE layer = 1)
+    SELECT * FROM w$$)) v(query);
+
+-- The sieve goes on where a walk gave up, though its rows have left memory.
+CREATE TABLE ladder AS
+SELECT i AS id, i AS x, -i AS y, repeat('a', 300) AS pad FROM generate_series(1, 30000) i ORDER BY hashint4(i);
+CREATE INDEX ON ladder USING mlr (x min, y min);
+ANALYZE ladder;
+SET work_mem = '256kB';
+SELECT count(*), count(DISTINCT id), max(length(pad)) FROM (
+    SELECT *, skyline_rank('min, min', x, y) OVER () AS layer FROM ladder WHERE id <= 100 OR id > 20000) r
+WHERE layer = 1;
+RESET work_mem;
+RESET enable_seqscan;
+
+-- The planner frees paths that are in order already, and lose.
+SELECT is_same('SELECT g.x FROM goods g JOIN ladder s USING (x) ORDER BY g.x LIMIT 5');
+BEGIN;
+SET LOCAL parallel_setup_cost = 0;
+SET LOCAL parallel_tuple_cost = 0;
+SET LOCAL min_parallel_table_scan_size = 0;
+SELECT is_same('SELECT id FROM goods ORDER BY x + y, id LIMIT 5');
+COMMIT;
+
+-- Whether an operand is computed says nothing of the rows that a policy hides.
+CREATE ROLE regress_stranger;
+GRANT SELECT ON ladder TO regress_stranger;
+ALTER TABLE ladder ENABLE ROW LEVEL SECURITY;
+CREATE POLICY own ON ladder USING (pad = current_user);
+CREATE FUNCTION tell(int) RETURNS int STABLE LANGUAGE plpgsql AS
+    'BEGIN PERFORM set_config(''app.told'', current_setting(''app.told'') || ''!'', false); RETURN 0; END';
+SET ROLE regress_stranger;
+SET enable_seqscan = off;
+\set guess 'SELECT * FROM (SELECT id, skyline_rank(''min, min'', x, y) OVER () AS layer FROM ladder WHERE y < tell((SELECT 0)) AND x ='
+SET app.told = '';
+:guess 7) r WHERE layer = 1;
+SELECT current_setting('app.told') AS told \gset
+SET app.told = '';
+:guess -7) r WHERE layer = 1;
+SELECT walks(:'guess' || ' 7) r WHERE layer = 1'), current_setting('app.told') = :'told';
+RESET enable_seqscan;
+RESET ROLE;
+DROP TABLE goods, makers, sites, ladder;
+DROP FUNCTION is_same, tell;
+DROP ROLE regress_stranger;

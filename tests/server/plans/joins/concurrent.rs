@@ -70,7 +70,8 @@ fn a_row_that_any_policy_hides_beats_none() {
     let all = without_rewrite(&mut db, BEST);
     db.run("CREATE ROLE reader; GRANT SELECT ON items, shops TO reader;
             CREATE POLICY own ON items USING (id % 3 > 0 AND size > current_setting('app.least')::int);
-            CREATE POLICY own ON shops USING (id % 4 > 0); SET app.least = 1");
+            CREATE POLICY own ON shops USING (id % 4 > 0); SET app.least = 1;
+            SET enable_seqscan = off");
     let mut seen = vec![all];
     for table in ["shops", "items"] {
         db.run(&format!(
