@@ -20,6 +20,7 @@ mod sections;
 mod server;
 mod table;
 mod timing;
+mod travel;
 mod units;
 mod workload;
 mod writers;

@@ -12,7 +12,7 @@ pub const GROUPED_INDEX: &str =
 pub const SAME_BTREE: &str = "btree (route, price, minutes, stops, rating, departs)";
 
 /// Nearly normal, with a deviation of 1.
-const BELL: &str = "(random() + random() + random() + random() - 2) * 1.732";
+pub const BELL: &str = "(random() + random() + random() + random() - 2) * 1.732";
 
 /// The table of so many offers that sections share, with its two B-trees and no mlr index.
 pub fn shared(server: &mut Server, rows: usize) -> Result<String> {

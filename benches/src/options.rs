@@ -21,6 +21,10 @@ pub enum Section {
     Library,
     /// What a search page asks, through one index with groups and six columns
     Searches,
+    /// Joins, computed terms and the rest of a results page
+    Applications,
+    /// Queries that want many rows, beside the rewrite off
+    Worst,
     /// Tables with no index: layers, groups, eight terms, and many ranges in one statement
     Unindexed,
     /// Plain SQL through an index: one layer, three, and the first rows by layer

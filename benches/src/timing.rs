@@ -3,7 +3,7 @@
 //! Each becomes a PL/pgSQL loop, which plans it once and copies every result row. The statements take
 //! turns, so that a slow moment of the machine meets them all.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::server::Server;
 use crate::units::median;
@@ -46,6 +46,28 @@ impl Statement {
             self.sql
         ))?;
         server.value("SELECT ARRAY(SELECT id FROM pg_temp.ids() id ORDER BY id)")
+    }
+
+    /// Compares its rows with those that it gives with the rewrite off. Returns their number, and that statement.
+    pub fn check_rewrite(&self, server: &mut Server) -> Result<(usize, Self)> {
+        let (ids, off) = (self.ids(server)?, self.clone().with("mlr.enable_rewrite = off"));
+        ensure!(ids == off.ids(server)?, "the rewrite changed the answer of {}", self.sql);
+        Ok((ids.len(), off))
+    }
+
+    /// The median seconds that the planner takes over it.
+    pub fn planning(&self, server: &mut Server) -> Result<f64> {
+        server.run(&format!(
+            "CREATE OR REPLACE FUNCTION pg_temp.planning() RETURNS float8 LANGUAGE plpgsql {} AS $body$
+             DECLARE plan json;
+             BEGIN EXECUTE $sql$EXPLAIN (SUMMARY, FORMAT JSON) {}$sql$ INTO plan;
+                   RETURN (plan -> 0 ->> 'Planning Time')::float8 / 1000; END $body$",
+            self.set_clauses(),
+            self.sql.replace("(one ", "(1 ")
+        ))?;
+        server
+            .value("SELECT ARRAY(SELECT pg_temp.planning() FROM generate_series(1, 101))")
+            .map(median)
     }
 
     /// Every node of its plan, as `EXPLAIN ANALYZE` describes it. It must not use `one`.

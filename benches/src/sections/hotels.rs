@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 
+use crate::offers::BELL;
 use crate::options::Options;
 use crate::report::{Grid, Limit, Report};
 use crate::search::Search;
@@ -14,7 +15,6 @@ const DISTANCE: &str = "((lat-48.86)*(lat-48.86)+(lon-2.35)*(lon-2.35))";
 
 /// 2,000 cities, of which the first has 9% of the hotels. They crowd round its middle, and cost more there.
 fn create(rows: usize) -> String {
-    let bell = "(random() + random() + random() + random() - 2) * 1.732";
     format!(
         "SELECT setseed(0.42);
          DROP TABLE IF EXISTS hotels;
@@ -24,7 +24,7 @@ fn create(rows: usize) -> String {
                 (110 * exp(0.3 * luck + 0.3 * quality - 0.25 * sqrt(north ^ 2 + east ^ 2)))::numeric(8, 2) AS price,
                 least(10, 7.8 + 0.7 * quality)::numeric(3, 1) AS rating
          FROM (SELECT id, floor(exp(random() * ln(2000)))::int AS city,
-                      {bell} AS north, {bell} AS east, {bell} AS quality, {bell} AS luck
+                      {BELL} AS north, {BELL} AS east, {BELL} AS quality, {BELL} AS luck
                FROM generate_series(1, {rows}) id) drawn;
          CREATE INDEX ON hotels (city);
          CREATE INDEX ON hotels USING gist (city, point(lon, lat));

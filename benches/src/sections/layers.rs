@@ -54,7 +54,7 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         let cases = [
             ("skyline_of", skyline, None),
             ("layer 1", skyline, Some(2.0)),
-            ("three layers", layers, Some(10.0)),
+            ("three layers", layers, Some(6.0)),
             ("the first 40 rows by layer", FIRST_ROWS, Some(15.0)),
             ("layer 1, with `mlr.enable_rewrite` off", skyline, None),
         ];

@@ -1,5 +1,6 @@
 //! The sections. Each measures one topic and writes one page.
 
+mod applications;
 mod build;
 mod choice;
 mod cold;
@@ -18,6 +19,7 @@ mod shapes;
 mod terms;
 mod unindexed;
 mod updated;
+mod worst;
 
 use anyhow::Result;
 
@@ -46,6 +48,8 @@ impl Processes {
             Section::Memory => memory::run(options, report),
             Section::Library => library::run(options, report),
             Section::Searches => searches::run(options, server()?, report),
+            Section::Applications => applications::run(options, server()?, report),
+            Section::Worst => worst::run(options, server()?, report),
             Section::Layers => layers::run(options, server()?, report),
             Section::Filters => filters::run(options, server()?, report),
             Section::Terms => terms::run(options, server()?, libraries()?, report),

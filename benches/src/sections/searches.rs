@@ -28,7 +28,7 @@ fn searches(table: &str) -> [(&'static str, Search<'_>, f64); 10] {
             by("minutes MIN, rating MAX").filter(ROUTE),
             20.0,
         ),
-        ("a skyline for every route", Search { group: Some("route"), ..by(TWO) }, 2.0),
+        ("a skyline for every route", Search { group: Some("route"), ..by(TWO) }, 3.0),
         ("all routes, `stops >= 2`", by(TWO).filter("stops >= 2"), 50.0),
         ("all routes, three terms", by(THREE), 40.0),
         ("all routes, four terms", by("price MIN, minutes MIN, stops MIN, rating MAX"), 40.0),

@@ -6,7 +6,6 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 
 use crate::cases::{announce, describe};
-use crate::columns::{Columns, Spread};
 use crate::libraries::Libraries;
 use crate::offers;
 use crate::options::{MILLION, Options, SMALL};
@@ -32,7 +31,6 @@ pub fn run(
         .text("# Without an index\n\nAll queries are serial, with `work_mem = 256MB` unless said.");
     two_terms(options, server, libraries, report)?;
     layers_and_groups(options, server, report)?;
-    long_skylines(options, server, report)?;
     eight_terms(options, server, libraries, report)?;
     many_ranges(options, server, report)?;
     server.run("DROP TABLE bare, many, wide, windows")
@@ -65,30 +63,6 @@ fn layers_and_groups(options: &Options, server: &mut Server, report: &mut Report
             grid.row(&[&size, &label, &answer, &time(own), &time(scan), &number(own / scan)]);
             let what = format!("no index, {size} rows: {label} / scan");
             report.target(what, own / scan, Limit::AtMost(limit));
-        }
-    }
-    report.table(grid);
-    Ok(())
-}
-
-fn long_skylines(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
-    report.text(
-        "## Every row on the skyline
-
-        The sieve's worst case, in plain SQL: it drops nothing. With `mlr.enable_rewrite` off, the rows
-        are ranked in memory, up to `mlr.rank_mem`.",
-    );
-    let mut grid = Grid::new(&["rows", "terms", "`work_mem` 4MB", "256MB", "rewrite off"]);
-    for rows in options.sizes(&[MILLION / 2], &[SMALL / 2]) {
-        for width in [2, 3, 4] {
-            let columns = Columns::generate(Spread::Front, width, rows);
-            columns.load(server, "many")?;
-            let roomy = Search::new("many", &columns.list(" MIN")).plain();
-            let [tight, ranked] =
-                ["work_mem = '4MB'", "mlr.enable_rewrite = off"].map(|it| roomy.clone().with(it));
-            ensure!(tight.ids(server)? == ranked.ids(server)?, "the rewrite changed an answer");
-            let [a, b, c] = seconds(server, [&tight, &roomy, &ranked], options.rounds())?.map(time);
-            grid.row(&[&count(rows), &width, &a, &b, &c]);
         }
     }
     report.table(grid);

@@ -9,7 +9,7 @@
 //!
 //! The first meets points in lexicographic order, so every dominator comes before what it dominates and the
 //! first term needs no further look. What is left is a running minimum for two terms, a staircase
-//! for three, and a [`KdTree`] for more.
+//! for three, and a k-d tree for more.
 
 mod champions;
 mod frontier;
