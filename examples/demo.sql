@@ -1,4 +1,4 @@
--- What `make demo` shows, on the table of homes.sql.
+-- What `make demo` shows, on the table of homes.sql, and then on those of hotels.sql.
 
 \set filter 'city = ''Oslo'' AND listed >= ''2026-07-01'' AND area BETWEEN 60 AND 160 AND price <= 500000'
 \set skyline 'SELECT id, rooms, area, price, listed FROM (\n        SELECT *, skyline_rank(''max, min'', area, price) OVER () AS layer FROM homes\n        WHERE ' :filter '\n    ) AS ranked WHERE layer = 1'
@@ -44,25 +44,60 @@ FROM (VALUES ('skyline_rank', :'skyline'),
 SELECT NOT EXISTS ((TABLE frontier EXCEPT ALL :stock) UNION ALL (:stock EXCEPT ALL TABLE frontier))
     AS agree \gset
 \if :agree
-    \echo 'Stock SQL gives the same rows. Below, O is the skyline; . and : are the homes that it beats.'
+    \echo 'Stock SQL gives the same rows.'
 \else
     DO 'BEGIN RAISE ''the two answers differ''; END';
 \endif
+
+\echo
+\echo 'Now a join and a distance. Generating hotels ...'
+\ir hotels.sql
+
+\set km '111.2 * sqrt((h.lat - c.lat) ^ 2 + ((h.lon - c.lon) * cosd(c.lat)) ^ 2)'
+\set matches 'FROM demo.hotels AS h\n        JOIN demo.cities AS c ON c.id = h.city_id\n        JOIN demo.amenities AS a ON a.hotel_id = h.id\n        WHERE c.name = ''Paris'' AND a.kind = ''pool'' AND h.rating >= 7'
+\set found 'SELECT h.id, h.price, h.rating, ' :km ' AS km\n        ' :matches
+\set skyline 'WITH found AS (\n        ' :found ')\n    SELECT * FROM (SELECT *, skyline_rank(''min, min'', price, km) OVER () AS layer FROM found) AS ranked\n    WHERE layer = 1'
+
+\echo
+\echo 'Hotels in Paris, with a pool and rated 7 or more, that no other beats on both price and'
+\echo 'distance from the centre:'
+\echo
+\echo '   ' :skyline;
+\echo
+CREATE TEMP TABLE front AS :skyline;
+SELECT id, price, rating, round(km::numeric, 2) AS km FROM front ORDER BY front.km LIMIT 5 \g (footer=off)
+SELECT count(*) AS total FROM front \gset
+\echo 'These are the 5 nearest of' :total 'rows. The walk is under the joins. The second sieve only stands by:'
 \echo
 
+CREATE FUNCTION pg_temp.outline(query text) RETURNS SETOF text LANGUAGE plpgsql AS $$
+DECLARE
+    line text;
+BEGIN
+    FOR line IN EXECUTE 'EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) ' || query LOOP
+        IF line ~ 'Skyline|actual rows|Answered By|Index Name|Candidates|Execution Time' THEN
+            RETURN NEXT line;
+        END IF;
+    END LOOP;
+END
+$$;
+SELECT pg_temp.outline(:'skyline') \g (format=unaligned tuples_only)
+
+\echo
+\echo 'Below, O is that skyline; . and : are the hotels that it beats.'
+\echo
 WITH cells AS (
-    SELECT round((area - 60) * 0.66) AS across, round(price / 25000.0) AS up,
-           CASE WHEN bool_or(frontier.id IS NOT NULL) THEN 'O' WHEN count(*) > 40 THEN ':' ELSE '.' END AS mark
-    FROM homes LEFT JOIN frontier USING (id, area, price, listed)
-    WHERE :filter
+    SELECT round(km * 6) AS across, round(price / 20.0) AS up,
+           CASE WHEN bool_or(id IN (SELECT id FROM front)) THEN 'O' WHEN count(*) > 20 THEN ':' ELSE '.' END AS mark
+    FROM (:found) AS found
     GROUP BY 1, 2
 )
-SELECT CASE WHEN up % 4 = 0 THEN to_char(up * 25000, '999,999') ELSE repeat(' ', 8) END
+SELECT CASE WHEN up % 5 = 0 THEN to_char(up * 20, '9999999') ELSE repeat(' ', 8) END
        || ' |' || rtrim(string_agg(coalesce(mark, ' '), '' ORDER BY across))
-FROM generate_series(3, 20) AS up CROSS JOIN generate_series(0, 66) AS across
+FROM generate_series(2, 20) AS up CROSS JOIN generate_series(0, 60) AS across
      LEFT JOIN cells USING (up, across)
 GROUP BY up
 ORDER BY up DESC \g (format=unaligned tuples_only)
-\echo '   price +-------------------------------------------------------------------'
-\echo '    area  60           80          100           120          140          160'
+\echo '   price +-------------------------------------------------------------'
+\echo '      km  0           2           4           6           8          10'
 \echo
