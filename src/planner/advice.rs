@@ -152,7 +152,8 @@ impl Advice<'_> {
                                 .any(|own| lacking.iter().any(|other| other.equals(*own)))
                     })
             })?,
-            Ok(_) | Err(Refusal::Foreign) => return None,
+            Ok(_) => return self.refusal.cure().map(String::from),
+            Err(Refusal::Foreign) => return None,
             Err(refusal) if refusal.cure().is_some() => return refusal.cure().map(String::from),
             Err(_) => match wish() {
                 Ok(wish) => wish,

@@ -142,7 +142,12 @@ impl Wish {
             }
         }
         wish.add_filter_columns(&conditions);
-        if wish.ordered.len() < 2 {
+        let is_foreign = |it: Expr| it.tag() == NodeTag::T_Var && !table.owns(it);
+        if wish.ordered.len() < 2
+            && skyline.goals().iter().flat_map(|it| it.1.parts()).any(is_foreign)
+        {
+            return Err("Keep two of the terms in one table, and index those.".into());
+        } else if wish.ordered.len() < 2 {
             return Err(
                 "A B-tree on that one column: an mlr index needs a second ordered one.".into()
             );

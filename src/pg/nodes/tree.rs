@@ -3,6 +3,10 @@
 
 use std::ffi::c_void;
 
+#[cfg(feature = "pg15")]
+use pgrx::pg_sys::expression_tree_mutator;
+#[cfg(not(feature = "pg15"))]
+use pgrx::pg_sys::expression_tree_mutator_impl as expression_tree_mutator;
 use pgrx::pg_sys::{self, Node};
 
 type Callback<T> = Option<unsafe extern "C-unwind" fn(*mut T, *mut c_void) -> bool>;
@@ -63,7 +67,7 @@ pub unsafe fn mutate(root: *mut Node, change: Change<'_>) -> *mut Node {
         let visit: unsafe extern "C-unwind" fn(*mut Node, *mut c_void) -> *mut Node = visit;
         #[cfg(feature = "pg15")]
         let visit: unsafe extern "C-unwind" fn() -> *mut Node = std::mem::transmute(visit);
-        pg_sys::expression_tree_mutator(root, Some(visit), (&raw const change).cast_mut().cast())
+        expression_tree_mutator(root, Some(visit), (&raw const change).cast_mut().cast())
     })
 }
 

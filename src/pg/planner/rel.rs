@@ -174,8 +174,10 @@ impl Rel {
 
     /// The expected pages that so many fetches touch, in a table or an index of that many.
     pub fn pages_fetched(self, fetches: f64, pages: f64) -> f64 {
+        // The callee wants them among all that compete for the cache, which it knows only the tables of.
+        let more = (pages - self.root.fields().total_table_pages).max(0.0).ceil();
         // SAFETY: the node is live.
-        unsafe { pg_sys::index_pages_fetched(fetches, pages as u32, 0.0, self.root.raw()) }
+        unsafe { pg_sys::index_pages_fetched(fetches, pages as u32, more, self.root.raw()) }
     }
 }
 

@@ -115,6 +115,10 @@ SELECT follow(best('price, score', 'hotels h', over => 'PARTITION BY currency'))
 SELECT follow(best('price, score', 'chains c LEFT JOIN hotels h ON chain = c.id AND city = 1'),
               best('price, score', 'chains c JOIN hotels h ON chain = c.id AND city = 1'));
 SELECT follow(best('price, score', '(SELECT * FROM hotels WHERE city = 1 OFFSET 0) h'), :plain);
+SELECT follow(best('price, score', 'hotels h JOIN (SELECT max(id) AS chain FROM chains) c USING (chain) WHERE city = 1'),
+              'WITH c AS MATERIALIZED (SELECT max(id) AS chain FROM chains) '
+              || best('price, score', 'hotels h JOIN c USING (chain) WHERE city = 1'));
+SELECT skyline_explain(best('h.id, safety', '(SELECT hotel AS id FROM pools) h JOIN chains c ON c.id = h.id % 7'));
 SELECT follow(best('price, score', 'hotels h WHERE city = 1 AND random() < 2'), :plain);
 SELECT follow(replace(:plain, 'h.id,', 'count(*) OVER () AS id,'), :plain);
 SELECT follow(replace(:plain, 'h.id,', 'DISTINCT h.id,'), :plain);

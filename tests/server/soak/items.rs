@@ -11,7 +11,7 @@ pub struct Column {
     /// From the number `{}` to the value.
     value: &'static str,
     /// From the column to the number.
-    number: &'static str,
+    pub number: &'static str,
 }
 
 impl Column {
@@ -39,7 +39,7 @@ pub const COLUMNS: [Column; 8] = [
     column("c", 300, "({} / 4.0)::float8", "c * 4"),
     column("d", 5, "({})::smallint", "d"),
     column("span", 500, "({} * interval '1 minute')", "extract(epoch FROM span) / 60"),
-    column("flag", 2, "({} > 0)", "flag"),
+    column("flag", 2, "({} > 0)", "flag::int"),
 ];
 
 /// Each index's name and columns, as places in [`COLUMNS`] and as SQL. A curve's name says so.

@@ -1,5 +1,7 @@
 //! A random search of `items` in a random form, and its answer by the definition.
 
+use std::collections::HashSet;
+
 use fastrand::Rng;
 
 use super::items::{COLUMNS, GROUPS, INDEXES, Item};
@@ -11,6 +13,8 @@ enum Condition {
     IsNull(usize),
     /// No index decides this one.
     IdNotMultipleOf(i64),
+    /// A join: whether there is a row whose id is so much higher.
+    HasLater(i64, bool),
 }
 
 impl Condition {
@@ -27,10 +31,14 @@ impl Condition {
             }
             Self::IsNull(at) => format!("{} IS NULL", COLUMNS[at].name),
             Self::IdNotMultipleOf(divisor) => format!("id % {divisor} <> 0"),
+            Self::HasLater(step, has) => format!(
+                "{} EXISTS (SELECT FROM items later WHERE later.id = items.id + {step})",
+                if has { "" } else { "NOT" }
+            ),
         }
     }
 
-    fn holds(&self, item: &Item) -> bool {
+    fn holds(&self, item: &Item, ids: &HashSet<i64>) -> bool {
         match *self {
             Self::In(at, ref numbers) => item.numbers[at].is_some_and(|it| numbers.contains(&it)),
             Self::Between(at, low, high) => {
@@ -38,19 +46,28 @@ impl Condition {
             }
             Self::IsNull(at) => item.numbers[at].is_none(),
             Self::IdNotMultipleOf(divisor) => item.id % divisor != 0,
+            Self::HasLater(step, has) => ids.contains(&(item.id + step)) == has,
         }
     }
 }
 
 struct Term {
     column: usize,
+    /// If set, the term is the distance from this number.
+    centre: Option<i32>,
     goal: &'static str,
     nulls: &'static str,
 }
 
 impl Term {
+    fn sql(&self) -> String {
+        let column = &COLUMNS[self.column];
+        self.centre.map_or(column.name.into(), |it| format!("abs({} - {it})", column.number))
+    }
+
     fn cost(&self, item: &Item) -> Option<i32> {
-        match (item.numbers[self.column], self.nulls) {
+        let value = |number: i32| self.centre.map_or(number, |it| (number - it).abs());
+        match (item.numbers[self.column].map(value), self.nulls) {
             (Some(number), _) => Some(if self.goal == "min" { number } else { -number }),
             (None, "nulls first") => Some(i32::MIN),
             (None, "nulls last") => Some(i32::MAX),
@@ -63,6 +80,10 @@ impl Term {
 enum Form {
     Layers(usize),
     FirstRows(usize),
+    /// ORDER BY the one term, with no skyline function.
+    Best(usize),
+    /// The first of two layers, by another function.
+    Unbeaten,
     Clause,
     ThreeSided,
     Filter,
@@ -78,11 +99,13 @@ pub struct Question {
 impl Question {
     /// One that some index can serve.
     pub fn random(rng: &mut Rng) -> Self {
-        let mut form = match rng.u8(..8) {
+        let mut form = match rng.u8(..10) {
             0..3 => Form::Layers([1, 1, 2, 4][rng.usize(..4)]),
             3 => Form::FirstRows(rng.usize(1..60)),
             4..6 => Form::Clause,
             6 => Form::ThreeSided,
+            7 => Form::Best(rng.usize(1..30)),
+            8 => Form::Unbeaten,
             _ => Form::Filter,
         };
         let columns = INDEXES[rng.usize(..INDEXES.len())].1;
@@ -94,6 +117,7 @@ impl Question {
         chosen.truncate([1, 2, 2, 2, 3, 4][rng.usize(..6)]);
         let term = |&column: &usize| Term {
             column,
+            centre: (rng.u8(..5) == 0).then(|| rng.i32(0..COLUMNS[column].values)),
             goal: ["min", "max"][rng.usize(..2)],
             nulls: ["", "", "nulls first", "nulls last"][rng.usize(..4)],
         };
@@ -105,7 +129,7 @@ impl Question {
         if matches!(form, Form::ThreeSided) {
             // Both must be numbers.
             if terms.len() == 2 && chosen.iter().all(|&column| column < 6) {
-                terms.iter_mut().for_each(|term| term.nulls = "");
+                terms.iter_mut().for_each(|term| (term.nulls, term.centre) = ("", None));
                 return Self {
                     form,
                     conditions: vec![range(rng, chosen[0])],
@@ -127,26 +151,35 @@ impl Question {
             }
         }
         conditions.extend((rng.u8(..4) == 0).then(|| Condition::IdNotMultipleOf(rng.i64(2..5))));
-        let groups = groups.iter().copied().filter(|_| rng.u8(..3) == 0).collect();
+        conditions
+            .extend((rng.u8(..3) == 0).then(|| Condition::HasLater(rng.i64(1..9), rng.bool())));
+        let mut groups: Vec<_> = groups.iter().copied().filter(|_| rng.u8(..3) == 0).collect();
+        if matches!(form, Form::Best(_)) {
+            groups.clear();
+            terms.truncate(1);
+        }
         Self { form, conditions, groups, terms }
     }
 
     /// A query for ids.
     pub fn sql(&self) -> String {
         let each = |text: &dyn Fn(&Term, &str) -> String| {
-            let texts = self.terms.iter().map(|term| text(term, COLUMNS[term.column].name));
+            let texts = self.terms.iter().map(|term| text(term, &term.sql()));
             texts.collect::<Vec<_>>().join(", ")
         };
         let conditions = self.conditions.iter().map(Condition::sql).chain(["true".to_owned()]);
         let filter = conditions.collect::<Vec<_>>().join(" AND ");
         let groups: Vec<_> = self.groups.iter().map(|&group| COLUMNS[group].name).collect();
-        let rank = format!(
-            "skyline_rank('{}', {}) OVER ({}{})",
-            each(&|term, _| format!("{} {}", term.goal, term.nulls)),
-            each(&|_, name| name.to_owned()),
-            if groups.is_empty() { "" } else { "PARTITION BY " },
-            groups.join(", ")
-        );
+        let call = |function: &str, argument: &str| {
+            format!(
+                "{function}('{}', {argument}{}) OVER ({}{})",
+                each(&|term, _| format!("{} {}", term.goal, term.nulls)),
+                each(&|_, name| name.to_owned()),
+                if groups.is_empty() { "" } else { "PARTITION BY " },
+                groups.join(", ")
+            )
+        };
+        let rank = call("skyline_rank", "");
         match (self.form, &self.conditions[..]) {
             (Form::Layers(layers), _) => format!(
                 "SELECT id FROM (SELECT id, {rank} AS layer FROM items WHERE {filter}) r
@@ -155,6 +188,18 @@ impl Question {
             (Form::FirstRows(rows), _) => {
                 format!("SELECT id FROM items WHERE {filter} ORDER BY {rank}, id LIMIT {rows}")
             }
+            (Form::Best(rows), _) => format!(
+                "SELECT id FROM items WHERE {filter} ORDER BY {}, id LIMIT {rows}",
+                each(&|term, value| {
+                    let nulls = if term.nulls.is_empty() { "nulls last" } else { term.nulls };
+                    format!("{value} {} {nulls}", if term.goal == "min" { "" } else { "DESC" })
+                })
+            ),
+            (Form::Unbeaten, _) => format!(
+                "SELECT id FROM (SELECT id, {rank} AS layer, {} AS winner FROM items WHERE {filter}) r
+                 WHERE layer <= 2 AND winner IS NULL",
+                call("skyline_beaten_by", "id, ")
+            ),
             (Form::ThreeSided, &[Condition::Between(x, a, b)]) => format!(
                 "SELECT id FROM skyline_3sided(NULL::items, {}, {}, {}, NULL, {})",
                 each(&|_, name| format!("'{name}'")),
@@ -173,15 +218,17 @@ impl Question {
 
     /// The ids of the answer, in rising order.
     pub fn answer(&self, items: &[Item]) -> Vec<i64> {
-        let passing = items.iter().filter(|item| self.conditions.iter().all(|it| it.holds(item)));
+        let ids = items.iter().map(|item| item.id).collect();
+        let passing =
+            items.iter().filter(|item| self.conditions.iter().all(|it| it.holds(item, &ids)));
         let (depth, rows) = match self.form {
             Form::Layers(layers) => (layers, usize::MAX),
-            Form::FirstRows(rows) => (rows, rows),
-            Form::Clause | Form::ThreeSided => (1, usize::MAX),
+            Form::FirstRows(rows) | Form::Best(rows) => (rows, rows),
+            Form::Clause | Form::ThreeSided | Form::Unbeaten => (1, usize::MAX),
             Form::Filter => (0, usize::MAX),
         };
         let mut ranked = self.rank(passing, depth);
-        if matches!(self.form, Form::Layers(_) | Form::Clause | Form::ThreeSided) {
+        if rows == usize::MAX && depth > 0 {
             ranked.retain(|row| row.0 <= depth);
         }
         ranked.sort_unstable();
