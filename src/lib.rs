@@ -16,7 +16,7 @@ pgrx::pg_module_magic!();
 
 #[unsafe(no_mangle)]
 extern "C-unwind" fn _PG_init() {
-    pg::error::boundary::enter(|| {
+    let work = || {
         storage::options::define();
         am::install();
         functions::rank::define_settings();
@@ -25,7 +25,9 @@ extern "C-unwind" fn _PG_init() {
         clause::watch_catalogs();
         // SAFETY: the prefix is terminated.
         unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
-    });
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { pg::error::boundary::enter(work) };
 }
 
 // The install script is written by hand. This hands it to `cargo pgrx install` and `package`.

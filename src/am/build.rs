@@ -58,7 +58,7 @@ pub unsafe extern "C-unwind" fn build(
     index: pg_sys::Relation,
     info: *mut pg_sys::IndexInfo,
 ) -> *mut pg_sys::IndexBuildResult {
-    enter(|| {
+    let work = || {
         // SAFETY: PostgreSQL keeps both open during the call.
         let [table, index] = [table, index].map(|relation| unsafe { Relation::from_raw(relation) });
         // SAFETY: `info` is live during the call.
@@ -75,7 +75,8 @@ pub unsafe extern "C-unwind" fn build(
         let mut survey = shape.is_curve().then(|| Survey::new(shape));
         let begin =
             if shape.is_curve() { NumberSort::begin_with_drafts } else { NumberSort::begin };
-        let mut sort = begin(key.len(), maintenance_kilobytes());
+        // SAFETY: it ends with this build.
+        let mut sort = unsafe { begin(key.len(), maintenance_kilobytes()) };
         let mut entries = 0;
         report(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
         let add = |values: Values<'_>, tid| {
@@ -106,12 +107,14 @@ pub unsafe extern "C-unwind" fn build(
         });
         sort.end();
         allocate(pg_sys::IndexBuildResult { heap_tuples: rows, index_tuples: entries as f64 })
-    })
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(work) }
 }
 
 /// Writes the empty tree that an unlogged index goes back to after a crash.
 pub unsafe extern "C-unwind" fn build_empty(index: pg_sys::Relation) {
-    enter(|| {
+    let work = || {
         // SAFETY: PostgreSQL keeps it open during the call.
         let index = unsafe { Relation::from_raw(index) };
         Index::build(index, ForkNumber::INIT_FORKNUM, |store| {
@@ -119,5 +122,7 @@ pub unsafe extern "C-unwind" fn build_empty(index: pg_sys::Relation) {
             let curve = shape.is_curve().then(|| Survey::new(shape).curve(BODY_SIZE));
             load(store, shape, curve.as_ref(), &mut |_| false);
         });
-    });
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(work) };
 }

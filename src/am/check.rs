@@ -27,7 +27,8 @@ pub fn check(table: Relation, index: Relation, with_table: bool) {
         if shape.with_curve(false) != Columns::of(index).shape(index) {
             store.corrupted("at block 0: its columns are not those of the catalog");
         }
-        let mut sort = with_table.then(|| NumberSort::begin(2, maintenance_kilobytes()));
+        // SAFETY: it ends with this check.
+        let mut sort = with_table.then(|| unsafe { NumberSort::begin(2, maintenance_kilobytes()) });
         paged::check(store, &mut |tid, digest| {
             table::to_pointer(store, table, tid);
             sort.iter_mut().for_each(|sort| sort.put(&[tid << 1 | ENTRY, digest]));

@@ -21,7 +21,7 @@ pub unsafe extern "C-unwind" fn insert(
     _unchanged: bool,
     info: *mut pg_sys::IndexInfo,
 ) -> bool {
-    enter(|| {
+    let work = || {
         // SAFETY: PostgreSQL passes an open index, and the values and place of one of its rows.
         let (index, row, tid) = unsafe {
             let index = Relation::from_raw(index);
@@ -42,7 +42,9 @@ pub unsafe extern "C-unwind" fn insert(
         // PostgreSQL checked before the insert, but a reader may have come and gone since. Readers
         // lock before they scan, so with this check one of the two always sees the other.
         predicate::note_write(index);
-    });
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(work) };
     // The result matters only to unique indexes.
     false
 }

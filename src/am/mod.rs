@@ -69,29 +69,33 @@ fn handler(_: Call) -> Option<Datum> {
 
 unsafe extern "C-unwind" fn parse_options(list: Datum, validate: bool) -> *mut pg_sys::bytea {
     // SAFETY: this is `amoptions`.
-    enter(|| unsafe { options::parse(list, validate) })
+    unsafe { enter(|| options::parse(list, validate)) }
 }
 
 /// A class needs no support functions, and the types are checked when an index is built. What is
 /// left to get wrong is an operator whose strategy differs from the one that it has for a B-tree.
 unsafe extern "C-unwind" fn validate(class: pg_sys::Oid) -> bool {
     // SAFETY: the members of the cached list are rows of pg_amop, used before its release.
-    enter(|| unsafe {
-        let cache = pg_sys::SysCacheIdentifier::AMOPSTRATEGY as i32;
-        let family = pg_sys::get_opclass_family(class).into();
-        let list = pg_sys::SearchSysCacheList(cache, 1, family, Datum::null(), Datum::null());
-        let members = (*list).members.as_slice((*list).n_members as usize);
-        let is_valid = members.iter().all(|&member| {
-            let row =
-                &*pg_sys::GETSTRUCT(&raw mut (*member).tuple).cast::<pg_sys::FormData_pg_amop>();
-            let kind = GroupKind::of(row.amoplefttype, pg_sys::C_COLLATION_OID);
-            let family =
-                Kind::of_base(row.amoplefttype).map(Kind::family).or(kind.map(GroupKind::family));
-            family.is_some_and(|family| {
-                pg_sys::get_op_opfamily_strategy(row.amopopr, family) == i32::from(row.amopstrategy)
-            })
-        });
-        pg_sys::ReleaseCatCacheList(list);
-        is_valid
-    })
+    unsafe {
+        enter(|| {
+            let cache = pg_sys::SysCacheIdentifier::AMOPSTRATEGY as i32;
+            let family = pg_sys::get_opclass_family(class).into();
+            let list = pg_sys::SearchSysCacheList(cache, 1, family, Datum::null(), Datum::null());
+            let members = (*list).members.as_slice((*list).n_members as usize);
+            let is_valid = members.iter().all(|&member| {
+                let row = &*pg_sys::GETSTRUCT(&raw mut (*member).tuple)
+                    .cast::<pg_sys::FormData_pg_amop>();
+                let kind = GroupKind::of(row.amoplefttype, pg_sys::C_COLLATION_OID);
+                let family = Kind::of_base(row.amoplefttype)
+                    .map(Kind::family)
+                    .or(kind.map(GroupKind::family));
+                family.is_some_and(|family| {
+                    pg_sys::get_op_opfamily_strategy(row.amopopr, family)
+                        == i32::from(row.amopstrategy)
+                })
+            });
+            pg_sys::ReleaseCatCacheList(list);
+            is_valid
+        })
+    }
 }

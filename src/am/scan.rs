@@ -18,11 +18,11 @@ struct Scan {
     context: Context,
     run: Option<Run>,
     /// For an index-only scan: the table, and a slot for its rows.
-    witness: Option<(Table, *mut pg_sys::TupleTableSlot)>,
+    witness: Option<(Table<'static>, *mut pg_sys::TupleTableSlot)>,
 }
 
 struct Run {
-    index: Index,
+    index: Index<'static>,
     keys: ScanKeys,
     entries: SkylineScan,
     last: Option<Hit>,
@@ -69,12 +69,14 @@ pub unsafe extern "C-unwind" fn begin(
     orders: i32,
 ) -> IndexScanDesc {
     // SAFETY: the index is open, and the state lives until `end` deletes its context.
-    enter(|| unsafe {
-        let scan = pg_sys::RelationGetIndexScan(index, keys, orders);
-        let context = Context::current().child(c"mlr scan");
-        (*scan).opaque = context.adopt(Scan { context, run: None, witness: None }).cast();
-        scan
-    })
+    unsafe {
+        enter(|| {
+            let scan = pg_sys::RelationGetIndexScan(index, keys, orders);
+            let context = Context::current().child(c"mlr scan");
+            (*scan).opaque = context.adopt(Scan { context, run: None, witness: None }).cast();
+            scan
+        })
+    }
 }
 
 pub unsafe extern "C-unwind" fn restart(
@@ -85,48 +87,52 @@ pub unsafe extern "C-unwind" fn restart(
     _: i32,
 ) {
     // SAFETY: the scan has begun, and new keys are as many as it has room for.
-    enter(|| unsafe {
-        state(scan).run.take().inspect(|run| run.index.release());
-        if !keys.is_null() && (*scan).numberOfKeys > 0 {
-            ptr::copy(keys, (*scan).keyData, (*scan).numberOfKeys as usize);
-        }
-    });
+    unsafe {
+        enter(|| {
+            state(scan).run.take().inspect(|run| run.index.release());
+            if !keys.is_null() && (*scan).numberOfKeys > 0 {
+                ptr::copy(keys, (*scan).keyData, (*scan).numberOfKeys as usize);
+            }
+        });
+    }
 }
 
 pub unsafe extern "C-unwind" fn next(scan: IndexScanDesc, _: pg_sys::ScanDirection::Type) -> bool {
     // SAFETY: the scan has its keys, its snapshot and its table.
-    enter(|| unsafe {
-        let Scan { context, run, witness } = state(scan);
-        let run = run.get_or_insert_with(|| Run::begin(scan));
-        if let Some(last) = run.last.filter(|_| (*scan).kill_prior_tuple) {
-            last.mark_dead(&run.index);
-        }
-        if (*scan).xs_want_itup && witness.is_none() {
-            *witness = Some(context.run(|| prepare_index_only(scan)));
-        }
-        while let Some((hit, recheck)) = run.next() {
-            // The executor will trust the visibility map, after the entry may have been vacuumed
-            // away. A row that this snapshot sees cannot be, so only those are returned.
-            if let Some((table, slot)) = witness
-                && !table.is_all_visible(&run.index, &hit)
-                && !table.fetch(&run.index, &hit, *slot)
-            {
-                continue;
+    unsafe {
+        enter(|| {
+            let Scan { context, run, witness } = state(scan);
+            let run = run.get_or_insert_with(|| Run::begin(scan));
+            if let Some(last) = run.last.filter(|_| (*scan).kill_prior_tuple) {
+                last.mark_dead(&run.index);
             }
-            let table = Relation::from_raw((*scan).heapRelation);
-            (*scan).xs_heaptid = table::to_pointer(&run.index, table, hit.tid());
-            (*scan).xs_recheck = recheck && witness.is_none();
-            return true;
-        }
-        false
-    })
+            if (*scan).xs_want_itup && witness.is_none() {
+                *witness = Some(context.run(|| prepare_index_only(scan)));
+            }
+            while let Some((hit, recheck)) = run.next() {
+                // The executor will trust the visibility map, after the entry may have been vacuumed
+                // away. A row that this snapshot sees cannot be, so only those are returned.
+                if let Some((table, slot)) = witness
+                    && !table.is_all_visible(&run.index, &hit)
+                    && !table.fetch(&run.index, &hit, *slot)
+                {
+                    continue;
+                }
+                let table = Relation::from_raw((*scan).heapRelation);
+                (*scan).xs_heaptid = table::to_pointer(&run.index, table, hit.tid());
+                (*scan).xs_recheck = recheck && witness.is_none();
+                return true;
+            }
+            false
+        })
+    }
 }
 
 /// The index returns no values, so an index-only scan has no keys, needs no column, and gets NULLs.
 ///
 /// # Safety
 /// `scan` has its table and an MVCC snapshot.
-unsafe fn prepare_index_only(scan: IndexScanDesc) -> (Table, *mut pg_sys::TupleTableSlot) {
+unsafe fn prepare_index_only(scan: IndexScanDesc) -> (Table<'static>, *mut pg_sys::TupleTableSlot) {
     const MOST: usize = pg_sys::INDEX_MAX_KEYS as usize;
     // SAFETY: the caller's promise, and no index has more columns than the arrays.
     unsafe {
@@ -141,29 +147,33 @@ unsafe fn prepare_index_only(scan: IndexScanDesc) -> (Table, *mut pg_sys::TupleT
 
 pub unsafe extern "C-unwind" fn bitmap(scan: IndexScanDesc, bitmap: *mut pg_sys::TIDBitmap) -> i64 {
     // SAFETY: the scan has its keys and its snapshot, and the bitmap is live.
-    enter(|| unsafe {
-        let (mut run, mut count) = (Run::begin(scan), 0);
-        run.index.relation().with_table(|table| {
-            while let Some((hit, recheck)) = run.next() {
-                let mut pointer = table::to_pointer(&run.index, table, hit.tid());
-                pg_sys::tbm_add_tuples(bitmap, &raw mut pointer, 1, recheck);
-                count += 1;
-            }
-        });
-        run.index.release();
-        count
-    })
+    unsafe {
+        enter(|| {
+            let (mut run, mut count) = (Run::begin(scan), 0);
+            run.index.relation().with_table(|table| {
+                while let Some((hit, recheck)) = run.next() {
+                    let mut pointer = table::to_pointer(&run.index, table, hit.tid());
+                    pg_sys::tbm_add_tuples(bitmap, &raw mut pointer, 1, recheck);
+                    count += 1;
+                }
+            });
+            run.index.release();
+            count
+        })
+    }
 }
 
 pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     // SAFETY: the scan has begun, and its state is not used after this.
-    enter(|| unsafe {
-        let state = state(scan);
-        state.run.take().inspect(|run| run.index.release());
-        if let Some((table, slot)) = state.witness.take() {
-            pg_sys::ExecDropSingleTupleTableSlot(slot);
-            table.close();
-        }
-        state.context.delete();
-    });
+    unsafe {
+        enter(|| {
+            let state = state(scan);
+            state.run.take().inspect(|run| run.index.release());
+            if let Some((table, slot)) = state.witness.take() {
+                pg_sys::ExecDropSingleTupleTableSlot(slot);
+                table.close();
+            }
+            state.context.delete();
+        });
+    }
 }

@@ -15,7 +15,7 @@ use crate::storage::{Index, options, table};
 unsafe fn open<'a>(
     info: *mut IndexVacuumInfo,
     totals: *mut IndexBulkDeleteResult,
-) -> (Index, &'a mut IndexBulkDeleteResult) {
+) -> (Index<'a>, &'a mut IndexBulkDeleteResult) {
     let totals = if totals.is_null() { allocate(IndexBulkDeleteResult::default()) } else { totals };
     // SAFETY: the caller's promise.
     unsafe {
@@ -29,7 +29,7 @@ pub unsafe extern "C-unwind" fn bulk_delete(
     is_dead: pg_sys::IndexBulkDeleteCallback,
     state: *mut c_void,
 ) -> *mut IndexBulkDeleteResult {
-    enter(|| {
+    let work = || {
         // SAFETY: these are the call's arguments.
         let (index, totals) = unsafe { open(info, totals) };
         let is_dead = is_dead.expect("a bulk delete has a callback");
@@ -45,7 +45,9 @@ pub unsafe extern "C-unwind" fn bulk_delete(
                 Ok(&raw mut *totals)
             })
         })
-    })
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(work) }
 }
 
 pub unsafe extern "C-unwind" fn cleanup(
@@ -56,7 +58,7 @@ pub unsafe extern "C-unwind" fn cleanup(
     if unsafe { (*info).analyze_only } {
         return totals;
     }
-    enter(|| {
+    let work = || {
         let has_counted = !totals.is_null();
         // SAFETY: these are the call's arguments.
         let (index, totals) = unsafe { open(info, totals) };
@@ -72,5 +74,7 @@ pub unsafe extern "C-unwind" fn cleanup(
             (totals.pages_deleted, totals.pages_free) = (stats.free_pages, stats.free_pages);
             Ok(&raw mut *totals)
         })
-    })
+    };
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(work) }
 }

@@ -187,7 +187,7 @@ pub fn skyline(
 /// The caller wants no more rows.
 unsafe extern "C-unwind" fn stop(site: Datum) {
     // SAFETY: this is the site that was registered, and no call of it is in progress.
-    enter(|| unsafe { &mut *site.cast_mut_ptr::<Site>() }.close());
+    unsafe { enter(|| (*site.cast_mut_ptr::<Site>()).close()) };
 }
 
 impl Site {

@@ -178,10 +178,12 @@ impl Columns {
             state: *mut c_void,
         ) {
             // SAFETY: `state` is the pair below, and the rest is one row of the scan.
-            enter(|| unsafe {
-                let (columns, each) = &mut *state.cast::<(Columns, F)>();
-                each(columns.row(values, nulls).values(), table::to_tid(*tid));
-            });
+            unsafe {
+                enter(|| {
+                    let (columns, each) = &mut *state.cast::<(Columns, F)>();
+                    each(columns.row(values, nulls).values(), table::to_tid(*tid));
+                });
+            }
         }
         let mut state = (self, each);
         let (state, shows_progress) = ((&raw mut state).cast(), scan.is_null());

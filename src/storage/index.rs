@@ -30,8 +30,8 @@ fn nap() {
     pg::check_interrupts();
 }
 
-pub struct Index {
-    relation: Relation,
+pub struct Index<'a> {
+    relation: Relation<'a>,
     fork: ForkNumber::Type,
     /// A build logs its pages together, at its end.
     is_building: bool,
@@ -41,9 +41,9 @@ pub struct Index {
     pinned: Cell<Option<(Block, Buffer)>>,
 }
 
-impl Index {
+impl<'a> Index<'a> {
     /// [`Self::release`] must follow, unless an error intervenes.
-    pub fn new(relation: Relation) -> Self {
+    pub fn new(relation: Relation<'a>) -> Self {
         Self {
             relation,
             fork: ForkNumber::MAIN_FORKNUM,
@@ -56,18 +56,21 @@ impl Index {
 
     /// # Safety
     /// `snapshot` outlives the result.
-    pub unsafe fn for_scan(relation: Relation, snapshot: pg_sys::Snapshot) -> Self {
+    pub unsafe fn for_scan(relation: Relation<'a>, snapshot: pg_sys::Snapshot) -> Self {
         Self { snapshot, ..Self::new(relation) }
     }
 
     /// # Safety
     /// `strategy` is null or outlives the result.
-    pub unsafe fn for_vacuum(relation: Relation, strategy: pg_sys::BufferAccessStrategy) -> Self {
+    pub unsafe fn for_vacuum(
+        relation: Relation<'a>,
+        strategy: pg_sys::BufferAccessStrategy,
+    ) -> Self {
         Self { strategy, ..Self::new(relation) }
     }
 
     /// Lets `work` fill an empty fork that no one else can see, then logs it.
-    pub fn build(relation: Relation, fork: ForkNumber::Type, work: impl FnOnce(&Self)) {
+    pub fn build(relation: Relation<'a>, fork: ForkNumber::Type, work: impl FnOnce(&Self)) {
         let index = Self { fork, is_building: true, ..Self::new(relation) };
         work(&index);
         index.release();
@@ -86,7 +89,7 @@ impl Index {
         result
     }
 
-    pub fn relation(&self) -> Relation {
+    pub fn relation(&self) -> Relation<'a> {
         self.relation
     }
 
@@ -206,7 +209,7 @@ impl Index {
     }
 }
 
-impl Store for Index {
+impl Store for Index<'_> {
     fn page_size(&self) -> usize {
         BODY_SIZE
     }

@@ -47,18 +47,18 @@ pub unsafe fn uses_marks(snapshot: pg_sys::Snapshot) -> bool {
 }
 
 /// A table, as one snapshot sees it. [`Self::close`] must follow, unless an error intervenes.
-pub struct Table {
-    relation: Relation,
+pub struct Table<'a> {
+    relation: Relation<'a>,
     snapshot: pg_sys::Snapshot,
     fetcher: *mut pg_sys::IndexFetchTableData,
     map_page: pg_sys::Buffer,
     uses_marks: bool,
 }
 
-impl Table {
+impl<'a> Table<'a> {
     /// # Safety
     /// `snapshot` is an MVCC snapshot that outlives the result.
-    pub unsafe fn open(relation: Relation, snapshot: pg_sys::Snapshot) -> Self {
+    pub unsafe fn open(relation: Relation<'a>, snapshot: pg_sys::Snapshot) -> Self {
         // SAFETY: the relation is an open table.
         unsafe {
             let begin =

@@ -72,7 +72,7 @@ pub struct WalkNode {
 }
 
 impl WalkNode {
-    fn index(&self) -> Relation {
+    fn index(&self) -> Relation<'static> {
         // SAFETY: the index is held until the node's end, before which each run ends.
         unsafe { Relation::from_raw(self.index.as_ref().expect("the node has not ended").raw()) }
     }

@@ -26,8 +26,8 @@ pub struct KeyColumn {
 
 /// [`Self::end`] must follow, unless an error intervenes.
 pub struct Run {
-    index: Index,
-    table: Table,
+    index: Index<'static>,
+    table: Table<'static>,
     walker: Walker,
     search: Search,
     scan: SkylineScan,
@@ -50,7 +50,7 @@ impl Run {
     /// `relation` is an mlr index of the node's table, and has the columns that `search` speaks of.
     pub fn begin(
         state: NodeState,
-        relation: Relation,
+        relation: Relation<'static>,
         search: Search,
         computed: Vec<Computed>,
     ) -> Self {

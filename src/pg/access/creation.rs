@@ -46,18 +46,20 @@ unsafe extern "C-unwind" fn on_access(
     }
     // SAFETY: its creator has the new relation open and locked, so the cache has it, though the
     // catalog does not show it yet. For an index, that is what its creator would see to next.
-    enter(|| unsafe {
-        let relation = pg_sys::RelationIdGetRelation(object);
-        let Some(class) = relation.as_ref().map(|it| *it.rd_rel) else { return };
-        let kinds = [pg_sys::RELKIND_INDEX, pg_sys::RELKIND_PARTITIONED_INDEX];
-        if kinds.contains(&(class.relkind as u8))
-            && class.relam == pg_sys::get_am_oid(watcher.method.as_ptr(), true)
-        {
-            pg_sys::CommandCounterIncrement();
-            (watcher.on_index)(Relation::from_raw(relation));
-        }
-        pg_sys::RelationClose(relation);
-    });
+    unsafe {
+        enter(|| {
+            let relation = pg_sys::RelationIdGetRelation(object);
+            let Some(class) = relation.as_ref().map(|it| *it.rd_rel) else { return };
+            let kinds = [pg_sys::RELKIND_INDEX, pg_sys::RELKIND_PARTITIONED_INDEX];
+            if kinds.contains(&(class.relkind as u8))
+                && class.relam == pg_sys::get_am_oid(watcher.method.as_ptr(), true)
+            {
+                pg_sys::CommandCounterIncrement();
+                (watcher.on_index)(Relation::from_raw(relation));
+            }
+            pg_sys::RelationClose(relation);
+        });
+    }
 }
 
 /// Whether the client's statement creates an index of that access method with ASC or DESC in it.

@@ -54,9 +54,11 @@ static mut DEPTH: usize = 0;
 
 /// Runs `body`, and turns whatever unwinds out of it into a PostgreSQL error.
 ///
-/// The error leaves by `longjmp`, so the caller's frame must own nothing that has a destructor.
+/// # Safety
+/// The error leaves by `longjmp`. So PostgreSQL has called the caller, which owns nothing that has a
+/// destructor.
 #[inline]
-pub fn enter<R>(body: impl FnOnce() -> R) -> R {
+pub unsafe fn enter<R>(body: impl FnOnce() -> R) -> R {
     reserve::restore();
     // SAFETY: a backend has one thread, and a frame belongs to the one call at its depth.
     unsafe {

@@ -128,7 +128,8 @@ unsafe fn node<'a, N>(state: *mut CustomScanState) -> &'a mut N {
 unsafe extern "C-unwind" fn create<N: CustomNode>(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     let mut base = CustomScanState { methods: &N::methods().execute.0, ..Default::default() };
     base.ss.ps.type_ = NodeTag::T_CustomScanState;
-    enter(|| list::allocate(State { base, node: ptr::null_mut() }).cast())
+    // SAFETY: PostgreSQL calls this function, which owns nothing else.
+    unsafe { enter(|| list::allocate(State { base, node: ptr::null_mut() }).cast()) }
 }
 
 unsafe extern "C-unwind" fn begin<N: CustomNode>(
@@ -137,58 +138,66 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
     flags: i32,
 ) {
     // SAFETY: the executor passes a node from `create`, with its plan, and its table if it has one.
-    enter(|| unsafe {
-        let scan = &raw mut (*state).ss;
-        let (table, plan) = ((*scan).ss_currentRelation, (*scan).ps.plan);
-        // Rows come in the table's own kind of slot, or in any, and not in the kind assumed so far.
-        if table.is_null() {
-            (*scan).ps.scanopsfixed = false;
-            (*scan).ps.resultopsfixed &= !(*scan).ps.ps_ProjInfo.is_null();
-            if !(*scan).ps.ps_ProjInfo.is_null() {
-                pg_sys::ExecAssignScanProjectionInfoWithVarno(scan, pg_sys::INDEX_VAR);
+    unsafe {
+        enter(|| {
+            let scan = &raw mut (*state).ss;
+            let (table, plan) = ((*scan).ss_currentRelation, (*scan).ps.plan);
+            // Rows come in the table's own kind of slot, or in any, and not in the kind assumed so far.
+            if table.is_null() {
+                (*scan).ps.scanopsfixed = false;
+                (*scan).ps.resultopsfixed &= !(*scan).ps.ps_ProjInfo.is_null();
+                if !(*scan).ps.ps_ProjInfo.is_null() {
+                    pg_sys::ExecAssignScanProjectionInfoWithVarno(scan, pg_sys::INDEX_VAR);
+                }
+            } else {
+                let kind = pg_sys::table_slot_callbacks(table);
+                pg_sys::ExecInitScanTupleSlot(query, scan, (*table).rd_att, kind);
+                pg_sys::ExecAssignScanProjectionInfo(scan);
             }
-        } else {
-            let kind = pg_sys::table_slot_callbacks(table);
-            pg_sys::ExecInitScanTupleSlot(query, scan, (*table).rd_att, kind);
-            pg_sys::ExecAssignScanProjectionInfo(scan);
-        }
-        let node = N::begin(NodeState::from_raw(state, flags), decode::<N>(plan));
-        (*state.cast::<State>()).node = Context::current().adopt(node).cast();
-    });
+            let node = N::begin(NodeState::from_raw(state, flags), decode::<N>(plan));
+            (*state.cast::<State>()).node = Context::current().adopt(node).cast();
+        });
+    }
 }
 
 unsafe extern "C-unwind" fn next<N: CustomNode>(
     state: *mut CustomScanState,
 ) -> *mut TupleTableSlot {
     // SAFETY: the node has begun. The last row that was projected is no longer in use.
-    enter(|| unsafe {
-        let (context, projection) = ((*state).ss.ps.ps_ExprContext, (*state).ss.ps.ps_ProjInfo);
-        Context::from_raw((*context).ecxt_per_tuple_memory).reset();
-        let Some(row) = node::<N>(state).next() else { return ptr::null_mut() };
-        if projection.is_null() {
-            return row.raw();
-        }
-        (*context).ecxt_scantuple = row.raw();
-        pg_sys::ExecProject(projection)
-    })
+    unsafe {
+        enter(|| {
+            let (context, projection) = ((*state).ss.ps.ps_ExprContext, (*state).ss.ps.ps_ProjInfo);
+            Context::from_raw((*context).ecxt_per_tuple_memory).reset();
+            let Some(row) = node::<N>(state).next() else { return ptr::null_mut() };
+            if projection.is_null() {
+                return row.raw();
+            }
+            (*context).ecxt_scantuple = row.raw();
+            pg_sys::ExecProject(projection)
+        })
+    }
 }
 
 unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
-    enter(|| unsafe {
-        node::<N>(state).reset();
-        for input in list::items::<pg_sys::PlanState>((*state).custom_ps) {
-            pg_sys::UpdateChangedParamSet(input, (*state).ss.ps.chgParam);
-        }
-    });
+    unsafe {
+        enter(|| {
+            node::<N>(state).reset();
+            for input in list::items::<pg_sys::PlanState>((*state).custom_ps) {
+                pg_sys::UpdateChangedParamSet(input, (*state).ss.ps.chgParam);
+            }
+        });
+    }
 }
 
 unsafe extern "C-unwind" fn end<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
-    enter(|| unsafe {
-        node::<N>(state).end();
-        list::items((*state).custom_ps).for_each(|input| pg_sys::ExecEndNode(input));
-    });
+    unsafe {
+        enter(|| {
+            node::<N>(state).end();
+            list::items((*state).custom_ps).for_each(|input| pg_sys::ExecEndNode(input));
+        });
+    }
 }
 
 unsafe extern "C-unwind" fn explain<N: CustomNode>(
@@ -197,7 +206,9 @@ unsafe extern "C-unwind" fn explain<N: CustomNode>(
     output: *mut pg_sys::ExplainState,
 ) {
     // SAFETY: the node has begun, and EXPLAIN passes its own state.
-    enter(|| unsafe {
-        node::<N>(state).explain(&Explain::from_raw(output, (*state).ss.ps.plan, ancestors));
-    });
+    unsafe {
+        enter(|| {
+            node::<N>(state).explain(&Explain::from_raw(output, (*state).ss.ps.plan, ancestors));
+        });
+    }
 }

@@ -48,9 +48,9 @@ unsafe extern "C-unwind" fn receive(
     receiver: *mut pg_sys::DestReceiver,
 ) -> bool {
     // SAFETY: this is the receiver of the run in progress, and the slot holds its next row.
-    enter(|| unsafe {
-        Slot::filled(slot).is_some_and(&mut (*receiver.cast::<Receiver<'_>>()).take)
-    })
+    unsafe {
+        enter(|| Slot::filled(slot).is_some_and(&mut (*receiver.cast::<Receiver<'_>>()).take))
+    }
 }
 
 /// A running plan. [`Self::end`] must follow, unless an error intervenes.

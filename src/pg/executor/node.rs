@@ -130,7 +130,7 @@ impl NodeState {
     }
 
     /// The table of a node that has no inputs.
-    pub fn table(self) -> Relation {
+    pub fn table(self) -> Relation<'static> {
         assert!(!self.scan().ss_currentRelation.is_null());
         // SAFETY: the executor keeps it open.
         unsafe { Relation::from_raw(self.scan().ss_currentRelation) }

@@ -58,7 +58,11 @@ pub struct NumberSort {
 
 impl NumberSort {
     /// For arrays of `length` numbers, at most 18.
-    pub fn begin(length: usize, kilobytes: usize) -> Self {
+    ///
+    /// # Safety
+    /// It ends, or is dropped, within the present call from PostgreSQL, and is used in no shorter-lived
+    /// memory context or subtransaction: its file belongs to those.
+    pub unsafe fn begin(length: usize, kilobytes: usize) -> Self {
         let fitting = SORTS.into_iter().find(|&(stride, _)| stride >= length);
         let (stride, sort) = fitting.expect("there is a sort for every length");
         let budget = (kilobytes * 1024 / size_of::<u64>()).max(2 * CHUNK);
@@ -67,8 +71,12 @@ impl NumberSort {
     }
 
     /// For arrays that can be finished only once all are known. [`Self::revise`] must follow them.
-    pub fn begin_with_drafts(length: usize, kilobytes: usize) -> Self {
-        Self { are_drafts: true, ..Self::begin(length, kilobytes) }
+    ///
+    /// # Safety
+    /// As for [`Self::begin`].
+    pub unsafe fn begin_with_drafts(length: usize, kilobytes: usize) -> Self {
+        // SAFETY: the caller's promise.
+        Self { are_drafts: true, ..unsafe { Self::begin(length, kilobytes) } }
     }
 
     /// Lets `change` finish each array so far.

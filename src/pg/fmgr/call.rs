@@ -16,8 +16,10 @@ macro_rules! sql_function {
         ) -> pgrx::pg_sys::Datum {
             let body: fn($crate::pg::fmgr::call::Call<'_>) -> Option<pgrx::pg_sys::Datum> = $body;
             // SAFETY: PostgreSQL passes a call record that is live until we return.
-            let call = unsafe { $crate::pg::fmgr::call::Call::from_raw(info) };
-            $crate::pg::error::boundary::enter(|| call.finish(body(call)))
+            unsafe {
+                let call = $crate::pg::fmgr::call::Call::from_raw(info);
+                $crate::pg::error::boundary::enter(|| call.finish(body(call)))
+            }
         }
 
         const _: () = {

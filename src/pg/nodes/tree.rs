@@ -60,7 +60,7 @@ type Change<'a> = &'a dyn Fn(*mut Node) -> Option<*mut Node>;
 pub unsafe fn mutate(root: *mut Node, change: Change<'_>) -> *mut Node {
     unsafe extern "C-unwind" fn visit(node: *mut Node, change: *mut c_void) -> *mut Node {
         // SAFETY: this is the reference below, in a frame that is still live.
-        crate::pg::error::boundary::enter(|| unsafe { mutate(node, *change.cast::<Change<'_>>()) })
+        unsafe { crate::pg::error::boundary::enter(|| mutate(node, *change.cast::<Change<'_>>())) }
     }
     // SAFETY: the caller's promise. The callee checks the depth of the stack.
     change(root).unwrap_or_else(|| unsafe {

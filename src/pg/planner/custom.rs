@@ -92,41 +92,45 @@ unsafe extern "C-unwind" fn make_plan(
     inputs: *mut List,
 ) -> *mut pg_sys::Plan {
     // SAFETY: the planner passes its live nodes, and the path is from `build`.
-    enter(|| unsafe {
-        let private: Vec<_> = list::items::<Node>((*path).custom_private).collect();
-        let name = (*private[0].cast::<pg_sys::String>()).sval;
-        // `restrictions` are in the order that row security demands: policies first.
-        let checks = list::items::<pg_sys::RestrictInfo>(restrictions)
-            .filter(|&info| pg_sys::list_member_ptr(private[3].cast(), info.cast()))
-            .map(|info| (*info).clause);
-        let expressions = list::items::<List>(private[2].cast()).chain([list::collect(checks)]);
-        let mut scan = pg_sys::CustomScan {
-            flags: (*path).flags,
-            custom_plans: inputs,
-            custom_exprs: list::collect(expressions),
-            custom_private: list::collect([private[1]]),
-            methods: pg_sys::GetCustomScanMethods(name, false),
-            ..Default::default()
-        };
-        scan.scan.plan.type_ = NodeTag::T_CustomScan;
-        scan.scan.plan.targetlist = targets;
-        match list::items::<pg_sys::Plan>(inputs).next() {
-            Some(input) => {
-                scan.custom_scan_tlist = pg_sys::copyObjectImpl((*input).targetlist.cast()).cast();
-                if !private[2].is_null() {
-                    hide_constant_columns(scan.custom_scan_tlist);
+    unsafe {
+        enter(|| {
+            let private: Vec<_> = list::items::<Node>((*path).custom_private).collect();
+            let name = (*private[0].cast::<pg_sys::String>()).sval;
+            // `restrictions` are in the order that row security demands: policies first.
+            let checks = list::items::<pg_sys::RestrictInfo>(restrictions)
+                .filter(|&info| pg_sys::list_member_ptr(private[3].cast(), info.cast()))
+                .map(|info| (*info).clause);
+            let expressions = list::items::<List>(private[2].cast()).chain([list::collect(checks)]);
+            let mut scan = pg_sys::CustomScan {
+                flags: (*path).flags,
+                custom_plans: inputs,
+                custom_exprs: list::collect(expressions),
+                custom_private: list::collect([private[1]]),
+                methods: pg_sys::GetCustomScanMethods(name, false),
+                ..Default::default()
+            };
+            scan.scan.plan.type_ = NodeTag::T_CustomScan;
+            scan.scan.plan.targetlist = targets;
+            match list::items::<pg_sys::Plan>(inputs).next() {
+                Some(input) => {
+                    scan.custom_scan_tlist =
+                        pg_sys::copyObjectImpl((*input).targetlist.cast()).cast();
+                    if !private[2].is_null() {
+                        hide_constant_columns(scan.custom_scan_tlist);
+                    }
+                    for column in list::items(private[4].cast()) {
+                        let number = list::items::<Node>(scan.custom_scan_tlist).count() as i16 + 1;
+                        let entry =
+                            pg_sys::makeTargetEntry(column, number, std::ptr::null_mut(), false);
+                        scan.custom_scan_tlist =
+                            pg_sys::lappend(scan.custom_scan_tlist, entry.cast());
+                    }
                 }
-                for column in list::items(private[4].cast()) {
-                    let number = list::items::<Node>(scan.custom_scan_tlist).count() as i16 + 1;
-                    let entry =
-                        pg_sys::makeTargetEntry(column, number, std::ptr::null_mut(), false);
-                    scan.custom_scan_tlist = pg_sys::lappend(scan.custom_scan_tlist, entry.cast());
-                }
+                None => scan.scan.scanrelid = (*rel).relid,
             }
-            None => scan.scan.scanrelid = (*rel).relid,
-        }
-        allocate(scan).cast()
-    })
+            allocate(scan).cast()
+        })
+    }
 }
 
 /// PostgreSQL turns whatever equals an input's column into a reference to it, in the node's own
