@@ -2,6 +2,14 @@
 
 -- As in the install script, each function and operator that is called is named with its schema.
 
+-- Rails keeps a class in schema.rb only if its name ends so.
+CREATE OPERATOR CLASS min_ops FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+CREATE OPERATOR CLASS max_ops FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+CREATE OPERATOR CLASS diff_ops FOR TYPE anyelement USING mlr FAMILY diff AS STORAGE anyelement;
+COMMENT ON OPERATOR CLASS min_ops USING mlr IS 'Another name for min';
+COMMENT ON OPERATOR CLASS max_ops USING mlr IS 'Another name for max';
+COMMENT ON OPERATOR CLASS diff_ops USING mlr IS 'Another name for diff';
+
 CREATE FUNCTION mlr_layout(
     index regclass,
     OUT layout text, OUT generations integer, OUT scattered double precision, OUT reindex_pays boolean)

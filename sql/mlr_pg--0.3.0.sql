@@ -30,6 +30,14 @@ COMMENT ON OPERATOR FAMILY diff USING mlr IS 'Equality of the types that an mlr 
 CREATE OPERATOR CLASS diff FOR TYPE anyelement USING mlr FAMILY diff AS STORAGE anyelement;
 COMMENT ON OPERATOR CLASS diff USING mlr IS 'Each value of this leading column is a group of its own';
 
+-- Rails keeps a class in schema.rb only if its name ends so.
+CREATE OPERATOR CLASS min_ops FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+CREATE OPERATOR CLASS max_ops FOR TYPE anyelement USING mlr FAMILY mlr_ops AS STORAGE anyelement;
+CREATE OPERATOR CLASS diff_ops FOR TYPE anyelement USING mlr FAMILY diff AS STORAGE anyelement;
+COMMENT ON OPERATOR CLASS min_ops USING mlr IS 'Another name for min';
+COMMENT ON OPERATOR CLASS max_ops USING mlr IS 'Another name for max';
+COMMENT ON OPERATOR CLASS diff_ops USING mlr IS 'Another name for diff';
+
 -- Each family has the comparisons that a B-tree has for the same types.
 DO $$
 DECLARE

@@ -270,9 +270,9 @@ fn role(index: Relation, column: usize) -> Role {
         let Some(row) = row.as_mut() else { return Role::Ordered(None) };
         let form = pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_opclass>();
         let role = match CStr::from_ptr((*form).opcname.data.as_ptr()).to_bytes() {
-            b"diff" => Role::Diff,
-            b"min" => Role::Ordered(Some(Goal::Min)),
-            b"max" => Role::Ordered(Some(Goal::Max)),
+            b"diff" | b"diff_ops" => Role::Diff,
+            b"min" | b"min_ops" => Role::Ordered(Some(Goal::Min)),
+            b"max" | b"max_ops" => Role::Ordered(Some(Goal::Max)),
             _ => Role::Ordered(None),
         };
         pg_sys::ReleaseSysCache(row);

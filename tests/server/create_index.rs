@@ -152,3 +152,23 @@ fn asc_and_desc_get_a_hint() {
         assert!(error.hint().is_some_and(|hint| hint.starts_with("Write min")), "{error:?}");
     }
 }
+
+#[test]
+fn classes_that_end_in_ops_build_the_same_tree() {
+    let cluster = Cluster::start(&[]);
+    let mut db = cluster.connect();
+    db.run(
+        "CREATE TABLE t (g, x, y) AS VALUES (1, 2, 3);
+         CREATE INDEX short ON t USING mlr (g diff, x min, y max);
+         CREATE INDEX long ON t USING mlr (g diff_ops, x min_ops, y max_ops);
+         CREATE INDEX other ON t USING mlr (g diff, x, y);
+         CHECKPOINT",
+    );
+    // The metapage has the columns and their goals. Its header has its place in the log.
+    let [short, long, other] = ["short", "long", "other"].map(|index| {
+        db.value::<Vec<u8>>(&format!(
+            "SELECT pg_read_binary_file(pg_relation_filepath('{index}'), 24, 8168)"
+        ))
+    });
+    assert!(short == long && short != other);
+}
