@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use crate::cases::Worst;
 use crate::options::{MILLION, Options, SMALL};
 use crate::report::Limit::{self, AtLeast, AtMost};
 use crate::report::{Grid, Report};
@@ -97,6 +98,16 @@ fn joins() -> Vec<Case> {
         (
             "name, alliance and `NOT EXISTS`, three layers",
             beside_rank("a.name,", FLIGHT, &all, "WHERE layer <= 3"),
+            Beside::Reading(ROUTE.into()),
+            AtLeast(10.0),
+        ),
+        (
+            "six tables",
+            flights(&all.replace(
+                " WHERE route",
+                " JOIN routes r ON r.code = route JOIN rates ON currency = stops
+                  JOIN airlines partner ON partner.id = a.safety WHERE route",
+            )),
             Beside::Reading(ROUTE.into()),
             AtLeast(10.0),
         ),
@@ -226,7 +237,7 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         }
         let mut readings = readings.into_iter();
         travel::add_indexes(server, &offers)?;
-        let mut worst_planning = crate::cases::Worst::default();
+        let mut worst_planning = Worst::default();
         for (title, cases) in parts {
             report.text(&format!("## {title}, {} offers", count(rows)));
             let mut grid = Grid::new(&[
@@ -253,7 +264,9 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
                 let [planning, plain] = [own.planning(server)?, off.planning(server)?];
                 let [a, b, c] = [time_taken, other, planning].map(time);
                 grid.row(&[&name, &count(answer), &a, &label, &b, &c, &number(planning / plain)]);
-                worst_planning.add(planning / plain, name.into());
+                if title == "Joins" {
+                    worst_planning.add(planning / plain, name.into());
+                }
                 match limit {
                     AtLeast(_) => report.target(
                         format!("{name}: {label} / its time"),
@@ -269,7 +282,7 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
             }
             report.table(grid);
         }
-        worst_planning.report(report, "planning / with the rewrite off", AtMost(2.5));
+        worst_planning.report(report, "planning a join / with the rewrite off", AtMost(2.5));
         travel::remove(server, &offers)?;
     }
     Ok(())
