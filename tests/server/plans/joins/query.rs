@@ -341,7 +341,8 @@ impl Rows {
                     "SELECT array_agg(place) FROM (SELECT row_number() OVER (), first < lag(first) OVER () AS place FROM (SELECT * FROM {ranked} WHERE layer <= {layers} ORDER BY first {order}) s) q"
                 )
             }
-            12..15 => format!(
+            // To ORDER BY, a bare number is a column's place.
+            12..15 if first.contains('.') && first.contains(char::is_alphabetic) => format!(
                 "SELECT {key} {source} ORDER BY {first} {order}, 1 LIMIT {page} OFFSET {}",
                 one(rng, &[0, 3])
             ),
