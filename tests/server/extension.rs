@@ -85,9 +85,11 @@ fn drop_extension_leaves_nothing() {
 #[test]
 fn every_object_has_a_comment() {
     let cluster = Cluster::start(&[]);
+    // From PostgreSQL 17 on, the types that come with a view are members too.
     let bare: Vec<String> = cluster.connect().column(
         "SELECT pg_describe_object(classid, objid, 0) FROM pg_depend
          WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'mlr_pg')
+           AND (classid, objid) NOT IN (SELECT classid, objid FROM pg_depend WHERE deptype = 'i')
            AND NOT EXISTS (SELECT FROM pg_description WHERE (classoid, objoid) = (classid, objid))",
     );
     assert_eq!(bare, [""; 0]);
