@@ -33,7 +33,7 @@ pub fn run(
     layers_and_groups(options, server, report)?;
     eight_terms(options, server, libraries, report)?;
     many_ranges(options, server, report)?;
-    server.run("DROP TABLE bare, many, wide, windows")
+    server.run("DROP TABLE bare, wide, windows")
 }
 
 fn layers_and_groups(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {
