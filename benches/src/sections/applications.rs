@@ -106,7 +106,7 @@ fn joins() -> Vec<Case> {
             flights(&all.replace(
                 " WHERE route",
                 " JOIN routes r ON r.code = route JOIN rates ON currency = stops
-                  JOIN airlines partner ON partner.id = a.safety WHERE route",
+                  JOIN routes back ON back.code = r.code WHERE route",
             )),
             Beside::Reading(ROUTE.into()),
             AtLeast(10.0),
