@@ -89,7 +89,7 @@ pub fn create(db: &mut Client, rows: usize) {
     db.run("ANALYZE items");
 }
 
-/// Every row, by a plain scan.
+/// Every row, by a plain scan, in the order of ids.
 pub fn scan(db: &mut impl GenericClient) -> Result<Vec<Item>, Error> {
     let numbers = COLUMNS.map(|column| format!("({})::int", column.number)).join(", ");
     let rows = db.query(&format!("SELECT id, {numbers} FROM items"), &[])?;
@@ -97,5 +97,7 @@ pub fn scan(db: &mut impl GenericClient) -> Result<Vec<Item>, Error> {
         id: row.get(0),
         numbers: std::array::from_fn(|n| row.get(1 + n)),
     };
-    Ok(rows.iter().map(item).collect())
+    let mut items: Vec<_> = rows.iter().map(item).collect();
+    items.sort_unstable_by_key(|item| item.id);
+    Ok(items)
 }

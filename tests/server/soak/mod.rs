@@ -4,13 +4,14 @@
 mod items;
 mod question;
 
+use std::collections::VecDeque;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use postgres::{Client, Error, IsolationLevel, NoTls};
+use postgres::{Client, Error, IsolationLevel, NoTls, Statement};
 
 use crate::long::{length_and_seed, say};
 use crate::support::{Cluster, Sql, output, wait_until};
@@ -19,18 +20,35 @@ use question::Question;
 
 /// The writers keep the table near this size.
 const ROWS: usize = 800;
-const QUESTIONS_PER_SNAPSHOT: usize = 100;
+/// In each snapshot a reader asks so many questions. So many of those are new, and the others are
+/// prepared statements whose plans are older than the rows.
+const QUESTIONS: usize = 200;
+const NEW_QUESTIONS: usize = 20;
 
 #[derive(Default)]
 struct Counts {
     comparisons: AtomicU64,
     on_standby: AtomicU64,
-    through_index: AtomicU64,
+    questions: AtomicU64,
+    index_scans: AtomicU64,
     writes: AtomicU64,
     vacuums: AtomicU64,
 }
 
-type Step = fn(&mut Client, &mut Rng, &Counts) -> Result<(), Error>;
+struct Session {
+    db: Client,
+    rng: Rng,
+    /// Each with the settings under which it was planned, the oldest first.
+    prepared: VecDeque<(Question, Statement, &'static str)>,
+}
+
+impl Session {
+    fn new(cluster: &Cluster, rng: Rng) -> Self {
+        Self { db: cluster.connect(), rng, prepared: VecDeque::new() }
+    }
+}
+
+type Step = fn(&mut Session, &Counts) -> Result<(), Error>;
 
 #[test]
 #[ignore = "runs for MLR_SECONDS, through `make soak`"]
@@ -55,28 +73,28 @@ fn soak() {
         }
     }
     report(&counts, crashes, started);
-    assert!(counts.through_index.load(SeqCst) > 0 && counts.on_standby.load(SeqCst) > 0);
+    assert!(counts.index_scans.load(SeqCst) > 0 && counts.on_standby.load(SeqCst) > 0);
 }
 
 /// The same steps, one after the other in one session.
 #[test]
 fn every_form_of_query_is_right_on_every_shape_of_index() {
     let cluster = Cluster::start(&[]);
-    let (mut db, mut rng, counts) = (cluster.connect(), Rng::with_seed(1), Counts::default());
-    db.run("SELECT setseed(0)");
-    items::create(&mut db, ROWS);
-    for _ in 0..40 {
-        write(&mut db, &mut rng, &counts).unwrap();
-        read(&mut db, &mut rng, &counts).unwrap();
+    let (mut session, counts) = (Session::new(&cluster, Rng::with_seed(1)), Counts::default());
+    session.db.run("SELECT setseed(0)");
+    items::create(&mut session.db, ROWS);
+    for _ in 0..100 {
+        write(&mut session, &counts).unwrap();
+        read(&mut session, &counts).unwrap();
     }
-    assert!(counts.through_index.into_inner() > counts.comparisons.into_inner() / 2);
+    assert!(counts.index_scans.into_inner() > counts.comparisons.into_inner() / 2);
 }
 
 fn report(counts: &Counts, crashes: u64, started: Instant) {
-    let Counts { comparisons, on_standby, through_index, writes, vacuums } = counts;
+    let Counts { comparisons, on_standby, questions, index_scans, writes, vacuums } = counts;
     say(&format!(
-        "{} s: {comparisons:?} comparisons ({through_index:?} through an mlr index, {on_standby:?} on \
-         the standby), {crashes} crashes, {writes:?} writes, {vacuums:?} vacuums and rebuilds.",
+        "{} s: {comparisons:?} comparisons ({on_standby:?} on the standby) of {questions:?} queries, \
+         {index_scans:?} mlr index scans, {crashes} crashes, {writes:?} writes, {vacuums:?} vacuums and rebuilds.",
         started.elapsed().as_secs()
     ));
 }
@@ -85,7 +103,7 @@ fn report(counts: &Counts, crashes: u64, started: Instant) {
 fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
     let steps: [(&Cluster, Step); 5] =
         [(primary, write), (primary, write), (primary, maintain), (primary, read), (standby, read)];
-    let clients = steps.map(|(cluster, step)| (cluster.connect(), step, rng.fork()));
+    let clients = steps.map(|(cluster, step)| (Session::new(cluster, rng.fork()), step));
     let (crashing, stopping) = (&AtomicBool::new(false), &AtomicBool::new(false));
     let victim = if rng.u8(..5) == 0 { standby } else { primary };
     let kills_backend = rng.bool();
@@ -93,10 +111,10 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
     let (mut observer, before) = (victim.connect(), recoveries());
 
     thread::scope(|scope| {
-        for (mut db, step, mut rng) in clients {
+        for (mut session, step) in clients {
             scope.spawn(move || {
                 while !stopping.load(SeqCst) {
-                    let Err(error) = step(&mut db, &mut rng, counts) else { continue };
+                    let Err(error) = step(&mut session, counts) else { continue };
                     match error.code().map(|code| code.code()) {
                         // A deadlock of two writers, or a conflict with replay.
                         Some("40P01" | "40001") => {}
@@ -106,7 +124,7 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
                 }
             });
         }
-        thread::sleep(Duration::from_millis(rng.u64(100..1500)));
+        thread::sleep(Duration::from_millis(rng.u64(100..2500)));
         crashing.store(true, SeqCst);
         // The clients must stop even if the crash cannot be brought about.
         let crash = scope.spawn(|| {
@@ -132,7 +150,7 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
 }
 
 /// One transaction: new rows, scattered or in a burst; changes; and deletes that empty whole leaves.
-fn write(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+fn write(Session { db, rng, .. }: &mut Session, counts: &Counts) -> Result<(), Error> {
     let at = rng.i32(0..1990);
     let new = match rng.u8(..6) {
         0 => items::new_rows(150, Some(at)),
@@ -160,7 +178,7 @@ fn write(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
     Ok(())
 }
 
-fn maintain(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+fn maintain(Session { db, rng, .. }: &mut Session, counts: &Counts) -> Result<(), Error> {
     thread::sleep(Duration::from_millis(rng.u64(..250)));
     match rng.u8(..8) {
         0 => return db.batch_execute("CHECKPOINT"),
@@ -176,7 +194,7 @@ fn maintain(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error
 }
 
 /// Asks many questions in one snapshot, under settings that favour one kind of plan.
-fn read(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
+fn read(Session { db, rng, prepared }: &mut Session, counts: &Counts) -> Result<(), Error> {
     const SCANS: &str = "SELECT sum(pg_stat_get_xact_numscans(indexrelid))::bigint
                          FROM pg_index WHERE indrelid = 'items'::regclass";
     let mut tx = db.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start()?;
@@ -191,23 +209,31 @@ fn read(db: &mut Client, rng: &mut Rng, counts: &Counts) -> Result<(), Error> {
         _ => "SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off",
     };
     tx.batch_execute(settings)?;
-    let count_scans = tx.prepare(SCANS)?;
-    let mut scans: i64 = tx.query_one(&count_scans, &[])?.get(0);
-    for _ in 0..QUESTIONS_PER_SNAPSHOT {
+    let before: i64 = tx.query_one(SCANS, &[])?.get(0);
+    prepared.drain(..prepared.len().saturating_sub(QUESTIONS - NEW_QUESTIONS));
+    for _ in 0..NEW_QUESTIONS {
         let question = Question::random(rng);
-        let sql = question.sql();
-        let mut found: Vec<i64> = tx.query_typed(&sql, &[])?.iter().map(|row| row.get(0)).collect();
+        let statement = tx.prepare(&question.sql())?;
+        prepared.push_back((question, statement, settings));
+        counts.questions.fetch_add(1, SeqCst);
+    }
+    for (question, statement, first_settings) in &*prepared {
+        let mut found: Vec<i64> = tx.query(statement, &[])?.iter().map(|row| row.get(0)).collect();
         found.sort_unstable();
         let wanted = question.answer(&items);
         if found != wanted {
             let differs = |item: &&Item| found.contains(&item.id) != wanted.contains(&item.id);
             let rows: Vec<_> = items.iter().filter(differs).map(|it| (it.id, it.numbers)).collect();
-            panic!("{settings}; {sql}\n found {found:?}\nwanted {wanted:?}\nin one only: {rows:?}");
+            panic!(
+                "{first_settings}; then {settings}; {}\n found {found:?}\nwanted {wanted:?}\n\
+                 in one only: {rows:?}",
+                question.sql()
+            );
         }
-        let before = std::mem::replace(&mut scans, tx.query_one(&count_scans, &[])?.get(0));
         counts.comparisons.fetch_add(1, SeqCst);
         counts.on_standby.fetch_add(on_standby.into(), SeqCst);
-        counts.through_index.fetch_add((scans > before).into(), SeqCst);
     }
+    let after: i64 = tx.query_one(SCANS, &[])?.get(0);
+    counts.index_scans.fetch_add((after - before) as u64, SeqCst);
     tx.commit()
 }

@@ -1,6 +1,6 @@
 //! A random search of `items` in a random form, and its answer by the definition.
 
-use std::collections::HashSet;
+use std::array::from_fn;
 
 use fastrand::Rng;
 
@@ -38,7 +38,7 @@ impl Condition {
         }
     }
 
-    fn holds(&self, item: &Item, ids: &HashSet<i64>) -> bool {
+    fn holds(&self, item: &Item, all: &[Item]) -> bool {
         match *self {
             Self::In(at, ref numbers) => item.numbers[at].is_some_and(|it| numbers.contains(&it)),
             Self::Between(at, low, high) => {
@@ -46,7 +46,9 @@ impl Condition {
             }
             Self::IsNull(at) => item.numbers[at].is_none(),
             Self::IdNotMultipleOf(divisor) => item.id % divisor != 0,
-            Self::HasLater(step, has) => ids.contains(&(item.id + step)) == has,
+            Self::HasLater(step, has) => {
+                all.binary_search_by_key(&(item.id + step), |it| it.id).is_ok() == has
+            }
         }
     }
 }
@@ -216,11 +218,10 @@ impl Question {
         }
     }
 
-    /// The ids of the answer, in rising order.
+    /// The ids of the answer, in rising order, as are those of the items.
     pub fn answer(&self, items: &[Item]) -> Vec<i64> {
-        let ids = items.iter().map(|item| item.id).collect();
         let passing =
-            items.iter().filter(|item| self.conditions.iter().all(|it| it.holds(item, &ids)));
+            items.iter().filter(|item| self.conditions.iter().all(|it| it.holds(item, items)));
         let (depth, rows) = match self.form {
             Form::Layers(layers) => (layers, usize::MAX),
             Form::FirstRows(rows) | Form::Best(rows) => (rows, rows),
@@ -242,10 +243,11 @@ impl Question {
     fn rank<'a>(&self, items: impl Iterator<Item = &'a Item>, depth: usize) -> Vec<(usize, i64)> {
         let (mut ranked, mut points) = (Vec::new(), Vec::new());
         for item in items {
-            let group: Vec<_> = self.groups.iter().map(|&group| item.numbers[group]).collect();
-            match self.terms.iter().map(|term| term.cost(item)).collect::<Option<Vec<_>>>() {
-                Some(costs) => points.push((group, costs, item.id)),
-                None => ranked.push((usize::MAX, item.id)),
+            let group: [_; GROUPS] = from_fn(|n| item.numbers[*self.groups.get(n)?]);
+            let costs: [_; 4] = from_fn(|n| self.terms.get(n).map_or(Some(0), |it| it.cost(item)));
+            match costs.contains(&None) {
+                false => points.push((group, costs.map(Option::unwrap), item.id)),
+                true => ranked.push((usize::MAX, item.id)),
             }
         }
         points.sort_unstable();
