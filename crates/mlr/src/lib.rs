@@ -12,6 +12,7 @@ pub mod dominance;
 pub mod fallible;
 #[doc(hidden)]
 pub mod goals;
+mod kernel;
 #[doc(hidden)]
 pub mod key;
 #[doc(hidden)]

@@ -26,10 +26,10 @@ pub fn beaten_by(points: Points, poll: Poll) -> Vec<u32> {
             // The earlier a point, the deeper the layer that it is given.
             let count = skyline.len() as u32;
             let keys = |at: u32| rest(skyline[at as usize]);
-            let mut tree = KdTree::new(count, width - 1, keys, poll);
+            let (mut tree, places) = KdTree::with_places((count, width - 1), keys, poll);
             for at in 0..count {
                 poll();
-                tree.insert(at, keys(at), count - at);
+                tree.insert(places[at as usize], keys(at), count - at);
             }
             for point in order {
                 poll();

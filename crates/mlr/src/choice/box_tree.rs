@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::dominance::Poll;
-use crate::fallible;
+use crate::dominance::{Poll, arrange};
+use crate::{fallible, key};
 
 /// The most points in one leaf.
 const LEAF: usize = 8;
@@ -22,60 +22,38 @@ pub struct BoxTree {
     corners: Vec<f64>,
 }
 
+/// Where a node's places begin, or with a `side` of 1 end, among so many.
+#[inline]
+fn edge(node: usize, side: usize, count: usize) -> usize {
+    let level = node.ilog2();
+    ((node + side - (1 << level)) * count) >> level
+}
+
 impl BoxTree {
     /// `costs` has `width` for each point, and there is at least one.
     pub fn new(costs: &[f64], width: usize, poll: Poll) -> Self {
         let count = costs.len() / width;
         let leaves = count.div_ceil(LEAF).next_power_of_two();
-        let mut tree = Self {
-            width,
-            leaves,
-            points: fallible::collect(0..count as u32),
-            costs: fallible::collect(costs.iter().copied()),
-            corners: fallible::filled(0.0, 4 * leaves * width),
-        };
-        let mut order = fallible::filled((0.0, 0), count);
-        tree.cut(ROOT, 0, costs, &mut order, poll);
-        tree
-    }
-
-    /// Finds the node's box, and halves it on the next axis, from `turn` on, that has any length.
-    fn cut(
-        &mut self,
-        node: usize,
-        turn: usize,
-        costs: &[f64],
-        order: &mut [(f64, u32)],
-        poll: Poll,
-    ) {
-        poll();
-        let (width, places) = (self.width, self.places(node));
-        let own = &mut self.costs[places.start * width..places.end * width];
-        let (low, high) = self.corners[2 * node * width..][..2 * width].split_at_mut(width);
-        for axis in 0..width {
-            let along = own[axis..].iter().step_by(width);
-            (low[axis], high[axis]) = along.fold((own[axis], own[axis]), |(low, high), &cost| {
-                (if cost < low { cost } else { low }, if cost > high { cost } else { high })
-            });
+        let of = |point: u32| &costs[point as usize * width..][..width];
+        let middle = |node: usize, _| (node < leaves).then(|| edge(2 * node + 1, 0, count));
+        let key = |point: u32, axis: usize| key::from_f64(of(point)[axis]);
+        let points = arrange((count as u32, width), key, middle, 0, poll);
+        let mut own = fallible::with_capacity(costs.len());
+        points.iter().for_each(|&point| own.extend(of(point)));
+        let mut corners = fallible::filled(0.0, 4 * leaves * width);
+        for node in (ROOT..2 * leaves).rev().inspect(|_| poll()) {
+            let (above, below) = corners.split_at_mut(2 * (node + 1) * width);
+            let inside: &[f64] = match node < leaves {
+                true => &below[2 * (node - 1) * width..][..4 * width],
+                false => &own[edge(node, 0, count) * width..edge(node, 1, count) * width],
+            };
+            for axis in 0..width {
+                let along = inside[axis..].iter().step_by(width).copied();
+                above[2 * node * width + axis] = along.clone().fold(f64::INFINITY, f64::min);
+                above[(2 * node + 1) * width + axis] = along.fold(f64::NEG_INFINITY, f64::max);
+            }
         }
-        if node >= self.leaves {
-            return;
-        }
-        let mut axes = (turn..turn + width).map(|axis| axis % width);
-        let axis = axes.find(|&axis| low[axis] < high[axis]).unwrap_or(0);
-        let middle = self.places(2 * node).len();
-        let own = self.costs[places.start * width..places.end * width].chunks_exact_mut(width);
-        let (points, sorted) = (&mut self.points[places.clone()], &mut order[places]);
-        for (entry, &point) in sorted.iter_mut().zip(&*points) {
-            *entry = (costs[point as usize * width + axis], point);
-        }
-        sorted.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
-        for ((point, own), entry) in points.iter_mut().zip(own).zip(&*sorted) {
-            *point = entry.1;
-            own.copy_from_slice(&costs[entry.1 as usize * width..][..width]);
-        }
-        self.cut(2 * node, axis + 1, costs, order, poll);
-        self.cut(2 * node + 1, axis + 1, costs, order, poll);
+        Self { width, leaves, points, costs: own, corners }
     }
 
     /// One more than the last node.
@@ -90,9 +68,7 @@ impl BoxTree {
 
     #[inline]
     pub fn places(&self, node: usize) -> Range<usize> {
-        let level = node.ilog2();
-        let edge = |node: usize| ((node - (1 << level)) * self.points.len()) >> level;
-        edge(node)..edge(node + 1)
+        edge(node, 0, self.points.len())..edge(node, 1, self.points.len())
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use super::point::beats;
+use super::point::{beats, padded};
 use super::point_set::PointSet;
 use super::staircase::{Staircase, Step};
 use crate::fallible;
@@ -76,13 +76,13 @@ impl Front {
     /// `probe` has the frontier's [width](Frontier::width), which is at most `N`.
     #[inline]
     pub fn dominator<const N: usize>(&self, probe: &[u64]) -> Option<[u64; N]> {
-        let padded = |it: &[u64]| std::array::from_fn(|term| it.get(term).copied().unwrap_or(0));
         match self.levels.get(self.depth - 1) {
-            None => (probe.len() == 2 && beats(&self.pivot, probe)).then(|| padded(&self.pivot)),
+            None => (probe.len() == 2 && beats(&self.pivot, probe))
+                .then(|| padded(self.pivot.into_iter())),
             Some(Level::Steps(steps)) => {
-                Level::step_over(steps, probe, false).map(|it| padded(&it))
+                Level::step_over(steps, probe, false).map(|it| padded(it.into_iter()))
             }
-            Some(Level::Points(points)) => points.dominator(probe).map(padded),
+            Some(Level::Points(points)) => points.dominator(probe),
         }
     }
 }
@@ -195,7 +195,9 @@ impl Frontier {
             Some(Level::Steps(steps)) => {
                 Level::step_over(steps, point, equal).map(|step| front.pivot = step).is_some()
             }
-            Some(Level::Points(points)) if self.is_thorough => points.dominator(point).is_some(),
+            Some(Level::Points(points)) if self.is_thorough => {
+                points.dominator::<0>(point).is_some()
+            }
             Some(Level::Points(points)) => points.drops(point, equal),
         }
     }
@@ -244,7 +246,7 @@ impl Frontier {
         let earlier = &front.levels[..front.levels.len().min(front.depth - 1)];
         let level = earlier.partition_point(|level| match level {
             Level::Steps(steps) => Level::step_over(steps, low, false).is_some(),
-            Level::Points(points) => points.dominator(low).is_some(),
+            Level::Points(points) => points.dominator::<0>(low).is_some(),
         });
         if level == front.levels.len() && has_room {
             let new = match high {

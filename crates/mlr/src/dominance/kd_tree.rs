@@ -1,139 +1,161 @@
 //! A k-d tree for finding points that are nowhere above a given one.
 //!
-//! Its cells are cut in advance, at the medians of all the points that may come, so it stays
-//! balanced in whatever order they do. A search skips each node whose lowest corner is too high.
+//! It is cut in advance, near the medians of all the points that may come, so it stays balanced in
+//! whatever order they do. A node has the lowest corners of its children, which are tested together.
+
+use std::ops::Range;
 
 use super::Poll;
-use super::point::nowhere_above;
 use crate::fallible::{collect, filled};
+use crate::kernel::{self, POINTS, Term};
 
-/// The most points in one cell.
-const CELL: usize = 16;
-const ROOT: usize = 1;
+/// Orders the points `0..count` by dividing them on each axis in turn, and so each part again.
+/// `middle` says where a part is divided, if it is. The parts of node n are 2n and 2n + 1, from 1.
+/// Axes with a bit in `skipped` are left out, and so are those on which a part's points agree.
+pub(crate) fn arrange(
+    (count, width): (u32, usize),
+    key: impl Fn(u32, usize) -> u64,
+    middle: impl Fn(usize, Range<usize>) -> Option<usize>,
+    skipped: u64,
+    poll: Poll,
+) -> Vec<u32> {
+    let mut all = collect((0..count).map(|point| (0, point)));
+    let mut waiting = vec![(1, 0, 0..all.len())];
+    while let Some((node, turn, places)) = waiting.pop() {
+        let Some(middle) = middle(node, places.clone()) else { continue };
+        poll();
+        let points = &mut all[places.clone()];
+        let varies = |&axis: &usize| {
+            let first = key(points[0].1, axis);
+            skipped.unbounded_shr(axis as u32) & 1 == 0
+                && points.iter().any(|point| key(point.1, axis) != first)
+        };
+        let axis = (turn..turn + width).map(|axis| axis % width).find(varies).unwrap_or(0);
+        points.iter_mut().for_each(|point| point.0 = key(point.1, axis));
+        points.select_nth_unstable_by_key(middle - places.start, |point| point.0);
+        waiting.push((2 * node + 1, axis + 1, middle..places.end));
+        waiting.push((2 * node, axis + 1, places.start..middle));
+    }
+    collect(all.iter().map(|point| point.1))
+}
+
+/// The children of the nodes of one height. Those of the lowest are the points, each at its *place*.
+struct Level {
+    /// For each node, a term at a time, the least key inserted under each child.
+    corners: Vec<Term>,
+    /// The deepest layer inserted under each child, or 0.
+    depths: Vec<[u32; POINTS]>,
+}
 
 pub struct KdTree {
     width: usize,
-    /// The number of cells, a power of two. Node n has children 2n and 2n + 1; cells are the last.
-    cells: usize,
-    /// The places in each cell.
-    room: usize,
-    /// For each node, the least of each key inserted under it.
-    corners: Vec<u64>,
-    /// For each node, the deepest layer inserted under it, or 0.
-    depths: Vec<u32>,
-    /// For each point, the cell that it goes to.
-    homes: Vec<u32>,
-    /// For each cell, the places in use.
-    filled: Vec<u8>,
-    /// For each place, its point's layer.
-    layers: Vec<u32>,
-    /// For each place, its point's keys.
-    keys: Vec<u64>,
-}
-
-/// Cuts the points `0..count` into `cells`, a power of two, by halving them on each term in turn.
-/// Terms with a bit in `skipped` are left out, and so are those in which a node's points agree.
-/// `place` gets each point with its cell, in the order of the cells.
-pub(crate) fn arrange<'a>(
-    count: u32,
-    cells: usize,
-    keys: impl Fn(u32) -> &'a [u64],
-    skipped: u64,
-    poll: Poll,
-    mut place: impl FnMut(usize, u32),
-) {
-    let mut all = collect((0..count).map(|point| (0, point)));
-    let mut waiting = vec![(ROOT, 0, &mut all[..])];
-    while let Some((node, turn, points)) = waiting.pop() {
-        if let Some(cell) = node.checked_sub(cells) {
-            points.iter().for_each(|point| place(cell, point.1));
-            continue;
-        }
-        poll();
-        let first = keys(points[0].1);
-        let mut axes = (turn..turn + first.len()).map(|axis| axis % first.len());
-        let varies = |&axis: &usize| {
-            skipped.unbounded_shr(axis as u32) & 1 == 0
-                && points.iter().any(|point| keys(point.1)[axis] != first[axis])
-        };
-        let axis = axes.find(varies).unwrap_or(0);
-        points.iter_mut().for_each(|point| point.0 = keys(point.1)[axis]);
-        let middle = points.len() / 2;
-        points.select_nth_unstable_by_key(middle, |point| point.0);
-        let (low, high) = points.split_at_mut(middle);
-        waiting.extend([(2 * node + 1, axis + 1, high), (2 * node, axis + 1, low)]);
-    }
+    /// From the lowest to the root.
+    levels: Vec<Level>,
 }
 
 impl KdTree {
-    /// An empty tree, cut to suit the points `0..count`, which have `width` keys each.
-    pub fn new<'a>(count: u32, width: usize, keys: impl Fn(u32) -> &'a [u64], poll: Poll) -> Self {
-        let cells = (count as usize).div_ceil(CELL).next_power_of_two();
-        let room = (count as usize).div_ceil(cells);
-        let mut homes = filled(0, count as usize);
-        arrange(count, cells, keys, 0, poll, |cell, point| homes[point as usize] = cell as u32);
-        Self {
-            width,
-            cells,
-            room,
-            corners: filled(u64::MAX, 2 * cells * width),
-            depths: filled(0, 2 * cells),
-            homes,
-            filled: filled(0, cells),
-            layers: filled(0, cells * room),
-            keys: filled(0, cells * room * width),
+    /// An empty tree, cut to suit the points `0..count`, and the point that belongs at each place.
+    /// No node is divided on a term in `skipped`.
+    pub fn new<'a>(
+        (count, width): (u32, usize),
+        keys: impl Fn(u32) -> &'a [u64],
+        skipped: u64,
+        poll: Poll,
+    ) -> (Self, Vec<u32>) {
+        // Only whole nodes go left.
+        let middle = |_, places: Range<usize>| {
+            let unit = POINTS.pow(places.len().saturating_sub(1).checked_ilog(POINTS)?);
+            (unit > 1).then(|| places.start + places.len().div_ceil(unit) / 2 * unit)
+        };
+        let order = arrange((count, width), |at, axis| keys(at)[axis], middle, skipped, poll);
+        let (mut levels, mut nodes) = (Vec::new(), order.len().max(2));
+        while nodes > 1 {
+            nodes = nodes.div_ceil(POINTS);
+            let corners = filled(Term::HIGHEST, nodes * width);
+            levels.push(Level { corners, depths: filled([0; POINTS], nodes) });
         }
+        (Self { width, levels }, order)
     }
 
-    /// Adds one of the points that the tree was cut for, at most once. Layers count from 1.
-    pub fn insert(&mut self, point: u32, keys: &[u64], layer: u32) {
-        let cell = self.homes[point as usize] as usize;
-        let place = cell * self.room + usize::from(self.filled[cell]);
-        self.filled[cell] += 1;
-        self.layers[place] = layer;
-        self.keys[place * self.width..][..self.width].copy_from_slice(keys);
-        let mut node = self.cells + cell;
-        while node >= ROOT {
-            let corner = &mut self.corners[node * self.width..][..self.width];
-            if self.depths[node] >= layer && nowhere_above(corner, keys) {
+    /// The same, with the place of each point.
+    pub fn with_places<'a>(
+        size: (u32, usize),
+        keys: impl Fn(u32) -> &'a [u64],
+        poll: Poll,
+    ) -> (Self, Vec<u32>) {
+        let (tree, order) = Self::new(size, keys, 0, poll);
+        let mut places = filled(0, order.len());
+        (0..).zip(order).for_each(|(place, point)| places[point as usize] = place);
+        (tree, places)
+    }
+
+    pub fn places(&self) -> usize {
+        self.levels[0].depths.len() * POINTS
+    }
+
+    pub fn bytes(&self) -> usize {
+        let bytes = |it: &Level| size_of_val(&it.corners[..]) + size_of_val(&it.depths[..]);
+        self.levels.iter().map(bytes).sum()
+    }
+
+    #[inline]
+    fn node(&self, level: usize, node: usize) -> &[Term] {
+        &self.levels[level].corners[node * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn keys(&self, place: usize) -> impl Iterator<Item = u64> {
+        self.node(0, place / POINTS).iter().map(move |term| term.get(place % POINTS))
+    }
+
+    /// Fills a place, at most once. Layers count from 1.
+    pub fn insert(&mut self, place: u32, keys: &[u64], layer: u32) {
+        let mut node = place as usize;
+        for Level { corners, depths } in &mut self.levels {
+            let child = node % POINTS;
+            node /= POINTS;
+            let terms = corners[node * self.width..].iter_mut().zip(keys);
+            let is_lower = terms.fold(false, |any, (term, &key)| any | term.lower(child, key));
+            if !is_lower && depths[node][child] >= layer {
                 break;
             }
-            corner.iter_mut().zip(keys).for_each(|(least, &key)| *least = key.min(*least));
-            self.depths[node] = self.depths[node].max(layer);
-            node /= 2;
+            depths[node][child] = layer.max(depths[node][child]);
         }
     }
 
-    #[inline]
-    fn reaches(&self, node: usize, keys: &[u64]) -> bool {
-        nowhere_above(&self.corners[node * self.width..][..self.width], keys)
+    /// The deepest layer with a point that is nowhere above `probe`, or 0.
+    pub fn deepest(&self, probe: &[u64]) -> u32 {
+        self.deepest_under(self.levels.len() - 1, 0, probe, 0)
     }
 
-    #[inline]
-    fn matches(&self, place: usize, keys: &[u64]) -> bool {
-        nowhere_above(&self.keys[place * self.width..][..self.width], keys)
-    }
-
-    /// The deepest layer with a point that is nowhere above `keys`, or 0.
-    pub fn deepest(&self, keys: &[u64]) -> u32 {
-        self.deepest_under(ROOT, keys, 0)
-    }
-
-    fn deepest_under(&self, node: usize, keys: &[u64], mut found: u32) -> u32 {
-        if self.depths[node] <= found || !self.reaches(node, keys) {
-            return found;
-        }
-        let Some(cell) = node.checked_sub(self.cells) else {
-            // What the deeper child yields often rules the other out.
-            let first = 2 * node + usize::from(self.depths[2 * node + 1] > self.depths[2 * node]);
-            return self.deepest_under(first ^ 1, keys, self.deepest_under(first, keys, found));
-        };
-        for place in (cell * self.room..).take(self.filled[cell].into()) {
-            let layer = self.layers[place];
-            if layer > found && self.matches(place, keys) {
-                found = layer;
-            }
+    fn deepest_under(&self, level: usize, node: usize, probe: &[u64], mut found: u32) -> u32 {
+        let depths = &self.levels[level].depths[node];
+        let mut children = kernel::nowhere_above(self.node(level, node), probe);
+        // What the deepest child yields often rules the others out.
+        while let Some(child) = kernel::set_bits(children.into()).max_by_key(|&it| depths[it])
+            && depths[child] > found
+        {
+            let Some(below) = level.checked_sub(1) else { return depths[child] };
+            found = self.deepest_under(below, node * POINTS + child, probe, found);
+            children &= !(1 << child);
         }
         found
+    }
+
+    /// The place of a point that dominates `probe`. Every place has been filled.
+    #[inline]
+    pub fn dominator(&self, probe: &[u64]) -> Option<usize> {
+        self.dominator_under(self.levels.len() - 1, 0, probe)
+    }
+
+    fn dominator_under(&self, level: usize, node: usize, probe: &[u64]) -> Option<usize> {
+        let terms = self.levels[level].corners.get(node * self.width..(node + 1) * self.width)?;
+        kernel::set_bits(kernel::nowhere_above(terms, probe).into()).find_map(|child| {
+            let child = node * POINTS + child;
+            match level.checked_sub(1) {
+                Some(below) => self.dominator_under(below, child, probe),
+                None => self.keys(child).ne(probe.iter().copied()).then_some(child),
+            }
+        })
     }
 }

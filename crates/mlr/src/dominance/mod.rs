@@ -25,7 +25,7 @@ use std::cmp::Ordering;
 
 pub use champions::{Champions, beats_by};
 pub use frontier::{Front, Frontier, Wanted};
-pub(crate) use kd_tree::KdTree;
+pub(crate) use kd_tree::{KdTree, arrange};
 pub use point::{beats, nowhere_above};
 pub use ruler::Ruler;
 pub(crate) use staircase::{Staircase, Step};
@@ -163,7 +163,7 @@ fn sweep(
         0 => Seen::Count(0),
         1 => Seen::Minima(Vec::new()),
         2 => Seen::Staircases(Vec::new()),
-        width => Seen::Tree(KdTree::new(order.len() as u32, width, rest, poll)),
+        width => Seen::Tree(KdTree::with_places((order.len() as u32, width), rest, poll)),
     };
     let mut at = 0;
     for twins in order.chunk_by(|&a, &b| same(points.get(a), points.get(b))) {
@@ -184,7 +184,8 @@ enum Seen {
     Minima(Vec<u64>),
     /// The skyline of each layer.
     Staircases(Vec<Staircase>),
-    Tree(KdTree),
+    /// With the place of each point.
+    Tree((KdTree, Vec<u32>)),
 }
 
 impl Seen {
@@ -198,7 +199,7 @@ impl Seen {
             Self::Staircases(layers) => {
                 layers.partition_point(|layer| layer.covering(keys[0], keys[1]).is_some()) as u32
             }
-            Self::Tree(tree) => tree.deepest(keys),
+            Self::Tree((tree, _)) => tree.deepest(keys),
         }
     }
 
@@ -216,7 +217,7 @@ impl Seen {
                 }
                 layers[layer as usize - 1].insert(Step { y: keys[0], z: keys[1] }, |_| ());
             }
-            Self::Tree(tree) => tree.insert(point, keys, layer),
+            Self::Tree((tree, places)) => tree.insert(places[point as usize], keys, layer),
         }
     }
 }

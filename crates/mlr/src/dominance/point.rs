@@ -23,3 +23,9 @@ pub fn nowhere_above(a: &[u64], b: &[u64]) -> bool {
 pub fn beats(a: &[u64], b: &[u64]) -> bool {
     nowhere_above(a, b) && a.iter().zip(b).any(|(a, b)| a < b)
 }
+
+/// The first `N` keys, and then zeros.
+#[inline(always)]
+pub fn padded<const N: usize>(mut keys: impl Iterator<Item = u64>) -> [u64; N] {
+    std::array::from_fn(|_| keys.next().unwrap_or(0))
+}

@@ -8,9 +8,9 @@ use zerocopy::little_endian::{U16, U128};
 
 use super::directory::partition_point;
 use super::header::{GROUP_COUNT_OFFSET, Header, ROW_SIZE, Row, array, read_group, stored_group};
-use super::kernel::{Column, LANES, byte_mask};
 use super::layout::{CODE_SIZE, Layout, key_size};
 use super::link::Link;
+use crate::kernel::{Column, LANES, byte_mask};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;

@@ -5,7 +5,6 @@
 pub mod bounds;
 pub mod directory;
 pub mod header;
-pub mod kernel;
 pub mod layout;
 pub mod leaf;
 pub mod leaf_image;

@@ -1,8 +1,7 @@
 //! The computed columns of a search, on a slot's box and on a leaf's entries.
 
-use super::survivors::set_bits;
+use crate::kernel::{LANES, set_bits};
 use crate::paged::form::Form;
-use crate::paged::page::kernel::LANES;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::computed::{Bounded, Computed};
 use crate::paged::read::costs::{Cost, Costs};

@@ -4,8 +4,8 @@ use super::formulas::Formulas;
 use super::partitions::Partitions;
 use super::question::{Question, meeting};
 use crate::dominance::Front;
+use crate::kernel::{LANES, set_bits};
 use crate::paged::form::Form;
-use crate::paged::page::kernel::LANES;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::Span;
 use crate::paged::read::costs::Costs;
@@ -21,14 +21,6 @@ pub struct Survivors {
 
 fn bits_below(end: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shl(end.saturating_sub(word * LANES) as u32)
-}
-
-pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        lowest
-    })
 }
 
 /// A leaf, as a search sees it.

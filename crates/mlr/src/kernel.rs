@@ -1,16 +1,26 @@
-//! Tests a leaf's columns 64 entries at a time, and gives a bit for each. The only `unsafe` in the
-//! crate picks the version of this loop that the processor can run.
+//! The loops that use vector instructions. The only `unsafe` in the crate picks the version of each
+//! that the processor can run.
+
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
 use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
-use crate::paged::shape::Keys;
+use crate::paged::Keys;
 
 /// The entries of one mask.
 pub const LANES: usize = 64;
 const CACHE_LINE: usize = 64;
+
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}
 
 /// A column of keys, in four bytes each where the domain allows.
 #[derive(Clone, Copy)]
@@ -25,6 +35,18 @@ impl Column<'_> {
         match self {
             Self::Narrow(keys) => keys[index].get().into(),
             Self::Wide(keys) => keys[index].get(),
+        }
+    }
+
+    /// Copies the keys in `within`, at most [`LANES`] of them, as `turn` makes them.
+    #[inline(always)]
+    pub fn copy(self, within: Range<usize>, to: &mut [u64; LANES], turn: impl Fn(u64) -> u64) {
+        let to = to.iter_mut();
+        match self {
+            Self::Narrow(keys) => {
+                to.zip(&keys[within]).for_each(|it| *it.0 = turn(it.1.get().into()))
+            }
+            Self::Wide(keys) => to.zip(&keys[within]).for_each(|it| *it.0 = turn(it.1.get())),
         }
     }
 
@@ -55,16 +77,12 @@ impl Column<'_> {
     #[inline]
     pub fn select(self, within: Range<usize>, keys: Keys, mut found: impl FnMut(usize)) {
         for first in within.clone().step_by(LANES) {
-            let mut mask = self.mask(first..within.end.min(first + LANES), keys);
-            while mask != 0 {
-                found(first + mask.trailing_zeros() as usize);
-                mask &= mask - 1;
-            }
+            let mask = self.mask(first..within.end.min(first + LANES), keys);
+            set_bits(mask).for_each(|bit| found(first + bit));
         }
     }
 
     /// A bit for each index in `within`, at most [`LANES`] of them, whose key is in `keys`.
-    #[allow(unsafe_code)]
     #[inline]
     pub fn mask(self, within: Range<usize>, keys: Keys) -> u64 {
         #[cfg(target_arch = "x86_64")]
@@ -86,6 +104,61 @@ impl Column<'_> {
     }
 }
 
+/// Runs work whose loops the compiler can turn into vector instructions, with wide ones if there are any.
+/// That reaches only what is inlined into it.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if std::arch::is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::run(work) };
+    }
+    work()
+}
+
+/// The points that [`nowhere_above`] tests together.
+pub const POINTS: usize = 16;
+
+/// One term of some points. Its keys are shifted by half of all keys, as the processor compares them.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Term([i64; POINTS]);
+
+impl Term {
+    pub const HIGHEST: Self = Self([i64::MAX; POINTS]);
+
+    #[inline]
+    pub fn get(&self, point: usize) -> u64 {
+        (self.0[point] ^ i64::MIN) as u64
+    }
+
+    /// Returns whether the point's key was higher.
+    #[inline]
+    pub fn lower(&mut self, point: usize, key: u64) -> bool {
+        let old = self.get(point);
+        self.0[point] = old.min(key) as i64 ^ i64::MIN;
+        key < old
+    }
+}
+
+/// A bit for each of the points that is nowhere above `probe`.
+#[inline]
+pub fn nowhere_above(terms: &[Term], probe: &[u64]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if std::arch::is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::nowhere_above(terms, probe) };
+    }
+    nowhere_above_anywhere(terms, probe)
+}
+
+fn nowhere_above_anywhere(terms: &[Term], probe: &[u64]) -> u32 {
+    let low = |(term, &key): (&Term, &u64)| {
+        (0..POINTS).rfold(0, |mask, point| mask << 1 | u32::from(term.get(point) <= key))
+    };
+    terms.iter().zip(probe).map(low).fold((1 << POINTS) - 1, |all, mask| all & mask)
+}
+
 /// A key is in a range if its distance above the low end is at most the range's width. The
 /// processor compares signed numbers, so both are shifted by half of all keys.
 #[cfg(target_arch = "x86_64")]
@@ -94,7 +167,25 @@ mod avx2 {
 
     use zerocopy::transmute;
 
-    use super::{Column, Keys, Range};
+    use super::{Column, Keys, POINTS, Range, Term};
+
+    #[target_feature(enable = "avx2")]
+    pub fn run<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn nowhere_above(terms: &[Term], probe: &[u64]) -> u32 {
+        let mut above = [_mm256_setzero_si256(); POINTS / 4];
+        for (term, &key) in terms.iter().zip(probe) {
+            let key = _mm256_set1_epi64x(key as i64 ^ i64::MIN);
+            for (above, chunk) in above.iter_mut().zip(term.0.as_chunks::<4>().0) {
+                *above = _mm256_or_si256(*above, _mm256_cmpgt_epi64(transmute!(*chunk), key));
+            }
+        }
+        let bits = |above| _mm256_movemask_pd(_mm256_castsi256_pd(above)) as u32 ^ 0xF;
+        above.into_iter().rfold(0, |mask, above| mask << 4 | bits(above))
+    }
 
     #[target_feature(enable = "avx2")]
     pub fn mask(column: Column<'_>, within: Range<usize>, keys: Keys) -> u64 {
@@ -168,6 +259,23 @@ mod tests {
                 assert_eq!(column.mask(3..length + 3, keys), expected);
                 assert_eq!(column.mask_anywhere(3..length + 3, keys), expected);
             }
+        }
+    }
+
+    #[test]
+    fn both_versions_find_the_points_that_a_plain_filter_does() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut edge = || [0, 1, (1 << 63) - 1, 1 << 63, u64::MAX][rng.usize(..5)];
+        for width in (0..2000).map(|round| 1 + round % 5) {
+            let mut point = || (0..width).map(|_| edge()).collect::<Vec<_>>();
+            let (probe, points) = (point(), [(); POINTS].map(|()| point()));
+            let mut terms = vec![Term::HIGHEST; width];
+            for (at, point) in points.iter().enumerate() {
+                terms.iter_mut().zip(point).for_each(|(term, &key)| _ = term.lower(at, key));
+            }
+            let expected = bits(POINTS, |at| points[at].iter().zip(&probe).all(|(a, b)| a <= b));
+            assert_eq!(u64::from(nowhere_above(&terms, &probe)), expected);
+            assert_eq!(u64::from(nowhere_above_anywhere(&terms, &probe)), expected);
         }
     }
 
