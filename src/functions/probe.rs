@@ -5,6 +5,7 @@
 //! For each of so many columns follow the column and two more values, which span its box. Any further
 //! arguments are columns that stand for those of a join's outer side.
 
+use mlr::bounds::Register;
 use mlr::paged::{Condition, Keys, MOST_COLUMNS};
 use pgrx::pg_sys::{self, Datum, NodeTag};
 
@@ -103,10 +104,10 @@ impl Probe<'_> {
             .zip(&entry)
             .map(|(column, it)| [if is_read(column) { it.keys.low } else { 0 }; 64]);
         let nulls: Vec<u64> = entry.iter().map(|it| u64::from(it.null) << 5).collect();
-        let mut lanes = [Condition::ANY; 64];
-        formula.on_entries(&keys.collect::<Vec<_>>(), &nulls, 1 << 5, &mut lanes);
+        let mut lanes = Register::filled(Condition::ANY);
+        formula.on_entries(&keys.collect::<Vec<_>>(), &nulls, u64::MAX, &mut lanes);
 
-        let (value, own) = (self.span(0..1), lanes[5]);
+        let (value, own) = (self.span(0..1), lanes.get(5));
         let holds = |bounds: Condition| {
             if value.null { bounds.null } else { bounds.keys.contains(value.keys.low) }
         };

@@ -4,18 +4,24 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::program::Rounding;
 use super::reals::{self, Double, Real, is_finite, keeping_nan, mirror, widened};
+use super::vector::Ends;
 use super::{corners, hull, larger, rising, smaller};
 use crate::paged::Keys;
 
 /// More doubles than the library, or a short series here, can be off by.
 const ERROR: u64 = 16;
 /// Up to here, two terms of a series are close to an arc sine or an arc tangent.
-const SMALL: f64 = 0.03;
+pub const SMALL: f64 = 0.03;
 const NOT_NEGATIVE: Keys = Keys { low: Double::ZERO, high: Double::NAN };
 
 #[inline]
 pub fn ends(a: Keys) -> (f64, f64) {
     (Double::value(a.low), Double::value(a.high))
+}
+
+#[inline]
+pub fn keys((low, high): Ends) -> Keys {
+    Keys { low: Double::key(low), high: Double::key(high) }
 }
 
 #[inline]
@@ -132,10 +138,12 @@ pub fn wave(a: Keys, is_cosine: bool, in_degrees: bool) -> Keys {
 
 /// Below and above the arc sine, but for rounding.
 #[inline]
-fn arc_sine(sine: f64) -> (f64, f64) {
-    if sine.abs() > SMALL {
-        return (sine.asin(), sine.asin());
-    }
+pub fn arc_sine(sine: f64) -> (f64, f64) {
+    if sine.abs() > SMALL { (sine.asin(), sine.asin()) } else { series_of_arc_sine(sine) }
+}
+
+#[inline(always)]
+pub fn series_of_arc_sine(sine: f64) -> (f64, f64) {
     let square = sine * sine;
     let (near, rest) = (sine + sine * square * (1.0 / 6.0), 0.08 * square * square * sine.abs());
     (near - rest, near + rest)
@@ -209,7 +217,7 @@ pub fn arc(haversine: Keys, radius: Keys) -> Keys {
         return Double::ALL;
     }
     if is_finite::<Double>(haversine) {
-        length_of_arc(ends(haversine), ends(radius))
+        keys(length_of_arc(ends(haversine), ends(radius), arc_sine))
     } else {
         NOT_NEGATIVE
     }
@@ -217,7 +225,11 @@ pub fn arc(haversine: Keys, radius: Keys) -> Keys {
 
 /// From the ends of a haversine, and of a radius that is finite and not negative.
 #[inline(always)]
-pub fn length_of_arc((low, high): (f64, f64), (shortest, longest): (f64, f64)) -> Keys {
+pub fn length_of_arc(
+    (low, high): Ends,
+    (shortest, longest): Ends,
+    arc_sine: impl Fn(f64) -> Ends,
+) -> Ends {
     /// For the sine of half the angle. It counts near the antipode.
     const SHARE: f64 = 1e-11;
     /// For the angle: 20 cm on the earth.
@@ -225,7 +237,7 @@ pub fn length_of_arc((low, high): (f64, f64), (shortest, longest): (f64, f64)) -
     let sine = |haversine: f64| smaller(larger(haversine, 0.0), 1.0).sqrt();
     let least = larger(2.0 * arc_sine(sine(low) * (1.0 - SHARE)).0 - ANGLE, 0.0);
     let most = 2.0 * arc_sine(smaller(sine(high) * (1.0 + SHARE), 1.0)).1 + ANGLE;
-    Keys { low: Double::key(least * shortest), high: Double::key(most * longest) }
+    (least * shortest, most * longest)
 }
 
 pub fn blur(a: Keys, share: Keys, amount: Keys) -> Keys {

@@ -1,10 +1,25 @@
 //! A program with the values of its operands, ready to run.
 
+use super::curves::ends;
 use super::globe::Shapes;
 use super::program::{Node, Op, Origin, Program, Type, places_of_needed};
-use super::reals::Double;
+use super::reals::{Double, is_finite};
 use super::step::{Action, Lanes, Register, Step, for_each_lane};
+use super::vector::{Doubles, Faults};
 use crate::paged::{Condition, Keys};
+
+/// Fewer entries than this are quicker one by one than all lanes are together.
+const MANY: u32 = 6;
+
+/// How a register gets its values when there are many entries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Way {
+    Keys,
+    /// With vector instructions.
+    Doubles,
+    /// The same, and then they are needed as keys.
+    Both,
+}
 
 /// Bounds an expression on boxes and entries. Neither fails, nor allocates.
 #[derive(Clone, Debug)]
@@ -16,6 +31,9 @@ pub struct Formula {
     /// The last register of each is the result.
     for_box: Vec<Register<1>>,
     for_entries: Vec<Register<64>>,
+    /// Empty if no step could use them.
+    doubles: Vec<Doubles>,
+    ways: Vec<Way>,
 }
 
 impl Formula {
@@ -64,6 +82,8 @@ impl Formula {
             steps: Vec::new(),
             for_box: Vec::with_capacity(count),
             for_entries: Vec::with_capacity(count),
+            doubles: Vec::new(),
+            ways: Vec::with_capacity(count),
         };
         for (at, node) in nodes.iter().enumerate() {
             let Some(place) = places[at] else { continue };
@@ -76,8 +96,51 @@ impl Formula {
             let values = fixed[at].unwrap_or(node.of.limit(Condition::ANY));
             formula.for_box.push(Register::filled(values));
             formula.for_entries.push(Register::filled(values));
+            let is_plain = match steps[at] {
+                Some((step, arguments)) => {
+                    let is_plain = |at: usize| formula.ways[places[at].unwrap_or(0)] != Way::Keys;
+                    Doubles::can_apply(&step) && arguments.into_iter().all(is_plain)
+                }
+                None => node.of == Type::Float8 && fixed[at].is_none_or(is_number),
+            };
+            formula.ways.push(if is_plain { Way::Doubles } else { Way::Keys });
         }
+        formula.prepare_doubles();
         formula
+    }
+
+    fn prepare_doubles(&mut self) {
+        let Self { steps, ways, .. } = self;
+        let usual = steps.iter().filter(|step| ways[step.2] == Way::Keys);
+        let as_keys: Vec<_> = usual.flat_map(|step| step.1).chain([ways.len() - 1]).collect();
+        for place in as_keys {
+            ways[place] = if ways[place] == Way::Keys { Way::Keys } else { Way::Both };
+        }
+        if steps.iter().any(|step| ways[step.2] != Way::Keys) {
+            self.doubles =
+                self.for_box.iter().map(|it| Doubles::filled(ends(it.keys[0]))).collect();
+        }
+    }
+
+    /// Runs the steps that have vector instructions. Returns the lanes that they leave to the usual steps.
+    fn run_on_doubles(&mut self, keys: &[[u64; 64]], nulls: &[u64]) -> u64 {
+        let (mut faults, mut left) = (Faults::NONE, 0);
+        for &(column, _, place) in self.columns.iter().filter(|it| self.ways[it.2] != Way::Keys) {
+            let Some((keys, nulls)) = keys.get(column).zip(nulls.get(column)) else {
+                return u64::MAX;
+            };
+            self.doubles[place].read(keys, &mut faults);
+            left |= nulls;
+        }
+        for (step, arguments, place) in self.steps.iter().filter(|it| self.ways[it.2] != Way::Keys)
+        {
+            let (earlier, later) = self.doubles.split_at_mut(*place);
+            later[0].apply(step, arguments.map(|at| &earlier[at]), &mut faults);
+            if self.ways[*place] == Way::Both {
+                later[0].write(&mut self.for_entries[*place]);
+            }
+        }
+        left | faults.lanes()
     }
 
     /// What the expression can be for a row whose ordered columns are within `columns`.
@@ -86,7 +149,7 @@ impl Formula {
             let values = of.limit(*columns.get(column).unwrap_or(&Condition::ANY));
             self.for_box[place] = Register::filled(values);
         }
-        run(&self.steps, &mut self.for_box, 1).get(0)
+        run(&self.steps, &mut self.for_box, |_| 1).get(0)
     }
 
     /// The same for up to 64 entries, one in each of the `lanes`. For each column that the program
@@ -96,23 +159,30 @@ impl Formula {
         keys: &[[u64; 64]],
         nulls: &[u64],
         lanes: u64,
-        out: &mut [Condition; 64],
+        out: &mut Register<64>,
     ) {
+        let is_many = !self.doubles.is_empty() && lanes.count_ones() >= MANY;
+        let left = if is_many { lanes & self.run_on_doubles(keys, nulls) } else { lanes };
         for &(column, of, place) in &self.columns {
             let (register, all) = (&mut self.for_entries[place], of.keys());
             let (Some(keys), Some(&nulls)) = (keys.get(column), nulls.get(column)) else {
                 *register = Register::filled(of.limit(Condition::ANY));
                 continue;
             };
+            let lanes = if self.ways[place] == Way::Doubles { left } else { lanes };
             register.nulls = nulls;
             for_each_lane::<64>(lanes, |lane| {
                 register.keys[lane] = Keys::only(keys[lane].max(all.low).min(all.high));
             });
             for_each_lane::<64>(lanes & nulls, |lane| register.keys[lane] = Keys::NONE);
         }
-        let result = run(&self.steps, &mut self.for_entries, lanes);
-        for_each_lane::<64>(lanes, |lane| out[lane] = result.get(lane));
+        let lanes = |place: usize| if self.ways[place] == Way::Keys { lanes } else { left };
+        out.clone_from(run(&self.steps, &mut self.for_entries, lanes));
     }
+}
+
+fn is_number(Condition { keys, null }: Condition) -> bool {
+    !null && !keys.is_empty() && is_finite::<Double>(keys)
 }
 
 /// The step for a node, and its arguments. Some shapes have a better one than their last operation.
@@ -145,12 +215,12 @@ fn run_once(step: &Step, arguments: [Condition; 3]) -> Condition {
 fn run<'a, const N: usize>(
     steps: &[(Step, [usize; 3], usize)],
     registers: &'a mut [Register<N>],
-    lanes: u64,
+    lanes: impl Fn(usize) -> u64,
 ) -> &'a Register<N> {
     for (step, [a, b, c], place) in steps {
         let (earlier, later) = registers.split_at_mut(*place);
         let arguments = [&earlier[*a], &earlier[*b], &earlier[*c]];
-        step.run(Lanes { arguments, out: &mut later[0], lanes });
+        step.run(Lanes { arguments, out: &mut later[0], lanes: lanes(*place) });
     }
     &registers[registers.len() - 1]
 }

@@ -16,10 +16,12 @@ pub mod outline;
 mod program;
 mod reals;
 mod step;
+mod vector;
 
 pub use formula::Formula;
 pub use logic::{FALSE, TRUE};
 pub use program::{Builder, Comparison, Op, Program, Rounding, Type, Value};
+pub use step::Register;
 
 use crate::paged::Keys;
 

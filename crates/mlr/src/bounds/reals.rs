@@ -31,7 +31,7 @@ macro_rules! float {
         impl $name {
             /// The key of a value. That of NaN is not the usual one, but is beyond the infinities.
             #[inline]
-            fn raw_key(value: $float) -> u64 {
+            pub fn raw_key(value: $float) -> u64 {
                 let magnitude = u64::from(value.abs().to_bits());
                 if value < 0.0 { Self::ZERO - magnitude } else { Self::ZERO + magnitude }
             }

@@ -26,6 +26,10 @@ impl Staircase {
     /// The last step at or before `y`, which is the lowest of those.
     #[inline]
     pub fn at(&self, y: u64) -> Option<&Step> {
+        // A walk in the order of y always asks for the last.
+        if let Some(last) = self.chunks.last()?.1.last().filter(|last| last.y <= y) {
+            return Some(last);
+        }
         let chunk = self.chunks.partition_point(|chunk| chunk.0 <= y).checked_sub(1)?;
         let steps = &self.chunks[chunk].1;
         Some(&steps[steps.partition_point(|step| step.y <= y) - 1])

@@ -3,7 +3,7 @@
 mod programs;
 
 use fastrand::Rng;
-use mlr::bounds::{Builder, Formula, Op, Type, Value};
+use mlr::bounds::{Builder, Formula, Op, Register, Type, Value};
 use mlr::key::{self, decimal};
 use mlr::paged::{Condition, Keys};
 
@@ -108,12 +108,49 @@ fn a_box_on_the_globe_is_about_as_far_as_its_nearest_point() {
 }
 
 #[test]
+fn vector_instructions_give_bounds_that_hold_the_usual_ones_and_are_as_exact() {
+    let mut rng = Rng::with_seed(2);
+    let mut number = move || match rng.u8(..8) {
+        0 => [0.0, -1.0, 1e-200, 1e200, f64::INFINITY, f64::NAN][rng.usize(..6)],
+        1 | 2 => f64::from(rng.i8(..)) / 4.0,
+        _ => (rng.f64() - 0.5) * [0.05, 3.0, 200.0][rng.usize(..3)],
+    };
+    let step = |op: Op, count: usize, on_two: bool| {
+        let mut builder = Builder::default();
+        let [a, b] = [0, 1].map(|column| builder.column(column, Type::Float8));
+        let b = if on_two { builder.double(2.0) } else { b };
+        let result = builder.apply(op, &[a, b][..count], Type::Float8);
+        Formula::new(&builder.finish(result), &[])
+    };
+    let formulas = ([Op::Add, Op::Subtract, Op::Multiply, Op::Hypot].map(|op| step(op, 2, false)))
+        .into_iter()
+        .chain([Op::Abs, Op::Sqrt, Op::Asin].map(|op| step(op, 1, false)))
+        .chain([step(Op::Power, 2, true)])
+        .chain([false, true].map(|by_cosine| angle_from([0.3, -0.2], by_cosine)));
+    let mut out = Register::filled(Condition::ANY);
+    for mut formula in formulas.flat_map(|it| vec![it; 40]) {
+        let keys = [(); 2].map(|()| [(); 64].map(|()| key::from_f64(number())));
+        formula.on_entries(&keys, &[0, 0], u64::MAX, &mut out);
+        for lane in 0..64 {
+            let usual = formula.on_box(&keys.map(|it| between(it[lane], it[lane])));
+            let [wide, own] = [out.get(lane), usual].map(|it| it.keys);
+            assert_eq!(out.get(lane).meet(usual), usual, "{wide:?}");
+            let is_close = |a, b| a == b || (key::to_f64(a) / key::to_f64(b) - 1.0).abs() < 1e-13;
+            let is_tiny = key::to_f64(wide.high).abs() < 1e-130;
+            assert!(is_tiny || is_close(wide.low, own.low) && is_close(wide.high, own.high));
+            assert!(own.low != own.high || wide == own, "{wide:?} for {own:?}");
+        }
+    }
+}
+
+#[test]
 fn a_formula_runs_without_allocating() {
-    let (mut formula, mut out) = (angle_from([2.35, 48.86], true), [Condition::ANY; 64]);
+    let (mut formula, mut out) =
+        (angle_from([2.35, 48.86], true), Register::filled(Condition::ANY));
     let allocated = allocation_counter::measure(|| {
         formula.on_box(&[doubles((1.0, 2.0)); 2]);
         formula.on_entries(&[[key::from_f64(3.0); 64]; 2], &[1, 0], u64::MAX, &mut out);
     });
     assert_eq!(allocated.count_total, 0);
-    assert_eq!((out[0].keys, out[0].null, out[63].null), (Keys::NONE, true, false));
+    assert_eq!((out.get(0).keys, out.get(0).null, out.get(63).null), (Keys::NONE, true, false));
 }

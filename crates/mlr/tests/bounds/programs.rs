@@ -1,6 +1,6 @@
 //! Any program on any box, made from a string of choices. The fuzz target shares this file.
 
-use mlr::bounds::{Builder, Comparison, Formula, Op, Rounding, Type, Value};
+use mlr::bounds::{Builder, Comparison, Formula, Op, Register, Rounding, Type, Value};
 use mlr::key::{self, decimal};
 use mlr::paged::{Condition, Keys};
 
@@ -102,7 +102,7 @@ impl Choices<'_> {
 /// Runs the program that the choices describe, and returns whether it knew anything.
 ///
 /// Whatever the program is, its bounds are within its type and are never empty, and an entry has those
-/// of the box that holds only it.
+/// of the box that holds only it. Among many entries, which take vector instructions, they may be wider.
 pub fn check(choices: &[u8]) -> bool {
     let (mut choices, mut builder) = (Choices(choices.iter()), Builder::default());
     let types = [(); COLUMNS].map(|()| {
@@ -134,15 +134,20 @@ pub fn check(choices: &[u8]) -> bool {
     let result = values[values.len() - 1];
     let mut formula = Formula::new(&builder.finish(result), &operands);
 
-    let (lane, mut out) = (choices.below(64), [Condition::ANY; 64]);
+    let (lane, mut out) = (choices.below(64), Register::filled(Condition::ANY));
     let nulls = ranges.map(|(_, one)| u64::from(one.null) << lane);
-    formula.on_entries(&ranges.map(|(_, one)| [one.keys.low; 64]), &nulls, 1 << lane, &mut out);
-    assert_eq!(out[lane], formula.on_box(&ranges.map(|range| range.1)));
+    let own = formula.on_box(&ranges.map(|range| range.1));
+    let keys = ranges.map(|(_, one)| [one.keys.low; 64]);
+    formula.on_entries(&keys, &nulls, 1 << lane, &mut out);
+    assert_eq!(out.get(lane), own);
+    formula.on_entries(&keys, &nulls, u64::MAX, &mut out);
+    let among_many = out.get(lane);
+    assert_eq!(among_many.meet(own), own, "{among_many:?}");
     let of_box = formula.on_box(&ranges.map(|range| range.0));
-    for Condition { keys, null } in [out[lane], of_box, formula.on_box(&[])] {
+    for Condition { keys, null } in [out.get(lane), of_box, formula.on_box(&[])] {
         assert!(
             keys == Keys::NONE && null || !keys.is_empty() && keys.meet(result.of.keys()) == keys
         );
     }
-    values.len() > 2 * COLUMNS && out[lane].keys != result.of.keys()
+    values.len() > 2 * COLUMNS && out.get(lane).keys != result.of.keys()
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use mlr::bounds::Register;
 use mlr::dominance::{Frontier, Ruler, Wanted};
 use mlr::paged::*;
 
@@ -30,10 +31,11 @@ impl Bounded for Blurred {
         self.of(columns[self.column])
     }
 
-    fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], _: u64, out: &mut [Condition; 64]) {
-        for (lane, out) in out.iter_mut().enumerate() {
+    fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], _: u64, out: &mut Register<64>) {
+        out.nulls = nulls[self.column];
+        for (lane, out) in out.keys.iter_mut().enumerate() {
             let key = (nulls[self.column] >> lane & 1 == 0).then_some(keys[self.column][lane]);
-            *out = self.of(Condition::only(key));
+            *out = self.of(Condition::only(key)).keys;
         }
     }
 }

@@ -19,6 +19,7 @@ pub use shapes::Shapes;
 
 use super::curves::{self, ends};
 use super::reals::{Double, Real, is_finite};
+use super::vector::{DECLINED, Ends};
 use super::{hull, larger, smaller};
 use crate::paged::Keys;
 
@@ -130,15 +131,32 @@ impl Globe {
         let is_point = [along, latitude, across].iter().all(|keys| keys.low == keys.high);
         let at = || [along, latitude, across].map(|keys| Double::value(keys.low));
         let near = if is_point { self.nearby(at()) } else { None };
-        let Some((low, high)) = near.or_else(|| self.anywhere(along, latitude, across)) else {
-            return self.anything();
+        let bracket = near.or_else(|| self.anywhere(along, latitude, across));
+        bracket.map_or_else(|| self.anything(), |it| curves::keys(self.whole(it, curves::arc_sine)))
+    }
+
+    /// The same, but it declines unless it is one place that is not far away.
+    #[inline(always)]
+    pub fn bound_nearby(&self, [a, b, c]: [Ends; 3]) -> Ends {
+        let near =
+            self.nearby([a.0, b.0, c.0]).filter(|_| (a.0 == a.1) & (b.0 == b.1) & (c.0 == c.1));
+        let series = |sine: f64| match curves::series_of_arc_sine(sine) {
+            ends if sine <= curves::SMALL => ends,
+            _ => DECLINED,
         };
+        let whole = self.whole(near.unwrap_or(DECLINED), series);
+        near.map_or(DECLINED, |_| whole)
+    }
+
+    /// From the bracket to the whole.
+    #[inline(always)]
+    fn whole(&self, (low, high): Ends, arc_sine: impl Fn(f64) -> Ends) -> Ends {
         let (first, last) = (self.factor * low, self.factor * high);
         let low = self.offset.value + smaller(first, last) - self.offset.error;
         let high = self.offset.value + larger(first, last) + self.offset.error;
         match self.radius {
-            Some(radius) => curves::length_of_arc((low, high), ends(radius)),
-            None => Keys { low: Double::key(low), high: Double::key(high) },
+            Some(radius) => curves::length_of_arc((low, high), ends(radius), arc_sine),
+            None => (low, high),
         }
     }
 
@@ -161,7 +179,8 @@ impl Globe {
             + self.half_latitude.error(at[1].abs())
             + self.across.error(at[2].abs());
         let (weight, half) = (self.weight, sine(half_latitude).0);
-        let [first, second] = [along, across].map(|it| it * it * (1.0 - it * it * (1.0 / 3.0)));
+        let squared_sine = |it: f64| it * it * (1.0 - it * it * (1.0 / 3.0));
+        let (first, second) = (squared_sine(along), squared_sine(across));
         let value = first + weight.value * (1.0 - 2.0 * half * half) * second;
         let size = 1.0 + weight.value + weight.error;
         let error = (SERIES * size + 2.0 * weight.error) * (first + second)

@@ -1,7 +1,7 @@
 //! Columns that a tree does not hold, but whose values it can bound from those that it does.
 
 use super::search::Condition;
-use crate::bounds::Formula;
+use crate::bounds::{Formula, Register};
 use crate::key::Domain;
 
 /// Bounds on a value, in the caller's keys. They may be loose, but never wrong.
@@ -13,13 +13,7 @@ pub trait Bounded {
     fn on_box(&mut self, columns: &[Condition]) -> Condition;
 
     /// The same for each entry that has a bit in `lanes`, given each column's keys and NULL bits.
-    fn on_entries(
-        &mut self,
-        keys: &[[u64; 64]],
-        nulls: &[u64],
-        lanes: u64,
-        out: &mut [Condition; 64],
-    );
+    fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], lanes: u64, out: &mut Register<64>);
 }
 
 /// A value that does not depend on the entry.
@@ -32,8 +26,8 @@ impl Bounded for Condition {
         *self
     }
 
-    fn on_entries(&mut self, _: &[[u64; 64]], _: &[u64], _: u64, out: &mut [Condition; 64]) {
-        out.fill(*self);
+    fn on_entries(&mut self, _: &[[u64; 64]], _: &[u64], _: u64, out: &mut Register<64>) {
+        *out = Register::filled(*self);
     }
 }
 
@@ -56,7 +50,7 @@ impl Bounded for Formula {
         keys: &[[u64; 64]],
         nulls: &[u64],
         lanes: u64,
-        out: &mut [Condition; 64],
+        out: &mut Register<64>,
     ) {
         Formula::on_entries(self, keys, nulls, lanes, out);
     }

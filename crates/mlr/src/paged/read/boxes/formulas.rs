@@ -1,6 +1,9 @@
 //! The computed columns of a search, on a slot's box and on a leaf's entries.
 
-use crate::kernel::{LANES, set_bits};
+use zerocopy::little_endian::U64;
+
+use crate::bounds::Register;
+use crate::kernel::{LANES, set_bits, vectorised};
 use crate::paged::form::Form;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::computed::{Bounded, Computed};
@@ -17,7 +20,7 @@ struct Formula {
 /// Room for one word of a leaf.
 struct Lanes {
     keys: [[u64; LANES]; MOST_COLUMNS],
-    results: [Condition; LANES],
+    results: Register<LANES>,
 }
 
 pub struct Formulas {
@@ -76,27 +79,37 @@ impl Formulas {
         (page, word): (&LeafPage<'_, F>, usize),
         terms: &[Cost],
         mut entries: u64,
-        costs: &mut [[u64; LANES]],
+        costs: &mut [[U64; LANES]],
     ) -> u64 {
-        let new = || Lanes { keys: [[0; LANES]; MOST_COLUMNS], results: [Condition::ANY; LANES] };
+        let new = || Lanes {
+            keys: [[0; LANES]; MOST_COLUMNS],
+            results: Register::filled(Condition::ANY),
+        };
         let Lanes { keys, results } = &mut **self.lanes.get_or_insert_with(|| Box::new(new()));
         let mut nulls = [0; MOST_COLUMNS];
         for column in set_bits(self.columns.into()) {
             nulls[column] = page.null_mask(word, column);
-            let stored = page.column(column);
-            for lane in set_bits(entries) {
-                keys[column][lane] = self.shape.turn(column, stored.get(word * LANES + lane));
-            }
+            let (domain, flips) = (self.shape.domain(column), self.shape.flips(column));
+            let turn = |key: u64| if flips { domain.flip(key) } else { key };
+            page.column(column).copy(page.lanes(word), &mut keys[column], turn);
         }
         for it in &mut self.formulas {
-            if entries != 0 {
-                it.bounds.on_entries(keys, &nulls, entries, results);
+            if entries == 0 {
+                break;
             }
-            for lane in set_bits(entries) {
-                let values = results[lane].meet(it.condition);
-                entries &= !(u64::from(values.is_empty()) << lane);
-                it.term.into_iter().for_each(|term| costs[term][lane] = terms[term].lowest(values));
-            }
+            it.bounds.on_entries(keys, &nulls, entries, results);
+            let (results, wanted) = (&*results, it.condition);
+            let values = |lane: usize| results.get(lane).meet(wanted);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let is_wanted = |lane: usize| u64::from(!values(lane).is_empty()) << lane;
+                    entries &= (0..LANES).map(is_wanted).fold(0, |all, bit| all | bit);
+                    if let Some((term, costs)) = it.term.map(|it| (terms[it], &mut costs[it])) {
+                        *costs = std::array::from_fn(|lane| term.lowest(values(lane)).into());
+                    }
+                },
+            );
         }
         entries
     }

@@ -1,5 +1,10 @@
 //! A private copy of the leaf that a walk is in, and the order in which its candidates are given.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use zerocopy::little_endian::U64;
+
 use super::formulas::Formulas;
 use super::partitions::Partitions;
 use super::question::Question;
@@ -32,8 +37,8 @@ enum Order {
 struct Turn {
     survivors: Survivors,
     order: Order,
-    /// The two leading costs and the index of each survivor, the best last.
-    sorted: Vec<(Merit, u16)>,
+    /// The two leading costs and the index of each survivor. Few leaves give more than their best.
+    sorted: BinaryHeap<Reverse<(Merit, u16)>>,
     /// The frontier's count when it last had its say. `None` once it has grown by more than it can tell.
     seen: Option<u64>,
 }
@@ -44,10 +49,9 @@ pub struct Leaf<F: Form> {
     bytes: Vec<u8>,
     /// The corner of its slot.
     corner: Costs,
-    measured: Vec<[u64; LANES]>,
-    /// The entries whose turn has not come, and whether they are all of the walk's present partition.
+    measured: Vec<[U64; LANES]>,
+    /// The entries whose partition's turn has not come.
     waiting: Survivors,
-    is_one_partition: bool,
     turn: Turn,
 }
 
@@ -55,17 +59,18 @@ impl<F: Form> Leaf<F> {
     pub fn new() -> Self {
         let (bytes, corner, measured, waiting, survivors, sorted) = Default::default();
         let turn = Turn { survivors, order: Order::First, sorted, seen: None };
-        Self { link: None, bytes, corner, measured, waiting, is_one_partition: false, turn }
+        Self { link: None, bytes, corner, measured, waiting, turn }
     }
 
-    /// Under the page's lock, drops what is quick to drop, and copies the page if anything is left.
-    /// [`Self::measure`] comes next. The walk is in the leaf's partition, if that has only one.
+    /// Under the page's lock, drops what it can, and copies the page if anything is left. If the leaf has
+    /// only one partition, the walk is in it, and its turn begins.
     pub fn load(
         &mut self,
         (bytes, link, layout): (&[u8], &Link<F>, &Layout),
         (scope, corner): (&Span<F>, &Costs),
-        question: &Question,
-        partition: Option<&mut Partitions>,
+        (question, formulas): (&Question, &mut Formulas),
+        mut partition: Option<(&mut Partitions, Option<&Frontier>)>,
+        is_best_first: bool,
     ) -> Result<()> {
         let page = LeafPage::new(bytes, link, layout)?;
         question.warm(&page);
@@ -78,28 +83,26 @@ impl<F: Form> Leaf<F> {
                 self.waiting.drop_group(&page, number);
             }
         }
-        self.is_one_partition = partition.is_some();
-        if let Some(partition) = partition {
-            self.waiting
-                .meet_champions(&Sheet { page, question, corner, measured: &[] }, partition);
+        let mut sheet = Sheet { page, question, corner, measured: &[] };
+        if let Some((partitions, _)) = &mut partition {
+            self.waiting.meet_champions(&sheet, partitions);
         }
-        if !self.waiting.is_empty() {
+        if !formulas.is_empty() {
+            self.waiting.measure(&sheet.page, question, formulas, &mut self.measured);
+            sheet.measured = &self.measured;
+        }
+        if let Some((partitions, frontier)) = partition.filter(|_| !self.waiting.is_empty()) {
+            std::mem::swap(&mut self.turn.survivors, &mut self.waiting);
+            self.waiting.clear();
+            if !formulas.is_empty() {
+                self.turn.survivors.meet_champions(&sheet, partitions);
+            }
+            let is_of_one_group = sheet.page.group_count() <= 1;
+            self.turn.begin(&sheet, partitions, frontier, (is_of_one_group, is_best_first));
+        }
+        if !(self.waiting.is_empty() && self.turn.survivors.is_empty()) {
             (self.link, self.corner) = (Some(*link), *corner);
             bytes.clone_into(&mut self.bytes);
-        }
-        Ok(())
-    }
-
-    /// Works out the computed columns of what is left of a leaf just loaded.
-    pub fn measure(
-        &mut self,
-        layout: &Layout,
-        question: &Question,
-        formulas: &mut Formulas,
-    ) -> Result<()> {
-        if let Some(link) = self.link.as_ref().filter(|_| !formulas.is_empty()) {
-            let page = LeafPage::new(&self.bytes, link, layout)?;
-            self.waiting.measure(&page, question, formulas, &mut self.measured);
         }
         Ok(())
     }
@@ -107,7 +110,7 @@ impl<F: Form> Leaf<F> {
     /// That of its next entry, if it has made way for another page.
     #[inline]
     pub fn merit(&self) -> Option<Merit> {
-        self.link.as_ref().and(self.turn.sorted.last()).map(|next| next.0)
+        self.link.as_ref().and(self.turn.sorted.peek()).map(|next| next.0.0)
     }
 
     /// The next entry that the frontier does not rule out. A walk to the left meets partitions from
@@ -135,24 +138,12 @@ impl<F: Form> Leaf<F> {
                 self.link = None;
                 return Ok(None);
             };
-            if self.is_one_partition {
-                std::mem::swap(&mut turn.survivors, waiting);
-                waiting.clear();
-            } else {
-                turn.survivors.take_like(
-                    waiting,
-                    &sheet,
-                    index,
-                    partitions.columns.iter().map(|it| it.0),
-                );
-                partitions.enter_group::<F>(&sheet.page.entry(index).position.group);
-                partitions.enter_values(|column| sheet.key(index, column));
-            }
-            if !self.is_one_partition || !self.measured.is_empty() {
-                turn.survivors.meet_champions(&sheet, partitions);
-            }
-            let is_of_one_group = !self.is_one_partition || sheet.page.group_count() <= 1;
-            turn.begin(&sheet, partitions, frontier, (is_of_one_group, queue.is_open()));
+            let columns = partitions.columns.iter().map(|it| it.0);
+            turn.survivors.take_like(waiting, &sheet, index, columns);
+            partitions.enter_group::<F>(&sheet.page.entry(index).position.group);
+            partitions.enter_values(|column| sheet.key(index, column));
+            turn.survivors.meet_champions(&sheet, partitions);
+            turn.begin(&sheet, partitions, frontier, (true, queue.is_open()));
         }
     }
 }
@@ -182,11 +173,14 @@ impl Turn {
             () => Order::Sorted,
         };
         if self.order == Order::Sorted {
+            let [first, second] = question.leading;
             let key =
-                |index: usize| (question.leading.map(|it| sheet.cost(index, it)), index as u16);
-            self.sorted.clear();
-            self.sorted.extend(self.survivors.iter().map(key));
-            self.sorted.sort_unstable_by(|a, b| b.cmp(a));
+                |at: usize| Reverse(([sheet.cost(at, first), sheet.cost(at, second)], at as u16));
+            let mut all = std::mem::take(&mut self.sorted).into_vec();
+            all.clear();
+            all.reserve(self.survivors.count() as usize);
+            self.survivors.iter().for_each(|index| all.push(key(index)));
+            self.sorted = all.into();
         }
     }
 
@@ -214,12 +208,15 @@ impl Turn {
             }
             self.seen = (frontier.count() == seen + 1).then_some(seen + 1);
         }
+        if self.sorted.len() > 2 * self.survivors.count() as usize && self.order == Order::Sorted {
+            self.sorted.retain(|next| self.survivors.contains(next.0.1.into()));
+        }
         let front = if self.seen.is_none() { partitions.front(frontier) } else { None };
         loop {
             let index = match self.order {
                 Order::First => self.survivors.first(),
                 Order::Last => self.survivors.last(),
-                Order::Sorted => self.sorted.last().map(|&(_, index)| index.into()),
+                Order::Sorted => self.sorted.peek().map(|next| next.0.1.into()),
             }?;
             let is_wanted = self.survivors.contains(index)
                 && (question.with_dead || !sheet.page.is_dead(index));
@@ -228,7 +225,8 @@ impl Turn {
             let beaten_by = front.filter(|_| is_wanted).and_then(dominator);
             let is_candidate = is_wanted && beaten_by.is_none();
             if self.order == Order::Sorted {
-                if is_candidate && self.sorted.last().is_some_and(|next| queue.has_better(next.0)) {
+                if is_candidate && self.sorted.peek().is_some_and(|next| queue.has_better(next.0.0))
+                {
                     return None;
                 }
                 self.sorted.pop();

@@ -221,7 +221,7 @@ impl<F: Form> BoxWalk<F> {
         let stretch = Stretch { span, ..frame.stretch };
         let is_there = if link.is_leaf() {
             let is_one_partition = is_joined && self.partitions.columns.is_empty();
-            self.visit(store, &link, parent, (&span, &corner), is_one_partition)?
+            self.visit(store, &link, parent, (&span, &corner), (is_one_partition, frontier))?
         } else {
             self.enter(store, &link, parent, stretch, frontier)?
         };
@@ -238,16 +238,21 @@ impl<F: Form> BoxWalk<F> {
         link: &Link<F>,
         parent: Option<Origin>,
         slot: (&Span<F>, &Costs),
-        is_one_partition: bool,
+        (is_one_partition, frontier): (bool, Option<&Frontier>),
     ) -> Result<bool> {
         store.check_interrupts();
         self.pages += 1;
         let (layout, question) = (&self.walker.layout, &self.question);
-        let partition = is_one_partition.then_some(&mut self.partitions);
+        let partition = is_one_partition.then_some((&mut self.partitions, frontier));
         let seen = link.follow(store, layout, parent, |page| {
-            self.leaf.load((page, link, layout), slot, question, partition)
+            self.leaf.load(
+                (page, link, layout),
+                slot,
+                (question, &mut self.formulas),
+                partition,
+                self.queue.is_open(),
+            )
         })?;
-        self.leaf.measure(layout, question, &mut self.formulas)?;
         Ok(seen.is_some())
     }
 

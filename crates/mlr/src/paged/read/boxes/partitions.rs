@@ -7,7 +7,8 @@ use crate::paged::read::costs::Costs;
 use crate::paged::read::search::{Condition, Part, Search};
 use crate::paged::shape::Shape;
 
-/// How many of the points that have beaten most are tried on every leaf.
+/// How many of the points that have beaten most are tried on every leaf. With two stored terms
+/// none is, as the frontier finds the best for a leaf as quickly.
 const CHAMPIONS: usize = 8;
 /// A box that spans up to so many partitions is passed over if it is beaten in each.
 const MOST_SPANNED: u64 = 32;
@@ -30,6 +31,7 @@ pub struct Partitions {
     /// False while a key stands for values of several partitions.
     is_named: bool,
     pub champions: Vec<Champion>,
+    most_champions: usize,
 }
 
 impl Partitions {
@@ -49,7 +51,18 @@ impl Partitions {
                 Part::Known(_) => {}
             }
         }
-        Self { shape, parts, prefix, columns, name, is_named: true, champions: Vec::new() }
+        let is_stored = search.terms.iter().all(|term| term.column < shape.width());
+        let most_champions = if search.terms.len() <= 2 && is_stored { 0 } else { CHAMPIONS };
+        Self {
+            shape,
+            parts,
+            prefix,
+            columns,
+            name,
+            is_named: true,
+            champions: Vec::new(),
+            most_champions,
+        }
     }
 
     /// Whether all entries are of one partition.
@@ -111,7 +124,7 @@ impl Partitions {
     /// Whether the present partition wants nothing that is nowhere below `corner`.
     #[inline]
     pub fn beats(&self, front: Option<&Front>, corner: &[u64]) -> bool {
-        self.champions.iter().any(|it| beats(&it.costs[..corner.len()], corner))
+        corner.len() > 2 && self.champions.iter().any(|it| beats(&it.costs[..corner.len()], corner))
             || front.is_some_and(|front| front.dominator::<0>(corner).is_some())
     }
 
@@ -142,7 +155,7 @@ impl Partitions {
     /// Notes that a point which prunes has beaten so many entries of a leaf.
     pub fn nominate(&mut self, costs: Costs, beaten: u32) {
         let new = Champion { costs, score: 4 * beaten };
-        let is_full = self.champions.len() == CHAMPIONS;
+        let is_full = self.champions.len() == self.most_champions;
         match self.champions.iter_mut().min_by_key(|champion| champion.score) {
             Some(weakest) if is_full && weakest.score < new.score => *weakest = new,
             _ if is_full => {}

@@ -1,15 +1,18 @@
 //! The entries of one leaf that are still candidates, a bit for each.
 
+use zerocopy::little_endian::U64;
+
 use super::formulas::Formulas;
 use super::partitions::Partitions;
 use super::question::{Question, meeting};
 use crate::dominance::Front;
-use crate::kernel::{LANES, set_bits};
+use crate::kernel::{Column, LANES, set_bits};
 use crate::paged::form::Form;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::Span;
 use crate::paged::read::costs::Costs;
 use crate::paged::read::search::Condition;
+use crate::paged::shape::Keys;
 
 /// Fewer entries than this are quicker to test one by one than a column at a time.
 const FEW: u32 = 3;
@@ -31,7 +34,7 @@ pub struct Sheet<'a, F: Form> {
     pub corner: &'a Costs,
     /// For each word, the lowest costs of each term, of which only the computed are set. Empty until
     /// those have been measured.
-    pub measured: &'a [[u64; LANES]],
+    pub measured: &'a [[U64; LANES]],
 }
 
 impl<F: Form> Sheet<'_, F> {
@@ -46,7 +49,7 @@ impl<F: Form> Sheet<'_, F> {
         match terms.get(term) {
             None => 0,
             Some(it) if it.column < *own_columns => it.ruler.cost(self.key(index, it.column)),
-            Some(_) => self.measured[index / LANES * terms.len() + term][index % LANES],
+            Some(_) => self.measured[index / LANES * terms.len() + term][index % LANES].get(),
         }
     }
 
@@ -66,7 +69,7 @@ impl<F: Form> Sheet<'_, F> {
                 & meeting(&self.page, word, terms[term].column, terms[term].at_least(cost));
         }
         let Some(costs) = self.measured.get(word * terms.len() + term) else { return 0 };
-        set_bits(entries).fold(0, |mask, lane| mask | u64::from(costs[lane] >= cost) << lane)
+        entries & Column::Wide(costs).mask(0..LANES, Keys { low: cost, high: u64::MAX })
     }
 }
 
@@ -127,10 +130,10 @@ impl Survivors {
         page: &LeafPage<'_, F>,
         question: &Question,
         formulas: &mut Formulas,
-        measured: &mut Vec<[u64; LANES]>,
+        measured: &mut Vec<[U64; LANES]>,
     ) {
         let terms = &question.terms;
-        measured.resize(measured.len().max(self.words.len() * terms.len()), [0; LANES]);
+        measured.resize(measured.len().max(self.words.len() * terms.len()), [U64::ZERO; LANES]);
         for (word, mask) in self.words.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
             *mask =
                 formulas.measure((page, word), terms, *mask, &mut measured[word * terms.len()..]);
