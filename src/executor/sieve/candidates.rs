@@ -126,28 +126,56 @@ impl Candidates {
         self.copied_bytes += self.copies[copied..].iter().map(bytes).sum::<usize>();
     }
 
-    /// Keeps only the rows of the wanted layers, in the order of points. With `is_last`, their points
-    /// are not needed again.
-    pub fn sift(&mut self, rule: &Rule, is_last: bool) {
-        let mut kept = Vec::new();
+    /// Gives the rows of the wanted layers their layer, and the others 0. `report` gets the former in the
+    /// order of points.
+    fn rank(&mut self, rule: &Rule, mut report: impl FnMut(u32)) {
         let keys = scale::exact_keys(&rule.scales, &self.values);
-        let keep = |twins: &[u32], layer| {
-            // Of twins, one that has been given already comes last.
-            for &row in if rule.distinct { &twins[twins.len() - 1..] } else { twins } {
-                let (place, own) = &mut self.rows[row as usize];
-                if !matches!(place, Place::Nowhere) {
-                    *own = layer;
-                    fallible::push(&mut kept, row);
-                }
-            }
-        };
+        let mut layers = fallible::filled(0, self.len());
         let points = Points::new(&keys, self.width);
-        dominance::first_layers(points, rule.grouping, rule.layers, &check_interrupts, keep);
-        drop(keys);
-        if is_last {
-            self.values.clear();
+        dominance::first_layers(
+            points,
+            rule.grouping,
+            rule.layers,
+            &check_interrupts,
+            |twins, layer| {
+                // Of twins, one that has been given already comes last.
+                for &row in if rule.distinct { &twins[twins.len() - 1..] } else { twins } {
+                    layers[row as usize] = layer;
+                    report(row);
+                }
+            },
+        );
+        for ((place, own), layer) in self.rows.iter_mut().zip(layers) {
+            *own = if matches!(place, Place::Nowhere) { 0 } else { layer };
         }
+    }
+
+    /// Keeps only the rows of the wanted layers, in the order of their arrival.
+    pub fn sift(&mut self, rule: &Rule) {
+        self.rank(rule, |_| ());
+        let kept = fallible::collect((0..).zip(self.layers()).filter(|it| it.1 > 0).map(|it| it.0));
         self.keep(rule, &kept);
+    }
+
+    /// The same at the end of the input. With `is_ordered`, in the order of the clause's terms.
+    pub fn finish(&mut self, rule: &Rule, is_ordered: bool) {
+        let mut order = Vec::new();
+        if !is_ordered {
+            self.rank(rule, |_| ());
+            self.rows.retain(|row| row.1 > 0);
+            self.values = Vec::new();
+            return;
+        }
+        self.rank(rule, |row| fallible::push(&mut order, row));
+        if !rule.written.is_sorted() {
+            let compare = |&a: &u32, &b: &u32| {
+                rule.compare_on(rule.written.iter().copied(), self.point(a), self.point(b))
+                    .then(a.cmp(&b))
+            };
+            dominance::sort(&mut order, &compare, &check_interrupts);
+        }
+        self.values = Vec::new();
+        self.rows = fallible::collect(order.iter().map(|&row| self.rows[row as usize]));
     }
 
     /// Drops the layers after this one.
@@ -155,26 +183,12 @@ impl Candidates {
         self.rows.retain(|row| row.1 <= layer);
     }
 
-    /// Puts the rows in the order of the clause's terms.
-    pub fn sort_as_written(&mut self, rule: &Rule) {
-        let compare = |&a: &u32, &b: &u32| {
-            rule.compare_on(rule.written.iter().copied(), self.point(a), self.point(b))
-                .then(a.cmp(&b))
-        };
-        let mut order = fallible::collect(0..self.len() as u32);
-        dominance::sort(&mut order, &compare, &check_interrupts);
-        self.keep(rule, &order);
-    }
-
-    /// Keeps the given rows, in the given order. If their points are kept too, it frees the others.
+    /// Keeps the given rows, and frees the others.
     fn keep(&mut self, rule: &Rule, rows: &[u32]) {
         let kept = fallible::collect(rows.iter().map(|&row| self.rows[row as usize]));
         let (mut all, values) = (mem::replace(&mut self.rows, kept), mem::take(&mut self.values));
         let _copies = mem::take(&mut self.copies);
         self.copied_bytes = 0;
-        if values.is_empty() {
-            return;
-        }
         for &row in rows {
             check_interrupts();
             self.push_point(rule, &values[row as usize * self.width..][..self.width]);

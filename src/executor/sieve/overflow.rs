@@ -45,7 +45,7 @@ pub fn answer(
                 .for_each(|(it, value)| it.detach(value, &mut copies));
         } else if is_due && rule.layers > 1 {
             // A row's layer needs all the earlier ones at hand, as it does in a window.
-            block.sift(rule, false);
+            block.sift(rule);
             if block.point_bytes() > limit + limit / 8 {
                 exceeded("skyline_rank", block.len(), block.point_bytes());
             }
@@ -68,7 +68,7 @@ pub fn answer(
 
 /// Sifts the block, and then again with as many of the earlier rows at a time as it has of its own.
 fn settle(rule: &Rule, block: &mut Candidates, earlier: Option<&mut Spool>) {
-    block.sift(rule, false);
+    block.sift(rule);
     let Some(earlier) = earlier else { return };
     let (mut point, full) =
         (vec![Value::default(); rule.width()], block.point_bytes() + rank_bytes() / 2);
@@ -78,8 +78,8 @@ fn settle(rule: &Rule, block: &mut Candidates, earlier: Option<&mut Spool>) {
         rule.read_stored(row, &mut point);
         block.push(rule, None, &point);
         if block.point_bytes() >= full {
-            block.sift(rule, false);
+            block.sift(rule);
         }
     }
-    block.sift(rule, false);
+    block.sift(rule);
 }

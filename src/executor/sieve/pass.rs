@@ -185,7 +185,7 @@ impl Pass {
         {
             return;
         }
-        candidates.sift(rule, false);
+        candidates.sift(rule);
         early.forget();
         let growth = GROWTH[usize::from(candidates.len() > before / 8 * 7)];
         // Rows that have made room are not worth a file yet.
@@ -226,14 +226,11 @@ impl Pass {
                     store.put(columns.with_layer(row, layer));
                 });
             }
-            let is_reordered = is_ordered && !rule.written.is_sorted();
-            candidates.sift(rule, !is_reordered);
+            candidates.finish(rule, is_ordered);
             candidates.layers().for_each(count);
             if is_ordered && !candidates.are_all_held() {
                 let store = self.store.insert(new_store());
                 candidates.drain(|row, layer| store.put(columns.with_layer(row, layer)));
-            } else if is_reordered {
-                candidates.sort_as_written(rule);
             }
         });
         let Some(page) = self.page else { return };
