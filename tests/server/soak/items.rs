@@ -86,7 +86,7 @@ pub fn create(db: &mut Client, rows: usize) {
         let options = format!("layout = {layout}, fillfactor = 10, rebuild_ratio = 0.1");
         db.run(&format!("CREATE INDEX {name} ON items USING mlr ({columns}) WITH ({options})"));
     }
-    db.run("ANALYZE items");
+    db.run("CREATE INDEX ids_of_items ON items (id); ANALYZE items");
 }
 
 /// Every row, by a plain scan, in the order of ids.

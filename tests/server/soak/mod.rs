@@ -196,7 +196,8 @@ fn maintain(Session { db, rng, .. }: &mut Session, counts: &Counts) -> Result<()
 /// Asks many questions in one snapshot, under settings that favour one kind of plan.
 fn read(Session { db, rng, prepared }: &mut Session, counts: &Counts) -> Result<(), Error> {
     const SCANS: &str = "SELECT sum(pg_stat_get_xact_numscans(indexrelid))::bigint
-                         FROM pg_index WHERE indrelid = 'items'::regclass";
+                         FROM pg_index WHERE indrelid = 'items'::regclass
+                         AND indexrelid <> 'ids_of_items'::regclass";
     let mut tx = db.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start()?;
     let items = items::scan(&mut tx)?;
     let on_standby: bool = tx.query_one("SELECT pg_is_in_recovery()", &[])?.get(0);
