@@ -44,9 +44,11 @@ pub fn has_index(table: Rel) -> bool {
 }
 
 /// Whether it is, or has a part that is, a subquery with a plan of its own. PostgreSQL makes that plan
-/// once, and changes the subquery's notes as it does. So it cannot be in both inputs of a switch.
+/// once, and changes the subquery's notes as it does. So it cannot be in both inputs of a switch. Nor
+/// can a recursive query's own rows, whose scans share one place in them.
 pub fn has_subquery(table: Rel) -> bool {
     table.subquery().is_some()
+        || table.is_work_table()
         || table.has_children() && table.children().iter().any(|child| has_subquery(child.rel))
 }
 

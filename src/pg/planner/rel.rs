@@ -98,6 +98,11 @@ impl Rel {
         (is_subquery && !root.is_null()).then(|| unsafe { Root::from_raw(root) })
     }
 
+    /// Whether it is a recursive query's reference to itself.
+    pub fn is_work_table(self) -> bool {
+        self.entry().is_some_and(|entry| entry.self_reference)
+    }
+
     /// The rows that are expected to pass its conditions.
     pub fn rows(self) -> f64 {
         self.fields().rows

@@ -158,11 +158,13 @@ SELECT walks(query), is_same(query), left(joined, 60) FROM (VALUES
     WHERE layer <= 2', joined) query;
 
 SET enable_seqscan = off;
-SELECT walks(query), is_same(query) FROM (VALUES ($$
-    WITH RECURSIVE w(id, maker, step) AS (SELECT 0, 3, 0 UNION ALL SELECT id, maker, step + 1 FROM (
-        SELECT g.id, maker, step, skyline_rank('min, min', x, y) OVER () AS layer FROM goods g JOIN w USING (maker)
-        WHERE step < 1 AND length((x + y)::text) NOT IN (1, 2, 3, 4, 5)) r WHERE layer = 1)
-    SELECT * FROM w$$)) v(query);
+SELECT walks(query), is_same(query), source FROM unnest('{w, copied}'::text[]) source, format($$
+    WITH RECURSIVE w(id, maker, step) AS (SELECT 0, 3, 0 UNION ALL (
+        WITH copied AS MATERIALIZED (SELECT * FROM %s) SELECT id, maker + 1, step + 1 FROM (
+        SELECT g.id, maker, step, skyline_rank('min, min', x, y) OVER () AS layer FROM goods g JOIN %s USING (maker)
+        WHERE step < 2 AND (mod(g.id, 50) = 0 OR length((x + y + 30000)::text) NOT IN (1, 2, 3, 4, 5))) r
+        WHERE layer = 1))
+    SELECT * FROM w$$, CASE source WHEN 'w' THEN 'makers' ELSE 'w' END, source) query;
 
 -- The sieve goes on where a walk gave up, though its rows have left memory.
 CREATE TABLE ladder AS
