@@ -84,7 +84,7 @@ impl<N: CustomNode> CustomPath<'_, N> {
 /// The checks go with the node's own expressions, not in its `qual`: PostgreSQL would compile that
 /// for another kind of slot than the table's.
 unsafe extern "C-unwind" fn make_plan(
-    _root: *mut pg_sys::PlannerInfo,
+    #[allow(unused_variables)] root: *mut pg_sys::PlannerInfo,
     rel: *mut pg_sys::RelOptInfo,
     path: *mut pg_sys::CustomPath,
     targets: *mut List,
@@ -128,8 +128,30 @@ unsafe extern "C-unwind" fn make_plan(
                 }
                 None => scan.scan.scanrelid = (*rel).relid,
             }
+            #[cfg(feature = "pg18")]
+            if list::items::<pg_sys::Plan>(inputs).count() > 1 {
+                allow_pruned_partitions(root);
+            }
             allocate(scan).cast()
         })
+    }
+}
+
+/// A partition that one input prunes as the query starts may still be read by another, whose Append is
+/// over joins. PostgreSQL refuses to open a pruned one if it finds it in these maps, which are otherwise
+/// only for tables that are written or whose rows are locked.
+///
+/// # Safety
+/// `root` is live, and its plan is being made.
+#[cfg(feature = "pg18")]
+unsafe fn allow_pruned_partitions(root: *mut pg_sys::PlannerInfo) {
+    // SAFETY: the caller's promise. Each list holds what it is read as, and a map has a place for each partition.
+    unsafe {
+        let appends = list::items::<pg_sys::PartitionPruneInfo>((*root).partPruneInfos);
+        let trees = appends.flat_map(|it| list::items::<List>((*it).prune_infos));
+        for table in trees.flat_map(|it| list::items::<pg_sys::PartitionedRelPruneInfo>(it)) {
+            (*table).leafpart_rti_map.write_bytes(0, (*table).nparts as usize);
+        }
     }
 }
 

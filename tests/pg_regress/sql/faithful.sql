@@ -166,6 +166,20 @@ SELECT walks(query), is_same(query), source FROM unnest('{w, copied}'::text[]) s
         WHERE layer = 1))
     SELECT * FROM w$$, CASE source WHEN 'w' THEN 'makers' ELSE 'w' END, source) query;
 
+-- One input prunes a partition as the query starts, and the other joins partition by partition.
+CREATE TABLE lots (LIKE goods INCLUDING INDEXES, PRIMARY KEY (id)) PARTITION BY RANGE (id);
+CREATE TABLE lots_1 PARTITION OF lots FOR VALUES FROM (0) TO (10000);
+CREATE TABLE lots_2 PARTITION OF lots FOR VALUES FROM (10000) TO (MAXVALUE);
+INSERT INTO lots SELECT * FROM goods;
+ANALYZE lots;
+SET enable_partitionwise_join = on;
+SET app.first = 10000;
+SELECT walks(query), is_same(query) FROM (VALUES ($$
+    SELECT * FROM (SELECT a.id, skyline_rank('min, min', a.x, a.y) OVER () AS layer FROM lots a JOIN lots b
+                   ON b.id = a.id AND b.maker <= a.maker
+                   WHERE a.id >= current_setting('app.first')::int) r WHERE layer = 1$$)) v(query);
+RESET enable_partitionwise_join;
+
 -- The sieve goes on where a walk gave up, though its rows have left memory.
 CREATE TABLE ladder AS
 SELECT i AS id, i AS x, -i AS y, repeat('a', 300) AS pad FROM generate_series(1, 30000) i ORDER BY hashint4(i);
@@ -205,6 +219,6 @@ SET app.told = '';
 SELECT walks(:'guess' || ' 7) r WHERE layer = 1'), current_setting('app.told') = :'told';
 RESET enable_seqscan;
 RESET ROLE;
-DROP TABLE goods, makers, sites, ladder;
+DROP TABLE goods, lots, makers, sites, ladder;
 DROP FUNCTION is_same, tell;
 DROP ROLE regress_stranger;
