@@ -329,9 +329,17 @@ impl Rel {
             pg_sys::set_cheapest(self.raw);
             let saved = ((*root).join_rel_list, (*root).join_rel_hash);
             let others = list::items::<RelOptInfo>(saved.0).map(|raw| Self { raw, ..self });
-            let others: Vec<_> = others
+            let mut others: Vec<_> = others
                 .filter(|it| it.is_join() && !overlap(it.fields().relids, self.fields().relids))
                 .collect();
+            // Making the plan of a join by partitions changes their paths, which a later input may share.
+            let mut split = others.clone();
+            split.retain(|it| it.fields().consider_partitionwise_join);
+            others.retain(|it| {
+                !split
+                    .iter()
+                    .any(|own| pg_sys::bms_is_subset(own.fields().relids, it.fields().relids))
+            });
             ((*root).join_rel_list, (*root).join_rel_hash) =
                 (list::collect(others.iter().map(|it| it.raw)), ptr::null_mut());
             let joined = self.grow(path, outer, &others);

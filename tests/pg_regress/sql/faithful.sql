@@ -178,6 +178,13 @@ SELECT walks(query), is_same(query) FROM (VALUES ($$
     SELECT * FROM (SELECT a.id, skyline_rank('min, min', a.x, a.y) OVER () AS layer FROM lots a JOIN lots b
                    ON b.id = a.id AND b.maker <= a.maker
                    WHERE a.id >= current_setting('app.first')::int) r WHERE layer = 1$$)) v(query);
+-- A partition's path serves a join of partitions in one input, and of whole tables in the other.
+CREATE INDEX goods_id ON goods (id);
+SELECT walks(query), is_same(query) FROM (VALUES ($$
+    SELECT * FROM (SELECT g.id, skyline_rank('min, min, min, max', g.x, g.y, a.id, b.maker) OVER () AS layer
+                   FROM lots a JOIN lots b USING (id) JOIN goods g ON g.id = a.id + 1
+                   WHERE a.maker = 3 AND a.id BETWEEN 9800 AND 10200 AND g.maker = 4) r WHERE layer = 1$$)) v(query);
+DROP INDEX goods_id;
 RESET enable_partitionwise_join;
 
 -- The sieve goes on where a walk gave up, though its rows have left memory.
