@@ -72,6 +72,7 @@ pub fn under_limit(stage: Rel) -> Option<Path> {
     let depth = depth::from_page(stage.root.query(), &[], |first| query.is_rank(first))?;
     let skyline = query.skyline(depth, None).inspect_err(|&it| refuse(stage.root, it)).ok()?;
     let targets = query.targets(&skyline);
+    stage.root.leave_sort_to_set_operation();
     Some(query.over(place::layers(query.input(), stage, &skyline, targets[0])?, &skyline, targets))
 }
 

@@ -33,6 +33,16 @@ impl Root {
     pub fn needs(self, order: Order) -> bool {
         !self.keys(order).is_null()
     }
+
+    /// Leaves a UNION, INTERSECT or EXCEPT over the query to sort its rows by their columns. It would
+    /// sort the query's own path by the select list's expressions, which that path may have replaced.
+    pub fn leave_sort_to_set_operation(self) {
+        #[cfg(any(feature = "pg17", feature = "pg18"))]
+        // SAFETY: the node is live, and the list is optional.
+        unsafe {
+            (*self.raw()).setop_pathkeys = ptr::null_mut();
+        }
+    }
 }
 
 impl Path {

@@ -208,6 +208,13 @@ SET LOCAL min_parallel_table_scan_size = 0;
 SELECT is_same('SELECT id FROM goods ORDER BY x + y, id LIMIT 5');
 COMMIT;
 
+-- A set operation sorts a page by columns that no longer come from the window as written.
+SELECT is_same(format($$(SELECT id, %s OVER () FROM goods ORDER BY skyline_rank('min, min', x + 1, id) OVER (), id LIMIT 5)
+                        %s SELECT 1, %s$$, call, operation, other)), operation, call
+FROM (VALUES ('10 * skyline_rank(''min, min'', x + 1, id)', '2'),
+             ('skyline_crowding(''min, min'', x + 1, id)', '2::float8')) v(call, other),
+     unnest('{UNION, EXCEPT}'::text[]) operation;
+
 -- Whether an operand is computed says nothing of the rows that a policy hides.
 CREATE ROLE regress_stranger;
 GRANT SELECT ON ladder TO regress_stranger;
