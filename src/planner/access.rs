@@ -31,15 +31,14 @@ pub struct Access {
     pub loops: f64,
     pub parts: Vec<Part>,
     target: Target,
-    is_joined: bool,
+    /// In a join, the share of its rows that one row of `outer` is expected to pass.
+    joined: Option<f64>,
 }
 
 pub fn has_index(table: Rel) -> bool {
     match table.has_children() {
         true => table.children().iter().any(|child| has_index(child.rel)),
-        false => {
-            table.has_indexes() && index::method().is_some_and(|it| !table.indexes(it).is_empty())
-        }
+        false => !index::all(table).is_empty(),
     }
 }
 
@@ -59,8 +58,7 @@ pub fn decides_all(table: Rel) -> bool {
         found.index.restrictions().into_iter().for_each(|it| found.sort_in(it));
         found.others.is_empty()
     };
-    !table.has_children()
-        && index::method().is_some_and(|it| table.indexes(it).into_iter().all(decides))
+    !table.has_children() && index::all(table).into_iter().all(decides)
 }
 
 /// The tables that the expressions have columns of.
@@ -133,8 +131,7 @@ fn may_name_group(table: Rel, other: Rel) -> bool {
         (0..found.groups.len())
             .any(|column| columns.iter().any(|&it| found.index.holds(column, it)))
     };
-    table.has_children()
-        || index::method().is_some_and(|it| table.indexes(it).into_iter().any(groups_by))
+    table.has_children() || index::all(table).into_iter().any(groups_by)
 }
 
 impl Access {
@@ -162,7 +159,7 @@ impl Access {
             };
             waiting.extend(rel.children().iter().rev().map(own).collect::<Option<Vec<_>>>()?);
         }
-        Some(Self { table, outer, loops, parts, target, is_joined })
+        Some(Self { table, outer, loops, parts, target, joined: is_joined.then_some(joined) })
     }
 
     pub fn walks(&self) -> impl Iterator<Item = &Walk> {
@@ -193,7 +190,7 @@ impl Access {
             })
         };
         let is_sound = self.parts.iter().any(|part| part.rel.is_foreign())
-            && (!self.is_joined
+            && (self.joined.is_none()
                 || self.table.is_only_decorated() && skyline.terms().all(|it| is_own(it.1)));
         self.parts
             .iter()
@@ -208,7 +205,7 @@ impl Access {
         skyline: &Skyline,
         scan: impl Fn(usize, &Part, Rel, Target) -> Option<Path>,
     ) -> Option<Path> {
-        let table = if self.is_joined { self.table.copy() } else { self.table };
+        let table = if self.joined.is_some() { self.table.copy() } else { self.table };
         let path = |(number, part): (usize, &Part)| {
             let rel = if table.has_children() { part.rel } else { table };
             scan(number, part, rel, part.target)
@@ -220,17 +217,8 @@ impl Access {
         } else {
             *paths.first()?
         };
-        if !self.is_joined {
-            return Some(path);
-        }
-        let joined = self
-            .table
-            .parameters(&self.outer)
-            .map_or(1.0, |it| self.table.share(it.restrictions()));
-        Some(
-            table
-                .joins(path, path.rows() / joined.max(1e-9), &self.outer)?
-                .project(skyline.input(table.root)),
-        )
+        let Some(share) = self.joined else { return Some(path) };
+        let rows = path.rows() / share.max(1e-9);
+        Some(table.joins(path, rows, &self.outer)?.project(skyline.input(table.root)))
     }
 }

@@ -21,8 +21,8 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
     stage.recover_input(input);
     let target = input.cheapest()?.target();
     // One of the planner's own paths that has the order stops early too. A walk that gave up would not.
-    let is_filtered = |table: Rel| input.is_join() || !access::decides_all(table);
-    if input.paths().iter().any(|it| it.follows(Order::Result)) && is_filtered(input) {
+    let has_order = input.paths().iter().any(|it| it.follows(Order::Result));
+    if has_order && (input.is_join() || !access::decides_all(input)) {
         return None;
     }
     let mut skyline = Skyline::new(target.columns(), depth);

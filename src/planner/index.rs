@@ -22,6 +22,11 @@ pub fn method() -> Option<Oid> {
     catalog::index_method(c"mlr")
 }
 
+/// A table's mlr indexes.
+pub fn all(table: Rel) -> Vec<IndexInfo> {
+    table.has_indexes().then(method).flatten().map_or(Vec::new(), |it| table.indexes(it))
+}
+
 /// A condition that goes into the index.
 pub struct IndexCondition {
     pub restriction: Restriction,

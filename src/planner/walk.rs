@@ -60,7 +60,7 @@ pub struct Walk {
 pub fn choose(table: Rel, skyline: &Skyline, setting: Setting<'_>) -> Result<Walk, Refusal> {
     let (mut best, mut refusal) =
         (None::<Walk>, if table.is_foreign() { Refusal::Foreign } else { Refusal::NoIndex });
-    for index in index::method().map_or(Vec::new(), |method| table.indexes(method)) {
+    for index in index::all(table) {
         let mut found = Match::open(index, setting.outer);
         match found.compare(skyline) {
             Err(why) => refusal = refusal.max(why),
