@@ -50,6 +50,8 @@ impl Advice<'_> {
             None => "a sieve of all the rows that pass",
         };
         let (mut lines, mut cures) = (vec![format!("Method: {method}")], Vec::new());
+        // An index on a smaller table would leave the largest to be read in full.
+        let largest = self.tables.iter().map(|it| it.0.stored_rows()).fold(0.0, f64::max);
         for &(table, verdict) in
             self.tables.iter().filter(|it| chosen.is_none_or(|own| own.table.is(it.0)))
         {
@@ -58,9 +60,9 @@ impl Advice<'_> {
             match (verdict, access) {
                 (Ok(()), Some(access)) => access.parts.iter().for_each(|part| {
                     lines.extend(self.of_part(part, chosen.is_some()));
-                    cures.extend(
-                        self.cure(access, part, chosen.is_some()).filter(|it| !cures.contains(it)),
-                    );
+                    let is_main = chosen.is_some() || table.stored_rows() >= largest;
+                    let cure = is_main.then(|| self.cure(access, part, chosen.is_some())).flatten();
+                    cures.extend(cure.filter(|it| !cures.contains(it)));
                 }),
                 (verdict, _) => {
                     let refusal = verdict.err().unwrap_or(self.refusal);
@@ -152,7 +154,10 @@ impl Advice<'_> {
                                 .any(|own| lacking.iter().any(|other| other.equals(*own)))
                     })
             })?,
-            Ok(_) => return self.refusal.cure().map(String::from),
+            Ok(_) => {
+                let change = || wish().err().filter(|_| self.input.is_join());
+                return self.refusal.cure().map(String::from).or_else(change);
+            }
             Err(Refusal::Foreign) => return None,
             Err(refusal) if refusal.cure().is_some() => return refusal.cure().map(String::from),
             Err(_) => match wish() {

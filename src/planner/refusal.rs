@@ -40,7 +40,11 @@ impl Obstacle {
             Self::Reshaped => {
                 ["DISTINCT, grouping sets or a set-returning function sees every row", NEST]
             }
-            Self::Volatile => ["a volatile function must be called for every row", NEST],
+            Self::Volatile => [
+                "a volatile function must be called for every row",
+                "Move it to an outer query, above the condition on the layer. If it is your own and has no \
+                 effects, declare it STABLE.",
+            ],
             Self::LimitBetween => ["a LIMIT stands between the window and the condition", NEST],
             Self::VaryingArguments => [
                 "the goals or another argument may differ from row to row, or do not fit the values",
@@ -84,14 +88,18 @@ impl Refusal {
             Self::NotAGroup(term) => {
                 return ("no mlr index holds %s, by which the rows are grouped", term);
             }
-            Self::NoTable => "the terms come from a subquery, a function or no table at all",
+            Self::NoTable => {
+                "the terms come from a subquery, a function, a sample or no table at all"
+            }
             Self::Grouped => "an aggregate stands between the table and the skyline",
             Self::Foreign => "it is a foreign table",
             Self::NoIndex => "the table has no valid mlr index",
             Self::Nullable => "the table is on the side of an outer join that may be NULL",
             Self::PartialIndex => "the filter does not imply the predicate of its partial index",
             Self::JoinOrder => "the joins cannot take the table's rows one at a time",
-            Self::Subquery => "a subquery in FROM is planned apart, and cannot serve two plans",
+            Self::Subquery => {
+                "a subquery in FROM is planned apart or recursive, and cannot serve two plans"
+            }
             Self::ScanIsCheaper => {
                 "reading the rows that pass the filter is expected to be cheaper"
             }
@@ -104,7 +112,7 @@ impl Refusal {
     pub fn cure(self) -> Option<&'static str> {
         Some(match self {
             Self::NoTable => {
-                "Take the terms from a table, with no LIMIT, OFFSET, DISTINCT or materialized CTE between."
+                "Take the terms from a table, with no LIMIT, OFFSET, DISTINCT, TABLESAMPLE or materialized CTE between."
             }
             Self::Grouped => {
                 "Keep the aggregates in a table or a materialized view, and index that."
@@ -112,7 +120,10 @@ impl Refusal {
             Self::Nullable => {
                 "Make it an inner join: a row that has NULL for a term takes no part anyway."
             }
-            Self::Subquery => "Write that subquery as WITH name AS MATERIALIZED (...).",
+            Self::Subquery => {
+                "Write that subquery as WITH name AS MATERIALIZED (...), or if it is LATERAL, move it to an \
+                 outer query."
+            }
             Self::Disabled => "SET enable_indexscan = on.",
             _ => return None,
         })

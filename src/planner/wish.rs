@@ -15,6 +15,9 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::rel::{Rel, Restriction};
 use crate::pg::utils::text;
 
+/// A table with more rows than this is not worth a walk for each.
+const FEW_ROWS: f64 = 500.0;
+
 pub struct Wish {
     table: Rel,
     /// The tables that could be read before it.
@@ -77,10 +80,11 @@ impl Wish {
     /// Where there can be none, the change to the query that would allow one.
     pub fn new(table: Rel, skyline: &Skyline) -> Result<Self, String> {
         let mut others = table.root.tables();
-        others.retain(|it| !it.is(table.top()) && !it.is_nullable());
+        others.retain(|it| !it.is(table.top()) && !it.is_nullable() && it.rows() <= FEW_ROWS);
         let mut wish =
             Self { table, others, groups: Vec::new(), ordered: Vec::new(), is_curve: false };
         let show = |it: Expr| table.root.show(it, false);
+        let is_foreign = |it: Expr| it.tag() == NodeTag::T_Var && !table.owns(it);
         for (term, expression) in
             skyline.terms().filter(|it| !index::is_known(it.1, &wish.others)).collect::<Vec<_>>()
         {
@@ -92,6 +96,17 @@ impl Wish {
                 (_, Some(columns)) => {
                     let goal = term.goal.filter(|_| columns.len() == 1);
                     columns.into_iter().for_each(|column| wish.add_ordered(column, goal));
+                }
+                _ if expression
+                    .parts()
+                    .into_iter()
+                    .any(|it| is_foreign(it) && !index::is_known(it, &wish.others)) =>
+                {
+                    return Err(format!(
+                        "Copy the joined columns of {} into {}, and index them there.",
+                        table.root.show(expression, true),
+                        table.top().relation().map(deparse::relation).unwrap_or_default()
+                    ));
                 }
                 _ if !wish.is_stored(expression) => {
                     return Err(format!(
@@ -114,22 +129,16 @@ impl Wish {
             return Err("Use up to 4 DIFF terms, and 1 to 8 other columns.".into());
         }
         let mut conditions = table.restrictions();
-        let joins = wish
-            .others
-            .iter()
-            .filter(|&&it| table.top().can_follow(it))
-            .filter_map(|&it| table.parameters(&[it]));
-        // A join that gives few values for a column with many is a look-up of groups.
-        let is_lookup = |it: &Restriction| {
-            table.share([*it]) * wish.others.iter().map(|it| it.rows()).fold(f64::MAX, f64::min)
-                < 0.1
-        };
-        conditions.extend(
-            joins
-                .flat_map(|it| it.restrictions())
-                .filter(is_lookup)
-                .filter(|&it| table.share([it]) * table.stored_rows() > 10.0),
-        );
+        for &other in wish.others.iter().filter(|&&it| table.top().can_follow(it)) {
+            // It is read first if it gives a term, or few values for a column with many.
+            let gives_term = skyline.terms().flat_map(|it| it.1.parts()).any(|it| other.owns(it));
+            let is_lookup = |it: &Restriction| {
+                let share = table.share([*it]);
+                (gives_term || share * other.rows() < 0.1) && share * table.stored_rows() > 10.0
+            };
+            let joins = table.parameters(&[other]).into_iter().flat_map(|it| it.restrictions());
+            conditions.extend(joins.filter(is_lookup));
+        }
         let conditions: Vec<_> = conditions.into_iter().map(Restriction::clause).collect();
         // Of two terms, the one whose wanted end the filter cuts off is best put first.
         wish.is_curve = wish.ordered.len() > 2;
@@ -142,7 +151,6 @@ impl Wish {
             }
         }
         wish.add_filter_columns(&conditions);
-        let is_foreign = |it: Expr| it.tag() == NodeTag::T_Var && !table.owns(it);
         if wish.ordered.len() < 2
             && skyline.goals().iter().flat_map(|it| it.1.parts()).any(is_foreign)
         {

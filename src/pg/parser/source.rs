@@ -193,7 +193,7 @@ impl Source {
         };
         if statements.len() != 1 || !statements.iter().copied().all(is_select) || creates {
             Error::new(Code::ERRCODE_INVALID_PARAMETER_VALUE, "the query must be one SELECT")
-                .hint("For a clause, write skyline_explain(NULL::table, 'x MIN, y MAX').")
+                .hint("For a prepared statement, give its SELECT. For a clause, write skyline_explain(NULL::table, 'x MIN, y MAX').")
                 .raise()
         } else if highest > MOST_PARAMETERS {
             Error::new(

@@ -5,7 +5,8 @@ CREATE FUNCTION pick(i int, n int) RETURNS int LANGUAGE sql IMMUTABLE RETURN abs
 CREATE TABLE hotels WITH (autovacuum_enabled = off) AS
 SELECT i AS id, i % 3 AS city, (40 + pick(i, 30000) / 100.0)::numeric(6, 2) AS price, nullif(pick(-i, 100), 0) AS score,
        48 + pick(i + 90000, 1000) / 1000.0::float8 AS lat, 2 + pick(i + 190000, 1000) / 1000.0::float8 AS lon,
-       1 + i % 5 AS stars, i % 7 AS chain, (ARRAY['EUR', 'NOK'])[1 + i % 2] AS currency, md5(i::text) AS name
+       1 + i % 5 AS stars, i % 7 AS chain, i % 1500 AS owner,
+       (ARRAY['EUR', 'NOK'])[1 + i % 2] AS currency, md5(i::text) AS name
 FROM generate_series(1, 30000) i;
 CREATE TABLE chains AS SELECT i AS id, 'Chain ' || i AS name, i % 3 AS safety FROM generate_series(0, 6) i;
 CREATE TABLE cities AS SELECT i AS id, 'City ' || i AS name, 48.5::float8 AS lat, 2.5::float8 AS lon FROM generate_series(0, 200) i;
@@ -105,6 +106,15 @@ BEGIN
     RETURN NEXT '=> ' || (SELECT btrim(min(after)) FROM skyline_explain(coalesce(changed, query)) after WHERE after ~ 'Method');
 END $$;
 DROP INDEX hotels_search;
+-- A rate's key is a group, and that of a join that only filters is not. A large table's term is to be copied.
+CREATE TABLE owners AS SELECT i AS id, i % 2 = 0 AS is_trusted, pick(i, 100) AS fame FROM generate_series(0, 1499) i;
+ALTER TABLE owners ADD PRIMARY KEY (id);
+ANALYZE owners;
+BEGIN;
+SELECT follow(best('price * to_eur, score', $$hotels h JOIN rates USING (currency) JOIN cities c ON c.id = city
+                                              JOIN owners o ON o.id = owner WHERE c.name = 'City 1' AND is_trusted$$));
+ROLLBACK;
+SELECT skyline_explain(best('price, score, fame', 'hotels h JOIN owners o ON o.id = owner', 'min, max, max'));
 SELECT format, bool_or(line ~ 'the table has no valid mlr index')
 FROM unnest('{text, yaml}'::text[]) format, plan(best('price, score', 'hotels h'), format) line GROUP BY 1 ORDER BY 1;
 SELECT follow(best('price, score', 'hotels h WHERE city = $1 AND stars >= $2'));
