@@ -73,8 +73,6 @@ unsafe impl CustomNode for SwitchNode {
                 return row;
             }
             (self.has_switched, self.switches) = (true, self.switches + 1);
-            // The scans of a recursive query's rows share one place in them, which the first input has moved.
-            self.standing_by.rewind();
             for _ in 0..*given {
                 check_interrupts();
                 self.standing_by.next()?;

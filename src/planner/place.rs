@@ -13,7 +13,7 @@ use super::refusal::Refusal;
 use super::skyline::Skyline;
 use super::walk::{Estimate, Walk};
 use super::{cost, formula, report};
-use crate::executor::budget::SMALL;
+use crate::executor::budget::{FETCH, SMALL};
 use crate::executor::criteria::Depth;
 use crate::executor::sieve::{SieveNode, SievePlan};
 use crate::executor::switch::{SwitchNode, SwitchPlan};
@@ -253,10 +253,14 @@ impl Placing<'_> {
 
         let fits = |estimate: fn(&Walk) -> Estimate| allowance.fit(access, estimate, is_bare);
         let given_up = (1.0 + WASTE) * standby.cost();
+        // Below the other plan's, and yet in the order of the walks' own costs.
+        let preferred = 0.9 / (1.0 / path.cost() + 1.0 / standby.cost());
         let cost = match (fits(|it| it.expected), fits(|it| it.hoped)) {
-            _ if !root::settings().table_scans => path.cost().min(0.9 * standby.cost()),
+            // No budget stops the tables that are read first.
+            _ if access.loops * FETCH > 10.0 * work.max(SMALL) => given_up.max(path.cost()),
+            _ if !root::settings().table_scans => preferred,
             // Where so little is expected the choice does not matter, unless there is more, which is the walk's case.
-            (true, _) if work <= SMALL => path.cost().min(0.9 * standby.cost()),
+            (true, _) if work <= SMALL => preferred,
             (true, _) if path.is_cheaper(standby) => path.cost(),
             // A guess may as well be wrong, and where there is much to read a try costs little.
             (_, true) if WASTE * work >= SMALL => {

@@ -118,10 +118,10 @@ impl WalkNode {
     }
 
     /// Adds its part to the budget. The first runs of a loop are the longest, so the first brings that of
-    /// all that are expected. A partition that is pruned brings none.
-    fn contribute(&mut self) {
-        let Some((channel, tariff)) = self.plan.budget else { return };
-        let Some(budget) = self.state.receive::<Budget>(channel) else { return };
+    /// all that are expected. A partition that is pruned brings none. False if the budget has run out.
+    fn contribute(&mut self) -> bool {
+        let Some((channel, tariff)) = self.plan.budget else { return true };
+        let Some(budget) = self.state.receive::<Budget>(channel) else { return true };
         let mut budget = budget.borrow_mut();
         let runs = if self.runs.0 == budget.pass { self.runs.1 + 1.0 } else { 1.0 };
         self.runs = (budget.pass, runs);
@@ -129,6 +129,7 @@ impl WalkNode {
             tariff.share
                 * if runs == 1.0 { tariff.runs } else { f64::from(u8::from(runs > tariff.runs)) },
         );
+        !budget.has_run_out
     }
 
     /// A scan would not compute a condition's operands if no row got as far as that condition. So
@@ -268,8 +269,7 @@ unsafe impl CustomNode for WalkNode {
     #[inline]
     fn next(&mut self) -> Option<Slot<'_>> {
         if self.going.is_none() {
-            self.contribute();
-            self.going = self.has_rows().then(|| self.start(false));
+            self.going = (self.contribute() && self.has_rows()).then(|| self.start(false));
         }
         self.advance(false).then(|| self.going.as_mut()?.run.again())?
     }

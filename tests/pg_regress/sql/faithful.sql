@@ -183,7 +183,12 @@ CREATE INDEX goods_id ON goods (id);
 SELECT walks(query), is_same(query) FROM (VALUES ($$
     SELECT * FROM (SELECT g.id, skyline_rank('min, min, min, max', g.x, g.y, a.id, b.maker) OVER () AS layer
                    FROM lots a JOIN lots b USING (id) JOIN goods g ON g.id = a.id + 1
-                   WHERE a.maker = 3 AND a.id BETWEEN 9800 AND 10200 AND g.maker = 4) r WHERE layer = 1$$)) v(query);
+                   WHERE a.maker = 3 AND a.id BETWEEN 9950 AND 10050 AND b.id BETWEEN 9950 AND 10050 AND g.maker = 4) r
+    WHERE layer = 1$$)) v(query);
+-- Even so, no walk starts for each pair of two other tables' rows.
+SELECT is_same($$SELECT * FROM (SELECT g.id, skyline_rank('min, min, min, max', g.x, g.y, a.x, b.y) OVER () AS layer
+                 FROM lots a JOIN lots b USING (id) JOIN goods g ON g.id = a.id + 1
+                 WHERE a.maker = 3 AND a.id BETWEEN 9800 AND 10200 AND g.maker = 4) r WHERE layer = 1$$);
 DROP INDEX goods_id;
 RESET enable_partitionwise_join;
 
