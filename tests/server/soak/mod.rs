@@ -20,10 +20,9 @@ use question::Question;
 
 /// The writers keep the table near this size.
 const ROWS: usize = 800;
-/// In each snapshot a reader asks so many questions. So many of those are new, and the others are
-/// prepared statements whose plans are older than the rows.
+/// In each snapshot a reader asks so many questions. Some are new, and the others are prepared statements
+/// whose plans are older than the rows.
 const QUESTIONS: usize = 200;
-const NEW_QUESTIONS: usize = 20;
 
 #[derive(Default)]
 struct Counts {
@@ -38,13 +37,14 @@ struct Counts {
 struct Session {
     db: Client,
     rng: Rng,
+    new_questions: usize,
     /// Each with the settings under which it was planned, the oldest first.
     prepared: VecDeque<(Question, Statement, &'static str)>,
 }
 
 impl Session {
-    fn new(cluster: &Cluster, rng: Rng) -> Self {
-        Self { db: cluster.connect(), rng, prepared: VecDeque::new() }
+    fn new(cluster: &Cluster, rng: Rng, new_questions: usize) -> Self {
+        Self { db: cluster.connect(), rng, new_questions, prepared: VecDeque::new() }
     }
 }
 
@@ -80,10 +80,10 @@ fn soak() {
 #[test]
 fn every_form_of_query_is_right_on_every_shape_of_index() {
     let cluster = Cluster::start(&[]);
-    let (mut session, counts) = (Session::new(&cluster, Rng::with_seed(1)), Counts::default());
+    let (mut session, counts) = (Session::new(&cluster, Rng::with_seed(1), 100), Counts::default());
     session.db.run("SELECT setseed(0)");
     items::create(&mut session.db, ROWS);
-    for _ in 0..100 {
+    for _ in 0..35 {
         write(&mut session, &counts).unwrap();
         read(&mut session, &counts).unwrap();
     }
@@ -103,7 +103,7 @@ fn report(counts: &Counts, crashes: u64, started: Instant) {
 fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
     let steps: [(&Cluster, Step); 5] =
         [(primary, write), (primary, write), (primary, maintain), (primary, read), (standby, read)];
-    let clients = steps.map(|(cluster, step)| (Session::new(cluster, rng.fork()), step));
+    let clients = steps.map(|(cluster, step)| (Session::new(cluster, rng.fork(), 20), step));
     let (crashing, stopping) = (&AtomicBool::new(false), &AtomicBool::new(false));
     let victim = if rng.u8(..5) == 0 { standby } else { primary };
     let kills_backend = rng.bool();
@@ -194,7 +194,10 @@ fn maintain(Session { db, rng, .. }: &mut Session, counts: &Counts) -> Result<()
 }
 
 /// Asks many questions in one snapshot, under settings that favour one kind of plan.
-fn read(Session { db, rng, prepared }: &mut Session, counts: &Counts) -> Result<(), Error> {
+fn read(
+    Session { db, rng, new_questions, prepared }: &mut Session,
+    counts: &Counts,
+) -> Result<(), Error> {
     const SCANS: &str = "SELECT sum(pg_stat_get_xact_numscans(indexrelid))::bigint
                          FROM pg_index WHERE indrelid = 'items'::regclass
                          AND indexrelid <> 'ids_of_items'::regclass";
@@ -211,8 +214,8 @@ fn read(Session { db, rng, prepared }: &mut Session, counts: &Counts) -> Result<
     };
     tx.batch_execute(settings)?;
     let before: i64 = tx.query_one(SCANS, &[])?.get(0);
-    prepared.drain(..prepared.len().saturating_sub(QUESTIONS - NEW_QUESTIONS));
-    for _ in 0..NEW_QUESTIONS {
+    prepared.drain(..prepared.len().saturating_sub(QUESTIONS - *new_questions));
+    for _ in 0..*new_questions {
         let question = Question::random(rng);
         let statement = tx.prepare(&question.sql())?;
         prepared.push_back((question, statement, settings));
