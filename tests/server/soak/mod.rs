@@ -68,7 +68,7 @@ fn soak() {
         crashes += 1;
         let mut db = primary.connect();
         INDEXES.iter().for_each(|index| db.run(&format!("SELECT mlr_check('{}', true)", index.0)));
-        if crashes % 50 == 0 {
+        if crashes % 10 == 0 {
             report(&counts, crashes, started);
         }
     }
@@ -101,9 +101,11 @@ fn report(counts: &Counts, crashes: u64, started: Instant) {
 
 /// Runs the whole load for a moment, and ends it with a crash. Both servers are up again afterwards.
 fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
-    let steps: [(&Cluster, Step); 5] =
-        [(primary, write), (primary, write), (primary, maintain), (primary, read), (standby, read)];
-    let clients = steps.map(|(cluster, step)| (Session::new(cluster, rng.fork(), 20), step));
+    let changing: [(&Cluster, Step); 3] = [(primary, write), (primary, write), (primary, maintain)];
+    let reading: [(&Cluster, Step); 2] = [(primary, read), (standby, read)];
+    let steps = changing.into_iter().chain(reading.repeat(2));
+    let clients: Vec<_> =
+        steps.map(|(cluster, step)| (Session::new(cluster, rng.fork(), 20), step)).collect();
     let (crashing, stopping) = (&AtomicBool::new(false), &AtomicBool::new(false));
     let victim = if rng.u8(..5) == 0 { standby } else { primary };
     let kills_backend = rng.bool();
@@ -124,7 +126,7 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
                 }
             });
         }
-        thread::sleep(Duration::from_millis(rng.u64(100..2500)));
+        thread::sleep(Duration::from_millis(rng.u64(100..5000)));
         crashing.store(true, SeqCst);
         // The clients must stop even if the crash cannot be brought about.
         let crash = scope.spawn(|| {
