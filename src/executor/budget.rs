@@ -11,6 +11,9 @@ pub const FETCH: f64 = 500.0;
 pub const READ: f64 = 3000.0;
 /// The search of an index page.
 pub const PAGE: f64 = 900.0;
+/// The share of its fetch that counts if a row is then marked as dead. That work is never done again,
+/// whereas the other plan's is, by each search that gives up among such rows.
+pub const MARKED: f64 = 0.2;
 /// So much work is always allowed.
 pub const SMALL: f64 = 30_000.0;
 

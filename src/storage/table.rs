@@ -53,6 +53,8 @@ pub struct Table<'a> {
     fetcher: *mut pg_sys::IndexFetchTableData,
     map_page: pg_sys::Buffer,
     uses_marks: bool,
+    /// How many entries it has marked as dead.
+    pub marked: u64,
 }
 
 impl<'a> Table<'a> {
@@ -64,7 +66,8 @@ impl<'a> Table<'a> {
             let begin =
                 (*(*relation.raw()).rd_tableam).index_fetch_begin.expect("a table has rows");
             let fetcher = pg_guard_ffi_boundary(|| begin(relation.raw()));
-            Self { relation, snapshot, fetcher, map_page: 0, uses_marks: uses_marks(snapshot) }
+            let uses_marks = uses_marks(snapshot);
+            Self { relation, snapshot, fetcher, map_page: 0, uses_marks, marked: 0 }
         }
     }
 
@@ -108,7 +111,7 @@ impl<'a> Table<'a> {
             })
         };
         if !found && is_dead && self.uses_marks {
-            hit.mark_dead(index);
+            self.marked += u64::from(hit.mark_dead(index));
         }
         found
     }

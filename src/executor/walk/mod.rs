@@ -13,7 +13,7 @@ use pgrx::pg_sys::Oid;
 use self::plan::{Draft, Judge, Source, WalkPlan};
 use self::run::{Run, pages_read};
 use super::brief::Brief;
-use super::budget::{Budget, FETCH, READ, Tariff};
+use super::budget::{Budget, FETCH, MARKED, READ, Tariff};
 use super::criteria::words;
 use crate::pg::access::relation::Relation;
 use crate::pg::check_interrupts;
@@ -175,7 +175,7 @@ impl WalkNode {
             counts.candidates += 1;
             // SAFETY: only the last row, and the operands of a search that has begun, were there.
             unsafe { memory.reset() };
-            let reads = pages_read();
+            let (reads, marked) = (pages_read(), going.run.marked());
             let row = memory.run(|| going.run.row(&hit, plan.from_keys.as_deref()));
             let reading = (pages_read() - reads) as f64 * READ;
             if row.is_some_and(|row| is_trial || state.passes(self.checks, row)) {
@@ -191,7 +191,7 @@ impl WalkNode {
                 return true;
             }
             counts.rejected += u64::from(row.is_some());
-            waste = FETCH + reading;
+            waste = (FETCH + reading) * if going.run.marked() > marked { MARKED } else { 1.0 };
         }
     }
 

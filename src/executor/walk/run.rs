@@ -109,6 +109,12 @@ impl Run {
         self.scan.pages()
     }
 
+    /// How many candidates no later search will meet, as they are dead to everyone.
+    #[inline]
+    pub fn marked(&self) -> u64 {
+        self.table.marked
+    }
+
     /// What [`Self::row`] gave last.
     #[inline]
     pub fn again(&mut self) -> Option<Slot<'_>> {

@@ -94,6 +94,30 @@ FROM unnest('{price, price DESC, score}'::text[]) key, plan('SELECT * FROM leade
 CREATE VIEW pooled AS SELECT h.* FROM hotels h JOIN pools ON hotel = id;
 SELECT skyline_explain(NULL::pooled, 'price MIN, score MAX', 'city = $1', 1);
 
+-- The best rows are sold. A walk gives way to the other plan among those that it would meet again, and
+-- goes on among those that it can mark as dead, unless they are very many. Nothing else sees a temporary table.
+CREATE TEMPORARY TABLE seats AS SELECT i AS id, pick(i, 100000) AS price, pick(-i, 100000) AS score FROM generate_series(1, 30000) i;
+CREATE INDEX ON seats USING mlr (price min, score max);
+ANALYZE seats;
+CREATE FUNCTION answered_by(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT json) ' || query INTO plan;
+    RETURN jsonb_path_query_first(plan, '$.**."Answered By"');
+END $$;
+\set seats 'best(''price, score'', ''seats h'')'
+BEGIN;
+DELETE FROM seats WHERE price < 5000;
+SELECT answered_by(:seats), verdict(:seats);
+COMMIT;
+SELECT answered_by(:seats), verdict(:seats);
+DELETE FROM seats WHERE price < 70000;
+SELECT answered_by(:seats);
+SELECT count(answered_by(:seats)) FROM generate_series(1, 12);
+SELECT answered_by(:seats), verdict(:seats);
+DROP TABLE seats;
+
 -- Each kind of advice, and the plan once it is followed.
 CREATE FUNCTION follow(query text, changed text = NULL) RETURNS SETOF text LANGUAGE plpgsql AS $$
 DECLARE

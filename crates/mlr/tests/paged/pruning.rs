@@ -103,7 +103,8 @@ fn once_the_best_tenth_is_marked_dead_a_query_passes_its_leaves_by() {
         let query = Query::of_terms(table.shape, &[0, 1]);
         let reads = || {
             let before = table.store.reads();
-            let reported = query.run_with(&table.store, &live, |hit| hit.mark_dead(&table.store));
+            let reported =
+                query.run_with(&table.store, &live, |hit| assert!(hit.mark_dead(&table.store)));
             assert!(query.is_right(&reported.unwrap(), &live));
             table.store.reads() - before
         };

@@ -129,5 +129,5 @@ fn a_hit_from_a_rewritten_page_marks_nothing() {
     assert!(hit.is_current(&table.store));
     paged::vacuum(&table.store, table.settings, &mut |tid| tid == hit.tid()).unwrap();
     assert!(!hit.is_current(&table.store));
-    assert!(table.store.record(|| hit.mark_dead(&table.store)).is_empty());
+    assert!(table.store.record(|| assert!(!hit.mark_dead(&table.store))).is_empty());
 }

@@ -52,13 +52,15 @@ impl Hit {
         self.origin.is_current(store)
     }
 
-    /// Tells later scans that the row is dead to everyone.
-    pub fn mark_dead(&self, store: &impl Store) {
+    /// Tells later scans that the row is dead to everyone. False if its page has changed, and it cannot.
+    pub fn mark_dead(&self, store: &impl Store) -> bool {
         store.edit(self.origin.block, |page, patch| {
-            if Origin::of(self.origin.block, page) == self.origin {
+            let is_current = Origin::of(self.origin.block, page) == self.origin;
+            if is_current {
                 let flags = Row::flags(Class::with_nulls(self.nulls), true);
                 patch.put(self.flags_offset.into(), &[flags]);
             }
-        });
+            is_current
+        })
     }
 }
