@@ -109,7 +109,10 @@ impl Compiler<'_> {
         let truth = match (name, rest) {
             ("&&", []) => self.overlap(space, &places),
             ("st_dwithin", [limit, options @ ..]) => {
-                let sides = [self.distance(space, &places, options)?, self.value(*limit)?];
+                let distance = self.distance(space, &places, options)?;
+                // PostGIS compares as C does, where NaN is not the greatest value.
+                let limit = [self.value(*limit)?, self.builder.double(f64::INFINITY)];
+                let sides = [distance, self.apply(Op::Within, &limit)];
                 self.test(Op::Compare(Comparison::AtMost), &sides)
             }
             ("<->", []) => return self.distance(space, &places, &[Expr::boolean(false)]),

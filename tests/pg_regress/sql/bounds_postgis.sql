@@ -52,6 +52,10 @@ CALL want('exact', '{lat, lon}', 2, 'ST_Point(b, a) && ST_MakeEnvelope(0, 0, 1, 
 CALL want('exact', '{lat, lon, lat, lon}', 2, 'ST_Point(b, a) && ST_MakeEnvelope(d + 5, c, d + 4, c + 1)');
 CALL want('loose', '{lat, lon, lat, lon}', 2, 'ST_Point(b, a) && ST_MakeEnvelope(2.35, 48.86, d, c)');
 CALL want('close', '{lat, lon, bool}', 2, 'ST_Distance(ST_Point(b, a)::geography, ST_Point(2, 48)::geography, c)');
+-- To PostGIS, nothing is within NaN.
+CALL want('right', '{lat, lon, float8}', 2, 'ST_DWithin(ST_Point(b, a), ST_Point(2, 48), abs(c))',
+          $$ST_DWithin(ST_Point(b, a), ST_Point(2, 48), 'NaN')$$,
+          $$ST_DWithin(ST_Point(b, a)::geography, ST_Point(2, 48)::geography, given('NaN'::float8))$$);
 -- Another globe, and an edge that leaves the box of its points
 INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (949900, '+proj=longlat +a=3396190 +b=3376200 +no_defs');
 CALL want('right', '{lat, lon}', 2, $$ST_Distance(ST_Point(b, a, 949900)::geography, 'SRID=949900;POINT(2 48)')$$,
