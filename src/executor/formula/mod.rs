@@ -82,7 +82,7 @@ impl Reading {
         let keys = unsafe {
             match self {
                 Self::Value(kind) => Some(Keys::only(kind.key(value))),
-                Self::Shift { has_zone } => Some(shift(*value.cast_mut_ptr(), has_zone)),
+                Self::Shift { has_zone } => shift(*value.cast_mut_ptr(), has_zone),
                 Self::Point { axis } => Some(places::point(value, axis)),
                 Self::Cube { axis, radius } => places::cube(value, axis, radius),
                 Self::Extent { axis, type_oid } => {
@@ -102,15 +102,18 @@ impl Reading {
 
 /// A month has 28 to 31 days, and the end of a shorter one can take off three more. Months and days
 /// are each added in local time, where the offset from UTC may change.
-fn shift(pg_sys::Interval { time, day, month }: pg_sys::Interval, has_zone: bool) -> Keys {
+fn shift(pg_sys::Interval { time, day, month }: pg_sys::Interval, has_zone: bool) -> Option<Keys> {
     const DAY: i128 = 24 * HOUR;
+    /// Over a thousand years of hours. PostgreSQL 15 adds the most negative time where it should subtract
+    /// it, and no expression has so many shorter ones that their sum is that.
+    const LONG_TIME: u64 = 1 << 55;
     let (months, rest) = (i128::from(month), i128::from(day) * DAY + i128::from(time));
     let local_steps = i128::from(month != 0) + i128::from(day != 0);
     let slack = i128::from(month != 0) * 3 * DAY
         + i128::from(has_zone) * local_steps * 2 * MOST_ZONE_OFFSET;
     let [short, long] = [28, 31].map(|days| months * days * DAY + rest);
-    Keys {
+    (time.unsigned_abs() < LONG_TIME).then(|| Keys {
         low: duration::key(short.min(long) - slack),
         high: duration::key(short.max(long) + slack),
-    }
+    })
 }

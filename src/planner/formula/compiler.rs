@@ -28,6 +28,10 @@ pub fn kind_of(expression: Expr) -> Option<Kind> {
     Kind::of(expression.type_oid())
 }
 
+pub fn is_comparison(name: &str) -> bool {
+    matches!(name, "<" | "<=" | "=" | "<>" | ">=" | ">")
+}
+
 fn type_of(kind: Kind) -> Type {
     match kind {
         Kind::Bool => Type::Bool,
@@ -160,7 +164,7 @@ impl<'a> Compiler<'a> {
         let kinds: Option<Vec<Kind>> = arguments.iter().map(|&it| kind_of(it)).collect();
         let is_number = |kind: &Kind| *kind != Kind::Money && type_of(*kind).is_number();
         match (name.as_str(), arguments, kinds) {
-            ("<" | "<=" | "=" | "<>" | ">=" | ">", &[a, b], _) => self.comparison(callee, a, b),
+            (_, &[a, b], _) if is_comparison(&name) => self.comparison(callee, a, b),
             ("<->", &[a, b], _) => self.between_points(a, b),
             ("extract" | "date_part", &[field, time], _) => self.extract(field, time, of),
             (_, _, Some(kinds)) if is_number(&kind) && kinds.iter().all(is_number) => {

@@ -8,7 +8,7 @@ mod earth;
 mod logic;
 mod places;
 
-use compiler::Compiler;
+use compiler::{Compiler, is_comparison, kind_of};
 use pgrx::pg_sys::{self, NodeTag};
 
 use crate::executor::formula::FormulaPlan;
@@ -68,10 +68,13 @@ pub fn cannot_fail(expression: Expr) -> bool {
         T_Param => form::is_client_parameter(part),
         _ => match Form::of(part) {
             Form::Call(callee, arguments) => {
+                // A leakproof function may still fail for want of a fit collation, or of a library.
+                let is_plain = || {
+                    arguments.iter().all(|&it| kind_of(it).is_some())
+                        || is_comparison(&callee.name()) && !form::lacks_collation(part, &arguments)
+                };
                 harmless.contains(&callee.function.to_u32())
-                    || callee.is_built_in()
-                        && callee.is_leakproof()
-                        && !form::lacks_collation(part, &arguments)
+                    || callee.is_built_in() && callee.is_leakproof() && is_plain()
             }
             _ => false,
         },

@@ -78,6 +78,7 @@ CALL want('close', '{timestamp, timestamp}', 2, $$date_part('epoch', a)$$, $$dat
           $$date_part('epoch', a::date)$$);
 CALL want('exact', '{interval, interval}', 2, 'a + b', 'a - b', '-a', 'greatest(a, b)');
 CALL want('exact', '{timestamp, interval}', 1, 'a + b', 'a - b', 'b + a', 'a::date + b', 'extract(epoch FROM a - a + b)');
+CALL want('exact', '{timestamp, interval}', 1, $$a - (b - interval '1 us')$$);
 CALL want('close', '{timestamp, interval}', 1, $$date_part('epoch', a - a + b)$$);
 -- An interval's key does not say how many months it has.
 CALL want('unknown', '{interval}', 1, 'extract(epoch FROM a)');
@@ -117,3 +118,6 @@ CALL want('exact', '{int4}', 1, 'a * given(2)', 'coalesce(a + given(1), 0)', 'a 
 CALL want('loose', '{int4}', 1, 'coalesce(a, 0, 1 / given(0))', 'coalesce(a, 1 / given(0))', 'CASE WHEN a = -12345 THEN 1 / given(0) ELSE a END',
           'a <> -12345 OR 1 / given(0) = 1', 'CASE a WHEN given(1) THEN 1 ELSE 2 END');
 SELECT shortfalls();
+-- A leakproof function may still fail, as starts_with does under some collations.
+SELECT try('{int4}', 1, format('CASE WHEN a > 0 THEN (%s)::int ELSE a END', operand)), operand
+FROM unnest(ARRAY[$$current_user = 'a'$$, $$starts_with(current_user, 'a')$$, $$current_user ^@ 'a'$$]) operand;
