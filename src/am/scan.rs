@@ -46,7 +46,7 @@ impl Run {
     /// The next entry, and whether the executor must check its row against the keys.
     fn next(&mut self) -> Option<(Hit, bool)> {
         self.last = loop {
-            match self.index.sound(self.entries.next(&self.index)) {
+            match self.index.sound(self.entries.next(&self.index, None)) {
                 Step::Candidate(hit) => break Some(hit),
                 Step::Searching => {}
                 Step::Done => break None,

@@ -7,8 +7,6 @@ use crate::key::term::Term;
 pub struct Brief {
     /// The sieve's terms, with their goals. With none, every row is wanted, even one with a NULL.
     pub terms: Vec<Term>,
-    /// Whether a row is dropped as soon as one other beats it.
-    pub is_skyline: bool,
     /// The rows that have reached the sieve, as far as they prune.
     pub frontier: Frontier,
     /// How many of those it has admitted.
@@ -20,6 +18,6 @@ pub struct Brief {
 impl Brief {
     pub fn all_rows() -> Self {
         let frontier = Frontier::new(Wanted::Layers(1), false, 0);
-        Self { terms: Vec::new(), is_skyline: false, frontier, admitted: 0, is_vetted: false }
+        Self { terms: Vec::new(), frontier, admitted: 0, is_vetted: false }
     }
 }

@@ -131,7 +131,6 @@ impl SieveNode {
         };
         let mut own = self.brief(Brief {
             terms: if has_walk { wanted.terms.clone() } else { Vec::new() },
-            is_skyline: layers == 1 && wanted.leads.is_none(),
             frontier: Frontier::new(kept, has_walk, work_mem()),
             admitted: 0,
             is_vetted: false,

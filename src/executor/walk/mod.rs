@@ -92,22 +92,22 @@ impl WalkNode {
                 state.row_memory().run(|| unsafe { draft.restrict(restrictor, &values) });
             }
         }
-        let mut compare = |terms: &[_], is_skyline: bool| {
+        let mut compare = |terms: &[_], layers: u32| {
             let values = evaluate(if terms.is_empty() { &[] } else { &self.source_operands });
             // SAFETY: the planner made the sources for these operands.
             state.row_memory().run(|| unsafe { draft.compare(&plan.sources, terms, &values) });
-            // The frontier has the real depth.
-            draft.search.layers = if is_skyline { 1 } else { 2 };
+            draft.search.layers = layers;
         };
         let brief = match &plan.judge {
             _ if is_trial => None,
             Judge::Itself(terms) => {
-                compare(terms, true);
+                compare(terms, 1);
                 None
             }
             Judge::Sieve(channel) => state.receive::<Brief>(*channel).inspect(|brief| {
-                let (terms, is_skyline) = (brief.borrow().terms.clone(), brief.borrow().is_skyline);
-                compare(&terms, is_skyline);
+                let (terms, layers) =
+                    (brief.borrow().terms.clone(), brief.borrow().frontier.layers());
+                compare(&terms, layers);
             }),
         };
         let budget = plan.budget.and_then(|(channel, _)| state.receive::<Budget>(channel));

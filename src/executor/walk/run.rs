@@ -82,10 +82,8 @@ impl Run {
 
     #[inline]
     pub fn step(&mut self, frontier: Option<&Frontier>) -> Step {
-        self.index.sound(match frontier.filter(|_| !self.search.terms.is_empty()) {
-            Some(frontier) => self.scan.next_under(&self.index, frontier),
-            None => self.scan.next(&self.index),
-        })
+        let frontier = frontier.filter(|_| !self.search.terms.is_empty());
+        self.index.sound(self.scan.next(&self.index, frontier))
     }
 
     /// How many leaves the search covers.
@@ -173,7 +171,7 @@ impl Run {
     fn prefetch(&mut self) {
         // SAFETY: a plain setting, read on the backend's only thread.
         let concurrency = unsafe { pg_sys::effective_io_concurrency } as usize;
-        for tid in self.scan.upcoming().take(if concurrency > 1 { concurrency } else { 0 }) {
+        for tid in self.scan.upcoming(if concurrency > 1 { concurrency } else { 0 }) {
             self.table.prefetch(&self.index, tid);
             self.prefetched += 1;
         }

@@ -138,6 +138,11 @@ impl Frontier {
         }
     }
 
+    /// How many layers are wanted.
+    pub fn layers(&self) -> u32 {
+        self.fronts[0].depth as u32
+    }
+
     #[inline(always)]
     fn number(&self, group: &[GroupKey]) -> Option<usize> {
         match group {

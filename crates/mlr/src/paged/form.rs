@@ -54,19 +54,22 @@ impl Form for Pair {
     const NO_RANGES: Self::Ranges = [];
 }
 
-/// Every other shape.
+/// Any shape with up to so many `diff` columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum General {}
+pub enum Grouped<const GROUPS: usize> {}
 
-impl Form for General {
-    type Group = [GroupKey; MOST_GROUPS];
+/// Every shape.
+pub type General = Grouped<MOST_GROUPS>;
+
+impl<const GROUPS: usize> Form for Grouped<GROUPS> {
+    type Group = [GroupKey; GROUPS];
     type Further = [u64; MOST_COLUMNS - 2];
     type OwnX = [u64; 1];
     type Ranges = [Keys; MOST_COLUMNS - 1];
 
     const IS_PAIR: bool = false;
-    const FIRST_GROUP: Self::Group = [GroupKey::NULL; MOST_GROUPS];
-    const LAST_GROUP: Self::Group = [GroupKey::LAST; MOST_GROUPS];
+    const FIRST_GROUP: Self::Group = [GroupKey::NULL; GROUPS];
+    const LAST_GROUP: Self::Group = [GroupKey::LAST; GROUPS];
     const NO_RANGES: Self::Ranges = [Keys::NONE; MOST_COLUMNS - 1];
 }
 

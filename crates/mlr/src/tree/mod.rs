@@ -232,7 +232,7 @@ impl<'a, X: Coordinate, Y: Coordinate, V> Iterator for Skyline<'a, X, Y, V> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let hit = match self.scan.next(&self.tree.store).expect(SOUND) {
+            let hit = match self.scan.next(&self.tree.store, None).expect(SOUND) {
                 Step::Candidate(hit) => hit,
                 Step::Searching => continue,
                 Step::Done => return None,

@@ -46,7 +46,7 @@ fn paged_skyline(store: &MemoryStore, method: Method, (a, b, d): Query) -> Vec<u
     let mut scan = SkylineScan::new(Walker::open(store, method, false).unwrap(), &search);
     let mut indexes = Vec::new();
     loop {
-        match scan.next(store).unwrap() {
+        match scan.next(store, None).unwrap() {
             Step::Candidate(hit) => {
                 scan.accept(&hit);
                 indexes.push(hit.tid() as u32 - 1);

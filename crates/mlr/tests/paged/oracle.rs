@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
+use mlr::dominance::{Frontier, Ruler, Wanted};
 use mlr::key::{Domain, Goal, Nulls};
 use mlr::paged::*;
 use mlr::pam::Method;
@@ -67,6 +68,7 @@ impl Query {
             Goal::Min => search.conditions[1].keys.low = 0,
             Goal::Max => search.conditions[1].keys.high = u64::MAX,
         }
+        search.layers = [1, 1, 1, 1, 2, 3, 9][rng.usize(..7)];
         query
     }
 
@@ -167,6 +169,25 @@ impl Query {
         answer
     }
 
+    /// Shows a row to the frontier, as a sieve would.
+    pub fn offer(&self, row: &Row, frontier: &mut Frontier) {
+        let domain = |column: usize| self.shape.axes()[column].domain;
+        let name = self.search.partition.iter().map(|part| match *part {
+            Part::Group(column) => row.groups[column],
+            Part::Column(column) => row.keys[column]
+                .map_or(GroupKey::NULL, |key| GroupKey::of_key(domain(column), key).unwrap()),
+            Part::Known(key) => key,
+        });
+        let width = Frontier::width(self.search.terms.len());
+        let (mut low, mut high) = (vec![0; width], vec![0; width]);
+        for (place, term) in self.search.terms.iter().enumerate() {
+            let ruler = Ruler::new(domain(term.column), term.goal, term.nulls);
+            low[place] = ruler.cost(row.keys[term.column]);
+            high[place] = ruler.certain(low[place]);
+        }
+        frontier.admits(&name.collect::<Vec<_>>(), &low, &high);
+    }
+
     /// What the tree reports when only `rows` are visible. `other` gets the candidates that are not.
     pub fn run_with(
         &self,
@@ -176,16 +197,24 @@ impl Query {
     ) -> Result<Vec<Tid>> {
         let method =
             if self.salt.is_multiple_of(2) { Method::Binary } else { Method::Interpolation };
-        let mut scan = SkylineScan::new(Walker::open(store, method, false)?, &self.search);
+        let (walker, search) = (Walker::open(store, method, false)?, &self.search);
+        let mut scan = SkylineScan::new(walker, search);
+        let needs_frontier =
+            !search.terms.is_empty() && (search.layers > 1 || !search.is_staircase(&walker));
+        let mut frontier = needs_frontier
+            .then(|| Frontier::new(Wanted::Layers(search.layers), true, search.memory));
         let mut reported = Vec::new();
         loop {
-            match scan.next(store)? {
+            match scan.next(store, frontier.as_ref())? {
                 Step::Candidate(hit) => match rows.get(&hit.tid()).filter(|_| self.sees(hit.tid()))
                 {
                     Some(row) => {
                         let has_keys =
                             (0..row.keys.len()).all(|at| scan.key(&hit, at) == row.keys[at]);
-                        scan.accept(&hit);
+                        match &mut frontier {
+                            Some(frontier) => self.offer(row, frontier),
+                            None => scan.accept(&hit),
+                        }
                         reported.push(if has_keys { hit.tid() } else { 0 });
                     }
                     None => other(&hit),

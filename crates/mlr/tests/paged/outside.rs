@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use mlr::bounds::Register;
-use mlr::dominance::{Frontier, Ruler, Wanted};
+use mlr::dominance::{Frontier, Wanted};
 use mlr::paged::*;
 
 use crate::model::*;
@@ -58,7 +58,7 @@ fn run(table: &mut Table, query: &Query) -> (Vec<Tid>, bool) {
     let (mut reported, mut held) = (Vec::new(), VecDeque::new());
     let (delay, copies) = ([0, 0, 1, 20][rng.usize(..4)], rng.usize(1..3));
     loop {
-        match scan.next_under(&table.store, &frontier).unwrap() {
+        match scan.next(&table.store, Some(&frontier)).unwrap() {
             Step::Candidate(hit) => {
                 let row = &table.rows[&hit.tid()];
                 if query.sees(hit.tid()) && query.admits(row) {
@@ -70,22 +70,7 @@ fn run(table: &mut Table, query: &Query) -> (Vec<Tid>, bool) {
             Step::Done => return (reported, search.is_staircase(&walker)),
         }
         while held.len() > delay && !search.terms.is_empty() {
-            let row = held.pop_front().unwrap();
-            let domain = |column: usize| shape.axes()[column].domain;
-            let name = query.search.partition.iter().map(|part| match *part {
-                Part::Group(column) => row.groups[column],
-                Part::Column(column) => row.keys[column]
-                    .map_or(GroupKey::NULL, |key| GroupKey::of_key(domain(column), key).unwrap()),
-                Part::Known(key) => key,
-            });
-            let width = Frontier::width(search.terms.len());
-            let (mut low, mut high) = (vec![0; width], vec![0; width]);
-            for (place, term) in query.search.terms.iter().enumerate() {
-                let ruler = Ruler::new(domain(term.column), term.goal, term.nulls);
-                low[place] = ruler.cost(row.keys[term.column]);
-                high[place] = ruler.certain(low[place]);
-            }
-            frontier.admits(&name.collect::<Vec<_>>(), &low, &high);
+            query.offer(held.pop_front().unwrap(), &mut frontier);
         }
     }
 }

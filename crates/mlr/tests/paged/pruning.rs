@@ -81,7 +81,7 @@ fn a_walk_that_finds_nothing_says_so_every_few_pages() {
             &search,
         );
         let mut pauses = 0;
-        while let Step::Searching = scan.next(&table.store).unwrap() {
+        while let Step::Searching = scan.next(&table.store, None).unwrap() {
             pauses += 1;
         }
         assert_eq!(scan.pages(), table.store.reads() - before);

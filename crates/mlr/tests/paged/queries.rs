@@ -81,7 +81,7 @@ fn mark(table: &Table, live: &Rows, with_dead: bool) -> usize {
     }
     let (mut scan, mut met) = (SkylineScan::new(walker, &search), 0);
     loop {
-        match scan.next(&table.store).unwrap() {
+        match scan.next(&table.store, None).unwrap() {
             Step::Candidate(hit) if live.contains_key(&hit.tid()) => scan.accept(&hit),
             Step::Candidate(hit) => {
                 hit.mark_dead(&table.store);

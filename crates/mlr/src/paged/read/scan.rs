@@ -6,8 +6,8 @@ use super::hit::{Hit, Step};
 use super::search::Search;
 use super::staircase::StaircaseWalk;
 use super::walker::Walker;
-use crate::dominance::{Frontier, Wanted};
-use crate::paged::form::{General, Pair, with_form};
+use crate::dominance::Frontier;
+use crate::paged::form::{Form, General, Grouped, Pair, with_form};
 use crate::paged::page::meta::OTHER_COLUMNS;
 use crate::paged::position::Tid;
 use crate::paged::shape::{Shape, X, Y};
@@ -27,11 +27,42 @@ impl Walker {
     }
 }
 
-enum Walk {
-    PairStaircase(Box<StaircaseWalk<Pair>>),
-    Staircase(Box<StaircaseWalk<General>>),
-    PairBoxes(Box<BoxWalk<Pair>>),
-    Boxes(Box<BoxWalk<General>>),
+enum Walk<F: Form> {
+    Staircase(Box<StaircaseWalk<F>>),
+    Boxes(Box<BoxWalk<F>>),
+}
+
+impl<F: Form> Walk<F> {
+    fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Self> {
+        match search.is_staircase(&walker) {
+            true => Ok(Self::Staircase(StaircaseWalk::new(&walker, search))),
+            false => BoxWalk::new(walker, search, computed).map(Self::Boxes),
+        }
+    }
+
+    fn accept(&mut self, hit: &Hit) {
+        if let Self::Staircase(walk) = self {
+            walk.accept([hit.keys[X], hit.keys[Y]]);
+        }
+    }
+}
+
+/// A walk spends much of its time on positions, and those of one `diff` column are half as long as any's.
+enum AnyWalk {
+    Pair(Walk<Pair>),
+    Short(Walk<Grouped<1>>),
+    General(Walk<General>),
+}
+
+/// Evaluates `$body` with `$walk` bound to the [`Walk`], whatever its form.
+macro_rules! with_walk {
+    ($any:expr, $walk:ident => $body:expr) => {
+        match $any {
+            AnyWalk::Pair($walk) => $body,
+            AnyWalk::Short($walk) => $body,
+            AnyWalk::General($walk) => $body,
+        }
+    };
 }
 
 /// Gives each entry that meets a search's conditions at most once. Among those that the caller
@@ -39,10 +70,7 @@ enum Walk {
 pub struct SkylineScan {
     shape: Shape,
     /// A scan that cannot go on says why at its next step.
-    walk: Result<Walk>,
-    /// The accepted rows, unless the caller keeps them, and the layers and the bytes for that.
-    own: Option<Box<Frontier>>,
-    own_size: (u32, usize),
+    walk: Result<AnyWalk>,
 }
 
 impl SkylineScan {
@@ -53,78 +81,49 @@ impl SkylineScan {
     /// A scan whose search speaks of computed columns too.
     pub fn computing(walker: Walker, search: &Search, computed: Vec<Computed>) -> Self {
         let shape = walker.shape();
-        let walk = if search.fits(&shape, computed.len()) {
-            match (search.is_staircase(&walker), shape.is_pair()) {
-                (true, true) => Ok(Walk::PairStaircase(StaircaseWalk::new(&walker, search))),
-                (true, false) => Ok(Walk::Staircase(StaircaseWalk::new(&walker, search))),
-                (false, true) => BoxWalk::new(walker, search, computed).map(Walk::PairBoxes),
-                (false, false) => BoxWalk::new(walker, search, computed).map(Walk::Boxes),
-            }
-        } else {
-            Err(OTHER_COLUMNS)
+        let walk = match shape.groups() {
+            _ if !search.fits(&shape, computed.len()) => Err(OTHER_COLUMNS),
+            _ if shape.is_pair() => Walk::new(walker, search, computed).map(AnyWalk::Pair),
+            ..=1 => Walk::new(walker, search, computed).map(AnyWalk::Short),
+            _ => Walk::new(walker, search, computed).map(AnyWalk::General),
         };
-        Self { shape, walk, own: None, own_size: (search.layers, search.memory) }
+        Self { shape, walk }
     }
 
-    /// The next candidate, for a caller that [accepts](Self::accept) each one itself, or not.
+    /// The next candidate that `frontier` does not rule out. The caller adds the accepted rows to that,
+    /// at any time. It has the search's terms, partitions and layers, is thorough, and is the same from
+    /// call to call.
     #[inline]
-    pub fn next(&mut self, store: &impl Store) -> Result<Step> {
-        match &mut self.walk {
-            Ok(Walk::PairStaircase(walk)) => walk.next(store),
-            Ok(Walk::Staircase(walk)) => walk.next(store),
-            Ok(Walk::PairBoxes(walk)) => walk.next(store, self.own.as_deref()),
-            Ok(Walk::Boxes(walk)) => walk.next(store, self.own.as_deref()),
-            Err(error) => Err(*error),
-        }
+    pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
+        with_walk!(self.walk.as_mut().map_err(|error| *error)?, walk => match walk {
+            Walk::Staircase(walk) => walk.next(store, frontier),
+            Walk::Boxes(walk) => walk.next(store, frontier),
+        })
     }
 
-    /// Lets the last candidate dominate. The search has no computed term.
+    /// Lets the last candidate dominate. For one layer of a [staircase](Search::is_staircase), this
+    /// takes the place of a frontier.
     #[inline]
     pub fn accept(&mut self, hit: &Hit) {
-        let (layers, memory) = self.own_size;
-        let new = || Box::new(Frontier::new(Wanted::Layers(layers), true, memory));
-        match &mut self.walk {
-            Ok(Walk::PairStaircase(walk)) => walk.accept([hit.keys[X], hit.keys[Y]]),
-            Ok(Walk::Staircase(walk)) => walk.accept([hit.keys[X], hit.keys[Y]]),
-            Ok(Walk::PairBoxes(walk)) => walk.accept(hit, self.own.get_or_insert_with(new)),
-            Ok(Walk::Boxes(walk)) => walk.accept(hit, self.own.get_or_insert_with(new)),
-            Err(_) => {}
-        }
+        self.walk.iter_mut().for_each(|any| with_walk!(any, walk => walk.accept(hit)));
     }
 
-    /// The next candidate that `frontier` does not rule out. Someone else adds the accepted rows to
-    /// that, at any time. It has the search's terms, partitions and layers, is thorough, and is the
-    /// same from call to call.
-    #[inline]
-    pub fn next_under(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Step> {
-        match &mut self.walk {
-            Ok(Walk::PairStaircase(walk)) => walk.next_under(store, frontier),
-            Ok(Walk::Staircase(walk)) => walk.next_under(store, frontier),
-            Ok(Walk::PairBoxes(walk)) => walk.next(store, Some(frontier)),
-            Ok(Walk::Boxes(walk)) => walk.next(store, Some(frontier)),
-            Err(error) => Err(*error),
-        }
-    }
-
-    /// Rows that are likely to be candidates soon, known without reading a page.
-    pub fn upcoming(&self) -> impl Iterator<Item = Tid> {
-        let (pair, general) = match &self.walk {
-            Ok(Walk::PairStaircase(walk)) => (Some(walk.upcoming()), None),
-            Ok(Walk::Staircase(walk)) => (None, Some(walk.upcoming())),
-            _ => (None, None),
-        };
-        pair.into_iter().flatten().chain(general.into_iter().flatten())
+    /// Up to `most` rows that are likely to be candidates soon, known without reading a page.
+    pub fn upcoming(&self, most: usize) -> Vec<Tid> {
+        let Ok(any) = &self.walk else { return Vec::new() };
+        with_walk!(any, walk => match walk {
+            Walk::Staircase(walk) => walk.upcoming(most),
+            Walk::Boxes(_) => Vec::new(),
+        })
     }
 
     /// The pages read so far, the metapage among them.
     pub fn pages(&self) -> u64 {
-        1 + match &self.walk {
-            Ok(Walk::PairStaircase(walk)) => walk.pages(),
-            Ok(Walk::Staircase(walk)) => walk.pages(),
-            Ok(Walk::PairBoxes(walk)) => walk.pages(),
-            Ok(Walk::Boxes(walk)) => walk.pages(),
-            Err(_) => 0,
-        }
+        let Ok(any) = &self.walk else { return 1 };
+        1 + with_walk!(any, walk => match walk {
+            Walk::Staircase(walk) => walk.pages(),
+            Walk::Boxes(walk) => walk.pages(),
+        })
     }
 
     /// The caller's key of an ordered column of a candidate. `None` is NULL.

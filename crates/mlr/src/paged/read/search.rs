@@ -64,7 +64,7 @@ pub struct Search {
     pub terms: Vec<Term>,
     /// How many layers are wanted, from 1.
     pub layers: u32,
-    /// The most bytes for the frontier of a scan that keeps its own.
+    /// The most bytes for the pages that a walk puts aside.
     pub memory: usize,
 }
 
@@ -92,14 +92,14 @@ impl Search {
         keys.first().copied().filter(|key| keys.iter().all(|other| other == key))
     }
 
-    /// Whether it is the paper's query: one layer of x and y in one group that is ordered by x. Its candidates then come
-    /// from the best x to the worst. Where keys are exact, those that are accepted are the skyline and
-    /// no more. This is the one place that decides so.
+    /// Whether it is the paper's query: x and y in one group that is ordered by x. Its candidates then come
+    /// from the best x to the worst. Where keys are exact, those that are [accepted](super::scan::SkylineScan::accept)
+    /// are the skyline and no more. This is the one place that decides so.
     pub fn is_staircase(&self, walker: &Walker) -> bool {
         let is_term = |column: usize| {
             self.term(column).is_some_and(|it| it.nulls.is_none() || !self.conditions[column].null)
         };
-        (self.terms.len(), self.layers) == (2, 1)
+        self.terms.len() == 2
             && !walker.shape().is_curve()
             && is_term(X)
             && is_term(Y)

@@ -19,7 +19,7 @@ use self::question::{Question, Slot, Stretch};
 use self::queue::{Merit, Page, Queue};
 use super::computed::Computed;
 use super::costs::Costs;
-use super::hit::{Hit, Step};
+use super::hit::Step;
 use super::search::Search;
 use super::walker::Walker;
 use crate::dominance::Frontier;
@@ -121,19 +121,6 @@ impl<F: Form> BoxWalk<F> {
         self.counted = Some(0);
         while !matches!(self.next(store, None)?, Step::Done) {}
         Ok(self.counted.unwrap_or(0))
-    }
-
-    /// Adds the last candidate to the frontier, by its own keys.
-    pub fn accept(&self, hit: &Hit, frontier: &mut Frontier) {
-        let (terms, width) = (&self.question.terms, self.question.width());
-        let (mut low, mut high) = (Costs::default(), Costs::default());
-        for (term, it) in terms.iter().enumerate() {
-            low[term] = it.ruler.cost(hit.get(it.column));
-            high[term] = it.ruler.certain(low[term]);
-        }
-        if let Some(name) = self.partitions.name().filter(|_| !terms.is_empty()) {
-            frontier.add(name, &low[..width], &high[..width]);
-        }
     }
 
     pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {

@@ -1,5 +1,5 @@
 //! The walk over x and y in one group, from the best x to the worst. All that it needs of the
-//! accepted rows is a bound on y.
+//! accepted rows is a bound on y, which those of the last wanted layer set.
 
 mod cursor;
 pub mod lists;
@@ -17,7 +17,7 @@ use crate::key::Goal;
 use crate::key::group::GroupKey;
 use crate::paged::ceiling::Ceiling;
 use crate::paged::form::Form;
-use crate::paged::position::{Class, Direction, Position, Span, Tid};
+use crate::paged::position::{Class, Direction, Span, Tid};
 use crate::paged::shape::{X, Y};
 use crate::paged::store::{Result, Store};
 
@@ -35,7 +35,7 @@ pub struct StaircaseWalk<F: Form> {
     reversal: u64,
     bound: Ceiling,
     course: Course<F>,
-    /// For a frontier that others keep: its terms, the walk's partition, and the last candidate with
+    /// For a frontier: its terms, the walk's partition, and the last candidate with
     /// the frontier's count at the time.
     terms: [Cost; 2],
     name: Vec<GroupKey>,
@@ -58,7 +58,7 @@ impl<F: Form> StaircaseWalk<F> {
         let scope = Span::of_x(group, Class::Point, x.keys);
         let course = if x.keys.is_empty() || ys.is_empty() {
             Course::Empty
-        } else if direction == Direction::Left && !y_is_reversed {
+        } else if direction == Direction::Left && !y_is_reversed && search.layers == 1 {
             Course::Lists(ListWalk::new(*walker, scope, ys.low))
         } else {
             Course::Runs(RunWalk::new(*walker, scope, direction, y_is_reversed, ys.low))
@@ -78,7 +78,7 @@ impl<F: Form> StaircaseWalk<F> {
     }
 
     #[inline]
-    pub fn next(&mut self, store: &impl Store) -> Result<Step> {
+    fn step(&mut self, store: &impl Store) -> Result<Step> {
         match &mut self.course {
             Course::Empty => Ok(Step::Done),
             Course::Lists(walk) => walk.next(store, &self.bound, Hit::new),
@@ -86,26 +86,31 @@ impl<F: Form> StaircaseWalk<F> {
         }
     }
 
-    /// An entry tightens the bound if an accepted row has its keys, or beats it.
-    pub fn next_under(&mut self, store: &impl Store, frontier: &Frontier) -> Result<Step> {
+    /// The bound tightens once a row with the last candidate's keys prunes, and wherever the frontier
+    /// beats an entry.
+    #[inline]
+    pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
+        let Some(frontier) = frontier else { return self.step(store) };
         let terms = self.terms;
         let costs = |keys: [u64; 2]| terms.map(|it| it.ruler.cost(Some(keys[it.column])));
         if let Some((keys, count)) = self.offered.take()
-            && frontier.count() > count
-            && frontier.latest(&self.name).is_some_and(|latest| latest.low == costs(keys))
+            && let Some(latest) = frontier.latest(&self.name).filter(|it| it.count > count)
+            && latest.low == costs(keys)
+            && latest.pruning == [0, 1].map(|term| terms[term].ruler.certain(latest.low[term]))
         {
             self.accept(keys);
         }
         let front = frontier.front(&self.name);
         for _ in 0..PATIENCE {
-            let step = self.next(store)?;
+            let step = self.step(store)?;
             let Step::Candidate(hit) = &step else { return Ok(step) };
             let keys = [hit.keys[X], hit.keys[Y]];
-            if front.is_none_or(|front| front.dominator::<2>(&costs(keys)).is_none()) {
+            let Some(better) = front.and_then(|front| front.dominator::<2>(&costs(keys))) else {
                 self.offered = Some((keys, frontier.count()));
                 return Ok(step);
-            }
-            self.accept(keys);
+            };
+            // A cost counts from the wanted end, as the bound does.
+            self.bound.accept(keys[X], better[usize::from(terms[1].column == Y)]);
         }
         Ok(Step::Searching)
     }
@@ -116,10 +121,10 @@ impl<F: Form> StaircaseWalk<F> {
         self.bound.accept(x, self.reversal.abs_diff(y));
     }
 
-    pub fn upcoming(&self) -> impl Iterator<Item = Tid> {
-        let copies = if let Course::Lists(it) = &self.course { Some(it.upcoming()) } else { None };
-        let is_open = |at: &Position<F>| self.bound.admits(at.x, at.y());
-        copies.into_iter().flatten().filter(is_open).map(|at| at.tid)
+    pub fn upcoming(&self, most: usize) -> Vec<Tid> {
+        let Course::Lists(walk) = &self.course else { return Vec::new() };
+        let open = walk.upcoming().filter(|at| self.bound.admits(at.x, at.y()));
+        open.map(|at| at.tid).take(most).collect()
     }
 
     pub fn pages(&self) -> u64 {
