@@ -8,6 +8,8 @@ mod scan;
 mod scan_keys;
 mod vacuum;
 
+use pgrx::pg_sys::SortByDir::SORTBY_DEFAULT;
+use pgrx::pg_sys::SortByNulls::SORTBY_NULLS_DEFAULT;
 use pgrx::pg_sys::{self, Datum};
 
 use crate::key::Kind;
@@ -30,11 +32,21 @@ pub fn install() {
 /// ASC and DESC cannot stand for goals, since the catalog does not tell ASC from nothing. PostgreSQL
 /// refuses them right after it has called the handler, but cannot say what to write.
 fn refuse_order() {
-    if creation::statement_gives_order(c"mlr") {
-        let message = "access method \"mlr\" does not support ASC/DESC options";
-        Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message)
-            .hint("Write min where lower is better, and max where higher is: USING mlr (price min, rating max).")
-            .raise();
+    let refuse = |options: &str, hint: &str| {
+        let message = format!("access method \"mlr\" does not support {options} options");
+        Error::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message).hint(hint).raise()
+    };
+    if creation::statement_has_column(c"mlr", |it| it.ordering != SORTBY_DEFAULT) {
+        refuse(
+            "ASC/DESC",
+            "Write min where lower is better, and max where higher is: USING mlr (price min, rating max).",
+        );
+    }
+    if creation::statement_has_column(c"mlr", |it| it.nulls_ordering != SORTBY_NULLS_DEFAULT) {
+        refuse(
+            "NULLS FIRST/LAST",
+            "Leave it out. The index serves either, as a search's goals ask: 'min, max nulls last'.",
+        );
     }
 }
 

@@ -12,6 +12,13 @@ use crate::pg::executor::plan_cache::{self, Analysed};
 use crate::pg::parser::source::Source;
 use crate::planner::{report, request};
 
+const NO_SKYLINE: [&str; 3] = [
+    "The query has no skyline function that the planner sees. For skyline_of, give its arguments to skyline_explain.",
+    "The planner sees into a function in FROM if it is LANGUAGE sql and STABLE, without STRICT, SECURITY DEFINER or SET.",
+    "A plain ORDER BY with a LIMIT needs an mlr index on its table, no B-tree that serves it better, and no window \
+     function, DISTINCT, aggregate or volatile function beside it.",
+];
+
 /// It plans afresh, as the first call would, and needs the same privileges.
 pub fn clause(invocation: &Invocation<'_>) -> Vec<String> {
     let invocation = &Invocation { aim: Aim::Explanation, ..*invocation };
@@ -49,7 +56,7 @@ pub fn query(text: &CStr) -> Vec<String> {
         lines.extend(skyline.lines.iter().map(|line| format!("  {line}")));
     }
     if skylines.is_empty() {
-        lines.push("The query has no skyline function that the planner sees. For skyline_of, give its arguments to skyline_explain.".into());
+        lines.extend(NO_SKYLINE.map(String::from));
     } else if !is_planned && skylines.iter().any(|it| it.is_offered) {
         lines.push("The planner prefers a plan of its own, which it expects to be cheaper.".into());
     }

@@ -19,13 +19,14 @@ pub enum Obstacle {
 impl Obstacle {
     /// The cause, and the cure.
     pub fn words(self) -> [&'static str; 2] {
-        const NEST: &str = "Move it to an outer query, above the condition on the layer.";
+        const NEST: &str =
+            "Move it to an outer query, above the condition on the layer or the page's LIMIT.";
         match self {
             Self::RewriteOff => ["mlr.enable_rewrite is off", "SET mlr.enable_rewrite = on."],
             Self::NoBound => [
                 "nothing right above the window limits the layers",
                 "Put a condition such as layer <= 3 on the subquery that ranks, or ORDER BY the rank \
-                 first with a LIMIT and no other condition. A CTE must not be materialized.",
+                 first with a LIMIT, and no condition or join between the two. A CTE must not be materialized.",
             ],
             Self::OtherFunction => {
                 ["another window function, or another window, needs every row", NEST]
@@ -42,8 +43,8 @@ impl Obstacle {
             }
             Self::Volatile => [
                 "a volatile function must be called for every row",
-                "Move it to an outer query, above the condition on the layer. If it is your own and has no \
-                 effects, declare it STABLE.",
+                "Move it to an outer query, above the condition on the layer or the page's LIMIT. If it is \
+                 your own and has no effects, declare it STABLE.",
             ],
             Self::LimitBetween => ["a LIMIT stands between the window and the condition", NEST],
             Self::VaryingArguments => [
@@ -112,13 +113,16 @@ impl Refusal {
     pub fn cure(self) -> Option<&'static str> {
         Some(match self {
             Self::NoTable => {
-                "Take the terms from a table, with no LIMIT, OFFSET, DISTINCT, TABLESAMPLE or materialized CTE between."
+                "Take the terms from a table, with no LIMIT, OFFSET, DISTINCT, TABLESAMPLE or materialized \
+                 CTE between. A function in FROM must be LANGUAGE sql and STABLE, without STRICT, SECURITY \
+                 DEFINER or SET."
             }
             Self::Grouped => {
                 "Keep the aggregates in a table or a materialized view, and index that."
             }
             Self::Nullable => {
-                "Make it an inner join: a row that has NULL for a term takes no part anyway."
+                "Make it an inner join. That loses the unmatched rows, which have no layer unless NULLS \
+                 FIRST, NULLS LAST or coalesce gives them one."
             }
             Self::Subquery => {
                 "Write that subquery as WITH name AS MATERIALIZED (...), or if it is LATERAL, move it to an \

@@ -11,6 +11,7 @@ use crate::executor::budget::{FETCH, PAGE, Tariff};
 use crate::executor::condition::Values;
 use crate::executor::walk::WalkNode;
 use crate::executor::walk::plan::{Draft, Judge, Restrictor, Source, WalkPlan};
+use crate::key::term::Term;
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::custom::CustomPath;
@@ -116,15 +117,19 @@ impl Match {
         narrows.map(|it| it.restriction).collect()
     }
 
-    /// For each MIN and MAX term, a bit for each ordered column that it reads, and its goal.
+    /// For each MIN and MAX term, a bit for each ordered column that it reads, and their wanted end.
     pub fn goals(&self, skyline: &Skyline) -> Vec<(u8, Goal)> {
         let columns = |source: &Source| match source {
             Source::Column(column) => 1 << column,
             Source::Formula(plan, ..) => plan.columns(),
             _ => 0,
         };
-        let terms = self.sources.iter().zip(&skyline.criteria.terms);
-        terms.filter_map(|(source, term)| Some((columns(source), term.goal?))).collect()
+        let goal = |source: &Source, (term, expression): (&Term, Expr)| match source {
+            Source::Formula(..) => Some(formula::goal_of_column(expression, term.goal?, self)),
+            _ => term.goal,
+        };
+        let terms = self.sources.iter().zip(skyline.terms());
+        terms.filter_map(|(source, term)| Some((columns(source), goal(source, term)?))).collect()
     }
 
     /// Whether each partition is one group at most.

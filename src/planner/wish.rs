@@ -95,16 +95,16 @@ impl Wish {
             match (term.goal, bounding) {
                 (_, Some(columns)) => {
                     let goal = term.goal.filter(|_| columns.len() == 1);
+                    let index = Holding(&columns, &wish.others);
+                    let goal = goal.map(|it| formula::goal_of_column(expression, it, &index));
                     columns.into_iter().for_each(|column| wish.add_ordered(column, goal));
                 }
-                _ if expression
-                    .parts()
-                    .into_iter()
-                    .any(|it| is_foreign(it) && !index::is_known(it, &wish.others)) =>
-                {
+                _ if wish.is_joined(expression) => {
+                    let joined = skyline.terms().map(|it| it.1).filter(|&it| wish.is_joined(it));
+                    let joined: Vec<_> = joined.map(|it| table.root.show(it, true)).collect();
                     return Err(format!(
                         "Copy the joined columns of {} into {}, and index them there.",
-                        table.root.show(expression, true),
+                        joined.join(", "),
                         table.top().relation().map(deparse::relation).unwrap_or_default()
                     ));
                 }
@@ -172,6 +172,13 @@ impl Wish {
             Some(known) => known.1 = known.1.or(goal),
             None => self.ordered.push((column, goal)),
         }
+    }
+
+    /// Whether it reads another table, which is too large to be read first.
+    fn is_joined(&self, expression: Expr) -> bool {
+        expression.parts().into_iter().any(|it| {
+            it.tag() == NodeTag::T_Var && !self.table.owns(it) && !index::is_known(it, &self.others)
+        })
     }
 
     /// Whether an index could hold it for all searches: it has nothing but the row's columns, and no

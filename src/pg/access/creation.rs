@@ -62,8 +62,8 @@ unsafe extern "C-unwind" fn on_access(
     }
 }
 
-/// Whether the client's statement creates an index of that access method with ASC or DESC in it.
-pub fn statement_gives_order(method: &CStr) -> bool {
+/// Whether the client's statement creates an index of that access method with a column that `is_such`.
+pub fn statement_has_column(method: &CStr, is_such: fn(&pg_sys::IndexElem) -> bool) -> bool {
     // SAFETY: the active portal's statements are planned ones, and live while it runs.
     unsafe {
         let Some(portal) = pg_sys::ActivePortal.as_ref() else { return false };
@@ -73,7 +73,7 @@ pub fn statement_gives_order(method: &CStr) -> bool {
                 |index| {
                     CStr::from_ptr(index.accessMethod) == method
                         && list::items::<pg_sys::IndexElem>(index.indexParams)
-                            .any(|column| (*column).ordering != pg_sys::SortByDir::SORTBY_DEFAULT)
+                            .any(|column| is_such(&*column))
                 },
             )
         })

@@ -9,10 +9,12 @@ mod logic;
 mod places;
 
 use compiler::{Compiler, is_comparison, kind_of};
+use mlr::key::Goal;
 use pgrx::pg_sys::{self, NodeTag};
 
 use crate::executor::formula::FormulaPlan;
 use crate::key::Kind;
+use crate::pg::datum;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::form::{self, Form};
 
@@ -46,6 +48,32 @@ pub fn compile(expression: Expr, source: &dyn Source) -> Option<Compiled> {
     let mut compiler = Compiler::new(source);
     let result = compiler.value(expression)?;
     compiler.finish(result)
+}
+
+/// The wanted end of the one column that a term reads: `2025 - built MIN` wants `built MAX`.
+/// It is a guess, for advice and estimates only: an unknown factor is taken to be positive.
+pub fn goal_of_column(mut term: Expr, mut goal: Goal, source: &dyn Source) -> Goal {
+    let is_negative = |it: &&Expr| {
+        let value = it.as_constant().flatten().filter(|_| kind_of(**it).is_some());
+        // SAFETY: it is a constant of that type, and its text is not kept.
+        value.is_some_and(|value| {
+            unsafe { datum::to_text(it.type_oid(), value) }.to_bytes().starts_with(b"-")
+        })
+    };
+    while let Form::Call(callee, arguments) = Form::of(term)
+        && let Some(place) = arguments.iter().position(|&it| !source.is_known(it))
+    {
+        let is_last = usize::from(place + 1 == arguments.len());
+        let negatives = arguments.iter().filter(is_negative).count();
+        let turns = match callee.name().as_str() {
+            "-" => is_last,
+            "*" => negatives,
+            "/" => is_last + negatives,
+            _ => 0,
+        };
+        (term, goal) = (arguments[place], if turns % 2 == 1 { goal.opposite() } else { goal });
+    }
+    goal
 }
 
 /// Whether evaluating it raises no error, whatever its columns and parameters are.

@@ -138,13 +138,19 @@ BEGIN;
 SELECT follow(best('price * to_eur, score', $$hotels h JOIN rates USING (currency) JOIN cities c ON c.id = city
                                               JOIN owners o ON o.id = owner WHERE c.name = 'City 1' AND is_trusted$$));
 ROLLBACK;
-SELECT skyline_explain(best('price, score, fame', 'hotels h JOIN owners o ON o.id = owner', 'min, max, max'));
+SELECT skyline_explain(best('price, score, fame, o.id', 'hotels h JOIN owners o ON o.id = owner', 'min, max, max, min'));
 SELECT format, bool_or(line ~ 'the table has no valid mlr index')
 FROM unnest('{text, yaml}'::text[]) format, plan(best('price, score', 'hotels h'), format) line GROUP BY 1 ORDER BY 1;
 SELECT follow(best('price, score', 'hotels h WHERE city = $1 AND stars >= $2'));
 SELECT follow(best('price * $1, sqrt((lat - 48.87) ^ 2 + (lon - $2) ^ 2)', 'hotels h WHERE city = 1', 'min, min'));
 SELECT follow(best('price, length(name)', 'hotels h WHERE city = 1'));
 SELECT follow(best('price, score', 'hotels h', over => 'PARTITION BY currency'));
+-- A term that falls as its column rises wants the column's other end.
+BEGIN;
+SELECT follow(best('-2 * lat, 100 - stars', 'hotels h WHERE chain = 1', 'min, min'));
+SELECT line FROM unnest('{"-lat, 1.0 / stars", "lat / -2, -(5 - stars)"}'::text[]) terms,
+                 skyline_explain(best(terms, 'hotels h WHERE chain = 1', 'min, min')) line WHERE line ~ 'Index hotels';
+ROLLBACK;
 \set plain 'best(''price, score'', ''hotels h WHERE city = 1'')'
 SELECT follow(best('price, score', 'chains c LEFT JOIN hotels h ON chain = c.id AND city = 1'),
               best('price, score', 'chains c JOIN hotels h ON chain = c.id AND city = 1'));

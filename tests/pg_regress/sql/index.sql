@@ -7,6 +7,8 @@ SELECT error_of('CREATE INDEX ON t USING mlr ' || definition) FROM (VALUES
     ('(x)'), ('(x, label)'), ('(x DESC, y)'), ('(x, y) INCLUDE (id)'), ('(x best, y)'),
     ('(x, y) WITH (fillfactor = 9)'), ('(x, y) WITH (rebuild_ratio = 0)'),
     ('(x, y) WITH (rebuild_ratio = ''NaN'')'), ('(x, y) WITH (ratio = 1)')) d(definition);
+CREATE INDEX ON t USING mlr (x DESC, y);
+CREATE INDEX ON t USING mlr (x, y max NULLS LAST);
 SELECT error_of('CREATE UNIQUE INDEX ON t USING mlr (x, y)');
 SELECT error_of('ALTER TABLE t ADD EXCLUDE USING mlr (x WITH =, y WITH =)');
 SELECT opcname, amvalidate(c.oid) FROM pg_opclass c JOIN pg_am m ON m.oid = opcmethod
