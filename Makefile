@@ -3,7 +3,7 @@ PG_CONFIG ?= pg_config
 export PG_CONFIG DESTDIR
 
 .PHONY: build deps install package stage demo psql stop clean
-.PHONY: test test-deps test-core regress isolation test-server test-checked lint lint-extension
+.PHONY: test test-deps test-core regress isolation test-server test-checked test-releases lint lint-extension
 .NOTPARALLEL:
 
 build:
@@ -58,6 +58,9 @@ test-server: test-deps stage
 test-checked:
 	@checked=$$(scripts/fetch-postgres checked $(MINOR)) && \
 		$(MAKE) --no-print-directory regress isolation test-server stop PG_CONFIG="$$checked"
+
+test-releases: test-deps stage
+	@scripts/test-releases
 
 lint:
 	@scripts/deps lint
