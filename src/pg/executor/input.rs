@@ -16,6 +16,8 @@ pub struct Input {
     /// Null until it is needed. Until then, its indexes are held as its scans would hold them.
     state: *mut PlanState,
     indexes: Vec<HeldIndex>,
+    /// Who began the query. It is that role's right to call a function that counts, whoever fetches.
+    user: Oid,
     /// Whether it is to start again before its next row.
     is_rewound: bool,
     last: *mut pg_sys::TupleTableSlot,
@@ -75,7 +77,9 @@ impl NodeState {
         let plan = unsafe { list::items(self.plan().custom_plans) }.nth(number);
         let (state, last) = (ptr::null_mut(), ptr::null_mut());
         let plan = plan.expect("the node has that input");
-        Input { parent: self, plan, state, indexes: Vec::new(), is_rewound: false, last }
+        // SAFETY: it reads a variable.
+        let user = unsafe { pg_sys::GetUserId() };
+        Input { parent: self, plan, state, indexes: Vec::new(), user, is_rewound: false, last }
     }
 }
 
@@ -85,12 +89,18 @@ impl Input {
         let unneeded =
             pg_sys::EXEC_FLAG_REWIND | pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK;
         let (parent, flags) = (self.parent.raw, self.parent.flags & !(unneeded as i32));
-        // SAFETY: the plan is the parent's, whose list has it explained and ended.
+        let (mut user, mut context) = (Oid::INVALID, 0);
+        // SAFETY: the plan is the parent's, whose list has it explained and ended. The role is restored
+        // here, or by the abort.
         unsafe {
+            pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
+            let changed = context | pg_sys::SECURITY_LOCAL_USERID_CHANGE as i32;
+            pg_sys::SetUserIdAndSecContext(self.user, changed);
             self.parent.query_memory().run(|| {
                 self.state = pg_sys::ExecInitNode(self.plan, (*parent).ss.ps.state, flags);
                 (*parent).custom_ps = pg_sys::lappend((*parent).custom_ps, self.state.cast());
             });
+            pg_sys::SetUserIdAndSecContext(user, context);
         }
     }
 

@@ -78,5 +78,24 @@ SET ROLE regress_mlr_ann;
 SELECT * FROM skyline_3sided(:closed::regclass, 'x', 'y', 0, 9, 9);
 RESET ROLE;
 
+-- Whoever opens a cursor needs the right to call its functions, also in the plan that stands by.
+CREATE TABLE slope AS SELECT i AS x, i AS y FROM generate_series(1, 50000) i;
+CREATE INDEX ON slope USING mlr (x min, y min);
+ANALYZE slope;
+CREATE FUNCTION is_far(x integer) RETURNS boolean LANGUAGE plpgsql STABLE AS 'BEGIN RETURN x > 40000; END';
+REVOKE EXECUTE ON FUNCTION is_far FROM PUBLIC;
+CREATE VIEW far AS SELECT x, current_user = session_user AS is_opener
+FROM (SELECT x, skyline_rank('min, min', x, y) OVER () AS layer FROM slope WHERE is_far(x)) r WHERE layer = 1;
+BEGIN;
+DECLARE opened CURSOR FOR TABLE far;
+SET LOCAL ROLE regress_mlr_ann;
+FETCH ALL FROM opened;
+SELECT current_user;
+RESET ROLE;
+CREATE FUNCTION answered_by() RETURNS SETOF text LANGUAGE plpgsql AS
+    $$ BEGIN RETURN QUERY EXECUTE 'EXPLAIN ANALYZE TABLE far'; END $$;
+SELECT trim(line) AS line FROM answered_by() line WHERE line ~ 'Answered By';
+COMMIT;
+
 DROP OWNED BY regress_mlr_ann, regress_mlr_bob;
 DROP ROLE regress_mlr_ann, regress_mlr_bob;
