@@ -212,10 +212,13 @@ impl Placing<'_> {
         path.build()
     }
 
-    /// Whether one walk gives the answer as it is.
+    /// Whether one walk gives the answer as it is. That depends on the index's layout, which a REINDEX
+    /// can change while a saved plan waits for it. So it needs a plan that stands by.
     fn is_bare(self, access: &Access) -> bool {
         let is_alone = !self.input.is_join() && !access.table.has_children();
-        is_alone && access.walks().all(|walk| walk.is_answer(self.skyline))
+        is_alone
+            && self.skyline.assumed.is_empty()
+            && access.walks().all(|walk| walk.is_answer(self.skyline))
     }
 
     /// The plan around an access's walks, with a sieve over `all` standing by.

@@ -114,6 +114,14 @@ impl WalkNode {
         let is_exact =
             !plan.sources.iter().any(|it| matches!(it, Source::Formula(..) | Source::AnyTruth));
         let run = Run::begin(state, self.index(), draft.search, draft.computed);
+        // A saved plan is checked before its indexes are locked, so a REINDEX may have come between.
+        if matches!(plan.judge, Judge::Itself(_)) && run.is_on_curve() {
+            budget
+                .as_ref()
+                .expect("a switch is above a walk with no sieve")
+                .borrow_mut()
+                .has_run_out = true;
+        }
         Going { run, brief, budget, is_measured: is_trial, is_exact, point: None, unpaid: None }
     }
 

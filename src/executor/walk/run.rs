@@ -86,6 +86,10 @@ impl Run {
         self.index.sound(self.scan.next(&self.index, frontier))
     }
 
+    pub fn is_on_curve(&self) -> bool {
+        self.walker.shape().is_curve()
+    }
+
     /// How many leaves the search covers.
     pub fn leaves(&self) -> u64 {
         self.index.sound(self.walker.leaves(&self.index, &self.search))
