@@ -55,8 +55,8 @@ pub fn compile(expression: Expr, source: &dyn Source) -> Option<Compiled> {
 pub fn goal_of_column(mut term: Expr, mut goal: Goal, source: &dyn Source) -> Goal {
     let is_negative = |it: &&Expr| {
         let value = it.as_constant().flatten().filter(|_| kind_of(**it).is_some());
-        // SAFETY: it is a constant of that type, and its text is not kept.
         value.is_some_and(|value| {
+            // SAFETY: it is a constant of that type, and its text is not kept.
             unsafe { datum::to_text(it.type_oid(), value) }.to_bytes().starts_with(b"-")
         })
     };
