@@ -19,7 +19,9 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
     let (first, depth) = (query.order_by().into_iter().next()?, depth::page(query, None)?);
     Kind::of(first.expression.type_oid())?;
     stage.recover_input(input);
-    let target = input.cheapest()?.target();
+    // To a path that needed no sort, PostgreSQL has since added the costly columns that are to wait for the LIMIT.
+    let (target, own) = (input.cheapest()?.target(), input.target().columns());
+    target.columns().iter().all(|column| own.iter().any(|it| it.equals(*column))).then_some(())?;
     // One of the planner's own paths that has the order stops early too. A walk that gave up would not.
     let has_order = input.paths().iter().any(|it| it.follows(Order::Result));
     if has_order && (input.is_join() || !access::decides_all(input)) {

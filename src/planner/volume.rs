@@ -33,7 +33,8 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
         && first.values.len() <= MAX_TERMS
         && first.values.iter().all(|&it| equality(it).is_some())
         && groups.iter().all(|it| equality(it.expression) == Some(it.equality))
-        && query.fields().groupingSets.is_null();
+        && query.fields().groupingSets.is_null()
+        && !query.fields().hasTargetSRFs;
     (is_sound && stage.is_stage() && settings::ENABLE_REWRITE.get() && !root.is_volatile())
         .then_some(())?;
 

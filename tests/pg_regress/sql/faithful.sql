@@ -238,6 +238,22 @@ SET app.told = '';
 SELECT walks(:'guess' || ' 7) r WHERE layer = 1'), current_setting('app.told') = :'told';
 RESET enable_seqscan;
 RESET ROLE;
-DROP TABLE goods, lots, makers, sites, ladder;
-DROP FUNCTION is_same, tell;
+
+-- A costly column waits for the LIMIT, also where a B-tree gives the order.
+CREATE TABLE tied AS SELECT i AS id, i / 100 AS x, i * 7919 % 1000 AS y FROM generate_series(1, 50000) i;
+CREATE INDEX ON tied (x);
+CREATE INDEX ON tied USING mlr (x min, y min);
+ANALYZE tied;
+CREATE FUNCTION count_call(id int) RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN RETURN id + tell(0); END';
+SET app.told = '';
+SELECT count(counted) FROM (SELECT count_call(id) AS counted FROM tied
+                            WHERE x < 100 AND y * 2 BETWEEN 10 AND 400 AND y * 3 BETWEEN 10 AND 600 ORDER BY x LIMIT 1) r;
+SELECT current_setting('app.told');
+
+-- Groups that a set-returning function makes.
+SELECT generate_series(1, 2) AS n, skyline_hypervolume('min, min', '{1, 1000}', x, y) FROM tied GROUP BY 1 ORDER BY 1;
+SELECT unnest(ARRAY[id % 2, 7]) AS n, skyline_hypervolume('min, min', '{1, 1000}', x, y)
+FROM (SELECT 1 AS arm, * FROM tied UNION ALL SELECT 2, * FROM tied) u WHERE arm = 1 GROUP BY 1 ORDER BY 1;
+DROP TABLE goods, lots, makers, sites, ladder, tied;
+DROP FUNCTION is_same, tell, count_call;
 DROP ROLE regress_stranger;
