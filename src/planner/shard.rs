@@ -9,12 +9,12 @@
 use pgrx::pg_sys;
 
 use super::skyline::Skyline;
-use super::{cost, index, settings};
+use super::{cost, formula, index, settings};
 use crate::executor::condition::Values;
 use crate::executor::criteria::{Depth, words};
 use crate::key::Kind;
 use crate::key::group::GroupKind;
-use crate::key::term::MAX_TERMS;
+use crate::key::term::{MAX_TERMS, Term};
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::path::Path;
@@ -28,8 +28,8 @@ pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
     let signature = [TEXTOID, TEXTOID, INT8OID, INT8OID, INT8OID, ANYOID];
     let permit = catalog::function(schema, c"mlr_permit", &signature)?;
 
-    let (terms, values): (Vec<_>, Vec<_>) = skyline.goals().into_iter().unzip();
-    let values = [skyline.groups(), values].concat();
+    let terms: Vec<_> = skyline.goals().into_iter().map(|it| it.0).collect();
+    let values = [skyline.groups(), guarded_values(skyline)?].concat();
     let goals = match skyline.criteria.has_late_goals {
         true => skyline.operands[0],
         false => Expr::text(&terms.iter().copied().map(words).collect::<Vec<_>>().join(", ")),
@@ -48,6 +48,22 @@ pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
         rel.send_with_all_conditions(unsafe { Expr::call(permit, pg_sys::BOOLOID, &arguments) })?;
     scan.reduce_rows(cost::kept_rows(rel.root, &skyline.of_part(), scan.rows()));
     Some(scan)
+}
+
+/// The values of the MIN and MAX terms. A shard computes all of them for each row, and a sieve none after
+/// a NULL that leaves the row out. So one that may fail is sent as NULL where such a NULL comes before it.
+fn guarded_values(skyline: &Skyline) -> Option<Vec<Expr>> {
+    let goals = skyline.goals();
+    let guarded = |(place, &(term, value)): (usize, &(&Term, Expr))| {
+        if place == 0 || term.column < skyline.columns.len() || formula::cannot_fail(value) {
+            return Some(value);
+        }
+        let earlier = goals[..place].iter().filter(|it| it.0.nulls.is_none());
+        // Goals that come late may give a NULL a place.
+        (!skyline.criteria.has_late_goals)
+            .then(|| earlier.rfold(value, |value, it| value.unless_null(it.1)))
+    };
+    goals.iter().enumerate().map(guarded).collect()
 }
 
 /// The arguments `layers`, `limit` and `offset`.

@@ -93,6 +93,11 @@ fn only_each_shards_first_layers_cross() {
             "SELECT * FROM ({RANKED} WHERE departs < '2027-02-01' AND stops > 0) r WHERE layer <= 3"
         ),
         format!("SELECT * FROM ({grouped}) r WHERE layer <= 2"),
+        // The second term fails for just those rows that the first leaves out.
+        format!(
+            "SELECT * FROM ({}) r WHERE layer <= 2",
+            RANKED.replace("price, minutes", "CASE WHEN stops > 0 THEN price END, minutes / stops")
+        ),
         format!("SELECT * FROM ({RANKED} WHERE minutes > (SELECT 20)) r WHERE layer <= (SELECT 2)"),
     ] {
         assert_eq!(sharded.crossing(&sql), sharded.on_shards(&sql), "{sql}");

@@ -2,6 +2,7 @@
 
 use std::ptr::{self, NonNull};
 
+use pgrx::PgBox;
 use pgrx::pg_sys::{self, Datum, List, Node, NodeTag, Oid};
 
 use super::{list, tree};
@@ -314,6 +315,23 @@ impl Expr {
             let cast =
                 pg_sys::makeRelabelType(self.raw().cast(), type_oid, typmod, collation, form);
             Self(NonNull::new_unchecked(cast.cast()))
+        }
+    }
+
+    /// `CASE WHEN other IS NULL THEN NULL ELSE self END`, for an `other` that is no row.
+    pub fn unless_null(self, other: Self) -> Self {
+        let (casetype, casecollid) = (self.type_oid(), self.collation());
+        // SAFETY: each node gets its own tag, and zero suits the fields that are not set.
+        unsafe {
+            let mut test = PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest);
+            (test.arg, test.nulltesttype) = (other.raw().cast(), pg_sys::NullTestType::IS_NULL);
+            let mut arm = PgBox::<pg_sys::CaseWhen>::alloc_node(NodeTag::T_CaseWhen);
+            arm.expr = test.into_pg().cast();
+            arm.result = pg_sys::makeNullConst(casetype, self.typmod(), casecollid).cast();
+            let mut case = PgBox::<pg_sys::CaseExpr>::alloc_node(NodeTag::T_CaseExpr);
+            (case.casetype, case.casecollid) = (casetype, casecollid);
+            (case.args, case.defresult) = (list::collect([arm.into_pg()]), self.raw().cast());
+            Self(NonNull::new_unchecked(case.into_pg().cast()))
         }
     }
 
