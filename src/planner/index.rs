@@ -99,6 +99,10 @@ impl formula::Source for Match {
     fn is_per_run(&self, expression: Expr) -> bool {
         expression.contains(&[NodeTag::T_Var])
     }
+
+    fn depend_on(&self, function: pg_sys::Oid) {
+        self.index.root.depend_on(function);
+    }
 }
 
 impl Match {

@@ -90,8 +90,8 @@ impl Callee {
         unsafe { pg_sys::get_func_leakproof(self.function) }
     }
 
-    /// The result of the function `name() RETURNS float8` in the same schema and extension.
-    pub fn constant_beside(self, name: &std::ffi::CStr, extension: &str) -> Option<f64> {
+    /// The function `name() RETURNS float8` in the same schema and extension, and its result.
+    pub fn constant_beside(self, name: &std::ffi::CStr, extension: &str) -> Option<(Oid, f64)> {
         // SAFETY: plain look-ups, and the function is called only once its signature is known.
         unsafe {
             let schema = pg_sys::get_func_namespace(self.function);
@@ -113,7 +113,7 @@ impl Callee {
             );
             let folded =
                 Expr::from_raw(pg_sys::eval_const_expressions(ptr::null_mut(), call.cast()))?;
-            Some(f64::from_bits(folded.as_constant()??.value() as u64))
+            Some((function, f64::from_bits(folded.as_constant()??.value() as u64)))
         }
     }
 }

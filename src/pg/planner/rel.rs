@@ -20,7 +20,10 @@ pub struct Restriction(pub(super) *mut pg_sys::RestrictInfo);
 
 /// An index that is valid for the snapshot.
 #[derive(Clone, Copy)]
-pub struct IndexInfo(*mut pg_sys::IndexOptInfo);
+pub struct IndexInfo {
+    pub root: Root,
+    raw: *mut pg_sys::IndexOptInfo,
+}
 
 /// A partition, an inheriting table, or an arm of UNION ALL.
 pub struct Child {
@@ -173,7 +176,8 @@ impl Rel {
 
     pub fn indexes(self, method: Oid) -> Vec<IndexInfo> {
         // SAFETY: the list holds indexes.
-        let indexes = unsafe { list::items(self.fields().indexlist) }.map(IndexInfo);
+        let indexes = unsafe { list::items(self.fields().indexlist) }
+            .map(|it| IndexInfo { root: self.root, raw: it });
         indexes.filter(|it| it.fields().relam == method && !it.fields().hypothetical).collect()
     }
 
@@ -214,7 +218,7 @@ impl Restriction {
 impl IndexInfo {
     fn fields(&self) -> &pg_sys::IndexOptInfo {
         // SAFETY: the node is live.
-        unsafe { &*self.0 }
+        unsafe { &*self.raw }
     }
 
     pub fn oid(self) -> Oid {
@@ -253,6 +257,6 @@ impl IndexInfo {
     pub fn holds(self, column: usize, expression: Expr) -> bool {
         // SAFETY: the nodes are live, and the index has that column.
         column < self.fields().nkeycolumns as usize
-            && unsafe { pg_sys::match_index_to_operand(expression.raw(), column as i32, self.0) }
+            && unsafe { pg_sys::match_index_to_operand(expression.raw(), column as i32, self.raw) }
     }
 }

@@ -123,6 +123,12 @@ impl Root {
             .unwrap_or(expression)
     }
 
+    /// Makes a saved plan end when the function changes.
+    pub fn depend_on(self, function: pg_sys::Oid) {
+        // SAFETY: the node is live.
+        unsafe { pg_sys::record_plan_function_dependency(self.0, function) }
+    }
+
     /// Makes the plan lock the relation whenever it is used, as if it read it. It needs no privilege.
     pub fn lock(self, relation: pg_sys::Oid) {
         let (query, lock) = (self.fields().parse, pg_sys::AccessShareLock as i32);

@@ -26,8 +26,9 @@ impl Compiler<'_> {
             _ => return None,
         };
         // The extension's manual invites its users to give `earth()` another radius.
-        let radius =
+        let (earth, radius) =
             callee.belongs_to(EXTENSION).then(|| callee.constant_beside(c"earth", EXTENSION))??;
+        self.source.depend_on(earth);
         let places = [self.on_sphere(cubes[0], radius)?, self.on_sphere(cubes[1], radius)?];
         let radius = self.builder.double(radius);
         Some(self.builder.arc(places, radius))

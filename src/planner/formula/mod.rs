@@ -31,6 +31,8 @@ pub trait Source {
     fn is_known(&self, expression: Expr) -> bool;
     /// Whether a known expression has columns of a join's outer side.
     fn is_per_run(&self, expression: Expr) -> bool;
+    /// Hears of a function whose result is in the program, though the expression does not call it.
+    fn depend_on(&self, _function: pg_sys::Oid) {}
 }
 
 pub struct Compiled {

@@ -53,6 +53,23 @@ CREATE OR REPLACE FUNCTION earth() RETURNS float8 LANGUAGE sql IMMUTABLE RETURN 
 \connect
 CALL want_earth();
 SELECT shortfalls();
+-- A saved plan has the radius in its bounds, so it ends with that.
+CREATE TABLE spots AS SELECT i AS id, 40 + i % 141 / 14.0::float8 AS lat, i / 141 / 14.0::float8 AS lon
+FROM generate_series(1, 20000) i;
+CREATE INDEX ON spots USING mlr (lat min, lon min);
+ANALYZE spots;
+SET plan_cache_mode = force_generic_plan;
+\set near '(float8, float8, float8) AS SELECT array_agg(id) FROM (SELECT id FROM spots WHERE earth_distance(ll_to_earth(lat, lon), ll_to_earth($1, $2)) < $3 ORDER BY lat + lon, id LIMIT 3) r'
+PREPARE saved :near;
+EXECUTE saved(45, 5, 30);
+CREATE OR REPLACE FUNCTION earth() RETURNS float8 LANGUAGE sql IMMUTABLE RETURN 400;
+-- This makes the session read the constraint of the domain `earth` again.
+CREATE TABLE constrained (a integer CHECK (a > 0));
+EXECUTE saved(45, 5, 3);
+SET mlr.enable_rewrite = off;
+PREPARE plain :near;
+EXECUTE plain(45, 5, 3);
+RESET ALL;
 -- A familiar name is not enough.
 ALTER EXTENSION earthdistance DROP FUNCTION sec_to_gc;
 CALL want('unknown', '{lat, lon}', 2, 'sec_to_gc(cube_distance(ll_to_earth(a, b), ll_to_earth(1, 2)))');
