@@ -125,7 +125,7 @@ impl Layout {
     pub fn fair_loads(&self, fillfactor: u8) -> RangeInclusive<usize> {
         let target = self.target_load(fillfactor);
         let (less, more) = match self.shape.is_curve() {
-            true => (target * 2 / 5, target * 9 / 20),
+            true => (target * 2 / 5, target / 2),
             false => (target / 8, target / self.entry_size / 20 * self.entry_size),
         };
         target - less..=(target + more).min(self.room)
