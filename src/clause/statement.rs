@@ -8,7 +8,7 @@ use pgrx::pg_sys::{self, Node, Oid, ParamListInfo};
 use super::freshness::Freshness;
 use super::invocation::{Aim, Form, Invocation, Output, Parsed, RawTerm};
 use super::{parse, three_sided, values};
-use crate::key::term::Term;
+use crate::key::term::{Term, ValueRule};
 use crate::pg::access::relation::Relation;
 use crate::pg::error::{Code, Error};
 use crate::pg::executor::plan_cache::{Analysed, Plan, Prepared};
@@ -182,7 +182,7 @@ fn select_list(
             width += 1;
             width - 1
         });
-        Term { column, goal: term.goal, nulls: term.nulls }
+        Term { column, goal: term.goal, nulls: term.nulls, values: ValueRule::Criterion }
     });
     let terms = terms.collect();
     (targets, terms, own.len())

@@ -1,12 +1,12 @@
 //! Which rows a node must keep: its terms, and how many layers.
 
-use mlr::key::{self, Goal, Nulls};
+use mlr::key;
 use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
 
 use super::condition::Test;
 use crate::key::bound::Bound;
-use crate::key::term::Term;
+use crate::key::term::{Term, set_goals, words};
 use crate::pg::executor::explain::Explain;
 use crate::pg::executor::node::{NodeState, Operand};
 use crate::pg::fmgr::call::c_string;
@@ -63,33 +63,6 @@ pub unsafe fn last_layer(tests: &[Test<Bound>], values: &[Option<Datum>]) -> u32
         if keys.is_empty() { 1 } else { key::to_i32(keys.high.min(u32::MAX.into())).max(1) as u32 }
     });
     last.min().unwrap_or(u32::MAX)
-}
-
-/// Gives the MIN and MAX terms their goals. False if the text is not one goal for each.
-pub fn set_goals(terms: &mut [Term], text: &str) -> bool {
-    let count = terms.iter().filter(|term| term.goal.is_some()).count();
-    let Some(goals) = mlr::goals::parse(text).ok().filter(|goals| goals.len() == count) else {
-        return false;
-    };
-    for (term, (goal, nulls)) in terms.iter_mut().filter(|term| term.goal.is_some()).zip(goals) {
-        (term.goal, term.nulls) = (Some(goal), nulls);
-    }
-    true
-}
-
-/// A term's words in a clause, after its expression.
-pub fn words(term: &Term) -> String {
-    let goal = match term.goal {
-        Some(Goal::Min) => "MIN",
-        Some(Goal::Max) => "MAX",
-        None => "DIFF",
-    };
-    let nulls = match term.nulls {
-        Some(Nulls::Best) => " NULLS FIRST",
-        Some(Nulls::Worst) => " NULLS LAST",
-        None => "",
-    };
-    format!("{goal}{nulls}")
 }
 
 impl Criteria {

@@ -6,7 +6,7 @@ use mlr::fallible;
 use mlr::goals::{self, Malformed, Weighted};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::key::term::{MAX_TERMS, Term};
+use crate::key::term::{MAX_TERMS, Term, ValueRule};
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, c_string};
 use crate::pg::utils::array::{self, Array};
@@ -99,6 +99,7 @@ impl Criteria {
             column: first_value + at.min(values - 1),
             goal: Some(goal.goal),
             nulls: goal.nulls,
+            values: ValueRule::Criterion,
         };
         Self {
             terms: goals.iter().enumerate().map(term).collect(),

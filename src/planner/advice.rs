@@ -8,7 +8,7 @@ use super::refusal::Refusal;
 use super::skyline::Skyline;
 use super::walk::Walk;
 use super::wish::Wish;
-use crate::executor::criteria::words;
+use crate::key::term::words;
 use crate::pg::catalog;
 use crate::pg::nodes::deparse;
 use crate::pg::nodes::expr::Expr;

@@ -31,6 +31,7 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Path> {
     let goal = if first.is_rising? { Goal::Min } else { Goal::Max };
     let nulls = if first.nulls_first { Nulls::Best } else { Nulls::Worst };
     skyline.add_term(first.expression, Some(goal), Some(nulls));
+    skyline.criteria.terms[0].values = crate::key::term::ValueRule::SortKey;
     let rows = place::walked(input, stage, &skyline, target)?.sorted(Order::Result);
     Some(rows.project(stage.cheapest()?.target()))
 }

@@ -145,7 +145,7 @@ impl Match {
             self.sources.push(source?);
         }
         let is_own = |(term, source): (&key::term::Term, &Source)| {
-            term.goal.is_some() && matches!(source, Source::Column(_) | Source::Formula(..))
+            term.goal.is_some() && matches!(source, Source::Column(..) | Source::Formula(..))
         };
         let any = skyline.criteria.terms.iter().zip(&self.sources).any(is_own);
         let first = skyline.criteria.terms.iter().position(|term| term.goal.is_some());
@@ -165,7 +165,10 @@ impl Match {
         // An interval's group is its length, which is not its key.
         let ordered =
             self.ordered_column(expression).filter(|&it| self.ordered[it] != Kind::Interval);
-        let own = self.group_column(expression).map(Source::Group).or(ordered.map(Source::Column));
+        let own = self
+            .group_column(expression)
+            .map(Source::Group)
+            .or(ordered.map(|it| Source::Column(it, self.ordered[it])));
         own.or_else(|| self.known_source(expression))
     }
 
@@ -173,11 +176,11 @@ impl Match {
         let is_taken = |column: &usize| {
             let mut earlier = skyline.criteria.terms.iter().zip(&self.sources);
             earlier.any(|(term, it)| {
-                term.goal.is_some() && matches!(it, Source::Column(own) if own == column)
+                term.goal.is_some() && matches!(it, Source::Column(own, _) if own == column)
             })
         };
         if let Some(column) = self.ordered_column(expression).filter(|it| !is_taken(it)) {
-            return Some(Source::Column(column));
+            return Some(Source::Column(column, self.ordered[column]));
         }
         let kind = Kind::of(expression.type_oid())?;
         if let Some(source) = self.known_source(expression) {

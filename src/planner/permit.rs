@@ -5,8 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 use super::request::{Purpose, Request};
 use super::settings;
 use super::shard::{compares_alike_anywhere, type_code};
-use crate::executor::criteria::set_goals;
-use crate::key::term::Term;
+use crate::key::term::{Term, ValueRule, set_goals};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::root::Root;
 
@@ -44,6 +43,7 @@ pub fn accept(root: Root, permit: Oid, arguments: &[Expr]) -> Option<()> {
         column: query.select(value),
         goal: (place >= groups).then_some(mlr::key::Goal::Min),
         nulls: None,
+        values: ValueRule::Criterion,
     };
     let mut terms: Vec<_> = values.iter().enumerate().map(term).collect();
     set_goals(&mut terms, &goals).then(|| Request { terms, purpose }.add_to(query))

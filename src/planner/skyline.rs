@@ -3,7 +3,7 @@
 use mlr::key::{Goal, Nulls};
 
 use crate::executor::criteria::{Criteria, Depth};
-use crate::key::term::Term;
+use crate::key::term::{Term, ValueRule};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::rel::Child;
 use crate::pg::planner::root::Root;
@@ -57,7 +57,7 @@ impl Skyline {
             self.computed.push(expression);
             self.columns.len() + self.computed.len() - 1
         });
-        self.criteria.terms.push(Term { column, goal, nulls });
+        self.criteria.terms.push(Term { column, goal, nulls, values: ValueRule::Criterion });
     }
 
     /// Each term with its expression.

@@ -120,7 +120,7 @@ impl Match {
     /// For each MIN and MAX term, a bit for each ordered column that it reads, and their wanted end.
     pub fn goals(&self, skyline: &Skyline) -> Vec<(u8, Goal)> {
         let columns = |source: &Source| match source {
-            Source::Column(column) => 1 << column,
+            Source::Column(column, _) => 1 << column,
             Source::Formula(plan, ..) => plan.columns(),
             _ => 0,
         };

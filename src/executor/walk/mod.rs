@@ -14,7 +14,7 @@ use self::plan::{Draft, Judge, Source, WalkPlan};
 use self::run::{Run, pages_read};
 use super::brief::Brief;
 use super::budget::{Budget, FETCH, MARKED, READ, Tariff};
-use super::criteria::words;
+use crate::key::term::words;
 use crate::pg::access::relation::Relation;
 use crate::pg::check_interrupts;
 use crate::pg::executor::channel::Shared;

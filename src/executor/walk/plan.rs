@@ -1,6 +1,5 @@
 //! What the planner has decided for a walk, and the search that this makes once its values are known.
 
-use mlr::key::Goal;
 use mlr::paged::{self, Computed, Condition, GroupKey, Keys, Part, Search};
 use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
@@ -21,7 +20,7 @@ pub enum Source {
     /// Among the `diff` columns.
     Group(usize),
     /// Among the ordered columns.
-    Column(usize),
+    Column(usize, Kind),
     /// An operand: the same for the whole run.
     Known(Naming, Option<Kind>),
     /// Bounded from the ordered columns and so many operands.
@@ -144,29 +143,28 @@ impl Draft {
             let column = unsafe {
                 match (source, term.goal) {
                     (Source::Group(column), _) => Err(Part::Group(*column)),
-                    (Source::Column(column), None) => Err(Part::Column(*column)),
-                    (Source::Column(column), _) => Ok(*column),
+                    (Source::Column(column, _), None) => Err(Part::Column(*column)),
+                    (Source::Column(column, kind), _) => Ok((*column, *kind)),
                     (Source::Known(_, Some(kind)), Some(_)) => {
                         let known = Condition::only(take(1)[0].map(|value| kind.key(value)));
-                        Ok(self.compute(*kind, known, Condition::ANY))
+                        Ok((self.compute(*kind, known, Condition::ANY), *kind))
                     }
                     (Source::Known(naming, _), _) => match naming.key(take(1)[0]) {
                         Some(key) => Err(Part::Known(key)),
                         None => return self.search.terms.clear(),
                     },
                     (Source::Formula(plan, kind, count), _) => {
-                        Ok(self.compute(*kind, plan.bind(take(*count)), Condition::ANY))
+                        Ok((self.compute(*kind, plan.bind(take(*count)), Condition::ANY), *kind))
                     }
                     (Source::AnyTruth, _) => {
                         let [low, high] = [false, true].map(|it| Kind::Bool.key(it.into()));
                         let any = Condition { keys: Keys { low, high }, null: true };
-                        Ok(self.compute(Kind::Bool, any, Condition::ANY))
+                        Ok((self.compute(Kind::Bool, any, Condition::ANY), Kind::Bool))
                     }
                 }
             };
-            let (goal, nulls) = (term.goal.unwrap_or(Goal::Min), term.nulls);
             match column {
-                Ok(column) => self.search.terms.push(paged::Term { column, goal, nulls }),
+                Ok((column, kind)) => self.search.terms.push(term.in_search(column, kind)),
                 Err(part) => self.search.partition.push(part),
             }
         }
@@ -175,7 +173,7 @@ impl Draft {
     /// A search of the same kind as any that the plan can make, for one layer, if that has only
     /// the index's own columns.
     pub fn sketch(plan: &WalkPlan, terms: &[Term]) -> Option<Search> {
-        let is_own = |it: &Source| matches!(it, Source::Group(_) | Source::Column(_));
+        let is_own = |it: &Source| matches!(it, Source::Group(_) | Source::Column(..));
         let mut draft = plan.sources.iter().all(is_own).then(|| Self::new(plan.widths))?;
         for (restrictor, _) in &plan.restrictors {
             match restrictor {
