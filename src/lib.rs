@@ -31,4 +31,4 @@ extern "C-unwind" fn _PG_init() {
 }
 
 // The install script is written by hand. This hands it to `cargo pgrx install` and `package`.
-pgrx::extension_sql_file!("../sql/mlr_pg--0.3.0.sql", name = "install", bootstrap);
+pgrx::extension_sql_file!("../sql/mlr_pg--0.4.0.sql", name = "install", bootstrap);

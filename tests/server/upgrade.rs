@@ -95,6 +95,11 @@ fn version_0_2_0_works_and_upgrades_to_what_a_fresh_install_gives() {
     works_and_upgrades("0.2.0");
 }
 
+#[test]
+fn version_0_3_0_works_and_upgrades_to_what_a_fresh_install_gives() {
+    works_and_upgrades("0.3.0");
+}
+
 fn works_and_upgrades(version: &str) {
     let cluster = Cluster::start(&[]);
     let mut db = cluster.create_database("old");
