@@ -48,6 +48,13 @@ fn small_integer(expression: Expr) -> Option<u32> {
     Some(expression.as_constant()??.value() as u32).filter(|_| expression.type_oid() == INT4OID)
 }
 
+/// The SRID in a type modifier of PostGIS, such as the 4326 of `geometry(Point, 4326)`, or 0 if it
+/// names none. The SRID is in bits 8 to 28, which the catalogs store and so cannot change.
+fn system_in_modifier(modifier: u32) -> u32 {
+    const NO_MODIFIER: u32 = -1_i32 as u32;
+    if modifier == NO_MODIFIER { 0 } else { (modifier & 0x1fff_ff00) >> 8 }
+}
+
 impl Compiler<'_> {
     pub fn between_points(&mut self, a: Expr, b: Expr) -> Option<Value> {
         let places = [self.point(a)?, self.point(b)?];
@@ -232,9 +239,16 @@ impl Compiler<'_> {
             }
             // A geography has its coordinates brought into range, which would move it in the plane.
             ("geography", _, Some(Space::Plane)) if space == Space::Plane => None,
-            ("geometry" | "geography", [inner, rest @ ..], Some(_)) => {
-                let is_plain = rest.iter().all(|it| it.as_constant().flatten().is_some());
-                is_plain.then(|| self.place(*inner, space))?
+            ("geometry" | "geography", &[inner], Some(_)) => self.place(inner, space),
+            // A type modifier gives its SRID to a shape that has none. So
+            // `ST_Point(lon, lat)::geometry(Point, 104905)` is on Mars.
+            ("geometry" | "geography", &[inner, modifier, is_explicit], Some(_))
+                if is_explicit.as_constant().flatten().is_some() =>
+            {
+                let system = system_in_modifier(small_integer(modifier)?);
+                let inner = self.place(inner, space)?;
+                let is_on_earth = inner.is_on_earth && EARTHLY_SYSTEMS.contains(&system);
+                Some(Place { is_on_earth, ..inner })
             }
             ("st_makeenvelope", [_, _, _, _, ..], _) if space == Space::Plane => {
                 let (low, high) = (self.doubles(&arguments[..2])?, self.doubles(&arguments[2..])?);

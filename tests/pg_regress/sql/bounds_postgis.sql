@@ -61,6 +61,20 @@ INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (949900, '+proj=longlat +a=
 CALL want('right', '{lat, lon}', 2, $$ST_Distance(ST_Point(b, a, 949900)::geography, 'SRID=949900;POINT(2 48)')$$,
           $$ST_Distance(ST_Point(b, a), 'CIRCULARSTRING(0 45, 1 48, 6 45)')$$);
 CALL want('unknown', '{lat, lon, lat, lon}', 2, 'ST_Distance(ST_Point(b, a, 949900)::geography, ST_Point(d, c, 949900)::geography)');
+-- A type modifier gives its SRID to a shape that has none, and so can move the shape to another globe.
+CALL want('right', '{lat, lon}', 2,
+          $$ST_Distance(ST_Point(b, a)::geometry(Point, 949900)::geography, 'SRID=949900;POINT(2 48)')$$);
+CALL want('unknown', '{lat, lon, lat, lon}', 2,
+          'ST_Distance(ST_Point(b, a)::geometry(Point, 949900)::geography, ST_Point(d, c)::geometry(Point, 949900)::geography)');
+CALL want('close', '{lat, lon, lat, lon}', 2,
+          'ST_Distance(ST_Point(b, a)::geometry(Point, 4326)::geography, ST_Point(d, c)::geometry(Point, 4326)::geography)');
+-- The distance from a shape with an empty member can be NULL.
+INSERT INTO wanted
+SELECT 'right', '{lat, lon}', 2, format(measure, shape), NULL
+FROM unnest(ARRAY['ST_Distance(ST_Point(b, a), %L)', 'ST_DWithin(ST_Point(b, a), %L, 1e7)']) measure,
+     unnest(ARRAY['MULTIPOLYGON(EMPTY, ((0 0, 0 9, 9 9, 9 0, 0 0)))', 'MULTIPOLYGON(((0 0, 0 9, 9 9, 9 0, 0 0)), EMPTY)',
+                  'MULTILINESTRING(EMPTY, (0 0, 9 9))', 'MULTIPOINT(EMPTY, (9 9))',
+                  'GEOMETRYCOLLECTION(MULTIPOINT EMPTY, POINT(9 9))']) shape;
 -- A familiar name is not enough.
 CREATE SCHEMA own;
 CREATE FUNCTION own.ST_Distance(geometry, geometry) RETURNS float8 LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN -1; END';

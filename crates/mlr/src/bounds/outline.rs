@@ -33,10 +33,16 @@ impl Reader<'_> {
     fn count(&mut self) -> Option<u32> {
         self.take().map(u32::from_le_bytes)
     }
+
+    /// The number of a shape's members, rings or points, unless it has none.
+    fn parts(&mut self) -> Option<u32> {
+        self.count().filter(|&count| count > 0)
+    }
 }
 
 impl Outline {
-    /// `None` for a shape that is empty, is curved, or has a coordinate that is not finite.
+    /// `None` for a shape that is curved, has a coordinate that is not finite, or is empty in any part.
+    /// PostGIS may give NULL for the distance from a collection with an empty member.
     pub fn of(bytes: &[u8], poll: Poll) -> Option<Self> {
         const HAS_Z: u32 = 1 << 31;
         const HAS_M: u32 = 1 << 30;
@@ -53,12 +59,12 @@ impl Outline {
             let kind = header & !(HAS_Z | HAS_M | HAS_SYSTEM);
             let lists = match kind {
                 1 | 2 => 1,
-                3 => reader.count()?,
-                4..=7 => reader.count().map(|_| 0)?,
+                3 => reader.parts()?,
+                4..=7 => reader.parts().map(|_| 0)?,
                 _ => return None,
             };
             for _ in 0..lists {
-                for _ in 0..if kind == 1 { 1 } else { reader.count()? } {
+                for _ in 0..if kind == 1 { 1 } else { reader.parts()? } {
                     poll();
                     outline.add(&mut reader, (header & (HAS_Z | HAS_M)).count_ones())?;
                 }
