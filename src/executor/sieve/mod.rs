@@ -126,7 +126,9 @@ impl SieveNode {
         let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
         let kept = match wanted.page {
             _ if self.plan.distinct => dominance::Wanted::Distinct,
-            Some(page) if goals == 1 && page.after == 0 => dominance::Wanted::Best(wanted.layers),
+            Some(page) if goals == 1 && page.after == 0 => {
+                dominance::Wanted::Best { rows: wanted.layers, keeps_ties: true }
+            }
             _ => dominance::Wanted::Layers(layers),
         };
         let mut own = self.brief(Brief {

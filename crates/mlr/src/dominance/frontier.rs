@@ -4,10 +4,9 @@
 //! so the points of level n are in layer n or deeper, and whatever the last wanted level dominates
 //! lies beyond the wanted layers. Any point may be forgotten: that only lets more through.
 
-use std::collections::BinaryHeap;
-
 use foldhash::HashMap;
 
+use super::best::BestPoints;
 use super::point::{beats, padded};
 use super::point_set::PointSet;
 use super::staircase::{Staircase, Step};
@@ -29,8 +28,9 @@ pub enum Wanted {
     Layers(u32),
     /// The first layer, and only the first of equal points.
     Distinct,
-    /// Of one term: the best so many points, and all that equal the last of them.
-    Best(u32),
+    /// The first `rows` points in the lexicographic order of their terms, as for `ORDER BY ... LIMIT`.
+    /// With `keeps_ties`, also all that equal the last of them.
+    Best { rows: u32, keeps_ties: bool },
 }
 
 enum Level {
@@ -46,7 +46,7 @@ pub struct Front {
     levels: Vec<Level>,
     depth: usize,
     /// For [`Wanted::Best`], in place of the levels.
-    best: BinaryHeap<u64>,
+    best: BestPoints,
 }
 
 impl Level {
@@ -60,16 +60,30 @@ impl Level {
 impl Front {
     fn new(wanted: Wanted) -> Self {
         let depth = match wanted {
-            Wanted::Layers(depth) | Wanted::Best(depth) => depth.max(1) as usize,
+            Wanted::Layers(depth) | Wanted::Best { rows: depth, .. } => depth.max(1) as usize,
             Wanted::Distinct => 1,
         };
-        Self { pivot: [u64::MAX; 2], levels: Vec::new(), depth, best: BinaryHeap::new() }
+        Self { pivot: [u64::MAX; 2], levels: Vec::new(), depth, best: BestPoints::default() }
     }
 
     /// False as long as nothing could be beyond the wanted layers.
     #[inline]
     pub fn can_prune(&self) -> bool {
-        self.levels.len().max(self.best.len()) == self.depth
+        self.levels.len() == self.depth || self.cutoff().is_some()
+    }
+
+    /// For [`Wanted::Best`], the first point in lexicographic order that is not wanted.
+    #[inline]
+    pub fn cutoff(&self) -> Option<&[u64]> {
+        self.best.cutoff()
+    }
+
+    /// The lowest point that is nowhere above `probe` and not before the cutoff.
+    fn lowest_cut_off<const N: usize>(&self, probe: &[u64]) -> Option<[u64; N]> {
+        let cutoff = self.cutoff().filter(|&cutoff| probe >= cutoff)?;
+        let equal_terms = probe.iter().zip(cutoff).take_while(|(a, b)| a == b).count();
+        let deciding = cutoff.get(equal_terms).map(|cost| cost + 1);
+        Some(padded(cutoff[..equal_terms].iter().copied().chain(deciding)))
     }
 
     /// A point that proves `probe`, and all that is nowhere below it, to be beyond the wanted layers.
@@ -77,8 +91,7 @@ impl Front {
     #[inline]
     pub fn dominator<const N: usize>(&self, probe: &[u64]) -> Option<[u64; N]> {
         match self.levels.get(self.depth - 1) {
-            None => (probe.len() == 2 && beats(&self.pivot, probe))
-                .then(|| padded(self.pivot.into_iter())),
+            None => self.lowest_cut_off(probe),
             Some(Level::Steps(steps)) => {
                 Level::step_over(steps, probe, false).map(|it| padded(it.into_iter()))
             }
@@ -94,7 +107,8 @@ pub struct Latest {
     pub count: u64,
     group: usize,
     pub low: Vec<u64>,
-    /// What it has added to the points that [prune](Front::dominator). Empty if nothing.
+    /// What it has added to the points that [prune](Front::dominator). Empty if nothing, and
+    /// under [`Wanted::Best`], where the [cutoff](Front::cutoff) prunes.
     pub pruning: Vec<u64>,
 }
 
@@ -141,6 +155,10 @@ impl Frontier {
     /// How many layers are wanted.
     pub fn layers(&self) -> u32 {
         self.fronts[0].depth as u32
+    }
+
+    pub fn wanted(&self) -> Wanted {
+        self.wanted
     }
 
     #[inline(always)]
@@ -196,7 +214,7 @@ impl Frontier {
     fn search(&mut self, number: usize, point: &[u64]) -> bool {
         let (front, equal) = (&mut self.fronts[number], self.wanted == Wanted::Distinct);
         match front.levels.get_mut(front.depth - 1) {
-            None => false,
+            None => front.cutoff().is_some_and(|cutoff| point >= cutoff),
             Some(Level::Steps(steps)) => {
                 Level::step_over(steps, point, equal).map(|step| front.pivot = step).is_some()
             }
@@ -212,7 +230,10 @@ impl Frontier {
     pub fn add(&mut self, group: &[GroupKey], low: &[u64], high: &[u64]) {
         let Some(number) = self.number(group).or_else(|| self.add_group(group)) else { return };
         let prunes = match self.wanted {
-            Wanted::Best(_) => self.keep_best(number, high[0]),
+            Wanted::Best { keeps_ties, .. } => {
+                self.keep_best(number, high, keeps_ties);
+                false
+            }
             _ => self.join_level(number, low, high),
         };
         if self.is_thorough {
@@ -221,28 +242,20 @@ impl Frontier {
                 self.rising &= !(u64::from(new < old) << term);
             }
             low.clone_into(&mut latest.low);
-            match self.wanted {
-                _ if !prunes => &[],
-                Wanted::Best(_) => &self.fronts[number].pivot[..],
-                _ => high,
+            latest.pruning.clear();
+            if prunes {
+                latest.pruning.extend_from_slice(high);
             }
-            .clone_into(&mut latest.pruning);
             (latest.count, latest.group) = (latest.count + 1, number);
         }
     }
 
-    /// Returns whether there are as many as are wanted.
-    fn keep_best(&mut self, number: usize, cost: u64) -> bool {
+    fn keep_best(&mut self, number: usize, point: &[u64], keeps_ties: bool) {
         let front = &mut self.fronts[number];
-        if front.best.len() == front.depth {
-            front.best.peek_mut().into_iter().for_each(|mut worst| *worst = cost.min(*worst));
-        } else if self.bytes < self.budget {
-            self.bytes += 2 * size_of::<u64>();
-            fallible::attempt(self.bytes, || front.best.try_reserve(1));
-            front.best.push(cost);
-        }
-        let worst = front.best.peek().filter(|_| front.best.len() == front.depth);
-        worst.map(|&worst| front.pivot = [worst, 0]).is_some()
+        let spare_bytes = self.budget.saturating_sub(self.bytes);
+        self.bytes -= front.best.bytes();
+        front.best.add(point, front.depth, keeps_ties, spare_bytes);
+        self.bytes += front.best.bytes();
     }
 
     /// Returns whether that is the last wanted level.

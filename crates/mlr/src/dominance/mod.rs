@@ -11,6 +11,7 @@
 //! first term needs no further look. What is left is a running minimum for two terms, a staircase
 //! for three, and a k-d tree for more.
 
+mod best;
 mod champions;
 mod frontier;
 mod kd_tree;

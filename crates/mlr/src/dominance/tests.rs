@@ -93,15 +93,24 @@ fn a_thorough_frontier_finds_a_dominator_just_when_a_plain_search_does() {
 }
 
 #[test]
-fn the_best_of_one_term_are_admitted_with_their_ties_and_no_others() {
+fn the_lexicographically_best_are_admitted_and_no_others() {
     let mut rng = Rng::with_seed(7);
-    for count in [1, 3, 50] {
-        let (mut frontier, mut all) = (Frontier::new(Wanted::Best(count), true, 1 << 20), vec![]);
-        for _ in 0..500 {
-            let cost = rng.u64(..200);
-            let better = all.iter().filter(|&&other| other < cost).count();
-            assert_eq!(frontier.admits(&[], &[cost, 0], &[cost, 0]), better < count as usize);
-            all.push(cost);
+    for case in 0..400 {
+        let (width, rows, keeps_ties) = (rng.usize(2..=10), rng.u32(1..30), rng.bool());
+        let keys = random_keys(&mut rng, width);
+        let mut frontier = Frontier::new(Wanted::Best { rows, keeps_ties }, rng.bool(), 1 << 20);
+        for (seen, point) in keys.chunks(width).enumerate() {
+            let is_ahead =
+                |other: &&[u64]| if keeps_ties { *other < point } else { *other <= point };
+            let ahead = keys.chunks(width).take(seen).filter(is_ahead).count();
+            let is_wanted = ahead < rows as usize;
+            let proof = frontier.front(&[]).unwrap().dominator::<10>(point);
+            assert_eq!(proof.is_none(), is_wanted, "case {case}");
+            if let Some(proof) = proof {
+                assert!(nowhere_above(&proof[..width], point));
+                assert!(frontier.drops(&[], &proof[..width]), "case {case}");
+            }
+            assert_eq!(frontier.admits(&[], point, point), is_wanted, "case {case}");
         }
     }
 }

@@ -140,8 +140,8 @@ impl Query {
         self.search.terms.iter().map(cost).collect()
     }
 
-    /// The rows of the wanted layers. A row's layer is the longest chain that ends in it.
-    pub fn answer(&self, rows: &Rows) -> BTreeSet<Tid> {
+    /// For each partition, its points in lexicographic order, each with its rows.
+    fn partitions(&self, rows: &Rows) -> Vec<BTreeMap<Vec<i128>, Vec<Tid>>> {
         let mut partitions = BTreeMap::<Vec<_>, BTreeMap<_, Vec<_>>>::new();
         for (&tid, row) in rows.iter().filter(|&(&tid, row)| self.sees(tid) && self.admits(row)) {
             let value = |part: &Part| match *part {
@@ -152,8 +152,29 @@ impl Query {
             let key = self.search.partition.iter().map(value).collect();
             partitions.entry(key).or_default().entry(self.costs(tid, row)).or_default().push(tid);
         }
+        partitions.into_values().collect()
+    }
+
+    /// For each partition, the points of its first `count` rows in lexicographic order.
+    pub fn best_points(&self, rows: &Rows, count: usize, keeps_ties: bool) -> Vec<Vec<Vec<i128>>> {
+        let mut answer = Vec::new();
+        for points in self.partitions(rows) {
+            let mut best = Vec::new();
+            for (point, tids) in points {
+                let lacking = count.saturating_sub(best.len());
+                let taken =
+                    if keeps_ties && lacking > 0 { tids.len() } else { lacking.min(tids.len()) };
+                best.extend(std::iter::repeat_n(point, taken));
+            }
+            answer.push(best);
+        }
+        answer
+    }
+
+    /// The rows of the wanted layers. A row's layer is the longest chain that ends in it.
+    pub fn answer(&self, rows: &Rows) -> BTreeSet<Tid> {
         let mut answer = BTreeSet::new();
-        for points in partitions.into_values() {
+        for points in self.partitions(rows) {
             // In this order, whatever dominates a point comes before it.
             let mut kept: Vec<(Vec<i128>, u32)> = Vec::new();
             for (point, tids) in points {

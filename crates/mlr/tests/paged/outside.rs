@@ -41,7 +41,7 @@ impl Bounded for Blurred {
 }
 
 /// The rows that are reported, and whether the walk was a staircase.
-fn run(table: &mut Table, query: &Query) -> (Vec<Tid>, bool) {
+fn run(table: &mut Table, query: &Query, wanted: Wanted) -> (Vec<Tid>, bool) {
     let (shape, rng) = (table.shape, &mut table.rng);
     let (mut search, mut computed) = (query.search.clone(), Vec::new());
     for column in (0..shape.width()).filter(|_| rng.u8(..6) == 0).collect::<Vec<_>>() {
@@ -54,9 +54,11 @@ fn run(table: &mut Table, query: &Query) -> (Vec<Tid>, bool) {
     }
     let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
     let mut scan = SkylineScan::computing(walker, &search, computed);
-    let mut frontier = Frontier::new(Wanted::Layers(search.layers), true, search.memory);
+    let mut frontier = Frontier::new(wanted, true, search.memory);
     let (mut reported, mut held) = (Vec::new(), VecDeque::new());
     let (delay, copies) = ([0, 0, 1, 20][rng.usize(..4)], rng.usize(1..3));
+    // A join may make several rows of one. Those would all count among the best.
+    let copies = if matches!(wanted, Wanted::Best { .. }) { 1 } else { copies };
     loop {
         match scan.next(&table.store, Some(&frontier)).unwrap() {
             Step::Candidate(hit) => {
@@ -83,7 +85,8 @@ fn no_wanted_row_is_lost_whenever_the_frontier_learns_of_the_others() {
         table.insert(100);
         for _ in 0..15 {
             let query = Query::random(&mut table.rng, table.shape, &table.rows);
-            let (reported, is_staircase) = run(&mut table, &query);
+            let (reported, is_staircase) =
+                run(&mut table, &query, Wanted::Layers(query.search.layers));
             let (once, answer) = (BTreeSet::from_iter(&reported), query.answer(&table.rows));
             assert_eq!(once.len(), reported.len(), "seed {seed}: {query:?}");
             assert!(answer.iter().all(|tid| once.contains(tid)), "seed {seed}: {query:?}");
@@ -106,5 +109,28 @@ fn leaves_are_counted_from_the_directories() {
             (walker.leaves(&table.store, &search).unwrap(), table.stats().leaf_pages.into());
         // Without groups, a leaf is met once for each class of NULLs that it spans.
         assert!((all..=all + 3).contains(&counted), "seed {seed}: {counted} of {all}");
+    }
+}
+
+#[test]
+fn the_lexicographically_best_rows_are_found_with_and_without_their_ties() {
+    for seed in 0..150 {
+        let mut table = Table::random(seed, 500);
+        table.insert(100);
+        for _ in 0..15 {
+            let mut query = Query::random(&mut table.rng, table.shape, &table.rows);
+            if query.search.terms.is_empty() {
+                continue;
+            }
+            let (rows, keeps_ties) = (table.rng.u32(1..12), table.rng.bool());
+            // The order of a walk is only a matter of speed.
+            query.search.is_lexicographic = table.rng.u8(..4) > 0;
+            query.search.layers = rows;
+            let (reported, _) = run(&mut table, &query, Wanted::Best { rows, keeps_ties });
+            let found: Rows = reported.iter().map(|tid| (*tid, table.rows[tid].clone())).collect();
+            assert_eq!(found.len(), reported.len(), "seed {seed}: {query:?}");
+            let best = |all: &Rows| query.best_points(all, rows as usize, keeps_ties);
+            assert_eq!(best(&found), best(&table.rows), "seed {seed}: {query:?}");
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! How little a search reads and fetches, with pages of PostgreSQL's size.
 
+use mlr::dominance::{Frontier, Wanted};
 use mlr::key::{Domain, Nulls};
 use mlr::paged::*;
 
@@ -111,5 +112,43 @@ fn once_the_best_tenth_is_marked_dead_a_query_passes_its_leaves_by() {
         let counts = [(); 5].map(|()| reads());
         assert!(counts[0] > 1000 && counts[4] < 40, "{counts:?}");
         assert_eq!(entries(&table.store).len(), table.rows.len());
+    }
+}
+
+#[test]
+fn the_best_ten_are_found_among_ties_with_few_candidates() {
+    for is_curve in [false, true] {
+        let shape = shape_of(0, &[Domain::Narrow; 3]).with_curve(is_curve);
+        let mut table = Table::new(FULL_SIZE, shape, Settings::default(), Data::Independent, 1);
+        table.build(60_000);
+        // Nearly all rows tie on the first column, and a third of them on the last.
+        for (tid, row) in &mut table.rows {
+            row.keys[0] = Some(u64::from(tid % 100 != 0));
+            row.keys[2] = Some(tid % 3);
+        }
+        table.build(0);
+        for columns in [&[0][..], &[0, 1], &[2, 1], &[0, 2, 1], &[0, 2]] {
+            let mut query = Query::of_terms(shape, columns);
+            let wanted = Wanted::Best { rows: 10, keeps_ties: false };
+            let mut frontier = Frontier::new(wanted, true, 1 << 20);
+            query.search.serve(&frontier);
+            let walker = Walker::open(&table.store, Default::default(), false).unwrap();
+            let mut scan = SkylineScan::new(walker, &query.search);
+            let mut found = Rows::new();
+            loop {
+                match scan.next(&table.store, Some(&frontier)).unwrap() {
+                    Step::Candidate(hit) => {
+                        query.offer(&table.rows[&hit.tid()], &mut frontier);
+                        found.insert(hit.tid(), table.rows[&hit.tid()].clone());
+                    }
+                    Step::Searching => {}
+                    Step::Done => break,
+                }
+            }
+            let best = |rows: &Rows| query.best_points(rows, 10, false);
+            assert_eq!(best(&found), best(&table.rows));
+            let report = format!("{columns:?}: {} rows, {} pages", found.len(), scan.pages());
+            assert!(found.len() <= 20 && scan.pages() <= 20, "{is_curve}, {report}");
+        }
     }
 }

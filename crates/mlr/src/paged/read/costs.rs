@@ -8,6 +8,10 @@ use crate::paged::shape::{Keys, MOST_COLUMNS, Shape};
 /// A cost for each term, then zeros.
 pub type Costs = [u64; MOST_COLUMNS];
 
+/// The costs by which a best-first walk orders its pages and entries, the deciding one first. Whatever
+/// beats an entry has no higher merit.
+pub type Merit = Costs;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Cost {
     pub column: usize,

@@ -1,6 +1,7 @@
 //! What a scan is asked for, in the caller's keys.
 
 use super::walker::Walker;
+use crate::dominance::{Frontier, Wanted};
 use crate::key::group::GroupKey;
 use crate::key::{Goal, Nulls};
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
@@ -64,6 +65,9 @@ pub struct Search {
     pub terms: Vec<Term>,
     /// How many layers are wanted, from 1.
     pub layers: u32,
+    /// Whether the frontier wants the [best rows](Wanted::Best) in the order of the terms. The walk then
+    /// meets entries in that order, as far as its memory allows.
+    pub is_lexicographic: bool,
     /// The most bytes for the pages that a walk puts aside.
     pub memory: usize,
 }
@@ -71,7 +75,21 @@ pub struct Search {
 impl Search {
     /// A plain scan: all and only the entries that meet the conditions.
     pub fn plain(groups: Vec<Option<Vec<GroupKey>>>, conditions: Vec<Condition>) -> Self {
-        Self { groups, conditions, partition: Vec::new(), terms: Vec::new(), layers: 1, memory: 0 }
+        Self {
+            groups,
+            conditions,
+            partition: Vec::new(),
+            terms: Vec::new(),
+            layers: 1,
+            is_lexicographic: false,
+            memory: 0,
+        }
+    }
+
+    /// Asks for the rows that this frontier wants.
+    pub fn serve(&mut self, frontier: &Frontier) {
+        self.layers = frontier.layers();
+        self.is_lexicographic = matches!(frontier.wanted(), Wanted::Best { .. });
     }
 
     pub(super) fn fits(&self, shape: &Shape, computed: usize) -> bool {
@@ -100,6 +118,7 @@ impl Search {
             self.term(column).is_some_and(|it| it.nulls.is_none() || !self.conditions[column].null)
         };
         self.terms.len() == 2
+            && !self.is_lexicographic
             && !walker.shape().is_curve()
             && is_term(X)
             && is_term(Y)

@@ -8,16 +8,16 @@ use zerocopy::little_endian::U64;
 use super::formulas::Formulas;
 use super::partitions::Partitions;
 use super::question::Question;
-use super::queue::{Merit, Queue};
+use super::queue::Queue;
 use super::survivors::{Sheet, Survivors};
-use crate::dominance::{Front, Frontier};
+use crate::dominance::{Front, Frontier, Wanted};
 use crate::kernel::LANES;
 use crate::paged::form::Form;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::Span;
-use crate::paged::read::costs::Costs;
+use crate::paged::read::costs::{Costs, Merit};
 use crate::paged::read::hit::Hit;
 use crate::paged::shape::Y;
 use crate::paged::store::Result;
@@ -33,12 +33,21 @@ enum Order {
     Sorted,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Ranked {
+    /// The two leading costs. A lexicographic search of more terms has the entry's rank in the leaf here.
+    rank: [u64; 2],
+    index: u16,
+}
+
 /// The entries of one partition.
 struct Turn {
     survivors: Survivors,
     order: Order,
-    /// The two leading costs and the index of each survivor. Few leaves give more than their best.
-    sorted: BinaryHeap<Reverse<(Merit, u16)>>,
+    /// The survivors, the best first. It is a heap because few leaves give more than their best.
+    sorted: BinaryHeap<Reverse<Ranked>>,
+    /// The merit of the next survivor, while the leaf has made way for a better page.
+    waiting_merit: Option<Merit>,
     /// The frontier's count when it last had its say. `None` once it has grown by more than it can tell.
     seen: Option<u64>,
 }
@@ -58,7 +67,7 @@ pub struct Leaf<F: Form> {
 impl<F: Form> Leaf<F> {
     pub fn new() -> Self {
         let (bytes, corner, measured, waiting, survivors, sorted) = Default::default();
-        let turn = Turn { survivors, order: Order::First, sorted, seen: None };
+        let turn = Turn { survivors, order: Order::First, sorted, waiting_merit: None, seen: None };
         Self { link: None, bytes, corner, measured, waiting, turn }
     }
 
@@ -110,7 +119,7 @@ impl<F: Form> Leaf<F> {
     /// That of its next entry, if it has made way for another page.
     #[inline]
     pub fn merit(&self) -> Option<Merit> {
-        self.link.as_ref().and(self.turn.sorted.peek()).map(|next| next.0.0)
+        self.turn.waiting_merit
     }
 
     /// The next entry that the frontier does not rule out. A walk to the left meets partitions from
@@ -167,21 +176,34 @@ impl Turn {
             && !question.terms.iter().any(|it| it.column == Y && it.ruler.flips)
             && is_of_one_group
             && self.survivors.last() < Some(sheet.page.sorted());
-        self.order = match () {
-            () if question.terms.is_empty() => Order::First,
-            () if is_as_stored => Order::Last,
-            () => Order::Sorted,
-        };
-        if self.order == Order::Sorted {
-            let [first, second] = question.leading;
-            let key =
-                |at: usize| Reverse(([sheet.cost(at, first), sheet.cost(at, second)], at as u16));
-            let mut all = std::mem::take(&mut self.sorted).into_vec();
-            all.clear();
-            all.reserve(self.survivors.count() as usize);
-            self.survivors.iter().for_each(|index| all.push(key(index)));
-            self.sorted = all.into();
+        if question.terms.is_empty() {
+            self.order = Order::First;
+        } else if is_as_stored {
+            self.order = Order::Last;
+        } else {
+            self.order = Order::Sorted;
+            self.sort(sheet);
         }
+    }
+
+    fn sort<F: Form>(&mut self, sheet: &Sheet<'_, F>) {
+        let question = sheet.question;
+        let mut all = std::mem::take(&mut self.sorted).into_vec();
+        all.clear();
+        all.reserve(self.survivors.count() as usize);
+        if question.is_lexicographic && question.terms.len() > 2 {
+            let mut indexes: Vec<usize> = self.survivors.iter().collect();
+            indexes.sort_by_cached_key(|&index| sheet.costs(index));
+            for (rank, index) in (0..).zip(indexes) {
+                all.push(Reverse(Ranked { rank: [rank, 0], index: index as u16 }));
+            }
+        } else {
+            self.survivors.iter().for_each(|index| {
+                let rank = question.leading.map(|term| sheet.cost(index, term));
+                all.push(Reverse(Ranked { rank, index: index as u16 }));
+            });
+        }
+        self.sorted = all.into();
     }
 
     #[inline]
@@ -192,6 +214,7 @@ impl Turn {
         frontier: Option<&Frontier>,
         queue: &Queue<F>,
     ) -> Option<usize> {
+        self.waiting_merit = None;
         if self.survivors.is_empty() {
             return None;
         }
@@ -206,17 +229,20 @@ impl Turn {
                 let beaten = self.survivors.drop_beaten(sheet, &costs);
                 partitions.nominate(costs, beaten + 1);
             }
-            self.seen = (frontier.count() == seen + 1).then_some(seen + 1);
+            // A cutoff that has moved is met by the next survivor.
+            let is_up_to_date =
+                frontier.count() == seen + 1 && !matches!(frontier.wanted(), Wanted::Best { .. });
+            self.seen = is_up_to_date.then_some(seen + 1);
         }
         if self.sorted.len() > 2 * self.survivors.count() as usize && self.order == Order::Sorted {
-            self.sorted.retain(|next| self.survivors.contains(next.0.1.into()));
+            self.sorted.retain(|next| self.survivors.contains(next.0.index.into()));
         }
         let front = if self.seen.is_none() { partitions.front(frontier) } else { None };
         loop {
             let index = match self.order {
                 Order::First => self.survivors.first(),
                 Order::Last => self.survivors.last(),
-                Order::Sorted => self.sorted.peek().map(|next| next.0.1.into()),
+                Order::Sorted => self.sorted.peek().map(|next| next.0.index.into()),
             }?;
             let is_wanted = self.survivors.contains(index)
                 && (question.with_dead || !sheet.page.is_dead(index));
@@ -225,9 +251,12 @@ impl Turn {
             let beaten_by = front.filter(|_| is_wanted).and_then(dominator);
             let is_candidate = is_wanted && beaten_by.is_none();
             if self.order == Order::Sorted {
-                if is_candidate && self.sorted.peek().is_some_and(|next| queue.has_better(next.0.0))
-                {
-                    return None;
+                if is_candidate && queue.has_room() {
+                    let merit = question.merit(&sheet.costs(index));
+                    if queue.has_better(&merit) {
+                        self.waiting_merit = Some(merit);
+                        return None;
+                    }
                 }
                 self.sorted.pop();
             }
@@ -235,7 +264,12 @@ impl Turn {
             if is_candidate {
                 return Some(index);
             }
-            beaten_by.inspect(|costs| _ = self.survivors.drop_beaten(sheet, costs));
+            if let Some(costs) = &beaten_by {
+                match front.and_then(Front::cutoff) {
+                    Some(cutoff) => self.survivors.drop_from_cutoff(sheet, cutoff),
+                    None => _ = self.survivors.drop_beaten(sheet, costs),
+                }
+            }
         }
     }
 }

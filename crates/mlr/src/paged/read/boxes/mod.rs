@@ -1,5 +1,6 @@
 //! The walk for any search: past every slot whose box misses the conditions or whose best corner an
-//! accepted row beats. It is depth first, or on a curve whose order does not suit it, best first.
+//! accepted row beats. It is depth first. It is best first where the index's order does not suit it, on
+//! a curve or for the lexicographically best rows.
 //!
 //! The slots of a directory divide its scope, so they may be taken in any order, and a child that
 //! has moved is simply looked for again from the root, within its own part.
@@ -16,9 +17,9 @@ use self::formulas::Formulas;
 use self::leaf::Leaf;
 use self::partitions::Partitions;
 use self::question::{Question, Slot, Stretch};
-use self::queue::{Merit, Page, Queue};
+use self::queue::{Page, Queue};
 use super::computed::Computed;
-use super::costs::Costs;
+use super::costs::{Costs, Merit};
 use super::hit::Step;
 use super::search::Search;
 use super::walker::Walker;
@@ -46,7 +47,7 @@ struct Frame<F: Form> {
 impl<F: Form> Frame<F> {
     /// That of its next slot.
     fn merit(&self, question: &Question) -> Option<Merit> {
-        self.slots.last().map(|(corner, _)| question.leading.map(|term| corner[term]))
+        self.slots.last().map(|(corner, _)| question.merit(corner))
     }
 }
 
@@ -90,7 +91,9 @@ impl<F: Form> BoxWalk<F> {
             });
         }
         let partitions = Partitions::new(shape, search);
-        let may_wait = shape.is_curve() && !question.terms.is_empty() && partitions.is_single();
+        let may_wait = (shape.is_curve() || search.is_lexicographic)
+            && !question.terms.is_empty()
+            && partitions.is_single();
         let mut queue =
             Queue::new(if may_wait { search.memory / 2 / walker.layout.room } else { 0 });
         if !(question.suits_order && is_one_group) {
@@ -183,7 +186,7 @@ impl<F: Form> BoxWalk<F> {
             if front.is_some() && partitions.beats(front, corner) {
                 continue;
             }
-            if self.queue.has_better(question.leading.map(|term| costs[term])) {
+            if self.queue.has_better(&question.merit(&costs)) {
                 frame.slots.push((costs, number));
                 return Ok(());
             }
@@ -286,6 +289,7 @@ impl<F: Form> BoxWalk<F> {
         let [first, last] = [span.low, span.high].map(|end| page.slot_of(end, self.walker.method));
         // The order suits only the entries of one generation.
         if first < last
+            && self.walker.layout.shape.is_curve()
             && curve::generation(page.fence_x(first + 1)) != curve::generation(page.fence_x(last))
         {
             self.queue.open();

@@ -7,7 +7,7 @@ use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::{Class, Span};
 use crate::paged::read::computed::Computed;
-use crate::paged::read::costs::{Cost, Costs};
+use crate::paged::read::costs::{Cost, Costs, Merit};
 use crate::paged::read::search::{Condition, Search, Term};
 use crate::paged::shape::{Keys, Shape, X, Y};
 use crate::paged::store::Result;
@@ -46,13 +46,16 @@ pub struct Question {
     pub groups: Groups,
     /// In the frontier's order.
     pub terms: Vec<Cost>,
-    /// The two terms by which the best comes first: x and y if they are terms.
+    /// The two terms by which the best comes first: the first two of a lexicographic search, and
+    /// otherwise x and y if they are terms.
     pub leading: [usize; 2],
     /// The tree's ordered columns. Those after them are computed.
     pub own_columns: usize,
     tests: Vec<Test>,
     pub with_dead: bool,
     is_curve: bool,
+    /// See [`Search::is_lexicographic`].
+    pub is_lexicographic: bool,
     /// Whether a group's own order, or its reverse, never has an entry after one that it beats: x is a
     /// term, or on a curve every column is, in its declared direction.
     pub suits_order: bool,
@@ -79,7 +82,10 @@ impl Question {
             _ => it.column.min(2),
         };
         let mut order: Vec<_> = (0..terms.len().max(2)).collect();
-        order.sort_by_key(|&term| terms.get(term).map_or(usize::MAX, column));
+        let is_lexicographic = search.is_lexicographic;
+        if !is_lexicographic {
+            order.sort_by_key(|&term| terms.get(term).map_or(usize::MAX, column));
+        }
         let test =
             |column: usize| {
                 let condition = search.stored_condition(shape, column);
@@ -96,11 +102,40 @@ impl Question {
                 && it.ruler.null != Some(0)
         };
         let (groups, is_curve) = (Groups::new(search)?, shape.is_curve());
-        let suits_order = match is_curve {
-            true => terms.iter().filter(|it| is_declared(it)).count() == own_columns,
-            false => terms.iter().any(|term| term.column == X),
+        let suits_order = if is_lexicographic {
+            !is_curve
+                && match &terms[..] {
+                    [only] => only.column == X,
+                    [x, y] => (x.column, y.column) == (X, Y) && is_declared(x) && is_declared(y),
+                    _ => false,
+                }
+        } else if is_curve {
+            terms.iter().filter(|it| is_declared(it)).count() == own_columns
+        } else {
+            terms.iter().any(|term| term.column == X)
         };
-        Ok(Self { groups, terms, leading, own_columns, tests, with_dead, is_curve, suits_order })
+        Ok(Self {
+            groups,
+            terms,
+            leading,
+            own_columns,
+            tests,
+            with_dead,
+            is_curve,
+            is_lexicographic,
+            suits_order,
+        })
+    }
+
+    /// The rank of a corner or an entry in a best-first walk.
+    #[inline]
+    pub fn merit(&self, costs: &Costs) -> Merit {
+        if self.is_lexicographic {
+            return *costs;
+        }
+        let mut merit = Merit::default();
+        (merit[0], merit[1]) = (costs[self.leading[0]], costs[self.leading[1]]);
+        merit
     }
 
     /// The costs that the frontier compares.

@@ -10,11 +10,9 @@ use super::Frame;
 use super::leaf::Leaf;
 use crate::fallible;
 use crate::paged::form::Form;
+use crate::paged::read::costs::Merit;
 
 const MOST_PAGES: usize = 1024;
-
-/// The two leading costs. Whatever beats an entry has no higher ones.
-pub type Merit = [u64; 2];
 
 pub enum Page<F: Form> {
     Directory(Box<Frame<F>>),
@@ -23,12 +21,14 @@ pub enum Page<F: Form> {
 
 struct Waiting<F: Form> {
     merit: Reverse<Merit>,
+    /// Of pages with equal merit the newest comes first, so that a walk through ties goes down to a leaf.
+    arrival: u64,
     page: Page<F>,
 }
 
 impl<F: Form> Ord for Waiting<F> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.merit.cmp(&other.merit)
+        self.merit.cmp(&other.merit).then(self.arrival.cmp(&other.arrival))
     }
 }
 
@@ -40,7 +40,7 @@ impl<F: Form> PartialOrd for Waiting<F> {
 
 impl<F: Form> PartialEq for Waiting<F> {
     fn eq(&self, other: &Self) -> bool {
-        self.merit == other.merit
+        self.cmp(other).is_eq()
     }
 }
 
@@ -52,12 +52,13 @@ pub struct Queue<F: Form> {
     room: usize,
     /// What that will be once it is open.
     allowed: usize,
+    arrivals: u64,
 }
 
 impl<F: Form> Queue<F> {
     /// It takes nothing until it is opened, and then up to so many pages.
     pub fn new(pages: usize) -> Self {
-        Self { heap: BinaryHeap::new(), room: 0, allowed: pages.min(MOST_PAGES) }
+        Self { heap: BinaryHeap::new(), room: 0, allowed: pages.min(MOST_PAGES), arrivals: 0 }
     }
 
     pub fn open(&mut self) {
@@ -76,13 +77,14 @@ impl<F: Form> Queue<F> {
 
     /// Whether a page whose best has that merit should make way for another.
     #[inline]
-    pub fn has_better(&self, merit: Merit) -> bool {
-        self.has_room() && self.heap.peek().is_some_and(|best| best.merit.0 < merit)
+    pub fn has_better(&self, merit: &Merit) -> bool {
+        self.has_room() && self.heap.peek().is_some_and(|best| best.merit.0 < *merit)
     }
 
     pub fn push(&mut self, merit: Merit, page: Page<F>) {
         fallible::attempt(size_of::<Waiting<F>>(), || self.heap.try_reserve(1));
-        self.heap.push(Waiting { merit: Reverse(merit), page });
+        self.arrivals += 1;
+        self.heap.push(Waiting { merit: Reverse(merit), arrival: self.arrivals, page });
     }
 
     pub fn pop(&mut self) -> Option<Page<F>> {

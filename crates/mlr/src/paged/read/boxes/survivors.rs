@@ -213,6 +213,30 @@ impl Survivors {
         count
     }
 
+    /// Drops the entries that are not before `cutoff` in lexicographic order, a column at a time.
+    pub fn drop_from_cutoff<F: Form>(&mut self, sheet: &Sheet<'_, F>, cutoff: &[u64]) {
+        let terms = sheet.question.terms.len().min(cutoff.len());
+        // An entry has the lowest cost in the terms that the search lacks.
+        let drops_equal = cutoff[terms..].iter().all(|&cost| cost == 0);
+        for (word, mask) in self.words.iter_mut().enumerate() {
+            let mut equal = *mask;
+            for (term, &cost) in cutoff[..terms].iter().enumerate() {
+                if equal == 0 {
+                    break;
+                }
+                let above = match cost.checked_add(1) {
+                    Some(next) => sheet.at_least(word, equal, term, next),
+                    None => 0,
+                };
+                *mask &= !above;
+                equal = sheet.at_least(word, equal & !above, term, cost);
+            }
+            if drops_equal {
+                *mask &= !equal;
+            }
+        }
+    }
+
     /// Drops what the points that have beaten most beat here.
     pub fn meet_champions<F: Form>(&mut self, sheet: &Sheet<'_, F>, partitions: &mut Partitions) {
         let mut left = self.count();
@@ -231,6 +255,9 @@ impl Survivors {
         front: &Front,
         partitions: &mut Partitions,
     ) {
+        if let Some(cutoff) = front.cutoff() {
+            return self.drop_from_cutoff(sheet, cutoff);
+        }
         let (mut untested, width) = (self.count(), sheet.question.width());
         for word in 0..self.words.len() {
             for bit in set_bits(self.words[word]) {
