@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use mlr::paged::{self, Curve, FORMAT_VERSION, Shape, Survey, Values};
+use mlr::paged::{self, Curve, Meta, Shape, Survey, Values};
 use pgrx::pg_sys::{self, ForkNumber};
 
 use crate::pg::access::relation::Relation;
@@ -37,7 +37,9 @@ fn report(column: u32, value: i64) {
 
 /// The option `layout` counts only here. Afterwards the metapage says which an index has.
 fn new_shape(index: Relation) -> Shape {
-    Columns::of(index).shape(index).with_curve(options::wants_curve(index))
+    let columns = Columns::of(index);
+    let y_has_nan = columns.ordered()[1].has_nan();
+    columns.shape(index).with_curve(options::wants_curve(index)).with_nan_apart(y_has_nan)
 }
 
 fn load(
@@ -49,7 +51,7 @@ fn load(
     let settings = options::settings(store.relation());
     match curve {
         Some(curve) => paged::build_on_curve(store, curve, settings, next),
-        None => paged::build(store, (shape, FORMAT_VERSION), settings, next),
+        None => paged::build(store, (shape, Meta::format_for(&shape)), settings, next),
     }
 }
 

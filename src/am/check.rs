@@ -24,7 +24,7 @@ fn show(tid: Tid) -> String {
 pub fn check(table: Relation, index: Relation, with_table: bool) {
     Index::new(index).run(|store| {
         let shape = Meta::read(store)?.shape;
-        if shape.with_curve(false) != Columns::of(index).shape(index) {
+        if !shape.has_columns_of(&Columns::of(index).shape(index)) {
             store.corrupted("at block 0: its columns are not those of the catalog");
         }
         // SAFETY: it ends with this check.

@@ -104,6 +104,8 @@ pub struct RawTerm {
     pub expression: *mut Node,
     pub goal: Option<Goal>,
     pub nulls: Option<Nulls>,
+    /// Whether its goal has the word TEXT.
+    pub is_text: bool,
 }
 
 /// An invocation of either form, as raw parse trees in the current memory context.

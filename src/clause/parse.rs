@@ -1,4 +1,4 @@
-//! Reads `[SKYLINE OF] [DISTINCT] expr {MIN | MAX | DIFF} [NULLS FIRST | LAST], ...` and a filter.
+//! Reads `[SKYLINE OF] [DISTINCT] expr {MIN [TEXT] | MAX [TEXT] | DIFF} [NULLS FIRST | LAST], ...` and a filter.
 //!
 //! PostgreSQL's scanner finds the commas and the keywords, and its parser reads every expression.
 
@@ -128,6 +128,12 @@ impl Reader<'_> {
         split.filter(|(_, end)| self.are(end, keywords)).map(|(rest, _)| *tokens = rest).is_some()
     }
 
+    /// Takes a last word TEXT if one of these keywords is before it. Elsewhere it may be a type's name.
+    fn take_text_after(&self, tokens: &mut &[Token], keywords: &[&str]) -> bool {
+        let [.., before, _] = tokens else { return false };
+        keywords.iter().any(|keyword| self.is(before, keyword)) && self.take_end(tokens, &["text"])
+    }
+
     /// Splits at the commas outside brackets.
     fn terms(&mut self, mut tokens: &[Token], end: usize) -> Vec<RawTerm> {
         let mut terms = Vec::new();
@@ -153,9 +159,11 @@ impl Reader<'_> {
     }
 
     fn term(&mut self, mut tokens: &[Token], place: usize) -> RawTerm {
+        let mut is_text = self.take_text_after(&mut tokens, &["first", "last"]);
         let nulls = [("first", Nulls::Best), ("last", Nulls::Worst)].into_iter().find_map(
             |(word, nulls)| self.take_end(&mut tokens, &["nulls", word]).then_some(nulls),
         );
+        is_text = is_text || self.take_text_after(&mut tokens, &["min", "max"]);
         let goal = [("min", Some(Goal::Min)), ("max", Some(Goal::Max)), ("diff", None)]
             .into_iter()
             .find_map(|(word, goal)| self.take_end(&mut tokens, &[word]).then_some(goal));
@@ -169,7 +177,7 @@ impl Reader<'_> {
                 // SAFETY: this is a raw expression.
                 self.warnings
                     .extend(unsafe { mistakes::constant_term(expression, &source.show(bytes)) });
-                return RawTerm { expression, goal, nulls };
+                return RawTerm { expression, goal, nulls, is_text: is_text && goal.is_some() };
             }
             (Some(last), None) => {
                 let term = self.source.show(place..last.bytes.end);

@@ -182,7 +182,12 @@ fn select_list(
             width += 1;
             width - 1
         });
-        Term { column, goal: term.goal, nulls: term.nulls, values: ValueRule::Criterion }
+        Term {
+            column,
+            goal: term.goal,
+            nulls: term.nulls,
+            values: ValueRule::criterion(term.is_text),
+        }
     });
     let terms = terms.collect();
     (targets, terms, own.len())

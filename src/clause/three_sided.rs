@@ -29,6 +29,7 @@ pub fn parse(
             expression: syntax::column(&names[n]),
             goal: Some(goals[n]),
             nulls: None,
+            is_text: false,
         })
         .collect();
 

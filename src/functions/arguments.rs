@@ -6,7 +6,7 @@ use mlr::fallible;
 use mlr::goals::{self, Malformed, Weighted};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::key::term::{MAX_TERMS, Term, ValueRule};
+use crate::key::term::{MAX_TERMS, Term};
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, c_string};
 use crate::pg::utils::array::{self, Array};
@@ -95,17 +95,19 @@ impl Criteria {
                 .raise()
         }
         refuse_too_many(goals.len());
-        let term = |(at, goal): (usize, &Weighted)| Term {
-            column: first_value + at.min(values - 1),
-            goal: Some(goal.goal),
-            nulls: goal.nulls,
-            values: ValueRule::Criterion,
+        let term = |(at, goal): (usize, &Weighted)| {
+            Term::criterion(first_value + at.min(values - 1), goal.preference)
         };
         Self {
             terms: goals.iter().enumerate().map(term).collect(),
             weights: goals.iter().map(|goal| goal.weight).collect(),
             element_type,
         }
+    }
+
+    /// Whether the terms are the elements of one array.
+    pub fn is_one_array(&self) -> bool {
+        self.element_type.is_some()
     }
 
     pub fn type_of(&self, term: Term, call: Call) -> Oid {

@@ -49,7 +49,7 @@ impl Measure {
         }
         let number: unsafe fn(Datum) -> f64 = match base {
             pg_sys::MONEYOID => {
-                // SAFETY: the result of the cast is a numeric.
+                // SAFETY: any integer is a `money`, and the result of the cast is a numeric.
                 let coin = unsafe {
                     from_numeric(Kind::Money.to_numeric(1.into(), &mut Default::default()))
                 };
@@ -81,8 +81,6 @@ impl Measure {
     /// The cost of a number in the values' own units.
     #[inline]
     fn cost_of_number(&self, number: f64) -> f64 {
-        // NaN sorts above every number.
-        let number = if number.is_nan() { f64::INFINITY } else { number };
         if self.term.goal == Some(Goal::Max) { -number } else { number }
     }
 
@@ -106,15 +104,16 @@ impl Measure {
         }
     }
 
-    /// `None` for a NULL that leaves its row out.
+    /// `None` for a missing value that leaves its row out.
     ///
     /// # Safety
     /// `value` is of the measure's type.
     #[inline]
     pub unsafe fn cost(&self, value: Option<Datum>) -> Option<f64> {
-        match (value, self.term.nulls) {
-            // SAFETY: the caller's promise.
-            (Some(value), _) => Some(self.cost_of_number(unsafe { self.number(value) })),
+        // SAFETY: the caller's promise.
+        let number = value.map(|value| unsafe { self.number(value) });
+        match (number.filter(|number| !number.is_nan()), self.term.nulls) {
+            (Some(number), _) => Some(self.cost_of_number(number)),
             (None, Some(Nulls::Best)) => Some(f64::NEG_INFINITY),
             (None, Some(Nulls::Worst)) => Some(f64::INFINITY),
             (None, None) => None,

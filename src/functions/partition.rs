@@ -15,6 +15,7 @@ use crate::pg::fmgr::call::Call;
 use crate::pg::fmgr::window::Window;
 use crate::pg::utils::memory::Context;
 use crate::pg::utils::order::Copied;
+use crate::pg::utils::plan_expression::PlanExpression;
 
 const MOST_ROWS: usize = 250_000_000;
 /// What the allocator and the list of copies add to each copied value.
@@ -197,12 +198,14 @@ impl<'a> Partition<'a> {
                 if function.measures {
                     self.reader.measures.push(Measure::new(function.name, term, type_oid));
                 }
-                self.reader.scales.push(Scale::new(
-                    term,
-                    type_oid,
-                    window.collation_of(term.column),
-                    context,
-                ));
+                let mut scale =
+                    Scale::new(term, type_oid, window.collation_of(term.column), context);
+                scale.name.number = self.reader.scales.len() + 1;
+                // SAFETY: the term is an argument of this window function, whose node owns the scale.
+                let argument =
+                    unsafe { PlanExpression::of_window_argument(call.raw(), term.column) };
+                scale.name.expression = (!criteria.is_one_array()).then_some(argument);
+                self.reader.scales.push(scale);
             }
         });
         (self.reader.goals, self.reader.criteria) = (Some(goals), criteria);

@@ -75,9 +75,10 @@ impl Shaper {
     fn shape(&mut self, row: Slot) -> (*mut Datum, *mut bool) {
         for (n, source) in self.sources.iter().enumerate().rev() {
             let value = source.and_then(|(place, kind)| {
-                row.get(place).map(|value| {
-                    kind.map_or(value, |kind| kind.to_numeric(value, &mut self.numbers[place]))
-                })
+                let value = row.get(place)?;
+                let Some(kind) = kind else { return Some(value) };
+                // SAFETY: the kind is that of this column of the cursor's rows.
+                Some(unsafe { kind.to_numeric(value, &mut self.numbers[place]) })
             });
             (self.values[n], self.nulls[n]) = (value.unwrap_or(Datum::null()), value.is_none());
         }

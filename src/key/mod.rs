@@ -6,6 +6,7 @@ pub mod group;
 mod interval;
 pub mod numeric;
 pub mod scale;
+mod strings;
 pub mod term;
 
 use mlr::key::decimal::{self, Decimal};
@@ -81,6 +82,11 @@ impl Kind {
         matches!(self, Self::Int2 | Self::Int4 | Self::Int8)
     }
 
+    /// Whether NaN is among its values. Its key is then [`Domain::nan`].
+    pub fn has_nan(self) -> bool {
+        matches!(self, Self::Float4 | Self::Float8 | Self::Numeric)
+    }
+
     /// The number in a value of a kind that is passed as one.
     fn integer(self, value: Datum) -> i64 {
         match self {
@@ -143,9 +149,10 @@ impl Kind {
     /// The value as an exact numeric: for floats the shortest that casts back, for times and
     /// intervals seconds, for booleans 0 or 1. The result may point into `room`.
     ///
+    /// # Safety
     /// `value` is of this kind.
     #[inline]
-    pub fn to_numeric(self, value: Datum, room: &mut Numeric) -> Datum {
+    pub unsafe fn to_numeric(self, value: Datum, room: &mut Numeric) -> Datum {
         /// From 1970 to 2000, where PostgreSQL counts from.
         const EPOCH: i128 = 946_684_800;
         let integer = self.integer(value);
@@ -162,7 +169,7 @@ impl Kind {
                     value,
                 );
             },
-            // SAFETY: the value is an interval.
+            // SAFETY: the caller's promise.
             Self::Interval => (unsafe { interval::seconds(value) }, 6),
             Self::Float4 => (Decimal::shortest(f32::from_bits(integer as u32)), 0),
             Self::Float8 => (Decimal::shortest(f64::from_bits(integer as u64)), 0),

@@ -11,20 +11,23 @@ use pgrx::pg_sys::{Datum, Oid};
 
 use crate::key::Kind;
 use crate::key::group::Naming;
-use crate::key::term::{Nulls, Term};
+use crate::key::strings::{Content, StringType};
+use crate::key::term::{Nulls, Term, ValueRule};
 use crate::pg::check_interrupts;
+use crate::pg::error::{Code, Error};
 use crate::pg::executor::sort::SortKey;
 use crate::pg::utils::memory::Context;
 use crate::pg::utils::order::{Comparator, Copied, Sortable};
+use crate::pg::utils::plan_expression::PlanExpression;
 
-/// A value of a term, or NULL. Lower is better.
+/// A value of a term, or a missing one. Lower is better.
 ///
 /// A *loose* value is one that its key does not pin down: a long numeric, or any value of a type
 /// without keys. It borrows the datum that it was read from.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Value {
     /// Decides wherever two keys differ.
-    pub key: u64,
+    key: u64,
     /// Decides between equal keys: a loose value's datum, else one of the three constants below.
     tie: usize,
 }
@@ -34,10 +37,38 @@ const NULL_BEST: usize = 0;
 const PRESENT: usize = 1;
 const NULL_WORST: usize = 2;
 
+impl Value {
+    /// Decides wherever the keys of two values differ.
+    #[inline]
+    pub fn key(self) -> u64 {
+        self.key
+    }
+}
+
+impl Default for Value {
+    /// A missing value. Its key is even, so no scale takes it for one that has a datum.
+    fn default() -> Self {
+        Self { key: 0, tie: NULL_BEST }
+    }
+}
+
+/// What an error calls a term.
+#[derive(Clone, Copy, Default)]
+pub struct TermName {
+    /// Counts among the MIN and MAX terms, from 1.
+    pub number: usize,
+    pub expression: Option<PlanExpression>,
+}
+
 /// How the values of one term are read and compared.
 pub struct Scale {
     pub term: Term,
+    pub name: TermName,
     kind: Option<Kind>,
+    /// The key of NaN, if that is a missing value.
+    missing_key: Option<u64>,
+    /// Present if the values may be strings that read as numbers, or JSON's `null`, and that matters.
+    string_type: Option<StringType>,
     /// The keys' domain. A type without keys has all its values in one gap.
     domain: Domain,
     /// The bit that marks a loose key, or 0. Testing a key's parity before its domain would be a
@@ -59,9 +90,16 @@ impl Scale {
         let sortable = Sortable::new(type_oid, collation);
         let kind = Kind::of(type_oid);
         let domain = kind.map_or(Domain::Gapped, Kind::domain);
+        let is_criterion = term.counts_nan_as_missing();
+        let has_missing_nan = is_criterion && kind.is_some_and(Kind::has_nan);
+        let string_type =
+            if is_criterion && kind.is_none() { StringType::of(type_oid) } else { None };
         Self {
             term,
+            name: TermName::default(),
             kind,
+            missing_key: has_missing_nan.then_some(domain.nan()),
+            string_type,
             domain,
             loose_bit: (domain == Domain::Gapped).into(),
             falling: term.goal == Some(Goal::Max),
@@ -78,7 +116,19 @@ impl Scale {
         self.kind.is_some()
     }
 
-    /// The same order, for PostgreSQL's sort.
+    /// Whether NaN or JSON's `null` may rank where NULL does, which PostgreSQL's sort knows nothing of.
+    pub fn places_missing_values(&self) -> bool {
+        let has_missing_values =
+            self.missing_key.is_some() || matches!(self.string_type, Some(StringType::Jsonb));
+        has_missing_values && self.term.nulls.is_some()
+    }
+
+    /// Whether a value that has been read is NULL, or is missing in another way.
+    pub fn is_missing(&self, value: Value) -> bool {
+        value.tie != PRESENT && !self.is_loose(value)
+    }
+
+    /// The same order, for PostgreSQL's sort of a column that has NULL for every missing value.
     pub fn sort_key(&self) -> SortKey {
         SortKey {
             column: self.term.column,
@@ -88,7 +138,8 @@ impl Scale {
         }
     }
 
-    /// `None` for a NULL that leaves its row out.
+    /// `None` for a missing value that leaves its row out. A string that reads as a number is an error,
+    /// unless the goal says TEXT.
     ///
     /// # Safety
     /// `datum` is of the scale's type, and outlives the result unless that is
@@ -98,10 +149,51 @@ impl Scale {
         let Some(datum) = datum else {
             return self.null();
         };
+        let Some(kind) = self.kind else {
+            // SAFETY: the caller's promise.
+            return unsafe { self.read_without_key(datum) };
+        };
         // SAFETY: the caller's promise.
-        let key = self.kind.map_or(1, |kind| unsafe { kind.key(datum) });
+        let key = unsafe { kind.key(datum) };
+        if Some(key) == self.missing_key {
+            return self.null();
+        }
         let key = if self.falling { self.domain.flip(key) } else { key };
         Some(Value { key, tie: if key & self.loose_bit == 0 { PRESENT } else { datum.value() } })
+    }
+
+    /// # Safety
+    /// As for [`Self::read`].
+    #[inline(never)]
+    unsafe fn read_without_key(&self, datum: Datum) -> Option<Value> {
+        // SAFETY: the caller's promise.
+        match self.string_type.map(|string_type| unsafe { string_type.content(datum) }) {
+            Some(Content::Missing) => return self.null(),
+            Some(Content::SpelledNumber(value)) if self.term.values != ValueRule::TextCriterion => {
+                self.refuse_spelled_number(&value)
+            }
+            _ => {}
+        }
+        Some(Value { key: if self.falling { self.domain.flip(1) } else { 1 }, tie: datum.value() })
+    }
+
+    #[cold]
+    fn refuse_spelled_number(&self, value: &str) -> ! {
+        let expression = self.name.expression.map(PlanExpression::show);
+        let name = expression.clone().unwrap_or_else(|| self.name.number.to_string());
+        let mut text = expression.unwrap_or_else(|| "value".to_owned());
+        if matches!(self.string_type, Some(StringType::Jsonb)) {
+            text = format!("{text} #>> '{{}}'");
+        }
+        let goal = if self.falling { "max" } else { "min" };
+        let message = format!("skyline term {name} is a string that reads as a number");
+        Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
+            .detail(format!("One of its values is \"{value}\". In the order of text, \"10\" comes before \"9\"."))
+            .hint(format!(
+                "To rank by the number, cast it: CAST({text} AS numeric). Use to_number() if it has other signs \
+                 than digits and a point. If the order of text is meant, write the goal as \"{goal} text\"."
+            ))
+            .raise()
     }
 
     fn null(&self) -> Option<Value> {
@@ -118,9 +210,12 @@ impl Scale {
     }
 
     /// Makes `value` borrow from `copies` instead of from its row.
-    pub fn detach(&self, value: &mut Value, copies: &mut Vec<Copied>) {
+    ///
+    /// # Safety
+    /// This scale has read the value, and the datum that it borrows is still live.
+    pub unsafe fn detach(&self, value: &mut Value, copies: &mut Vec<Copied>) {
         if self.is_loose(*value) {
-            // SAFETY: a loose value holds a live datum of this type, as `read` demands.
+            // SAFETY: by the caller's promise, a loose value holds a live datum of this type.
             value.tie = unsafe { self.sortable.storage.copy(value.tie.into(), copies) }.value();
         }
     }
@@ -131,7 +226,7 @@ impl Scale {
         if self.term.nulls.is_none() {
             return (value.key, value.key + (value.key & self.loose_bit));
         }
-        let is_present = value.tie == PRESENT || self.is_loose(value);
+        let is_present = !self.is_missing(value);
         let low = self.ruler.cost(is_present.then_some(value.key));
         (low, self.ruler.certain(low))
     }
@@ -140,7 +235,7 @@ impl Scale {
     /// [`Kind::key_beyond`]. `None` if there is no such cost.
     pub fn cost_beyond(&self, value: Value, lead: f64) -> Option<u64> {
         let turned = |key| if self.falling { self.domain.flip(key) } else { key };
-        let kind = self.kind.filter(|_| value.tie == PRESENT || self.is_loose(value))?;
+        let kind = self.kind.filter(|_| !self.is_missing(value))?;
         let key = kind.key_beyond(turned(value.key), if self.falling { -lead } else { lead })?;
         self.ruler.cost(Some(turned(key))).checked_add(1)
     }
@@ -175,7 +270,8 @@ impl Scale {
         }
         let make = || self.context.run(|| self.sortable.comparator());
         let (a, b) = if self.falling { (b, a) } else { (a, b) };
-        // SAFETY: as in `detach`, for both, since they have the same key.
+        // SAFETY: both values are loose, since they have the same key. Only `read` makes such a value, and
+        // its caller promises that the datum is of this type and is live.
         unsafe { self.comparator.get_or_init(make).compare(a.tie.into(), b.tie.into()) }
     }
 }

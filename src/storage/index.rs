@@ -115,7 +115,7 @@ impl<'a> Index<'a> {
             }
             paged::Error::UnknownVersion(version) => {
                 let message = format!("index \"{name}\" has unknown format version {version}");
-                let known = paged::CURVE_FORMAT;
+                let known = paged::LATEST_FORMAT;
                 Error::new(Code::ERRCODE_INDEX_CORRUPTED, message)
                     .detail(format!("This release of mlr_pg reads format versions 1 to {known}."))
                     .hint("REINDEX it, or install the release that wrote it.")

@@ -7,7 +7,7 @@ CREATE FUNCTION agrees(t regclass, a text, b text, d text, xg text = 'max', yg t
 RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     arguments text := format('''x'', ''y'', %s, %s, %s, %L, %L', a, b, d, xg, yg);
-    filter text := concat_ws(' AND ', 'x IS NOT NULL AND y IS NOT NULL',
+    filter text := concat_ws(' AND ', $f$x::text <> 'NaN' AND y::text <> 'NaN'$f$,
         'x >= ' || nullif(a, 'NULL'), 'x <= ' || nullif(b, 'NULL'),
         CASE yg WHEN 'min' THEN 'y <= ' ELSE 'y >= ' END || nullif(d, 'NULL'));
     better_x text := CASE xg WHEN 'max' THEN '>' ELSE '<' END;

@@ -36,7 +36,7 @@ fn whatever_grows_with_the_input_fails_with_an_error() {
     let sieve = |clause: &str| format!("SELECT count(*) FROM skyline_of(NULL::t, '{clause}')");
     let statements = [
         ("4MB", window("skyline_rank('min, min', x, y)")),
-        ("4MB", window("skyline_rank('min, min', name, y)")),
+        ("4MB", window("skyline_rank('min text, min', name, y)")),
         ("4MB", window("skyline_rank('min, min, min, min', z, x, y, x)")),
         ("4MB", window("skyline_margin('min, min', '{1, 1}', x, y)")),
         ("4MB", window("skyline_pick('min, min', 5, x, y)")),

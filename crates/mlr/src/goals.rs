@@ -13,21 +13,29 @@ pub enum Malformed {
     Weight(String),
 }
 
+/// How the values of one term compare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Preference {
+    pub goal: Goal,
+    pub nulls: Option<Nulls>,
+    /// Whether strings are meant to compare as text, even those that read as numbers.
+    pub is_text: bool,
+}
+
 /// One goal in full.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Weighted {
-    pub goal: Goal,
-    pub nulls: Option<Nulls>,
+    pub preference: Preference,
     /// 1 unless it is given.
     pub weight: f64,
 }
 
 /// [`parse_weighted`], for those to whom weights mean nothing.
-pub fn parse(text: &str) -> Result<Vec<(Goal, Option<Nulls>)>, Malformed> {
-    Ok(crate::fallible::collect(parse_weighted(text)?.into_iter().map(|it| (it.goal, it.nulls))))
+pub fn parse(text: &str) -> Result<Vec<Preference>, Malformed> {
+    Ok(crate::fallible::collect(parse_weighted(text)?.into_iter().map(|it| it.preference)))
 }
 
-/// Reads `{MIN | MAX} [NULLS {FIRST | LAST}] [WEIGHT number], ...`, in any case. The two options may
+/// Reads `{MIN | MAX} [TEXT] [NULLS {FIRST | LAST}] [WEIGHT number], ...`, in any case. The options may
 /// change places.
 pub fn parse_weighted(text: &str) -> Result<Vec<Weighted>, Malformed> {
     // The text can be of any length.
@@ -55,8 +63,12 @@ fn parse_one(text: &str) -> Result<Weighted, Malformed> {
         word if is(word, "diff") => return Err(Malformed::Diff),
         _ => return Err(unrecognized()),
     };
-    let (mut nulls, mut weight) = (None, None);
+    let (mut nulls, mut weight, mut is_text) = (None, None, false);
     while let Some(option) = words.next() {
+        if is(option, "text") && !is_text {
+            is_text = true;
+            continue;
+        }
         let value = words.next().ok_or_else(unrecognized)?;
         if is(option, "weight") && weight.is_none() {
             let number = value.parse().ok().filter(|&it: &f64| it > 0.0 && it.is_finite());
@@ -70,7 +82,7 @@ fn parse_one(text: &str) -> Result<Weighted, Malformed> {
             return Err(unrecognized());
         }
     }
-    Ok(Weighted { goal, nulls, weight: weight.unwrap_or(1.0) })
+    Ok(Weighted { preference: Preference { goal, nulls, is_text }, weight: weight.unwrap_or(1.0) })
 }
 
 #[cfg(test)]
@@ -80,11 +92,11 @@ mod tests {
     #[test]
     fn goals_are_read_in_any_case_and_spacing() {
         assert_eq!(
-            parse("\u{FEFF}min,MAX Nulls\u{A0}First , min\n nulls last "),
+            parse("\u{FEFF}min,MAX Nulls\u{A0}First , min\n Text nulls last "),
             Ok(vec![
-                (Goal::Min, None),
-                (Goal::Max, Some(Nulls::Best)),
-                (Goal::Min, Some(Nulls::Worst))
+                Preference { goal: Goal::Min, nulls: None, is_text: false },
+                Preference { goal: Goal::Max, nulls: Some(Nulls::Best), is_text: false },
+                Preference { goal: Goal::Min, nulls: Some(Nulls::Worst), is_text: true }
             ])
         );
     }
@@ -112,7 +124,15 @@ mod tests {
         assert_eq!(parse(""), Err(Malformed::Missing));
         assert_eq!(parse("min, "), Err(Malformed::Missing));
         assert_eq!(parse("min, Diff"), Err(Malformed::Diff));
-        for text in ["best", "min max", "min nulls", "nulls last", "max nulls last first"] {
+        for text in [
+            "best",
+            "min max",
+            "text",
+            "min text text",
+            "min nulls",
+            "nulls last",
+            "max nulls last first",
+        ] {
             assert_eq!(parse(&format!("min, {text} ")), Err(Malformed::Unrecognized(text.into())));
         }
     }

@@ -107,13 +107,13 @@ fn answers_hold_through_inserts_removals_and_epochs() {
 }
 
 #[test]
-fn the_ends_of_each_type_are_values_like_any_other() {
+fn the_ends_of_each_type_are_values_and_nan_is_missing() {
     let points =
         [(0, f64::NAN, 'a'), (0, f64::INFINITY, 'b'), (u64::MAX, 0.0, 'c'), (u64::MAX, -0.0, 'd')];
     let tree = Tree::from_points([Goal::Max, Goal::Max], points);
     let mut all: Vec<_> = tree.skyline(.., ..).map(|point| point.value).collect();
     all.sort_unstable();
-    assert_eq!(all, ['a', 'c', 'd']);
+    assert_eq!(all, ['b', 'c', 'd']);
     assert_eq!(
         tree.skyline(..u64::MAX, ..f64::NAN).map(|point| point.value).collect::<String>(),
         "b"

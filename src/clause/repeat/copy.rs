@@ -40,7 +40,7 @@ pub struct RelationCopy {
 }
 
 impl RelationCopy {
-    /// Reads the rows that have both values, into a child of the current memory context that passes
+    /// Reads the rows in which neither value is NULL or NaN, into a child of the current memory context that passes
     /// to `parent` once all is well. `None` if they and the tree do not fit `work_mem`.
     pub fn read(
         parent: Context,
@@ -58,7 +58,12 @@ impl RelationCopy {
             row.unpack(columns[0].max(columns[1]) + 1);
             let Some((x, y)) = row.get(columns[0]).zip(row.get(columns[1])) else { return true };
             // SAFETY: the kinds are those of the columns.
-            fallible::push(&mut points, unsafe { (kinds[0].key(x), kinds[1].key(y)) });
+            let (x, y) = unsafe { (kinds[0].key(x), kinds[1].key(y)) };
+            let is_nan = |kind: Kind, key: u64| kind.has_nan() && key == kind.domain().nan();
+            if is_nan(kinds[0], x) || is_nan(kinds[1], y) {
+                return true;
+            }
+            fallible::push(&mut points, (x, y));
             fallible::push(&mut rows, context.run(|| Tuple::copy(row)));
             let bytes = || {
                 LinearTree::peak_bytes(rows.len())

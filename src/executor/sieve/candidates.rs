@@ -120,7 +120,8 @@ impl Candidates {
         let (start, copied) = (self.values.len(), self.copies.len());
         fallible::extend(&mut self.values, point);
         for (scale, value) in rule.scales.iter().zip(&mut self.values[start..]) {
-            scale.detach(value, &mut self.copies);
+            // SAFETY: the point was read by these scales, and its row or its copies are still there.
+            unsafe { scale.detach(value, &mut self.copies) };
         }
         let bytes = |copy: &Copied| size_of_val(&**copy) + COPY_OVERHEAD;
         self.copied_bytes += self.copies[copied..].iter().map(bytes).sum::<usize>();

@@ -7,6 +7,7 @@ mod candidates;
 mod early;
 mod overflow;
 mod pass;
+mod point_sort;
 mod rule;
 
 use std::ffi::CStr;

@@ -3,12 +3,12 @@
 //! than a block is struck out by what has been found of it before.
 
 use super::candidates::Candidates;
+use super::point_sort::PointSort;
 use super::rule::Rule;
 use super::{exceeded, rank_bytes};
 use crate::key::scale::Value;
 use crate::pg::check_interrupts;
 use crate::pg::executor::slot::Slot;
-use crate::pg::executor::sort::Sort;
 use crate::pg::executor::tuple::Spool;
 
 /// Rows so wide that fewer fit are let past the limit, or there would be no progress.
@@ -17,7 +17,7 @@ const LEAST_ROWS: usize = 16;
 /// Gives `take` each row of the wanted layers with its layer. `block` is empty.
 pub fn answer(
     rule: &Rule,
-    mut rows: Sort,
+    mut rows: PointSort,
     block: &mut Candidates,
     mut take: impl FnMut(Slot, u32),
 ) {
@@ -39,10 +39,10 @@ pub fn answer(
             }
             copies.clear();
             group.clone_from(&point);
-            rule.scales
-                .iter()
-                .zip(&mut group)
-                .for_each(|(it, value)| it.detach(value, &mut copies));
+            for (scale, value) in rule.scales.iter().zip(&mut group) {
+                // SAFETY: the point has just been read by these scales, from the sort's present row.
+                unsafe { scale.detach(value, &mut copies) };
+            }
         } else if is_due && rule.layers > 1 {
             // A row's layer needs all the earlier ones at hand, as it does in a window.
             block.sift(rule);

@@ -7,6 +7,7 @@ use pgrx::pg_sys::Datum;
 
 use super::candidates::Candidates;
 use super::early::EarlyDrop;
+use super::point_sort::PointSort;
 use super::rule::Rule;
 use super::{overflow, rank_bytes};
 use crate::executor::brief::Brief;
@@ -15,7 +16,6 @@ use crate::key::scale::Value;
 use crate::pg::check_interrupts;
 use crate::pg::executor::node::{NodeState, Operand};
 use crate::pg::executor::slot::{Composer, Slot};
-use crate::pg::executor::sort::Sort;
 use crate::pg::executor::tuple::Spool;
 use crate::pg::utils::memory::Context;
 
@@ -78,7 +78,7 @@ impl Columns {
 /// Rows that have left the candidates.
 enum Store {
     Unsorted(Spool),
-    Sorted(Sort),
+    Sorted(PointSort),
 }
 
 /// Dropping it frees only Rust's memory, which is all that is needed after an error; otherwise
@@ -116,8 +116,9 @@ impl Pass {
     ) -> Self {
         let context = columns.state.query_memory().child(c"skyline sieve");
         context.run(|| {
-            let rule =
+            let mut rule =
                 Rule::new(columns.state.row_desc(), &wanted.terms, distinct, layers, context);
+            rule.name_terms(|column| columns.state.shown_column(column));
             let early = EarlyDrop::new(&rule, wanted.leads.clone(), !has_walk);
             Self {
                 context,

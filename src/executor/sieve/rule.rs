@@ -8,12 +8,13 @@ use std::cmp::Ordering;
 use mlr::dominance::beats_by;
 use pgrx::pg_sys::Datum;
 
+use super::point_sort::PointSort;
 use crate::key::scale::{Scale, Value};
 use crate::key::term::Term;
 use crate::pg::executor::slot::{Desc, Slot};
-use crate::pg::executor::sort::Sort;
 use crate::pg::executor::tuple::Spool;
 use crate::pg::utils::memory::Context;
+use crate::pg::utils::plan_expression::PlanExpression;
 use crate::pg::work_mem;
 
 pub struct Rule {
@@ -47,13 +48,17 @@ impl Rule {
             Scale::new(terms[term], column.type_oid, column.collation, context)
         };
         let grouping = terms.iter().filter(|term| term.goal.is_none()).count();
-        Self {
-            desc,
-            scales: order.iter().map(scale).collect(),
-            grouping,
-            distinct,
-            layers,
-            written,
+        let mut scales: Vec<Scale> = order.iter().map(scale).collect();
+        for (number, scale) in (1..).zip(&mut scales[grouping..]) {
+            scale.name.number = number;
+        }
+        Self { desc, scales, grouping, distinct, layers, written }
+    }
+
+    /// Lets errors show each term as SQL. `expression` gives that of a column of the rows.
+    pub fn name_terms(&mut self, expression: impl Fn(usize) -> Option<PlanExpression>) {
+        for scale in self.scales.iter_mut().filter(|scale| !scale.has_keys()) {
+            scale.name.expression = expression(scale.term.column);
         }
     }
 
@@ -66,7 +71,7 @@ impl Rule {
         self.width() - self.grouping
     }
 
-    /// Fills `point` with what `column` gives, term by term. As `skyline_rank` does, it stops at a NULL
+    /// Fills `point` with what `column` gives, term by term. As `skyline_rank` does, it stops at a missing value
     /// that leaves the row out, and is then false.
     ///
     /// # Safety
@@ -115,21 +120,21 @@ impl Rule {
     pub fn beats(&self, a: &[Value], b: &[Value]) -> bool {
         let orders = (self.grouping..self.width()).map(|at| self.scales[at].compare(a[at], b[at]));
         // Keys settle most cases without a comparison of values.
-        a.iter().zip(b).all(|(a, b)| a.key <= b.key)
+        a.iter().zip(b).all(|(a, b)| a.key() <= b.key())
             && beats_by(orders, self.distinct)
             && self.same_group(a, b)
     }
 
     /// A sort of rows on the given places of their points, in the current memory context.
-    pub fn sort(&self, places: impl IntoIterator<Item = usize>) -> Sort {
-        let keys: Vec<_> = places.into_iter().map(|at| self.scales[at].sort_key()).collect();
-        // SAFETY: the keys are for these columns, and the sieve ends its stores before its context.
-        unsafe { Sort::begin(self.desc, &keys, work_mem() / 2048) }
+    pub fn sort(&self, places: impl IntoIterator<Item = usize>) -> PointSort {
+        let scales: Vec<_> = places.into_iter().map(|at| &self.scales[at]).collect();
+        // SAFETY: the scales are for these columns, and the sieve ends its stores before its context.
+        unsafe { PointSort::begin(self.desc, &scales, work_mem() / 2048) }
     }
 
     /// In the current memory context.
     pub fn spool(&self) -> Spool {
-        // SAFETY: as above.
+        // SAFETY: the sieve ends its stores before its context.
         unsafe { Spool::begin(self.desc, work_mem() / 8192) }
     }
 }

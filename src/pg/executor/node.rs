@@ -9,6 +9,7 @@ use crate::pg::access::relation::Relation;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
 use crate::pg::utils::memory::Context;
+use crate::pg::utils::plan_expression::PlanExpression;
 
 /// A node of a running plan. All that it leads to lives as long as the node. Only a
 /// [`CustomNode`](super::custom::CustomNode) gets one, and promises to keep it no longer.
@@ -145,6 +146,12 @@ impl NodeState {
     pub fn row_desc(self) -> Desc<'static> {
         // SAFETY: the slot and its descriptor live as long as the node.
         unsafe { Desc::from_raw((*self.scan_slot()).tts_tupleDescriptor) }
+    }
+
+    /// One of those columns, for an error message.
+    pub fn shown_column(self, column: usize) -> Option<PlanExpression> {
+        // SAFETY: the expression is of this node's plan, and whoever has the node keeps it no longer.
+        Some(unsafe { PlanExpression::new(self.raw.cast(), self.row_column(column)?.raw().cast()) })
     }
 
     /// The expression of one of those columns.

@@ -4,5 +4,6 @@ pub mod array;
 pub mod labels;
 pub mod memory;
 pub mod order;
+pub mod plan_expression;
 pub mod reserve;
 pub mod text;

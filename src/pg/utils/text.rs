@@ -5,6 +5,8 @@ use std::ffi::{CStr, CString, c_char};
 use pgrx::pg_sys;
 
 const UTF8: i32 = pg_sys::pg_enc::PG_UTF8 as i32;
+/// The longest string that [`with_utf8`] converts. A longer one looks empty.
+const MOST_CONVERTED: usize = 1 << 20;
 
 /// A string of the server, for use in a message.
 pub fn show(text: &CStr) -> String {
@@ -15,6 +17,41 @@ pub fn show(text: &CStr) -> String {
         }
         let utf8 = pg_sys::pg_server_to_any(text.as_ptr(), text.count_bytes() as i32, UTF8);
         CStr::from_ptr(utf8).to_string_lossy().into_owned()
+    }
+}
+
+/// Lets `look` see a string of the server, and leaves nothing allocated. Bytes that are not text in the
+/// server's encoding look like the empty string.
+pub fn with_utf8<R>(bytes: &[u8], look: impl FnOnce(&str) -> R) -> R {
+    // SAFETY: this reads a variable of the backend.
+    let encoding = unsafe { pg_sys::GetDatabaseEncoding() };
+    let is_kept = encoding == UTF8 || encoding == pg_sys::pg_enc::PG_SQL_ASCII as i32;
+    if is_kept || bytes.is_ascii() {
+        return look(str::from_utf8(bytes).unwrap_or_default());
+    }
+    // SAFETY: the look-up gives no function for encodings that do not convert. The output has room for the
+    // most that a conversion can grow, and for its terminator, and is freed after its last use.
+    unsafe {
+        let conversion = pg_sys::FindDefaultConversionProc(encoding, UTF8);
+        if conversion == pg_sys::Oid::INVALID || bytes.len() > MOST_CONVERTED {
+            return look("");
+        }
+        let room = 4 * bytes.len() + 1;
+        let output = pg_sys::palloc(room).cast::<u8>();
+        let converted = pg_sys::pg_do_encoding_conversion_buf(
+            conversion,
+            encoding,
+            UTF8,
+            bytes.as_ptr().cast_mut(),
+            bytes.len() as i32,
+            output,
+            room as i32,
+            true,
+        );
+        let whole = CStr::from_ptr(output.cast()).to_str().ok();
+        let result = look(whole.filter(|_| converted as usize == bytes.len()).unwrap_or_default());
+        pg_sys::pfree(output.cast());
+        result
     }
 }
 

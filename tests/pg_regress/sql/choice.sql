@@ -39,7 +39,7 @@ SELECT * FROM choices;
 SELECT x, skyline_crowding('min, max, min', x, x, 7) OVER (), skyline_pick('min, max, min', 9, x, x, 7) OVER ()
 FROM unnest('{0, 1, 4, 10}'::int[]) x;
 
--- Infinities. NaN is above infinity, and as far away. So is a NULL that is ranked.
+-- Infinities. A NULL that is ranked is as far away. NaN is a missing value.
 TRUNCATE trips;
 INSERT INTO trips VALUES ('a', '-Infinity', 90), ('b', 0, 60), ('c', 10, 45), ('d', 40, 30),
     ('e', 'Infinity', 15), ('f', 'NaN', 0), ('g', 'NaN', 45), ('h', 5, 120);

@@ -77,7 +77,8 @@ CREATE FUNCTION definition(terms term[], filter text) RETURNS text LANGUAGE sql 
                         ELSE expression || ' IS NOT NULL' END, ' AND '),
         string_agg(format('(%s OR a.v%s IS NOT DISTINCT FROM b.v%2$s)', better, k), ' AND '),
         string_agg(better, ' OR '))
-    FROM unnest(terms) WITH ORDINALITY t (expression, goal, nulls, k),
+    FROM unnest(terms) WITH ORDINALITY t (written, goal, nulls, k),
+         format(CASE WHEN written = 'f' AND goal <> 'DIFF' THEN 'nullif(%s, ''NaN'')' ELSE '%s' END, written) expression,
          format(CASE WHEN goal = 'DIFF' THEN 'false'
                      WHEN nulls IS NULL THEN 'a.v%s %s b.v%1$s'
                      WHEN nulls = 'NULLS FIRST' THEN 'coalesce(a.v%s %s b.v%1$s, b.v%1$s IS NOT NULL)'
@@ -98,7 +99,8 @@ CREATE PROCEDURE compare(terms term[]) LANGUAGE plpgsql AS $$
 DECLARE
     is_distinct boolean := draw(4) = 0;
     clause text := CASE WHEN is_distinct THEN 'DISTINCT ' ELSE '' END || (
-        SELECT string_agg(concat_ws(' ', expression, goal, nulls), ', ') FROM unnest(terms));
+        SELECT string_agg(concat_ws(' ', expression, goal, word, nulls), ', ')
+        FROM unnest(terms), LATERAL (SELECT CASE WHEN expression LIKE 't%' AND goal <> 'DIFF' THEN 'TEXT' END) w (word));
     filter text := random_filter();
     bound int[] := ARRAY[draw(60), draw(60)];
     path record;

@@ -70,7 +70,7 @@ SELECT x, y, skyline_rank('min, min', x, y) OVER () AS two,
        skyline_rank('min, min, min, min', x, y, x, y) OVER () AS four
 FROM plain ORDER BY id;
 
--- NaN as the first row. It is above every number, as in ORDER BY, and equal to itself.
+-- NaN as the first row. It is a missing value, so it has no layer and beats nothing.
 CALL load($$('NaN', 'NaN', 'a'), ('1', '2', 'a'), ('2', '1', 'a'), ('NaN', '0', 'a'), ('3', '3', 'a')$$);
 SELECT * FROM unnest(ARRAY['x MIN, y MIN', 'x MAX, y MAX', 'x MAX, y MIN']) clause, answers(clause);
 SELECT * FROM answers('x MAX, y MAX', $$x <> 'NaN' AND y <> 'NaN'$$);

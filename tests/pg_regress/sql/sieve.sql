@@ -55,7 +55,7 @@ SELECT * FROM (VALUES
     (NULL, 'min nulls first,max nulls last', 'edge,y'), (NULL, 'min nulls last,min', 'edge,x'),
     (NULL, 'max nulls first,max,min', 'edge,fine,x'), (NULL, 'min,max', 'word,x'),
     (NULL, 'min,min,max', 'x,against,y'), (NULL, 'min,max,min,min', 'size,word,x,y'),
-    (NULL, 'min,max', 'expanded(x),long'),
+    (NULL, 'min,max text', 'expanded(x),long'),
     ('few', 'min,min', 'x,against'), ('many', 'min,max', 'fine,y'), ('many', 'max', 'word'),
     ('few,many', 'min,min,min', 'x,y,fine'), ('long', 'min,min', 'x,y'), ('edge,size', 'max,min', 'y,x'),
     ('expanded(few)', 'min,min', 'x,y'), ('fine', 'min,min', 'size,x')) v (groups, goals, terms),

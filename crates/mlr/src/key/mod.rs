@@ -3,6 +3,7 @@
 pub mod decimal;
 pub mod duration;
 pub mod group;
+pub mod spelling;
 
 /// Which end of a column is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -48,6 +49,15 @@ impl Domain {
             Self::Narrow => u32::MAX as u64,
             Self::Wide => u64::MAX,
             Self::Gapped => u64::MAX - 1,
+        }
+    }
+
+    /// The key of NaN, in a column of floats or decimals. It is above the key of every number.
+    pub const fn nan(self) -> u64 {
+        match self {
+            Self::Narrow => (1 << 31) + f32::INFINITY.to_bits() as u64 + 1,
+            Self::Wide => (1 << 63) + f64::INFINITY.to_bits() + 1,
+            Self::Gapped => decimal::NAN,
         }
     }
 
@@ -126,6 +136,8 @@ mod tests {
         let values = [f64::NEG_INFINITY, -1.5, -5e-324, 0.0, 5e-324, 2.0, f64::INFINITY, f64::NAN];
         assert!(values.map(from_f64).is_sorted_by(|a, b| a < b));
         assert_eq!(values.map(from_f64).map(to_f64)[..7], values[..7]);
+        assert_eq!(from_f32(f32::NAN), Domain::Narrow.nan());
+        assert_eq!(from_f64(f64::NAN), Domain::Wide.nan());
         assert_eq!(from_f64(-0.0), from_f64(0.0));
         assert_eq!(from_f32(-f32::NAN), from_f32(f32::NAN));
         assert_eq!(from_f64(1.0), 0xBFF0_0000_0000_0000);

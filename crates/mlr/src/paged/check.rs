@@ -95,7 +95,7 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
             let (entries, list_epoch) =
                 self.look(&link, |page| Ok((page.entries()?, page.header.epoch.get())))?;
             entries.iter().for_each(|entry| on_entry(entry.position.tid, entry.digest()));
-            let bounds = Bounds::of(&entries, self.layout.shape.width());
+            let bounds = Bounds::of(&entries, &self.layout.shape);
             trying(|| self.leaves.try_reserve(1))?;
             self.leaves.push(Leaf { link, slot: above, list_epoch, min_y: bounds.ys.low });
             (bounds, list_epoch)
@@ -149,7 +149,8 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
                 let end = self.leaves.partition_point(|leaf| leaf.link.span.low <= gap.high);
                 let mut next = end.checked_sub(1);
                 while let Some(n) = next.filter(|&n| self.leaves[n].link.span.high >= gap.low) {
-                    let ys = unflagged[n].meet(Keys::up_to(bound));
+                    let ys =
+                        unflagged[n].meet(Keys::up_to(bound)).meet(self.layout.shape.bounded_ys());
                     if !ys.is_empty() {
                         let wanted =
                             Selection { span: gap, ys, with_dead: true, only_steps: false };
@@ -178,6 +179,7 @@ impl<S: Store, F: Form> Checker<'_, S, F> {
         let mut rest = Span::points_left_of(leaf.span.low);
         for at in list.copies.iter().map(|copy| copy.position) {
             let belongs = at.class == Class::Point && ceiling.admits(at.x, at.y());
+            let belongs = belongs && self.layout.shape.bounded_ys().contains(at.y());
             require(belongs, leaf.block, "its left list holds a dominated point")?;
             promise(&ceiling, rest.and_then(|rest| rest.beyond(Span::at(at), Direction::Right)));
             ceiling.accept(at.x, at.y());

@@ -22,7 +22,7 @@ pub use check::check;
 pub use curve::{Curve, Survey};
 pub use entry::{Values, digest, sort_key, sort_key_words};
 pub use memory_store::MemoryStore;
-pub use page::meta::{CURVE_FORMAT, FORMAT_VERSION, Meta};
+pub use page::meta::{CURVE_FORMAT, FORMAT_VERSION, LATEST_FORMAT, Meta};
 pub use position::Tid;
 pub use read::computed::{Bounded, Computed};
 pub use read::hit::{Hit, Step};

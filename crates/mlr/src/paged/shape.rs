@@ -28,6 +28,16 @@ impl Keys {
         Self { low: key, high: key }
     }
 
+    /// The keys of a column of floats or decimals that are not NaN.
+    pub fn numbers(domain: Domain) -> Self {
+        Self::up_to(domain.nan() - 1)
+    }
+
+    /// The other keys of such a column. No value has any but the first, though a loose bound may.
+    pub fn nans(domain: Domain) -> Self {
+        Self { low: domain.nan(), high: domain.top() }
+    }
+
     pub fn contains(self, key: u64) -> bool {
         self.low <= key && key <= self.high
     }
@@ -67,6 +77,7 @@ pub struct Shape {
     groups: u8,
     width: u8,
     is_curve: bool,
+    sets_nan_apart: bool,
     axes: [Axis; MOST_COLUMNS],
 }
 
@@ -77,7 +88,13 @@ impl Shape {
             return None;
         }
         let axes = std::array::from_fn(|column| *ordered.get(column).unwrap_or(&ordered[X]));
-        Some(Self { groups: groups as u8, width: ordered.len() as u8, is_curve: false, axes })
+        Some(Self {
+            groups: groups as u8,
+            width: ordered.len() as u8,
+            is_curve: false,
+            sets_nan_apart: false,
+            axes,
+        })
     }
 
     /// The same columns, with a group's entries along a curve through all of them, or by x.
@@ -88,6 +105,38 @@ impl Shape {
     #[inline]
     pub fn is_curve(&self) -> bool {
         self.is_curve
+    }
+
+    /// The same columns, with NaN in y left out of the bounds and the lists, or not. Setting it apart keeps
+    /// a NaN from looking like the best y of its leaf. It is only for a y of floats or decimals.
+    pub fn with_nan_apart(self, sets_nan_apart: bool) -> Self {
+        Self { sets_nan_apart, ..self }
+    }
+
+    #[inline]
+    pub fn sets_nan_apart(&self) -> bool {
+        self.sets_nan_apart
+    }
+
+    /// Whether both have the same columns, however they are stored.
+    pub fn has_columns_of(&self, other: &Self) -> bool {
+        self.groups == other.groups && self.axes() == other.axes()
+    }
+
+    /// The stored keys of y that the bounds and the lists take in.
+    #[inline]
+    pub(super) fn bounded_ys(&self) -> Keys {
+        if self.sets_nan_apart {
+            self.turn_all(Y, Keys::numbers(self.domain(Y)))
+        } else {
+            Keys::ALL
+        }
+    }
+
+    /// The stored keys of y that are NaN, if that is set apart.
+    #[inline]
+    pub(super) fn nan_ys(&self) -> Keys {
+        self.turn_all(Y, Keys::nans(self.domain(Y)))
     }
 
     /// How many `diff` columns there are.

@@ -6,14 +6,22 @@ use crate::key::{self, Domain};
 use crate::paged::Keys;
 
 /// Cannot be named outside the crate, so no other type is a coordinate.
-pub trait Keyed: Copy {
+pub trait Keyed: Copy + PartialOrd {
     const DOMAIN: Domain;
 
     fn key(self) -> u64;
+
+    /// `None` for NaN, which is a missing value.
+    fn known_key(self) -> Option<u64> {
+        // Only NaN has no order with itself.
+        self.partial_cmp(&self).map(|_| self.key())
+    }
 }
 
-/// A type for x or y: an integer or a float of 32 or 64 bits. The two zeros of a float are equal, and NaN
-/// is above every number and equal to itself.
+/// A type for x or y: an integer or a float of 32 or 64 bits. The two zeros of a float are equal.
+///
+/// NaN is a missing value: a point that has one is in no skyline, and dominates nothing. As the end of a
+/// range, NaN is above every number.
 pub trait Coordinate: Keyed {}
 
 macro_rules! coordinates {

@@ -48,7 +48,7 @@ pub struct Point<X, Y, V> {
 
 impl<X: Coordinate, Y: Coordinate, V> Point<X, Y, V> {
     fn keys(&self) -> [Option<u64>; 2] {
-        [Some(self.x.key()), Some(self.y.key())]
+        [self.x.known_key(), self.y.known_key()]
     }
 }
 
@@ -199,7 +199,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
     ) -> Skyline<'_, X, Y, V> {
         let conditions = [coordinate::keys(&xs), coordinate::keys(&ys)]
             .map(|keys| Condition { keys, null: false });
-        let terms = [0, 1].map(|column| Term { column, goal: goals[column], nulls: None }).into();
+        let terms = [0, 1].map(|column| Term::new(column, goals[column])).into();
         let search = Search { terms, ..Search::plain(Vec::new(), conditions.into()) };
         Skyline { tree: self, scan: SkylineScan::new(self.walker, &search) }
     }

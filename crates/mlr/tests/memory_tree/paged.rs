@@ -41,7 +41,7 @@ fn paged_tree(points: &[Point]) -> MemoryStore {
 fn paged_skyline(store: &MemoryStore, method: Method, (a, b, d): Query) -> Vec<u32> {
     let conditions =
         [Keys { low: a, high: b }, Keys::up_to(d)].map(|keys| Condition { keys, null: false });
-    let terms = [0, 1].map(|column| Term { column, goal: GOALS[column], nulls: None }).into();
+    let terms = [0, 1].map(|column| Term::new(column, GOALS[column])).into();
     let search = Search { terms, ..Search::plain(Vec::new(), conditions.into()) };
     let mut scan = SkylineScan::new(Walker::open(store, method, false).unwrap(), &search);
     let mut indexes = Vec::new();

@@ -74,6 +74,8 @@ pub struct Table {
     pub rows: Rows,
     pub rng: Rng,
     pub nulls: bool,
+    /// Whether about one value in 16 is NaN.
+    pub nans: bool,
     made: u64,
     /// TIDs that VACUUM has given up.
     spare: Vec<Tid>,
@@ -137,7 +139,7 @@ impl Table {
         let domains = [Domain::Narrow, Domain::Wide, Domain::Gapped];
         let axis = |_| Axis { domain: domains[rng.usize(..3)], goal: goal(&mut rng) };
         let shape = Shape::new(groups, &(0..width).map(axis).collect::<Vec<_>>()).unwrap();
-        let shape = shape.with_curve(seed % 3 == 2);
+        let shape = shape.with_curve(seed % 3 == 2).with_nan_apart(seed % 4 == 1);
         let settings = Settings {
             fillfactor: [10, 65, 65, 100][rng.usize(..4)],
             method: if rng.bool() { Method::Binary } else { Method::Interpolation },
@@ -148,7 +150,10 @@ impl Table {
         let groupings =
             [Grouping::One, Grouping::Few, Grouping::Tiny, Grouping::Skewed, Grouping::Daily(70)];
         table.grouping = groupings[rng.usize(..groupings.len())];
-        table.format = if seed.is_multiple_of(5) && !shape.is_curve() { 1 } else { table.format };
+        if seed.is_multiple_of(5) && table.format == FORMAT_VERSION {
+            table.format = 1;
+        }
+        table.nans = seed % 4 == 1 || seed % 8 == 2;
         table.nulls = rng.bool();
         table.build(rows);
         table
@@ -156,7 +161,7 @@ impl Table {
 
     pub fn new(page_size: usize, shape: Shape, settings: Settings, data: Data, seed: u64) -> Self {
         let (store, rng) = (MemoryStore::new(page_size), Rng::with_seed(!seed));
-        let format = if shape.is_curve() { CURVE_FORMAT } else { FORMAT_VERSION };
+        let format = Meta::format_for(&shape);
         let (rows, spare, grouping) = (Rows::new(), Vec::new(), Grouping::One);
         Self {
             store,
@@ -168,6 +173,7 @@ impl Table {
             rows,
             rng,
             nulls: false,
+            nans: false,
             made: 0,
             spare,
         }
@@ -197,6 +203,7 @@ impl Table {
                 Data::Falling => 10_000_000 - n,
                 Data::OnePoint => 4 + 2 * column as u64,
             };
+            let key = if self.nans && rng.u8(..16) == 0 { axis.domain.nan() } else { key };
             (!self.nulls || rng.u8(..10) > 0).then_some(key)
         };
         let keys = self.shape.axes().iter().enumerate().map(key).collect();

@@ -32,10 +32,15 @@ fn random_keys(rng: &mut Rng, rows: &Rows, column: usize) -> Keys {
     if rng.u8(..20) > 0 && keys.is_empty() { Keys { low: keys.high, high: keys.low } } else { keys }
 }
 
+/// The row's key for a term, unless its value is missing.
+fn present_key(term: &Term, row: &Row) -> Option<u64> {
+    row.keys[term.column].filter(|&key| term.missing_nan.is_none_or(|domain| key < domain.nan()))
+}
+
 impl Query {
     /// One layer of these columns in their declared directions, over all rows.
     pub fn of_terms(shape: Shape, columns: &[usize]) -> Self {
-        let term = |&column: &usize| Term { column, goal: shape.axes()[column].goal, nulls: None };
+        let term = |&column: &usize| Term::new(column, shape.axes()[column].goal);
         let all = Search::plain(vec![None; shape.groups()], vec![Condition::ANY; shape.width()]);
         let search = Search { terms: columns.iter().map(term).collect(), memory: 4 << 20, ..all };
         Self { shape, search, hidden: 0, salt: 0 }
@@ -48,6 +53,10 @@ impl Query {
             Self::any(rng, shape, rows)
         };
         (query.hidden, query.salt) = ([0, 0, 1, 6][rng.usize(..4)], rng.u64(..));
+        for (place, term) in query.search.terms.iter_mut().enumerate() {
+            let is_missing = query.salt >> (8 + 2 * place) & 3 != 0;
+            term.missing_nan = is_missing.then_some(shape.axes()[term.column].domain);
+        }
         query
     }
 
@@ -123,13 +132,13 @@ impl Query {
             .zip(&row.groups)
             .all(|(keys, key)| keys.as_ref().is_none_or(|keys| keys.contains(key)))
             && conditions.iter().zip(&row.keys).all(meets)
-            && terms.iter().all(|term| term.nulls.is_some() || row.keys[term.column].is_some())
+            && terms.iter().all(|term| term.nulls.is_some() || present_key(term, row).is_some())
     }
 
     /// A row's real values, lower being better. An inexact key stands for three values.
     fn costs(&self, tid: Tid, row: &Row) -> Vec<i128> {
         let cost = |term: &Term| {
-            let Some(key) = row.keys[term.column] else {
+            let Some(key) = present_key(term, row) else {
                 return if term.nulls == Some(Nulls::Best) { i128::MIN } else { i128::MAX };
             };
             let is_exact = self.shape.axes()[term.column].domain.is_exact(key);
@@ -203,7 +212,7 @@ impl Query {
         let (mut low, mut high) = (vec![0; width], vec![0; width]);
         for (place, term) in self.search.terms.iter().enumerate() {
             let ruler = Ruler::new(domain(term.column), term.goal, term.nulls);
-            low[place] = ruler.cost(row.keys[term.column]);
+            low[place] = ruler.cost(present_key(term, row));
             high[place] = ruler.certain(low[place]);
         }
         frontier.admits(&name.collect::<Vec<_>>(), &low, &high);

@@ -1,7 +1,7 @@
 //! How little a search reads and fetches, with pages of PostgreSQL's size.
 
 use mlr::dominance::{Frontier, Wanted};
-use mlr::key::{Domain, Nulls};
+use mlr::key::{Domain, Goal, Nulls};
 use mlr::paged::*;
 
 use crate::model::*;
@@ -151,4 +151,23 @@ fn the_best_ten_are_found_among_ties_with_few_candidates() {
             assert!(found.len() <= 20 && scan.pages() <= 20, "{is_curve}, {report}");
         }
     }
+}
+
+#[test]
+fn nan_at_the_wanted_end_of_y_costs_the_papers_query_no_pages() {
+    let axes = [Axis { domain: Domain::Narrow, goal: Goal::Max }; 2];
+    let shape = Shape::new(0, &axes).unwrap().with_nan_apart(true);
+    let mut table = Table::new(FULL_SIZE, shape, Settings::default(), Data::Independent, 1);
+    table.nans = true;
+    table.build(60_000);
+    table.insert(6000);
+    table.verify(10);
+    let mut query = Query::of_terms(shape, &[0, 1]);
+    query.search.terms.iter_mut().for_each(|term| term.missing_nan = Some(Domain::Narrow));
+    assert_reads(&table, &query, 1.0, 10);
+    query.search.layers = 3;
+    assert_reads(&table, &query, 1.1, 30);
+    query.search.layers = 1;
+    query.search.terms[1].nulls = Some(Nulls::Worst);
+    assert_reads(&table, &query, 1.1, 16);
 }

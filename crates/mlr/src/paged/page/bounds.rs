@@ -3,7 +3,7 @@
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
 use crate::paged::position::Class;
-use crate::paged::shape::{Keys, X, Y};
+use crate::paged::shape::{Keys, Shape, X, Y};
 
 /// Every bound may be loose, so the highest key is a valid minimum of no entries, and there is no
 /// need for a flag. Apart from the late minima, a slot's bounds hold those of every slot under it.
@@ -19,6 +19,8 @@ pub struct Bounds<F: Form> {
     pub ranges: F::Ranges,
     /// A bit for each column that may be NULL. A pair keeps none.
     pub nulls: u8,
+    /// Whether y may be NaN, in a tree that [sets that apart](Shape::with_nan_apart) from the other bounds.
+    pub has_nan: bool,
 }
 
 pub const NOT_LATE: [u64; 2] = [u64::MAX; 2];
@@ -29,18 +31,29 @@ pub fn range_column(index: usize) -> usize {
 }
 
 impl<F: Form> Bounds<F> {
-    pub const EMPTY: Self =
-        Self { ys: Keys::NONE, live_y: u64::MAX, late: NOT_LATE, ranges: F::NO_RANGES, nulls: 0 };
+    pub const EMPTY: Self = Self {
+        ys: Keys::NONE,
+        live_y: u64::MAX,
+        late: NOT_LATE,
+        ranges: F::NO_RANGES,
+        nulls: 0,
+        has_nan: false,
+    };
 
-    /// Of entries with `width` ordered columns, none of them late.
+    /// Of entries of which none is late.
     #[inline]
-    pub fn of(entries: &[Entry<F>], width: usize) -> Self {
+    pub fn of(entries: &[Entry<F>], shape: &Shape) -> Self {
+        let (width, bounded_ys) = (shape.width(), shape.bounded_ys());
         let mut all = Self::EMPTY;
         for entry in entries {
             let counts = !F::IS_PAIR || entry.position.class == Class::Point;
-            if let Some(y) = entry.get(Y).filter(|_| counts) {
-                all.ys = all.ys.join(Keys::only(y));
-                all.live_y = all.live_y.min(if entry.dead { u64::MAX } else { y });
+            match entry.get(Y).filter(|_| counts) {
+                Some(y) if bounded_ys.contains(y) => {
+                    all.ys = all.ys.join(Keys::only(y));
+                    all.live_y = all.live_y.min(if entry.dead { u64::MAX } else { y });
+                }
+                Some(_) => all.has_nan = true,
+                None => {}
             }
             for (index, range) in all.ranges.as_mut().iter_mut().take(width - 1).enumerate() {
                 *range = range.join(entry.get(range_column(index)).map_or(Keys::NONE, Keys::only));
@@ -59,6 +72,7 @@ impl<F: Form> Bounds<F> {
             *own = own.join(*other);
         }
         self.nulls |= other.nulls;
+        self.has_nan |= other.has_nan;
         self
     }
 
@@ -69,6 +83,7 @@ impl<F: Form> Bounds<F> {
         holds((&self.ys, &other.ys))
             && self.live_y <= other.live_y
             && other.nulls & !self.nulls == 0
+            && (self.has_nan || !other.has_nan)
             && self.ranges.as_ref().iter().zip(other.ranges.as_ref()).all(holds)
     }
 

@@ -158,6 +158,12 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         Keys { low: lows[slot].get(), high: self.keys[MAX_Y][slot].get() }
     }
 
+    /// Whether a y under the slot may be a NaN that [`Self::ys`] leaves out.
+    #[inline]
+    pub fn has_nan(&self, slot: usize) -> bool {
+        self.rest[slot].row.flags & Row::HAS_NAN != 0
+    }
+
     /// Bounds on a column other than y. Not for a pair.
     #[inline]
     pub fn range(&self, slot: usize, column: usize) -> Keys {
@@ -176,7 +182,13 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
     #[inline]
     pub fn bounds(&self, slot: usize) -> Bounds<F> {
         let (ys, live_y) = (self.ys(slot, true), self.live[slot].get());
-        let mut bounds = Bounds { ys, live_y, late: self.late(slot), ..Bounds::<F>::EMPTY };
+        let mut bounds = Bounds {
+            ys,
+            live_y,
+            late: self.late(slot),
+            has_nan: self.has_nan(slot),
+            ..Bounds::<F>::EMPTY
+        };
         if !F::IS_PAIR {
             let count = self.layout.shape.width() - 1;
             let ends: &[[U64; 2]] = array(self.boxes, slot * self.layout.box_size, count);
@@ -285,6 +297,11 @@ impl<'a, F: Form> DirectoryPage<'a, F> {
         }
         if old.nulls != new.nulls {
             patch.put(at + self.layout.box_size - 1, &[new.nulls]);
+        }
+        if old.has_nan != new.has_nan {
+            let flags = offset_of!(Rest, row) + offset_of!(Row, flags);
+            let at = offsets.rest + slot * size_of::<Rest>() + flags;
+            patch.put(at, &[self.rest[slot].row.flags | Row::HAS_NAN]);
         }
         new
     }

@@ -26,6 +26,8 @@ pub struct Row {
 
 impl Row {
     const DEAD: u8 = 4;
+    /// Only in the fence of a directory's slot: a y under the slot may be NaN.
+    pub(super) const HAS_NAN: u8 = 8;
 
     #[inline]
     pub fn flags(class: Class, dead: bool) -> u8 {

@@ -10,10 +10,15 @@ use crate::paged::shape::{Axis, MOST_COLUMNS, Shape};
 use crate::paged::store::{Block, Error, Result, Store, require};
 
 pub const META: Block = 0;
-/// The format of new trees in the order by x. The earlier one is read and written too.
+/// The format of new trees in the order by x, unless they need the latest. The earlier one is read and
+/// written too.
 pub const FORMAT_VERSION: u32 = 2;
-/// The format of trees in the curve layout, and the latest.
+/// The same for the curve layout.
 pub const CURVE_FORMAT: u32 = 3;
+/// It has either layout, and a word of flags that says which and what else the tree does.
+pub const LATEST_FORMAT: u32 = 4;
+const CURVE_FLAG: u32 = 1;
+const NAN_APART_FLAG: u32 = 2;
 /// The fault of a tree that is given other columns than its own.
 pub const OTHER_COLUMNS: Error =
     Error::Damage { block: META, fault: "its columns are not those of the catalog" };
@@ -66,6 +71,17 @@ impl Rest<'_> {
 }
 
 impl Meta {
+    /// The format of a new tree of that shape: the earliest that can describe it, from 2 on.
+    pub fn format_for(shape: &Shape) -> u32 {
+        if shape.sets_nan_apart() {
+            LATEST_FORMAT
+        } else if shape.is_curve() {
+            CURVE_FORMAT
+        } else {
+            FORMAT_VERSION
+        }
+    }
+
     #[inline]
     pub fn read(store: &impl Store) -> Result<Self> {
         require(store.has(META), META, "the file is empty")?;
@@ -103,6 +119,11 @@ impl Meta {
 
     pub(in crate::paged) fn encode(&self) -> Vec<u8> {
         let mut small = vec![self.format];
+        if self.format == LATEST_FORMAT {
+            let curve = if self.shape.is_curve() { CURVE_FLAG } else { 0 };
+            let nan_apart = if self.shape.sets_nan_apart() { NAN_APART_FLAG } else { 0 };
+            small.push(curve | nan_apart);
+        }
         if self.format > 1 {
             small.extend([self.shape.groups(), self.shape.width()].map(|count| count as u32));
         }
@@ -131,7 +152,7 @@ impl Meta {
         let mut rest = Rest(page);
         require(rest.take() == Some(MAGIC), META, "the magic number is wrong")?;
         match rest.take().map_or(0, u32::from_le_bytes) {
-            format @ 1..=CURVE_FORMAT => Self::decode_body(format, rest)
+            format @ 1..=LATEST_FORMAT => Self::decode_body(format, rest)
                 .ok_or(Error::Damage { block: META, fault: "the metapage cannot be decoded" }),
             format => Err(Error::UnknownVersion(format)),
         }
@@ -139,12 +160,22 @@ impl Meta {
 
     #[inline]
     fn decode_body(format: u32, mut rest: Rest<'_>) -> Option<Self> {
+        let flags = match format {
+            LATEST_FORMAT => rest.small()? as u32,
+            CURVE_FORMAT => CURVE_FLAG,
+            _ => 0,
+        };
+        if flags & !(CURVE_FLAG | NAN_APART_FLAG) != 0 {
+            return None;
+        }
         let (groups, width) = if format > 1 { (rest.small()?, rest.small()?) } else { (0, 2) };
         let mut axes = [Axis { domain: Domain::Narrow, goal: Goal::Min }; MOST_COLUMNS];
         for axis in axes.get_mut(..width)? {
             *axis = Axis { domain: *DOMAINS.get(rest.small()?)?, goal: *GOALS.get(rest.small()?)? };
         }
-        let shape = Shape::new(groups, &axes[..width])?.with_curve(format == CURVE_FORMAT);
+        let shape = Shape::new(groups, &axes[..width])?
+            .with_curve(flags & CURVE_FLAG != 0)
+            .with_nan_apart(flags & NAN_APART_FLAG != 0);
         let (epoch, baseline, updates) = (rest.number()?, rest.number()?, rest.number()?);
         let sweep = match rest.take()? {
             [0] => None,
@@ -184,8 +215,8 @@ mod tests {
         assert_eq!(meta.encode(), bytes);
         assert_eq!(Meta::decode(&bytes), Ok(meta));
 
-        bytes[4] = 4;
-        assert_eq!(Meta::decode(&bytes), Err(Error::UnknownVersion(4)));
+        bytes[4] = 5;
+        assert_eq!(Meta::decode(&bytes), Err(Error::UnknownVersion(5)));
         bytes[0] = 0;
         assert!(matches!(Meta::decode(&bytes), Err(Error::Damage { block: 0, .. })));
     }
@@ -196,5 +227,8 @@ mod tests {
         let shape = Shape::new(1, &[X, Y, Y]).unwrap();
         assert_bytes(2, shape, &[2, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
         assert_bytes(3, shape.with_curve(true), &[3, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
+        let shape = shape.with_nan_apart(true);
+        assert_bytes(4, shape, &[4, 2, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
+        assert_bytes(4, shape.with_curve(true), &[4, 3, 1, 3, 2, 1, 1, 0, 1, 0], &[GroupKey(10)]);
     }
 }

@@ -171,10 +171,12 @@ impl<F: Form> Directory<F> {
         if layout.has_live {
             keys(offsets.live, |slot| slot.bounds.live_y);
         }
-        let rest = |slot: &Slot<F>| Rest {
-            y: slot.low.y().into(),
-            row: Row::new(&slot.low, false),
-            child: slot.child.into(),
+        let rest = |slot: &Slot<F>| {
+            let mut row = Row::new(&slot.low, false);
+            if slot.bounds.has_nan {
+                row.flags |= Row::HAS_NAN;
+            }
+            Rest { y: slot.low.y().into(), row, child: slot.child.into() }
         };
         fill(page, offsets.rest, self.slots.iter().map(rest));
         if F::IS_PAIR {

@@ -2,7 +2,7 @@
 
 use super::search::{Condition, Term};
 use crate::dominance::Ruler;
-use crate::key::Goal;
+use crate::key::Domain;
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape};
 
 /// A cost for each term, then zeros.
@@ -16,25 +16,57 @@ pub type Merit = Costs;
 pub struct Cost {
     pub column: usize,
     pub ruler: Ruler,
+    /// Present if NaN ranks where the term puts NULL.
+    pub placed_nan: Option<PlacedNan>,
+}
+
+/// The keys of a column, parted into those of numbers and those of NaN.
+#[derive(Clone, Copy, Debug)]
+pub struct PlacedNan {
+    numbers: Keys,
+    pub nans: Keys,
 }
 
 impl Cost {
     /// For the stored keys of one of the tree's own columns.
     pub fn stored(shape: &Shape, term: &Term) -> Self {
-        let goal: Goal = if shape.flips(term.column) { term.goal.opposite() } else { term.goal };
-        Self { column: term.column, ruler: Ruler::new(shape.domain(term.column), goal, term.nulls) }
+        Self::new(term, shape.domain(term.column), shape.flips(term.column))
+    }
+
+    /// For keys of that domain, which with `is_flipped` fall as the caller's rise.
+    pub fn new(term: &Term, domain: Domain, is_flipped: bool) -> Self {
+        let goal = if is_flipped { term.goal.opposite() } else { term.goal };
+        let placed_nan = (term.missing_nan.is_some() && term.nulls.is_some()).then(|| PlacedNan {
+            numbers: Keys::numbers(domain).turned(domain, is_flipped),
+            nans: Keys::nans(domain).turned(domain, is_flipped),
+        });
+        Self { column: term.column, ruler: Ruler::new(domain, goal, term.nulls), placed_nan }
+    }
+
+    /// The cost of one value. `None` is NULL.
+    #[inline]
+    pub fn of(&self, key: Option<u64>) -> u64 {
+        match self.placed_nan {
+            Some(placed) => self.ruler.cost(key.filter(|&key| !placed.nans.contains(key))),
+            None => self.ruler.cost(key),
+        }
     }
 
     /// The lowest cost of some values, of which there is at least one.
     #[inline]
-    pub fn lowest(&self, Condition { keys, null }: Condition) -> u64 {
+    pub fn lowest(&self, Condition { mut keys, mut null }: Condition) -> u64 {
+        if let Some(placed) = self.placed_nan {
+            null |= !keys.meet(placed.nans).is_empty();
+            keys = keys.meet(placed.numbers);
+        }
         let Ruler { domain, flips, .. } = self.ruler;
         let best = if flips { keys.high.min(domain.top()) } else { keys.low };
         let of_keys = if keys.is_empty() { u64::MAX } else { self.ruler.cost(Some(best)) };
         if null { of_keys.min(self.ruler.cost(None)) } else { of_keys }
     }
 
-    /// The values that cost at least so much.
+    /// The values that cost at least so much. A placed NaN does so just if NULL does, and is not among
+    /// the keys.
     #[inline]
     pub fn at_least(&self, cost: u64) -> Condition {
         let Ruler { domain, flips, null } = self.ruler;
@@ -43,6 +75,10 @@ impl Cost {
             u64::MAX if null.is_some() => Keys::NONE,
             low => Keys { low, high: u64::MAX },
         };
-        Condition { keys: keys.turned(domain, flips), null: null.is_some_and(|null| null >= cost) }
+        let numbers = self.placed_nan.map_or(Keys::ALL, |placed| placed.numbers);
+        Condition {
+            keys: keys.turned(domain, flips).meet(numbers),
+            null: null.is_some_and(|null| null >= cost),
+        }
     }
 }

@@ -102,7 +102,13 @@ impl<F: Form> Descent<F> {
             return None;
         }
         let first = page.slot_of(span.start(direction), self.walker.method);
-        let may_hold = |slot, ys: Keys| !page.ys(slot, self.walker.with_dead).meet(ys).is_empty();
+        let shape = &self.walker.layout.shape;
+        let wants_nan = shape.sets_nan_apart()
+            && matches!(wanted, Wanted::Points(ys) if !ys.meet(shape.nan_ys()).is_empty());
+        let may_hold = |slot, ys: Keys| {
+            !page.ys(slot, self.walker.with_dead).meet(ys).is_empty()
+                || (wants_nan && page.has_nan(slot))
+        };
         let is_wanted = |&slot: &usize| match wanted {
             Wanted::Any => true,
             Wanted::Points(ys) => may_hold(slot, ys),

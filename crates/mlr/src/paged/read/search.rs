@@ -3,7 +3,7 @@
 use super::walker::Walker;
 use crate::dominance::{Frontier, Wanted};
 use crate::key::group::GroupKey;
-use crate::key::{Goal, Nulls};
+use crate::key::{Domain, Goal, Nulls};
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
 
 /// The values of one ordered column that a scan wants.
@@ -50,8 +50,17 @@ pub struct Term {
     /// Counts among the ordered columns, and then the computed ones.
     pub column: usize,
     pub goal: Goal,
-    /// `None` leaves out the entries that have NULL there.
+    /// Where a missing value ranks. `None` leaves out the entries that have one.
     pub nulls: Option<Nulls>,
+    /// For a column of floats or decimals whose NaN is a missing value, as NULL is: that column's domain.
+    pub missing_nan: Option<Domain>,
+}
+
+impl Term {
+    /// A term that leaves out NULL, and takes every key for a value.
+    pub fn new(column: usize, goal: Goal) -> Self {
+        Self { column, goal, nulls: None, missing_nan: None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -115,7 +124,10 @@ impl Search {
     /// are the skyline and no more. This is the one place that decides so.
     pub fn is_staircase(&self, walker: &Walker) -> bool {
         let is_term = |column: usize| {
-            self.term(column).is_some_and(|it| it.nulls.is_none() || !self.conditions[column].null)
+            self.term(column).is_some_and(|term| {
+                let may_be_missing = self.conditions[column].null || term.missing_nan.is_some();
+                term.nulls.is_none() || !may_be_missing
+            })
         };
         self.terms.len() == 2
             && !self.is_lexicographic
@@ -131,10 +143,16 @@ impl Search {
         self.terms.iter().find(|term| term.column == column)
     }
 
-    /// With what a term says of NULLs.
+    /// Without the missing values that a term leaves out.
     pub(super) fn condition(&self, column: usize) -> Condition {
-        let Condition { keys, null } = self.conditions[column];
-        Condition { keys, null: null && self.term(column).is_none_or(|term| term.nulls.is_some()) }
+        let condition = self.conditions[column];
+        let Some(term) = self.term(column).filter(|term| term.nulls.is_none()) else {
+            return condition;
+        };
+        condition.meet(Condition {
+            keys: term.missing_nan.map_or(Keys::ALL, Keys::numbers),
+            null: false,
+        })
     }
 
     /// The same, in stored keys.

@@ -17,10 +17,10 @@ use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf_image::{LeafImage, pad};
 use crate::paged::page::link::{Origin, ROOT};
 use crate::paged::page::list::LeftList;
-use crate::paged::page::meta::{CURVE_FORMAT, FORMAT_VERSION, META, Meta};
+use crate::paged::page::meta::{META, Meta};
 use crate::paged::page::slots::{Directory, Slot};
 use crate::paged::position::{Class, Position, Span};
-use crate::paged::shape::Shape;
+use crate::paged::shape::{Keys, Shape};
 use crate::paged::store::{Block, Store};
 
 /// Directories start one epoch earlier, which says that nothing is late.
@@ -36,7 +36,10 @@ pub fn build(
     settings: Settings,
     next: &mut dyn FnMut(&mut [u64]) -> bool,
 ) {
-    assert!((format == FORMAT_VERSION && !shape.is_curve()) || (format == 1 && shape.is_pair()));
+    let fits_format_1 = shape.is_pair() && !shape.sets_nan_apart();
+    assert!(
+        !shape.is_curve() && (format == Meta::format_for(&shape) || (format == 1 && fits_format_1))
+    );
     load(store, (shape, format), settings, next);
 }
 
@@ -48,7 +51,7 @@ pub fn build_on_curve(
     next: &mut dyn FnMut(&mut [u64]) -> bool,
 ) {
     assert!(curve.shape().is_curve());
-    load(store, (curve.shape(), CURVE_FORMAT), settings, next);
+    load(store, (curve.shape(), Meta::format_for(&curve.shape())), settings, next);
     write_meta(store, curve::OFFSET, &curve.encode());
 }
 
@@ -94,6 +97,7 @@ struct Builder<'a, S, F: Form> {
     /// The last group's points so far that no later one dominates, and whether that is all of them.
     staircase: VecDeque<Entry<F>>,
     staircase_is_whole: bool,
+    listable_ys: Keys,
     /// The slots of the directory being filled at each level, from 1.
     levels: Vec<Vec<Slot<F>>>,
 }
@@ -116,6 +120,7 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
             load: 0,
             staircase: VecDeque::new(),
             staircase_is_whole: true,
+            listable_ys: layout.shape.bounded_ys(),
             levels: Vec::new(),
         }
     }
@@ -138,7 +143,9 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
             self.list = maker.finish(self.staircase_is_whole, FIRST_EPOCH);
             (self.low, self.load) = (fence, self.layout.load(&self.entries));
         }
-        if entry.position.class == Class::Point && self.layout.has_lists {
+        let is_listable =
+            entry.position.class == Class::Point && self.listable_ys.contains(entry.position.y());
+        if is_listable && self.layout.has_lists {
             self.climb(entry);
         }
     }
@@ -175,7 +182,7 @@ impl<'a, S: Store, F: Form> Builder<'a, S, F> {
             leaf.paint(page, layout);
             pad(page, layout);
         });
-        let bounds = Bounds::of(leaf.entries, self.layout.shape.width());
+        let bounds = Bounds::of(leaf.entries, &self.layout.shape);
         self.add_slot(0, Slot { low: self.low, child, bounds });
         self.entries.drain(..count);
     }

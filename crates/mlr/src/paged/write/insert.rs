@@ -141,7 +141,7 @@ impl<F: Form> LastLeaf<F> {
         if !self.link.span.contains(entry.position) {
             return Ok(false);
         }
-        let bounds = Bounds::of(std::slice::from_ref(entry), layout.shape.width());
+        let bounds = Bounds::of(std::slice::from_ref(entry), &layout.shape);
         if !self.bounds.holds(&bounds) || bounds.ys.low < self.bounds.late[0] {
             return Ok(false);
         }
@@ -188,7 +188,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
     /// Returns the leaf, unless the entry has no y, and so has not looked at the late minima.
     #[inline]
     fn insert(&self, entry: Entry<F>, epoch: u64) -> Result<Option<LastLeaf<F>>> {
-        let mut bounds = Bounds::of(&[entry], self.layout.shape.width());
+        let mut bounds = Bounds::of(&[entry], &self.layout.shape);
         bounds.late[0] = bounds.ys.low;
         let mut arrival = Arrival { entry, bounds, epoch, seen: Vec::new(), trends: None };
         loop {

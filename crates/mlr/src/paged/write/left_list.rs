@@ -14,6 +14,8 @@ use crate::paged::store::{Result, Store};
 pub struct ListMaker<F: Form> {
     capacity: usize,
     group: F::Group,
+    /// Entries with a lower y are NaN, and no list has them. The ceiling keeps out NaN at the other end.
+    best_y: u64,
     ceiling: Ceiling,
     copies: Vec<Entry<F>>,
     /// It has met an entry that is not one of the group's points.
@@ -23,10 +25,12 @@ pub struct ListMaker<F: Form> {
 impl<F: Form> ListMaker<F> {
     /// For the leaf with that lower fence.
     pub fn new(layout: &Layout, fence: Position<F>) -> Self {
+        let ys = layout.shape.bounded_ys();
         Self {
             capacity: layout.list_capacity,
             group: fence.group,
-            ceiling: Ceiling::new(&layout.shape, u64::MAX),
+            best_y: ys.low,
+            ceiling: Ceiling::new(&layout.shape, ys.high),
             copies: Vec::new(),
             is_at_edge: false,
         }
@@ -49,7 +53,7 @@ impl<F: Form> ListMaker<F> {
             if self.is_full() || self.is_at_edge {
                 break;
             }
-            if self.ceiling.admits(at.x, at.y()) {
+            if at.y() >= self.best_y && self.ceiling.admits(at.x, at.y()) {
                 self.add(entry);
             }
         }
@@ -86,7 +90,7 @@ pub fn read<F: Form>(
 ) -> Result<LeftList<F>> {
     let mut maker = ListMaker::new(&walker.layout, fence);
     if let Some(span) = Span::points_left_of(fence).filter(|_| walker.layout.has_lists) {
-        let mut walk = ListWalk::new(walker, span, 0);
+        let mut walk = ListWalk::new(walker, span, maker.best_y);
         while !maker.is_full() {
             match walk.next(store, &maker.ceiling, |entry, _| *entry)? {
                 Step::Candidate(entry) => maker.add(&entry),

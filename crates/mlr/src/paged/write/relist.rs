@@ -79,8 +79,8 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
             };
             let page = LeafPage::child(pages[1], leaf, &self.layout)?;
             let entries: Vec<_> = (0..page.count()).map(|index| page.entry(index)).collect();
-            let (old, width) = (&mut parent.slots[slot].bounds, self.layout.shape.width());
-            let exact = Bounds { late: old.late, ..Bounds::of(&entries, width) };
+            let old = &mut parent.slots[slot].bounds;
+            let exact = Bounds { late: old.late, ..Bounds::of(&entries, &self.layout.shape) };
             if std::mem::replace(old, exact) != exact {
                 parent.paint(pages[0], &self.layout);
             }

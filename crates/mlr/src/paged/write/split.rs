@@ -118,7 +118,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
         let (layout, old) = (&self.layout, &parent.slots[slots.clone()]);
         let late = old.iter().fold(Bounds::EMPTY, |all, slot| all.join(&slot.bounds)).late;
         let slot = |(leaf, &low): (usize, &Position<F>)| {
-            let bounds = Bounds::of(&new.entries[new.share(leaf)], layout.shape.width());
+            let bounds = Bounds::of(&new.entries[new.share(leaf)], &layout.shape);
             Slot { low, child: blocks[1 + leaf], bounds: Bounds { late, ..bounds } }
         };
         parent.slots.splice(slots.clone(), new.fences.iter().enumerate().map(slot));

@@ -1,7 +1,7 @@
 //! What a search asks of a slot's box and of a leaf's columns.
 
 use super::groups::Groups;
-use crate::dominance::{Frontier, Ruler};
+use crate::dominance::Frontier;
 use crate::paged::form::Form;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
@@ -52,6 +52,8 @@ pub struct Question {
     /// The tree's ordered columns. Those after them are computed.
     pub own_columns: usize,
     tests: Vec<Test>,
+    /// The wanted keys of y that are NaN, if the slots' bounds leave those out.
+    nan_ys: Option<Keys>,
     pub with_dead: bool,
     is_curve: bool,
     /// See [`Search::is_lexicographic`].
@@ -70,10 +72,7 @@ impl Question {
     ) -> Result<Self> {
         let cost = |term: &Term| match term.column.checked_sub(shape.width()) {
             None => Cost::stored(shape, term),
-            Some(at) => Cost {
-                column: term.column,
-                ruler: Ruler::new(computed[at].domain, term.goal, term.nulls),
-            },
+            Some(at) => Cost::new(term, computed[at].domain, false),
         };
         let terms: Vec<_> = search.terms.iter().map(cost).collect();
         // What is computed from x alone mostly follows it.
@@ -101,6 +100,8 @@ impl Question {
                 && it.ruler.flips == (it.column == X)
                 && it.ruler.null != Some(0)
         };
+        let nan_ys = search.stored_condition(shape, Y).keys.meet(shape.nan_ys());
+        let nan_ys = (shape.sets_nan_apart() && !nan_ys.is_empty()).then_some(nan_ys);
         let (groups, is_curve) = (Groups::new(search)?, shape.is_curve());
         let suits_order = if is_lexicographic {
             !is_curve
@@ -120,6 +121,7 @@ impl Question {
             leading,
             own_columns,
             tests,
+            nan_ys,
             with_dead,
             is_curve,
             is_lexicographic,
@@ -170,7 +172,7 @@ impl Question {
         groups.flat_map(|group| Class::ALL.map(|class| stretch(group, class))).flatten().collect()
     }
 
-    /// The stored values that a column may have under a slot.
+    /// The stored values that a column may have under a slot, but for a NaN that is set apart.
     #[inline(always)]
     pub fn stored<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
         let Slot { page, number, class, xs } = *slot;
@@ -188,11 +190,23 @@ impl Question {
         Condition { keys, null: nulls >> column & 1 != 0 }
     }
 
-    /// Those of them that are wanted.
+    /// The wanted keys of a NaN that the column may have under a slot, beyond its bounds.
+    #[inline(always)]
+    fn nan_apart<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Option<Keys> {
+        self.nan_ys.filter(|_| column == Y && slot.page.has_nan(slot.number))
+    }
+
+    /// All the wanted values that a column may have under a slot.
     #[inline]
     pub fn wanted<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
         let test = self.tests.iter().find(|test| test.column == column);
-        self.stored(slot, column).meet(test.map_or(Condition::ANY, |test| test.condition))
+        let values =
+            self.stored(slot, column).meet(test.map_or(Condition::ANY, |test| test.condition));
+        match self.nan_apart(slot, column) {
+            Some(nans) if values.keys.is_empty() => Condition { keys: nans, ..values },
+            Some(nans) => Condition { keys: values.keys.join(nans), ..values },
+            None => values,
+        }
     }
 
     /// Sets `corner` to the lowest costs that a wanted entry under the slot can have, in the tree's
@@ -201,11 +215,16 @@ impl Question {
     pub fn corner<F: Form>(&self, slot: &Slot<'_, F>, corner: &mut Costs) -> bool {
         for &Test { column, condition, term, .. } in &self.tests {
             let values = self.stored(slot, column).meet(condition);
-            if values.is_empty() {
+            let nans = self.nan_apart(slot, column);
+            if values.is_empty() && nans.is_none() {
                 return false;
             }
             if let Some(term) = term {
                 corner[term] = self.terms[term].lowest(values);
+                if let Some(keys) = nans {
+                    let of_nan = self.terms[term].lowest(Condition { keys, null: false });
+                    corner[term] = corner[term].min(of_nan);
+                }
             }
         }
         true

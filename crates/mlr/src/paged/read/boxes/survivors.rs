@@ -48,7 +48,7 @@ impl<F: Form> Sheet<'_, F> {
         let Question { terms, own_columns, .. } = self.question;
         match terms.get(term) {
             None => 0,
-            Some(it) if it.column < *own_columns => it.ruler.cost(self.key(index, it.column)),
+            Some(it) if it.column < *own_columns => it.of(self.key(index, it.column)),
             Some(_) => self.measured[index / LANES * terms.len() + term][index % LANES].get(),
         }
     }
@@ -65,8 +65,15 @@ impl<F: Form> Sheet<'_, F> {
     fn at_least(&self, word: usize, entries: u64, term: usize, cost: u64) -> u64 {
         let Question { terms, own_columns, .. } = self.question;
         if terms[term].column < *own_columns {
-            return entries
-                & meeting(&self.page, word, terms[term].column, terms[term].at_least(cost));
+            let (column, values) = (terms[term].column, terms[term].at_least(cost));
+            let mut costly = meeting(&self.page, word, column, values);
+            if let Some(placed) = terms[term].placed_nan
+                && values.null
+            {
+                costly |=
+                    meeting(&self.page, word, column, Condition { keys: placed.nans, null: false });
+            }
+            return entries & costly;
         }
         let Some(costs) = self.measured.get(word * terms.len() + term) else { return 0 };
         entries & Column::Wide(costs).mask(0..LANES, Keys { low: cost, high: u64::MAX })

@@ -40,12 +40,13 @@ impl<F: Form> Cursor<F> {
     ) -> Result<Option<(R, Origin)>> {
         let Descent { walker: Walker { with_dead, ref layout, .. }, lowest_y, .. } = self.descent;
         let may_raise = layout.has_live && self.raised != Some(leaf.block);
+        let bounded_ys = layout.shape.bounded_ys();
+        let up_to = |y: u64| Keys::up_to(y.max(lowest_y)).meet(bounded_ys);
         let mut should_raise = false;
         let seen = self.descent.visit(store, leaf, |page| {
             let dead =
                 page.select(Selection { span, ys, with_dead, only_steps }, &mut self.entries);
-            should_raise =
-                dead.is_some_and(|y| may_raise && live::is_all_dead_up_to(&page, y.max(lowest_y)));
+            should_raise = dead.is_some_and(|y| may_raise && live::are_all_dead(&page, up_to(y)));
             look(&page)
         })?;
         if !should_raise {

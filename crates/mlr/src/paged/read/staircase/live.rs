@@ -12,9 +12,9 @@ use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Result, Store};
 
 #[cold]
-pub fn is_all_dead_up_to<F: Form>(page: &LeafPage<'_, F>, y: u64) -> bool {
+pub fn are_all_dead<F: Form>(page: &LeafPage<'_, F>, ys: Keys) -> bool {
     let mut is_all_dead = true;
-    page.column(Y).select(0..page.count(), Keys::up_to(y), |index| {
+    page.column(Y).select(0..page.count(), ys, |index| {
         is_all_dead &= page.is_dead(index) || page.nulls(index) >> Y & 1 != 0;
     });
     is_all_dead
@@ -34,7 +34,7 @@ pub fn raise<F: Form>(store: &impl Store, descent: &Descent<F>, mut child: Link<
                 Directory::decode_child(pages[1], &child, layout)?.bounds().live_y
             } else {
                 let entries = LeafPage::child(pages[1], &child, layout)?.entries()?;
-                Bounds::of(&entries, layout.shape.width()).live_y
+                Bounds::of(&entries, &layout.shape).live_y
             };
             if live_y <= parent.slots[slot].bounds.live_y {
                 return Ok(None);

@@ -54,11 +54,17 @@ impl<F: Form> StaircaseWalk<F> {
         let direction = if x_goal == axes[X].goal { Direction::Left } else { Direction::Right };
         let y_is_reversed = y_goal != axes[Y].goal;
         // These count from the wanted end of y.
-        let ys = search.conditions[Y].keys.turned(axes[Y].domain, y_goal == Goal::Max);
+        let ys = search.condition(Y).keys.turned(axes[Y].domain, y_goal == Goal::Max);
         let scope = Span::of_x(group, Class::Point, x.keys);
+        let wanted_ys = search.stored_condition(shape, Y).keys;
+        let lists_have_all = wanted_ys.meet(shape.bounded_ys()) == wanted_ys;
         let course = if x.keys.is_empty() || ys.is_empty() {
             Course::Empty
-        } else if direction == Direction::Left && !y_is_reversed && search.layers == 1 {
+        } else if direction == Direction::Left
+            && !y_is_reversed
+            && search.layers == 1
+            && lists_have_all
+        {
             Course::Lists(ListWalk::new(*walker, scope, ys.low))
         } else {
             Course::Runs(RunWalk::new(*walker, scope, direction, y_is_reversed, ys.low))
