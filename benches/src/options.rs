@@ -25,6 +25,8 @@ pub enum Section {
     Applications,
     /// Queries that want many rows, beside the rewrite off
     Worst,
+    /// The memory that ranking takes, beside mlr.rank_mem
+    Peaks,
     /// Tables with no index: layers, groups, eight terms, and many ranges in one statement
     Unindexed,
     /// Plain SQL through an index: one layer, three, and the first rows by layer

@@ -8,18 +8,16 @@ use pgrx::pg_sys::Datum;
 use super::arguments::{self, Criteria, invalid, not_null};
 use super::measure::Measure;
 use crate::executor::sieve::{RANK_MEM, exceeded};
-use crate::key::scale::{self, Scale, Value};
+use crate::key::scale::{Rows, Scale};
 use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::Call;
 use crate::pg::fmgr::window::Window;
 use crate::pg::utils::memory::Context;
-use crate::pg::utils::order::Copied;
+use crate::pg::utils::order::{self, Copied};
 use crate::pg::utils::plan_expression::PlanExpression;
 
 const MOST_ROWS: usize = 250_000_000;
-/// What the allocator and the list of copies add to each copied value.
-const COPY_OVERHEAD: usize = 32;
 
 /// A window function whose first argument is the goals, and whose last are the values.
 pub struct Function {
@@ -27,7 +25,7 @@ pub struct Function {
     pub first_value: usize,
     /// Whether it takes distances between values.
     pub measures: bool,
-    /// The memory that it needs for each row of so many values, beyond what a rank does.
+    /// The memory that it needs for each row of so many values, its results included, beyond what a rank does.
     pub extra_bytes: fn(usize) -> usize,
 }
 
@@ -239,18 +237,19 @@ impl<'a> Partition<'a> {
     /// Reads the values of every row.
     pub fn read(&mut self) -> Input {
         let (rows, width) = (self.rows, self.width());
-        let row_bytes = width * (size_of::<Value>() + size_of::<u64>())
+        let row_bytes = width * Rows::VALUE_BYTES
             + dominance::working_bytes(width)
-            + size_of::<u32>()
+            + size_of::<bool>()
             + (self.function.extra_bytes)(width);
         self.charge(rows * row_bytes);
 
-        let (mut values, mut copies) = (fallible::with_capacity(rows * width), Vec::new());
+        let (mut values, mut copies) = (Rows::with_capacity(rows * width), Vec::new());
         let mut costs = fallible::with_capacity(rows * self.reader.measures.len());
         let mut takes_part = fallible::with_capacity(rows);
         for row in 0..rows {
             check_interrupts();
-            let lengths = (values.len(), costs.len(), copies.len());
+            let (values_before, costs_before, copies_before) =
+                (values.len(), costs.len(), copies.len());
             let Reader { criteria, scales, measures, scratch, .. } = &*self.reader;
             // SAFETY: all three were made for this call's arguments, and each value is detached at once.
             scratch.run(|| unsafe {
@@ -260,28 +259,28 @@ impl<'a> Partition<'a> {
                         let Some(mut value) = scales[term].read(datum) else { return false };
                         scales[term].detach(&mut value, &mut copies);
                         costs.extend(measures.get(term).and_then(|measure| measure.cost(datum)));
-                        values.push(value);
+                        values.push(&scales[term], value);
                         true
                     },
                 )
             });
             // SAFETY: what the arguments allocated there has been copied.
             unsafe { scratch.reset() };
-            takes_part.push(values.len() == lengths.0 + width);
+            takes_part.push(values.len() == values_before + width);
             if !takes_part[row] {
-                values.truncate(lengths.0);
-                costs.truncate(lengths.1);
-                copies.truncate(lengths.2);
+                values.truncate(values_before);
+                costs.truncate(costs_before);
+                copies.truncate(copies_before);
             }
-            self.charge_copies(&copies[lengths.2..]);
+            self.charge_copies(&copies[copies_before..]);
         }
-        Input { keys: scale::exact_keys(&self.reader.scales, &values), width, costs, takes_part }
+        Input { keys: values.into_exact_keys(&self.reader.scales), width, costs, takes_part }
     }
 
     #[inline]
     pub fn charge_copies(&mut self, copies: &[Copied]) {
         if !copies.is_empty() {
-            self.charge(copies.iter().map(|copy| size_of_val(&**copy) + COPY_OVERHEAD).sum());
+            self.charge(order::held_bytes(copies));
         }
     }
 

@@ -43,6 +43,12 @@ impl Value {
     pub fn key(self) -> u64 {
         self.key
     }
+
+    /// Whether it has been [detached](Scale::detach) into that copy.
+    #[inline]
+    pub fn borrows_from(self, copy: &Copied) -> bool {
+        self.tie == copy.as_ptr() as usize
+    }
 }
 
 impl Default for Value {
@@ -276,30 +282,89 @@ impl Scale {
     }
 }
 
+/// The values of many rows, one for each scale, in less memory than a list of [`Value`]s.
+pub struct Rows {
+    keys: Vec<u64>,
+    /// Empty as long as every key pins its value down, which for most inputs is to the end.
+    ties: Vec<usize>,
+}
+
+impl Rows {
+    /// The most memory for each value.
+    pub const VALUE_BYTES: usize = size_of::<u64>() + size_of::<usize>();
+
+    /// It takes up to so many values.
+    pub fn with_capacity(values: usize) -> Self {
+        Self { keys: fallible::with_capacity(values), ties: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    #[inline]
+    pub fn push(&mut self, scale: &Scale, value: Value) {
+        if value.tie != PRESENT || scale.is_loose(value) || !self.ties.is_empty() {
+            self.push_tie(value.tie);
+        }
+        self.keys.push(value.key);
+    }
+
+    fn push_tie(&mut self, tie: usize) {
+        if self.ties.capacity() == 0 {
+            self.ties = fallible::with_capacity(self.keys.capacity());
+        }
+        self.ties.resize(self.keys.len(), PRESENT);
+        self.ties.push(tie);
+    }
+
+    pub fn truncate(&mut self, values: usize) {
+        self.keys.truncate(values);
+        self.ties.truncate(values);
+    }
+
+    /// See [`exact_keys`].
+    pub fn into_exact_keys(mut self, scales: &[Scale]) -> Vec<u64> {
+        if !self.ties.is_empty() {
+            make_exact(scales, &mut self.keys, |at| self.ties[at]);
+        }
+        self.keys
+    }
+}
+
 /// Keys that order exactly as `values` do, which are rows of one value for each scale.
 ///
-/// A term's own keys serve if they pin all its values down. Otherwise its values are ranked.
+/// A term's own keys serve if they pin all its values down. Otherwise its values are ranked, which takes
+/// less memory than the [layers](dominance::working_bytes) do afterwards.
 pub fn exact_keys(scales: &[Scale], values: &[Value]) -> Vec<u64> {
     let mut keys = fallible::collect(values.iter().map(|value| value.key));
+    make_exact(scales, &mut keys, |at| values[at].tie);
+    keys
+}
+
+/// Replaces the keys of each term that needs it by ranks. `tie` gives the rest of the value at a place.
+fn make_exact(scales: &[Scale], keys: &mut [u64], tie: impl Fn(usize) -> usize) {
+    let rows = (keys.len() / scales.len()) as u32;
     for (term, scale) in scales.iter().enumerate() {
-        let column = (term..values.len()).step_by(scales.len());
-        if column.clone().all(|at| values[at].tie == PRESENT && !scale.is_loose(values[at])) {
+        let place = |row: u32| row as usize * scales.len() + term;
+        let value = |row: u32| Value { key: keys[place(row)], tie: tie(place(row)) };
+        if (0..rows).map(value).all(|value| value.tie == PRESENT && !scale.is_loose(value)) {
             continue;
         }
-        let compare = |&a: &usize, &b: &usize| scale.compare(values[a], values[b]);
-        // An index gives each group's rows together, so only the first of each run is sorted.
-        let before = |at: usize| at.checked_sub(scales.len());
-        let begins_run = |at: &usize| before(*at).is_none_or(|last| compare(&last, at).is_ne());
-        let firsts = fallible::collect(column.clone().filter(begins_run));
-        let mut order = fallible::collect(firsts.iter().copied());
-        dominance::sort(&mut order, &compare, &check_interrupts);
-        for (rank, equal) in order.chunk_by(|a, b| compare(a, b).is_eq()).enumerate() {
-            equal.iter().for_each(|&at| keys[at] = rank as u64);
+        let compare = |&a: &u32, &b: &u32| scale.compare(value(a), value(b));
+        // An index gives each group's rows together, so only the first of each run of equals is sorted.
+        let begins_run = |&row: &u32| row == 0 || compare(&(row - 1), &row).is_ne();
+        let mut firsts = fallible::with_capacity(rows as usize);
+        firsts.extend((0..rows).filter(begins_run));
+        dominance::sort(&mut firsts, &compare, &check_interrupts);
+        let mut ranks: Vec<Option<u32>> = fallible::filled(None, rows as usize);
+        for (rank, equal) in (0..).zip(firsts.chunk_by(|a, b| compare(a, b).is_eq())) {
+            equal.iter().for_each(|&row| ranks[row as usize] = Some(rank));
         }
-        let mut firsts = firsts.into_iter().peekable();
-        for at in column.filter(|at| firsts.next_if_eq(at).is_none()) {
-            keys[at] = keys[at - scales.len()];
+        let mut rank = 0;
+        for (row, own) in (0..).zip(ranks) {
+            rank = own.unwrap_or(rank);
+            keys[place(row)] = rank.into();
         }
     }
-    keys
 }

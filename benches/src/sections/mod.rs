@@ -13,6 +13,7 @@ mod layers;
 mod library;
 mod memory;
 mod pages;
+mod peaks;
 mod queries;
 mod searches;
 mod shapes;
@@ -50,6 +51,7 @@ impl Processes {
             Section::Searches => searches::run(options, server()?, report),
             Section::Applications => applications::run(options, server()?, report),
             Section::Worst => worst::run(options, server()?, report),
+            Section::Peaks => peaks::run(options, server()?, report),
             Section::Layers => layers::run(options, server()?, report),
             Section::Filters => filters::run(options, server()?, report),
             Section::Terms => terms::run(options, server()?, libraries()?, report),

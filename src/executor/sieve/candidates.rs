@@ -13,11 +13,11 @@ use crate::key::scale::{self, Value};
 use crate::pg::executor::slot::Slot;
 use crate::pg::executor::tuple::{Spool, Tuple, Viewer};
 use crate::pg::utils::memory::Context;
-use crate::pg::utils::order::Copied;
+use crate::pg::utils::order::{self, Copied};
 use crate::pg::{check_interrupts, work_mem};
 
-/// What the allocator and the list of copies add to each copied value.
-const COPY_OVERHEAD: usize = 32;
+/// The lists of rows and of points grow by one part in so many, so that little of their memory is spare.
+const GROWTH: usize = 8;
 
 #[derive(Clone, Copy)]
 enum Place {
@@ -25,6 +25,21 @@ enum Place {
     Spooled(u64),
     /// The point only competes: its row has been given already.
     Nowhere,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    place: Place,
+    /// Its layer once it has been sifted, and until then 0.
+    layer: u32,
+}
+
+/// Adds room for `more` items if there is none.
+#[inline]
+fn grow<T>(items: &mut Vec<T>, more: usize) {
+    if items.capacity() - items.len() < more {
+        fallible::reserve_exact(items, (items.len() / GROWTH).max(16 * more));
+    }
 }
 
 pub struct Candidates {
@@ -35,8 +50,9 @@ pub struct Candidates {
     values: Vec<Value>,
     copies: Vec<Copied>,
     copied_bytes: usize,
-    /// Each row, with its layer once it has been sifted.
-    rows: Vec<(Place, u32)>,
+    rows: Vec<Candidate>,
+    /// Whether the rows' layers count points that are no longer here, so that a sifting must start from them.
+    has_floors: bool,
     held_bytes: usize,
     spool: Option<Spool>,
     /// How many rows have been written to the spool, and read from it.
@@ -58,6 +74,7 @@ impl Candidates {
             copies: Vec::new(),
             copied_bytes: 0,
             rows: Vec::new(),
+            has_floors: false,
             held_bytes: 0,
             spool: None,
             written: 0,
@@ -70,10 +87,14 @@ impl Candidates {
         self.rows.len()
     }
 
-    /// The memory of the points and of their sifting, reckoned as a window function does.
+    /// The most memory that the points take, which is while they are sifted.
     pub fn point_bytes(&self) -> usize {
-        let point = self.width * (size_of::<Value>() + size_of::<u64>());
-        self.len() * (point + dominance::working_bytes(self.width)) + self.copied_bytes
+        let listed = self.width * size_of::<Value>() + size_of::<Candidate>();
+        let sifting =
+            self.width * size_of::<u64>() + dominance::working_bytes(self.width) + size_of::<u32>();
+        let bytes = self.len() * (listed + listed / GROWTH + sifting) + self.copied_bytes;
+        // The allocator keeps some of what earlier siftings have freed.
+        bytes + bytes / 8
     }
 
     /// Whether further rows go to the file.
@@ -92,10 +113,10 @@ impl Candidates {
 
     /// The layer of each, after a sifting.
     pub fn layers(&self) -> impl Iterator<Item = u32> {
-        self.rows.iter().map(|row| row.1)
+        self.rows.iter().map(|row| row.layer)
     }
 
-    /// Copies in a point, and its row if there is one.
+    /// Copies in a point and its row. A point with no row only competes.
     pub fn push(&mut self, rule: &Rule, row: Option<Slot>, point: &[Value]) {
         let place = match row {
             None => Place::Nowhere,
@@ -111,63 +132,98 @@ impl Candidates {
                 Place::Held(tuple)
             }
         };
-        fallible::push(&mut self.rows, (place, 0));
-        self.push_point(rule, point);
+        self.push_point(rule, Candidate { place, layer: 0 }, point);
+    }
+
+    /// Copies in the point of a row that has been given already, in that layer. It only competes.
+    pub fn push_given(&mut self, rule: &Rule, point: &[Value], layer: u32) {
+        self.has_floors |= rule.layers > 1;
+        self.push_point(rule, Candidate { place: Place::Nowhere, layer }, point);
     }
 
     #[inline]
-    fn push_point(&mut self, rule: &Rule, point: &[Value]) {
+    fn push_point(&mut self, rule: &Rule, row: Candidate, point: &[Value]) {
         let (start, copied) = (self.values.len(), self.copies.len());
-        fallible::extend(&mut self.values, point);
+        grow(&mut self.rows, 1);
+        grow(&mut self.values, self.width);
+        self.rows.push(row);
+        self.values.extend_from_slice(point);
         for (scale, value) in rule.scales.iter().zip(&mut self.values[start..]) {
-            // SAFETY: the point was read by these scales, and its row or its copies are still there.
+            // SAFETY: the point was read by these scales, from a row that is still there.
             unsafe { scale.detach(value, &mut self.copies) };
         }
-        let bytes = |copy: &Copied| size_of_val(&**copy) + COPY_OVERHEAD;
-        self.copied_bytes += self.copies[copied..].iter().map(bytes).sum::<usize>();
+        self.copied_bytes += order::held_bytes(&self.copies[copied..]);
     }
 
     /// Gives the rows of the wanted layers their layer, and the others 0. `report` gets the former in the
     /// order of points.
     fn rank(&mut self, rule: &Rule, mut report: impl FnMut(u32)) {
         let keys = scale::exact_keys(&rule.scales, &self.values);
-        let mut layers = fallible::filled(0, self.len());
         let points = Points::new(&keys, self.width);
-        dominance::first_layers(
-            points,
-            rule.grouping,
-            rule.layers,
-            &check_interrupts,
-            |twins, layer| {
-                // Of twins, one that has been given already comes last.
-                for &row in if rule.distinct { &twins[twins.len() - 1..] } else { twins } {
-                    layers[row as usize] = layer;
-                    report(row);
+        let floors = self.has_floors.then(|| fallible::collect(self.layers()));
+        let rows = &mut self.rows;
+        rows.iter_mut().for_each(|row| row.layer = 0);
+        let found = |twins: &[u32], layer: u32| {
+            // Of twins, one that has been given already comes last.
+            for &twin in if rule.distinct { &twins[twins.len() - 1..] } else { twins } {
+                let row = &mut rows[twin as usize];
+                if !matches!(row.place, Place::Nowhere) {
+                    row.layer = layer;
+                    report(twin);
                 }
-            },
-        );
-        for ((place, own), layer) in self.rows.iter_mut().zip(layers) {
-            *own = if matches!(place, Place::Nowhere) { 0 } else { layer };
+            }
+        };
+        let (grouping, depth, poll) = (rule.grouping, rule.layers, &check_interrupts);
+        match floors {
+            Some(floors) => {
+                dominance::first_layers_from(points, grouping, depth, &floors, poll, found)
+            }
+            None => dominance::first_layers(points, grouping, depth, poll, found),
         }
     }
 
-    /// Keeps only the rows of the wanted layers, in the order of their arrival.
+    /// Keeps only the rows of the wanted layers, in the order of their arrival. They move up in place, since
+    /// a copy of them would double the memory.
     pub fn sift(&mut self, rule: &Rule) {
         self.rank(rule, |_| ());
-        let kept = fallible::collect((0..).zip(self.layers()).filter(|it| it.1 > 0).map(|it| it.0));
-        self.keep(rule, &kept);
+        let (mut kept_rows, mut kept_copies, mut next_copy) = (0, 0, 0);
+        for number in 0..self.len() {
+            let (row, point) = (self.rows[number], number * self.width..(number + 1) * self.width);
+            let is_kept = row.layer > 0;
+            // The copies are in the order of the values that borrow from them.
+            for value in &self.values[point.clone()] {
+                if self.copies.get(next_copy).is_some_and(|copy| value.borrows_from(copy)) {
+                    if is_kept {
+                        self.copies.swap(kept_copies, next_copy);
+                        kept_copies += 1;
+                    }
+                    next_copy += 1;
+                }
+            }
+            if is_kept {
+                self.rows[kept_rows] = row;
+                self.values.copy_within(point, kept_rows * self.width);
+                kept_rows += 1;
+            } else {
+                self.free(row.place);
+            }
+        }
+        self.rows.truncate(kept_rows);
+        self.values.truncate(kept_rows * self.width);
+        self.copies.truncate(kept_copies);
+        self.copied_bytes = order::held_bytes(&self.copies);
     }
 
     /// The same at the end of the input. With `is_ordered`, in the order of the clause's terms.
     pub fn finish(&mut self, rule: &Rule, is_ordered: bool) {
-        let mut order = Vec::new();
         if !is_ordered {
             self.rank(rule, |_| ());
-            self.rows.retain(|row| row.1 > 0);
+            self.rows.retain(|row| row.layer > 0);
             self.values = Vec::new();
             return;
         }
-        self.rank(rule, |row| fallible::push(&mut order, row));
+        let mut order = fallible::with_capacity(self.len());
+        self.rank(rule, |row| order.push(row));
         if !rule.written.is_sorted() {
             let compare = |&a: &u32, &b: &u32| {
                 rule.compare_on(rule.written.iter().copied(), self.point(a), self.point(b))
@@ -181,21 +237,7 @@ impl Candidates {
 
     /// Drops the layers after this one.
     pub fn cut(&mut self, layer: u32) {
-        self.rows.retain(|row| row.1 <= layer);
-    }
-
-    /// Keeps the given rows, and frees the others.
-    fn keep(&mut self, rule: &Rule, rows: &[u32]) {
-        let kept = fallible::collect(rows.iter().map(|&row| self.rows[row as usize]));
-        let (mut all, values) = (mem::replace(&mut self.rows, kept), mem::take(&mut self.values));
-        let _copies = mem::take(&mut self.copies);
-        self.copied_bytes = 0;
-        for &row in rows {
-            check_interrupts();
-            self.push_point(rule, &values[row as usize * self.width..][..self.width]);
-            all[row as usize].0 = Place::Nowhere;
-        }
-        all.into_iter().for_each(|row| self.free(row.0));
+        self.rows.retain(|row| row.layer <= layer);
     }
 
     fn free(&mut self, place: Place) {
@@ -211,23 +253,16 @@ impl Candidates {
 
     /// Whether they come out in their present order.
     pub fn are_all_held(&self) -> bool {
-        !self.has_spooled() || self.rows.iter().all(|row| matches!(row.0, Place::Held(_)))
+        !self.has_spooled() || self.rows.iter().all(|row| matches!(row.place, Place::Held(_)))
     }
 
     /// The next row with its layer: those in memory first. No row is to be added until it is cleared.
     #[inline]
     pub fn next(&mut self) -> Option<(Slot<'_>, u32)> {
         if self.given == 0 && !self.are_all_held() {
-            let mut layers = fallible::filled(0, self.written as usize + 1);
-            self.rows.retain(|&(place, layer)| {
-                let Place::Spooled(number) = place else { return true };
-                layers[number as usize] = layer.max(1);
-                false
-            });
-            let spooled = (0..).zip(layers).filter(|it| it.1 > 0);
-            self.rows.extend(spooled.map(|(number, layer)| (Place::Spooled(number), layer)));
+            self.move_spooled_last();
         }
-        let (place, layer) = *self.rows.get(self.given)?;
+        let Candidate { place, layer } = *self.rows.get(self.given)?;
         self.given += 1;
         match place {
             // SAFETY: the candidates' tuples are live, and of the rule's row type.
@@ -244,16 +279,35 @@ impl Candidates {
         }
     }
 
+    /// Puts the rows in memory first, as they are, and then the others in the order of the file.
+    fn move_spooled_last(&mut self) {
+        let number = |row: &Candidate| match row.place {
+            Place::Spooled(number) => Some(number),
+            _ => None,
+        };
+        let mut held = 0;
+        for at in 0..self.rows.len() {
+            if number(&self.rows[at]).is_none() {
+                self.rows.swap(held, at);
+                held += 1;
+            }
+        }
+        let spooled = &mut self.rows[held..];
+        spooled.iter_mut().for_each(|row| row.layer = row.layer.max(1));
+        dominance::sort(spooled, &|a, b| number(a).cmp(&number(b)), &check_interrupts);
+    }
+
     /// Hands over every row with its layer, and leaves none.
     pub fn drain(&mut self, mut take: impl FnMut(Slot, u32)) {
         while let Some((row, layer)) = self.next() {
             check_interrupts();
             take(row, layer);
         }
-        mem::take(&mut self.rows).into_iter().for_each(|row| self.free(row.0));
+        mem::take(&mut self.rows).into_iter().for_each(|row| self.free(row.place));
         self.spool.take().into_iter().for_each(Spool::end);
         (self.values, self.copies) = Default::default();
         (self.copied_bytes, self.written, self.read, self.given) = (0, 0, 0, 0);
+        self.has_floors = false;
     }
 
     /// Releases the slot and the file. The rows go with their memory context.

@@ -1,6 +1,10 @@
-//! The first layers of rows whose points outgrew `mlr.rank_mem`, from a sort that has them in the
-//! order of points. They are sifted in blocks of whole groups. The skyline of a group that is longer
-//! than a block is struck out by what has been found of it before.
+//! The first layers of rows whose points outgrew `mlr.rank_mem`, from a sort that has them in the order of
+//! points. In that order a row follows all that beat it, so the rows can be sifted a block at a time.
+//!
+//! A block holds whole groups where it can. If a group is longer than a block, each later block of it also
+//! meets the rows that have been given of that group, which are read back from a file.
+
+use mlr::fallible;
 
 use super::candidates::Candidates;
 use super::point_sort::PointSort;
@@ -14,6 +18,34 @@ use crate::pg::executor::tuple::Spool;
 /// Rows so wide that fewer fit are let past the limit, or there would be no progress.
 const LEAST_ROWS: usize = 16;
 
+/// The rows that earlier blocks of the present group have given.
+struct Given {
+    rows: Spool,
+    /// The layer of each. It stays empty if only the first layer is wanted.
+    layers: Vec<u32>,
+}
+
+impl Given {
+    fn put(&mut self, rule: &Rule, row: Slot, layer: u32) {
+        self.rows.put(row);
+        if rule.layers > 1 {
+            fallible::push(&mut self.layers, layer);
+            if self.bytes() > rank_bytes() / 2 {
+                exceeded("skyline_rank", self.layers.len(), 2 * self.bytes());
+            }
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.layers.capacity() * size_of::<u32>()
+    }
+}
+
+/// The memory for a block's own points. As much again is for the given rows that it meets at a time.
+fn block_bytes(given: Option<&Given>) -> usize {
+    rank_bytes().saturating_sub(given.map_or(0, Given::bytes)) / 2
+}
+
 /// Gives `take` each row of the wanted layers with its layer. `block` is empty.
 pub fn answer(
     rule: &Rule,
@@ -21,21 +53,19 @@ pub fn answer(
     block: &mut Candidates,
     mut take: impl FnMut(Slot, u32),
 ) {
-    let (limit, mut point) = (rank_bytes(), vec![Value::default(); rule.width()]);
-    // What has been given of the group that the block began in, if anything, and a point of that group.
-    let mut earlier: Option<Spool> = None;
+    let mut point = vec![Value::default(); rule.width()];
+    let mut given: Option<Given> = None;
+    // A point of the present group, and the copies that it borrows from.
     let (mut group, mut copies) = (Vec::new(), Vec::new());
-    let mut due = limit / 2;
     while let Some(row) = rows.get() {
         check_interrupts();
         rule.read_stored(row, &mut point);
-        let is_due = block.point_bytes() >= due && block.len() >= LEAST_ROWS;
+        let room = block_bytes(given.as_ref());
         if group.is_empty() || !rule.same_group(&group, &point) {
-            if earlier.is_some() || block.point_bytes() >= limit / 8 {
-                settle(rule, block, earlier.as_mut());
+            if given.is_some() || block.point_bytes() >= room / 4 {
+                settle(rule, block, given.as_mut());
                 block.drain(&mut take);
-                earlier.take().into_iter().for_each(Spool::end);
-                due = limit / 2;
+                given.take().into_iter().for_each(|given| given.rows.end());
             }
             copies.clear();
             group.clone_from(&point);
@@ -43,40 +73,35 @@ pub fn answer(
                 // SAFETY: the point has just been read by these scales, from the sort's present row.
                 unsafe { scale.detach(value, &mut copies) };
             }
-        } else if is_due && rule.layers > 1 {
-            // A row's layer needs all the earlier ones at hand, as it does in a window.
-            block.sift(rule);
-            if block.point_bytes() > limit + limit / 8 {
-                exceeded("skyline_rank", block.len(), block.point_bytes());
-            }
-            due = due.max(2 * block.point_bytes());
-        } else if is_due {
-            settle(rule, block, earlier.as_mut());
-            let earlier = earlier.get_or_insert_with(|| rule.spool());
+        } else if block.point_bytes() >= room && block.len() >= LEAST_ROWS {
+            settle(rule, block, given.as_mut());
+            let given =
+                given.get_or_insert_with(|| Given { rows: rule.spool(), layers: Vec::new() });
             block.drain(|row, layer| {
-                earlier.put(row);
+                given.put(rule, row, layer);
                 take(row, layer);
             });
         }
         block.push(rule, Some(row), &point);
     }
-    settle(rule, block, earlier.as_mut());
+    settle(rule, block, given.as_mut());
     block.drain(take);
-    earlier.into_iter().for_each(Spool::end);
+    given.into_iter().for_each(|given| given.rows.end());
     rows.end();
 }
 
-/// Sifts the block, and then again with as many of the earlier rows at a time as it has of its own.
-fn settle(rule: &Rule, block: &mut Candidates, earlier: Option<&mut Spool>) {
+/// Sifts the block, and then again with as many of the given rows at a time as fit beside it.
+fn settle(rule: &Rule, block: &mut Candidates, given: Option<&mut Given>) {
     block.sift(rule);
-    let Some(earlier) = earlier else { return };
-    let (mut point, full) =
-        (vec![Value::default(); rule.width()], block.point_bytes() + rank_bytes() / 2);
-    earlier.rewind();
-    while let Some(row) = earlier.get() {
+    let Some(given) = given else { return };
+    let full = block.point_bytes() + block_bytes(Some(given));
+    let mut point = vec![Value::default(); rule.width()];
+    let mut layers = given.layers.iter().copied();
+    given.rows.rewind();
+    while let Some(row) = given.rows.get() {
         check_interrupts();
         rule.read_stored(row, &mut point);
-        block.push(rule, None, &point);
+        block.push_given(rule, &point, layers.next().unwrap_or(1));
         if block.point_bytes() >= full {
             block.sift(rule);
         }

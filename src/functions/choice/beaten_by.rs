@@ -16,7 +16,7 @@ const BEATEN_BY: Function = Function {
     name: "skyline_beaten_by",
     first_value: 2,
     measures: false,
-    extra_bytes: choice::working_bytes,
+    extra_bytes: |width| choice::working_bytes(width) + size_of::<Option<Datum>>(),
 };
 
 struct Results {

@@ -80,8 +80,7 @@ fn crowding(call: Call) -> Option<Datum> {
 sql_function!(mlr_skyline_contribution, contribution);
 
 fn contribution(call: Call) -> Option<Datum> {
-    // A leaf of its tree has room to grow.
-    let extra_bytes = |width| 5 * width * size_of::<f64>() + choice::working_bytes(width);
+    let extra_bytes = |width| width * size_of::<f64>() + choice::contribution_bytes(width);
     let function = Function { extra_bytes, ..measuring("skyline_contribution", 2) };
     let (volumes, row) = function.results(call, |partition| {
         let reference = measure::costs(partition.measures(), &numbers(partition, "reference"));

@@ -28,6 +28,12 @@ pub struct Storage {
 /// Memory that holds a copied value, aligned for any type.
 pub type Copied = Box<[u64]>;
 
+/// The memory that copies take: each one's block as `malloc` rounds it, and its place in a list that doubles.
+pub fn held_bytes(copies: &[Copied]) -> usize {
+    let block = |copy: &Copied| (size_of_val(&**copy) + 8).next_multiple_of(16).max(32);
+    copies.iter().map(block).sum::<usize>() + 2 * size_of_val(copies)
+}
+
 fn look_up(type_oid: Oid) -> &'static pg_sys::TypeCacheEntry {
     let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
     // SAFETY: the look-up raises an error or returns an entry, and entries are never freed.

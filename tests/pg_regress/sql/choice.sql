@@ -169,7 +169,7 @@ SELECT (failure(call)).* FROM unnest(ARRAY[
     $$skyline_hypervolume(CASE WHEN id > 1 THEN 'min' ELSE 'max' END, '{1}', x)$$,
     $$skyline_hypervolume('min', '{1}', 'far')$$]) call;
 SET mlr.rank_mem = '64kB';
-SELECT * FROM failure($$skyline_crowding('min, min', x, y) OVER ()$$);
+SELECT * FROM failure($$skyline_crowding('min, min, min', x, y, x) OVER ()$$);
 
 -- Twins whose ids are anonymous records go by the least, or by the first if a column has no order.
 SELECT x, skyline_beaten_by('min', ROW(-x, 'a'::text), x / 2) OVER (ORDER BY x) AS ordered,

@@ -34,9 +34,8 @@ BEGIN
     FOREACH memory IN ARRAY '{64kB, 4MB, points}'::text[] LOOP
         PERFORM set_config('work_mem', replace(memory, 'points', '64kB'), true);
         PERFORM set_config('mlr.rank_mem', CASE memory WHEN 'points' THEN '64kB' ELSE '1GB' END, true);
-        -- With no room for the points either, one layer is still found, and so are the layers of small groups.
-        FOREACH layers IN ARRAY CASE WHEN memory <> 'points' THEN '{0, 1, 3, 40, 5000}'
-                                     WHEN groups ~ 'many' THEN '{0, 1, 5000}' ELSE '{0, 1}' END::int[] LOOP
+        -- With no room for the points either, the layers are found a block of rows at a time.
+        FOREACH layers IN ARRAY '{0, 1, 3, 40, 5000}'::int[] LOOP
             IF layers = 0 THEN
                 ids := ARRAY(SELECT id FROM skyline_of(NULL::points, clause) ORDER BY id);
             ELSE

@@ -21,10 +21,15 @@ pub use volume::{Hypervolume, contributions};
 use crate::dominance::Points;
 use crate::fallible;
 
-/// An upper estimate of the memory that each point takes here, beside its cost and what
+/// The most memory that each point takes here, beside its cost and what
 /// [`dominance::working_bytes`](crate::dominance::working_bytes) counts.
 pub const fn working_bytes(width: usize) -> usize {
     32 + 16 * width
+}
+
+/// The same for [`contributions`], whose tree has room to grow in each leaf.
+pub const fn contribution_bytes(width: usize) -> usize {
+    working_bytes(width) + 32 * width
 }
 
 /// The costs of the chosen points, one point after the other.

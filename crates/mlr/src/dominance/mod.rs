@@ -76,11 +76,11 @@ impl<'a> Points<'a> {
     }
 }
 
-/// An upper estimate of the memory that [`skyline`] and [`layers`] take for each point.
+/// The most memory that [`skyline`], [`layers`] and their like take for each point, their results included.
 pub const fn working_bytes(width: usize) -> usize {
     match width {
-        ..=2 => 24,
-        3 => 56,
+        ..=2 => 32,
+        3 => 64,
         _ => 32 + 10 * width,
     }
 }
@@ -119,15 +119,33 @@ pub fn first_layers(
     mut report: impl FnMut(&[u32], u32),
 ) {
     let group_of = |point: u32| &points.get(point)[..grouping];
-    for group in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
-        sweep(points, group, grouping, depth, poll, &mut report);
+    for order in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
+        Sweep { points, order, grouping, depth, floors: None, poll }.run(&mut report);
+    }
+}
+
+/// [`first_layers`], for points that others beat which are not among them. `floors` has the layer that each
+/// point is known to be in or below, or 0.
+pub fn first_layers_from(
+    points: Points,
+    grouping: usize,
+    depth: u32,
+    floors: &[u32],
+    poll: Poll,
+    mut report: impl FnMut(&[u32], u32),
+) {
+    let group_of = |point: u32| &points.get(point)[..grouping];
+    for order in points.sorted(poll).chunk_by(|&a, &b| same(group_of(a), group_of(b))) {
+        let sweep = Sweep { points, order, grouping, depth, floors: Some(floors), poll };
+        sweep.run(&mut report);
     }
 }
 
 /// The first of each set of twins on the skyline. `order` has all the points, in lexicographic order.
 pub(crate) fn distinct_skyline(points: Points, order: &[u32], poll: Poll) -> Vec<u32> {
     let mut kept = Vec::new();
-    sweep(points, order, 0, 1, poll, |twins, _| fallible::push(&mut kept, twins[0]));
+    let sweep = Sweep { points, order, grouping: 0, depth: 1, floors: None, poll };
+    sweep.run(|twins, _| fallible::push(&mut kept, twins[0]));
     kept
 }
 
@@ -135,7 +153,8 @@ pub(crate) fn distinct_skyline(points: Points, order: &[u32], poll: Poll) -> Vec
 pub fn layers(points: Points, poll: Poll) -> Vec<u32> {
     let order = points.sorted(poll);
     let mut layers = fallible::filled(0, order.len());
-    sweep(points, &order, 0, u32::MAX, poll, |twins, layer| {
+    let sweep = Sweep { points, order: &order, grouping: 0, depth: u32::MAX, floors: None, poll };
+    sweep.run(|twins, layer| {
         twins.iter().for_each(|&point| layers[point as usize] = layer);
     });
     layers
@@ -147,34 +166,76 @@ fn same(a: &[u64], b: &[u64]) -> bool {
     a.iter().zip(b).all(|(a, b)| a == b)
 }
 
-/// Reports each run of equal points in the first `depth` layers, with its layer.
-///
-/// `order` is lexicographic, and its points agree on their first `grouping` keys.
-fn sweep(
-    points: Points,
-    order: &[u32],
+/// One pass over the points of one group.
+struct Sweep<'a> {
+    points: Points<'a>,
+    /// It is lexicographic, and its points agree on their first `grouping` keys.
+    order: &'a [u32],
     grouping: usize,
+    /// How many layers are wanted.
     depth: u32,
-    poll: Poll,
-    mut report: impl FnMut(&[u32], u32),
-) {
-    let skipped = points.width.min(grouping + 1);
-    let rest = |at: u32| &points.get(order[at as usize])[skipped..];
-    let mut seen = match points.width - skipped {
-        0 => Seen::Count(0),
-        1 => Seen::Minima(Vec::new()),
-        2 => Seen::Staircases(Vec::new()),
-        width => Seen::Tree(KdTree::with_places((order.len() as u32, width), rest, poll)),
-    };
-    let mut at = 0;
-    for twins in order.chunk_by(|&a, &b| same(points.get(a), points.get(b))) {
-        poll();
-        let layer = seen.deepest(rest(at)) + 1;
-        if layer <= depth {
-            seen.insert(at, rest(at), layer);
-            report(twins, layer);
+    /// See [`first_layers_from`].
+    floors: Option<&'a [u32]>,
+    poll: Poll<'a>,
+}
+
+impl Sweep<'_> {
+    /// Reports each run of equal points in the wanted layers, with its layer.
+    fn run(&self, mut report: impl FnMut(&[u32], u32)) {
+        let mut seen = match self.points.width.saturating_sub(self.grouping + 1) {
+            0 => Seen::Count(0),
+            // The next two bisect their layers, which needs a dominator in every layer above a point's own.
+            _ if self.floors.is_some() => self.tree(),
+            1 => Seen::Minima(Vec::new()),
+            2 => Seen::Staircases(Vec::new()),
+            _ => self.tree(),
+        };
+        if let Some(reported) = self.pass(&mut seen, 0, &mut report) {
+            drop(seen);
+            self.pass(&mut self.tree(), reported, &mut report);
         }
-        at += twins.len() as u32;
+    }
+
+    /// The keys that the order does not decide, of the point at that place in it.
+    #[inline]
+    fn rest(&self, at: u32) -> &[u64] {
+        &self.points.get(self.order[at as usize])[self.points.width.min(self.grouping + 1)..]
+    }
+
+    fn tree(&self) -> Seen {
+        let size = (self.order.len() as u32, self.points.width - self.grouping - 1);
+        Seen::Tree(KdTree::with_places(size, |at| self.rest(at), self.poll))
+    }
+
+    /// Reports the points from the place `first` on. If there are so many layers that a staircase for each
+    /// would take more memory than a tree, it stops and returns the place that it has reached.
+    fn pass(
+        &self,
+        seen: &mut Seen,
+        first: u32,
+        report: &mut impl FnMut(&[u32], u32),
+    ) -> Option<u32> {
+        const POINTS_PER_STAIRCASE: usize = 16;
+        let most_staircases = 64 + self.order.len() / POINTS_PER_STAIRCASE;
+        let mut at = 0;
+        for twins in self.order.chunk_by(|&a, &b| same(self.points.get(a), self.points.get(b))) {
+            (self.poll)();
+            if matches!(seen, Seen::Staircases(layers) if layers.len() > most_staircases) {
+                return Some(at);
+            }
+            let mut layer = seen.deepest(self.rest(at)) + 1;
+            if let Some(floors) = self.floors {
+                layer = twins.iter().fold(layer, |layer, &twin| layer.max(floors[twin as usize]));
+            }
+            if layer <= self.depth {
+                seen.insert(at, self.rest(at), layer);
+                if at >= first {
+                    report(twins, layer);
+                }
+            }
+            at += twins.len() as u32;
+        }
+        None
     }
 }
 

@@ -183,3 +183,39 @@ fn a_staircase_of_many_chunks_matches_a_plain_list() {
     }
     assert!(longest > 500);
 }
+
+#[test]
+fn layers_are_found_in_blocks_from_those_of_the_earlier_points() {
+    let mut rng = Rng::with_seed(8);
+    for case in 0..300 {
+        let width = rng.usize(1..=5);
+        let keys = random_keys(&mut rng, width);
+        let mut sorted: Vec<&[u64]> = keys.chunks(width).collect();
+        sorted.sort_unstable();
+        let expected = layers(Points::new(&sorted.concat(), width), &|| ());
+        let start = rng.usize(..=sorted.len());
+        let mut found = vec![0; sorted.len() - start];
+        // The last chunk is empty, so that there is one even if no point is earlier.
+        let size = rng.usize(1..50);
+        for first in (0..start).step_by(size).chain([start]) {
+            let chunk = first..start.min(first + size);
+            let keys = [sorted[start..].concat(), sorted[chunk.clone()].concat()].concat();
+            let floors = [&found[..], &expected[chunk]].concat();
+            first_layers_from(
+                Points::new(&keys, width),
+                0,
+                u32::MAX,
+                &floors,
+                &|| (),
+                |twins, layer| {
+                    for &twin in twins {
+                        if let Some(own) = found.get_mut(twin as usize) {
+                            *own = layer;
+                        }
+                    }
+                },
+            );
+        }
+        assert_eq!(found, expected[start..], "case {case}");
+    }
+}

@@ -258,6 +258,7 @@ impl Rows {
     pub fn places(&self) -> String {
         let place = |(value, goal): &(String, &str)| {
             let order = goal.replace("min", "ASC").replace("max", "DESC");
+            let value = format!("CASE WHEN ({value})::text <> 'NaN' THEN {value} END");
             let takes_part =
                 if goal.contains("nulls") { "true".into() } else { format!("{value} IS NOT NULL") };
             format!("CASE WHEN {takes_part} THEN dense_rank() OVER (ORDER BY {value} {order}) END")
