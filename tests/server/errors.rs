@@ -39,7 +39,8 @@ fn an_error_that_is_raised_again_keeps_its_fields() {
     let mut db = cluster.connect();
     db.run(SETUP);
     for code in ["40001", "ZX123"] {
-        for (others, noise) in [(0, "NULL"), (1, "NULL"), (100, "NULL"), (100, "'ZX999'")] {
+        let noises = ["NULL".into(), "'ZX999'".into(), "'ZY###'".into(), format!("'{code}'")];
+        for (others, noise) in noises.iter().flat_map(|noise| [0, 1, 100].map(|n| (n, noise))) {
             let call = format!("raise_again('{code}', {others} * x, {noise})");
             let plain = db.error(&format!("SELECT {call} FROM t"));
             for sql in statements(&call) {
@@ -50,18 +51,43 @@ fn an_error_that_is_raised_again_keeps_its_fields() {
                 assert_eq!(error.where_().unwrap().lines().next(), plain.where_(), "{sql}");
             }
         }
-        // So many with its own code crowd the first error out, but for what pgrx keeps of it.
-        for sql in statements(&format!("raise_again('{code}', 100 * x, '{code}')")) {
-            let error = db.error(&sql);
-            assert_eq!((error.code().code(), error.message()), (code, "first"), "{sql}");
-            assert_eq!([error.detail(), error.hint()], ["why", "how"].map(Some), "{sql}");
-        }
     }
-    // A custom code that is crowded out is lost, and no other error's takes its place.
-    for sql in statements("raise_again('ZX123', 100 * x, 'ZY###')") {
-        let error = db.error(&sql);
-        assert_eq!((error.code(), error.message()), (&SqlState::INTERNAL_ERROR, "first"), "{sql}");
-    }
+}
+
+#[test]
+fn an_error_keeps_its_fields_through_calls_within_calls() {
+    let cluster = Cluster::start(&["max_stack_depth=7MB"]);
+    let mut db = cluster.connect();
+    db.run(SETUP);
+    db.run(
+        "CREATE FUNCTION descend(depth int) RETURNS int LANGUAGE plpgsql STABLE AS $$
+         BEGIN
+             IF depth = 0 THEN RETURN raise_again('ZX123', 0, NULL); END IF;
+             RETURN (SELECT skyline_rank('min', descend(depth - x)) OVER () FROM t);
+         END $$",
+    );
+    let error = db.error("SELECT descend(80)");
+    assert_eq!((error.code().code(), error.column()), ("ZX123", Some("c")));
+    assert_eq!(error.where_().unwrap().matches("function descend").count(), 81);
+}
+
+/// After its first calls, `skyline_3sided` reads the whole view, and goes on without that copy if the
+/// view fails. Only then does it meet the row that never ends.
+#[test]
+fn a_timeout_is_not_taken_for_a_failure_of_optional_work() {
+    let cluster = Cluster::start(&[]);
+    let mut db = cluster.connect();
+    db.run(
+        "CREATE TABLE t AS SELECT i AS x, i AS y FROM generate_series(0, 1000) i;
+         CREATE FUNCTION stuck_at_zero(y int) RETURNS int LANGUAGE plpgsql STABLE AS
+             'BEGIN WHILE y = 0 LOOP END LOOP; RETURN y; END';
+         CREATE VIEW v AS SELECT x, stuck_at_zero(y) AS y FROM t;
+         SET statement_timeout = '500ms'",
+    );
+    let sql =
+        "SELECT count(*) FROM generate_series(1, 50) a, skyline_3sided('v', 'x', 'y', a, a, NULL)";
+    assert_eq!(db.error(sql).code(), &SqlState::QUERY_CANCELED);
+    assert_eq!(db.value::<i32>("SELECT skyline_rank('min', 1) OVER ()"), 1);
 }
 
 #[test]

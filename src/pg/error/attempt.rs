@@ -3,7 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use mlr::fallible::OutOfMemory;
-use pgrx::pg_sys::{self, panic::CaughtError};
+use pgrx::pg_sys;
+
+use super::Code;
+use super::boundary::{self, Payload};
+use super::caught::Caught;
 
 /// Runs `work` in a subtransaction. `None` if it raised an error, or if no subtransaction can begin.
 /// A cancel or a timeout still ends the statement.
@@ -26,17 +30,36 @@ pub fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
         (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
         match outcome {
             Ok(result) => Some(result),
-            Err(error) if error.is::<OutOfMemory>() || error.downcast_ref().is_some_and(is_own) => {
+            Err(payload) => {
+                discard_or_resume(payload);
                 None
             }
-            Err(error) => resume_unwind(error),
         }
     }
 }
 
-/// Whether the work itself failed. The code cannot tell, as a function may raise any that it likes.
-fn is_own(error: &CaughtError) -> bool {
-    let CaughtError::PostgresError(report) = error else { return false };
-    let interrupts = ["ProcessInterrupts", "ProcessRecoveryConflictInterrupt"];
-    !report.function_name().is_some_and(|name| interrupts.contains(&name))
+/// Returns if the work itself has failed. An interrupt, or a panic that is no error, unwinds further.
+fn discard_or_resume(payload: Payload) {
+    if payload.is::<OutOfMemory>() {
+        return;
+    }
+    let Some(error) = boundary::take_error(&payload) else { resume_unwind(payload) };
+    if is_interrupt(&error) {
+        error.put_back();
+        resume_unwind(payload);
+    }
+    error.discard();
+}
+
+/// Whether the server wants the statement to end, whatever the statement was doing: for a cancel, a
+/// timeout, or a conflict with recovery or with another transaction. A user's function may raise the
+/// same SQLSTATEs for a row that it dislikes, and that is a failure of the work.
+fn is_interrupt(error: &Caught) -> bool {
+    const INTERRUPTS: [Code; 4] = [
+        Code::ERRCODE_QUERY_CANCELED,
+        Code::ERRCODE_LOCK_NOT_AVAILABLE,
+        Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+        Code::ERRCODE_T_R_DEADLOCK_DETECTED,
+    ];
+    error.is_from_server() && INTERRUPTS.iter().any(|&code| code as i32 == error.sqlstate())
 }

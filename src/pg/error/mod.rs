@@ -2,6 +2,7 @@
 
 pub mod attempt;
 pub mod boundary;
+mod caught;
 
 use std::ptr;
 
