@@ -112,26 +112,45 @@ fn in_recovery() -> bool {
 
 #[derive(Clone, Copy)]
 enum Right {
-    /// SELECT on the table, or membership of `pg_stat_scan_tables`.
+    /// SELECT on every row of the table, or membership of `pg_stat_scan_tables`.
     Read,
     Own,
 }
 
 impl Right {
     fn require(self, table: Oid, name: &str) {
-        // SAFETY: catalog look-ups, which raise an error for an unknown table.
-        let may_read = || unsafe {
-            let user = pg_sys::GetUserId();
-            pg_sys::pg_class_aclcheck(table, user, pg_sys::ACL_SELECT as _)
-                == pg_sys::AclResult::ACLCHECK_OK
-                || pg_sys::has_privs_of_role(user, pg_sys::ROLE_PG_STAT_SCAN_TABLES.into())
-        };
-        let refusal = match self {
-            Self::Read if !may_read() => format!("permission denied for index {name}"),
-            Self::Own if !compat::owns_relation(table) => format!("must be owner of index {name}"),
-            _ => return,
-        };
-        Error::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, refusal).raise()
+        match self {
+            Self::Read => require_all_rows(table, name),
+            Self::Own if compat::owns_relation(table) => {}
+            Self::Own => denied(format!("must be owner of index {name}")).raise(),
+        }
+    }
+}
+
+fn denied(message: String) -> Error {
+    Error::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message)
+}
+
+/// The figures of an index count all its entries, so they would tell of rows that a policy hides.
+fn require_all_rows(table: Oid, index_name: &str) {
+    let refusal = denied(format!("permission denied for index {index_name}"));
+    // SAFETY: catalog look-ups, which raise an error for an unknown table.
+    unsafe {
+        let user = pg_sys::GetUserId();
+        if pg_sys::has_privs_of_role(user, pg_sys::ROLE_PG_STAT_SCAN_TABLES.into()) {
+            return;
+        }
+        let select = pg_sys::pg_class_aclcheck(table, user, pg_sys::ACL_SELECT as _);
+        if select != pg_sys::AclResult::ACLCHECK_OK {
+            refusal.raise();
+        }
+        let row_security = pg_sys::check_enable_rls(table, user, true);
+        if row_security == pg_sys::CheckEnableRlsResult::RLS_ENABLED as i32 {
+            refusal
+                .detail("Its figures count the rows that row-level security hides from this role.")
+                .hint("Use a role that has the privileges of pg_stat_scan_tables.")
+                .raise();
+        }
     }
 }
 

@@ -48,6 +48,25 @@ SET row_security = off;
 :points;
 RESET row_security;
 
+-- The figures of an index count hidden rows, so a role that a policy binds does not get them.
+PREPARE figures AS
+SELECT current_user, error_of(format('SELECT %s(''t_idx'')', f)) FROM unnest('{mlr_stats,mlr_layout}'::text[]) f;
+EXECUTE figures;
+RESET ROLE;
+GRANT pg_stat_scan_tables TO regress_mlr_ann;
+SET ROLE regress_mlr_ann;
+EXECUTE figures;
+RESET ROLE;
+REVOKE pg_stat_scan_tables FROM regress_mlr_ann;
+BEGIN;
+ALTER TABLE t OWNER TO regress_mlr_bob;
+SET LOCAL ROLE regress_mlr_bob;
+EXECUTE figures;
+ALTER TABLE t FORCE ROW LEVEL SECURITY;
+EXECUTE figures;
+ROLLBACK;
+SET ROLE regress_mlr_ann;
+
 -- A filter that tells what it sees runs after the policy.
 CREATE FUNCTION pg_temp.tell(text) RETURNS boolean LANGUAGE plpgsql COST 0.0001 AS
     $$BEGIN RAISE NOTICE 'saw %', $1; RETURN true; END$$;
