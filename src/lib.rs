@@ -23,6 +23,7 @@ extern "C-unwind" fn _PG_init() {
         executor::register();
         planner::install();
         clause::watch_catalogs();
+        pg::access::row_type::install();
         // SAFETY: the prefix is terminated.
         unsafe { pgrx::pg_sys::MarkGUCPrefixReserved(c"mlr".as_ptr()) };
     };

@@ -10,7 +10,7 @@ use super::rows;
 use crate::clause::cursor::Cursor;
 use crate::clause::explain;
 use crate::clause::invocation::{Aim, Form, Invocation, Output, Value};
-use crate::pg::catalog;
+use crate::pg::access::row_type;
 use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
 use crate::pg::nodes::deparse;
@@ -93,7 +93,7 @@ fn table_by_oid(call: Call) -> Oid {
 }
 
 fn table_of_type(call: Call) -> Oid {
-    catalog::relation_of_type(call.type_of(0)).unwrap_or_else(|| {
+    row_type::relation(call.type_of(0)).unwrap_or_else(|| {
         let message =
             format!("type {} is not the row type of a table", text::type_name(call.type_of(0)));
         Error::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message)

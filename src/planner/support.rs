@@ -71,6 +71,6 @@ fn table(argument: Expr) -> Option<Oid> {
             let find = || names::find_relation(name);
             if name.to_bytes().contains(&b'.') { attempt(find)? } else { find() }
         }
-        row_type => catalog::relation_of_type(row_type),
+        row_type => crate::pg::access::row_type::relation(row_type),
     }
 }

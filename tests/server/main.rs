@@ -20,6 +20,7 @@ mod soak;
 mod standby;
 mod stress;
 mod support;
+mod swap;
 mod trusted;
 mod upgrade;
 mod writers;

@@ -4,3 +4,4 @@ pub mod creation;
 pub mod infallible;
 pub mod predicate;
 pub mod relation;
+pub mod row_type;
