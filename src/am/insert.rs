@@ -3,13 +3,12 @@
 use mlr::paged::Inserter;
 use pgrx::pg_sys::{self, Datum};
 
-use crate::pg::access::predicate;
 use crate::pg::access::relation::Relation;
 use crate::pg::error::boundary::enter;
 use crate::pg::nodes::list::allocate;
 use crate::pg::utils::memory::Context;
 use crate::storage::columns::Columns;
-use crate::storage::{Index, options, table};
+use crate::storage::{Index, group_locks, options, table};
 
 pub unsafe extern "C-unwind" fn insert(
     index: pg_sys::Relation,
@@ -39,9 +38,8 @@ pub unsafe extern "C-unwind" fn insert(
         };
         let settings = options::settings(index);
         Index::new(index).run(|store| inserter.insert(store, settings, row.values(), tid));
-        // PostgreSQL checked before the insert, but a reader may have come and gone since. Readers
-        // lock before they scan, so with this check one of the two always sees the other.
-        predicate::note_write(index);
+        // A check before the insert would miss a reader that comes and goes in between.
+        group_locks::note_write(index, row.values().groups);
     };
     // SAFETY: PostgreSQL calls this function, which owns nothing else.
     unsafe { enter(work) };

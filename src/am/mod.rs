@@ -58,6 +58,7 @@ fn handler(_: Call) -> Option<Datum> {
         amcanmulticol: true,
         amoptionalkey: true,
         amsearchnulls: true,
+        ampredlocks: true,
         amparallelvacuumoptions: (pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL
             | pg_sys::VACUUM_OPTION_PARALLEL_CLEANUP) as u8,
         ambuild: Some(build::build),

@@ -37,6 +37,7 @@ impl Run {
             compat::count_index_search(scan);
             let (keys, scan) = (ScanKeys::of(scan), &*scan);
             let index = Index::for_scan(Relation::from_raw(scan.indexRelation), scan.xs_snapshot);
+            index.note_read(&keys.search);
             let uses_marks = scan.ignore_killed_tuples && table::uses_marks(scan.xs_snapshot);
             let walker = index.sound(Walker::open(&index, options::method(), !uses_marks));
             Self { index, entries: SkylineScan::new(walker, &keys.search), keys, last: None }

@@ -6,9 +6,10 @@
 use std::cell::Cell;
 use std::ptr;
 
-use mlr::paged::{self, Block, Patch, Store};
+use mlr::paged::{self, Block, Patch, Search, Store};
 use pgrx::pg_sys::{self, Buffer, ForkNumber};
 
+use super::group_locks;
 use super::wal::{self, BODY_SIZE};
 use crate::pg::access::infallible;
 use crate::pg::access::relation::Relation;
@@ -39,6 +40,9 @@ pub struct Index<'a> {
     snapshot: pg_sys::Snapshot,
     /// The page used last stays pinned, since it is often used again at once.
     pinned: Cell<Option<(Block, Buffer)>>,
+    /// Whether a caller's closure is looking at a locked page. Until the closure returns, no page may
+    /// be locked or unpinned: the first could deadlock, and the second would free what is borrowed.
+    is_lending: Cell<bool>,
 }
 
 impl<'a> Index<'a> {
@@ -51,6 +55,7 @@ impl<'a> Index<'a> {
             strategy: ptr::null_mut(),
             snapshot: ptr::null_mut(),
             pinned: Cell::new(None),
+            is_lending: Cell::new(false),
         }
     }
 
@@ -89,11 +94,20 @@ impl<'a> Index<'a> {
         result
     }
 
+    /// Under SERIALIZABLE, locks the groups that a search is about to read. It must come before the
+    /// search reads a page.
+    pub fn note_read(&self, search: &Search) {
+        assert!(!self.snapshot.is_null(), "only a scan has a snapshot");
+        // SAFETY: the snapshot outlives `self`, as `for_scan` was promised.
+        unsafe { group_locks::note_read(self.relation, &search.groups, self.snapshot) };
+    }
+
     pub fn relation(&self) -> Relation<'a> {
         self.relation
     }
 
     pub fn release(&self) {
+        self.assert_no_page_is_borrowed();
         if let Some((_, buffer)) = self.pinned.take() {
             // SAFETY: the pin is ours, and is no longer recorded.
             unsafe { infallible::ReleaseBuffer(buffer) };
@@ -190,7 +204,22 @@ impl<'a> Index<'a> {
     }
 
     #[inline]
+    fn assert_no_page_is_borrowed(&self) {
+        assert!(!self.is_lending.get(), "the index is used while one of its pages is borrowed");
+    }
+
+    /// Runs `work`, which borrows locked pages. After an error the index is not used again.
+    #[inline]
+    fn lending<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.is_lending.set(true);
+        let result = work();
+        self.is_lending.set(false);
+        result
+    }
+
+    #[inline]
     fn with_page<R>(&self, block: Block, lock: u32, work: impl FnOnce(Buffer) -> R) -> R {
+        self.assert_no_page_is_borrowed();
         let buffer = match self.pinned.get() {
             Some((pinned, buffer)) if pinned == block => buffer,
             _ => {
@@ -200,9 +229,9 @@ impl<'a> Index<'a> {
                 buffer
             }
         };
-        // SAFETY: the buffer is pinned, and the tree holds no other page's lock.
+        // SAFETY: the buffer is pinned, and no page is borrowed, so no other page is locked.
         unsafe { infallible::LockBuffer(buffer, lock as i32) };
-        let result = work(buffer);
+        let result = self.lending(|| work(buffer));
         // SAFETY: it was locked above.
         unsafe { infallible::LockBuffer(buffer, pg_sys::BUFFER_LOCK_UNLOCK as i32) };
         result
@@ -247,6 +276,7 @@ impl Store for Index<'_> {
     }
 
     fn write(&self, blocks: &[Block], change: &mut dyn FnMut(&mut [&mut [u8]]) -> bool) {
+        self.assert_no_page_is_borrowed();
         let buffers: Vec<_> = blocks.iter().map(|&block| self.pin(block)).collect();
         let mut in_order: Vec<_> = blocks.iter().zip(buffers.iter().copied()).collect();
         in_order.sort_unstable();
@@ -256,11 +286,13 @@ impl Store for Index<'_> {
             for (_, buffer) in in_order {
                 infallible::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32);
             }
-            if self.is_building {
-                wal::rewrite_unlogged(&buffers, change)
-            } else {
-                wal::rewrite(self.relation, &buffers, change)
-            }
+            self.lending(|| {
+                if self.is_building {
+                    wal::rewrite_unlogged(&buffers, change)
+                } else {
+                    wal::rewrite(self.relation, &buffers, change)
+                }
+            });
             buffers.into_iter().for_each(|buffer| pg_sys::UnlockReleaseBuffer(buffer));
         }
     }

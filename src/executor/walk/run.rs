@@ -6,8 +6,8 @@ use pgrx::pg_sys::{self, TupleTableSlot};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Kind;
+use crate::pg::access::infallible;
 use crate::pg::access::relation::Relation;
-use crate::pg::access::{infallible, predicate};
 use crate::pg::compat;
 use crate::pg::executor::node::NodeState;
 use crate::pg::executor::slot::Slot;
@@ -57,10 +57,9 @@ impl Run {
         // SAFETY: the query's snapshot is an MVCC one, and outlives the node.
         unsafe {
             let snapshot = state.snapshot();
-            // An insert checks for this lock, as the access method takes none of its own.
-            predicate::note_read(relation, None, snapshot);
             let table = Table::open(state.table(), snapshot);
             let index = Index::for_scan(relation, snapshot);
+            index.note_read(&search);
             let walker = index.sound(Walker::open(&index, options::method(), !table.uses_marks()));
             let (scan, slot) =
                 (SkylineScan::computing(walker, &search, computed), state.scan_slot());
