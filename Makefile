@@ -22,7 +22,8 @@ package:
 	@scripts/package
 
 # A private copy of PostgreSQL with the extension in it, for scripts/cluster.
-stage: build
+stage:
+	@scripts/build --with-probe
 	@scripts/stage
 
 demo: deps stage

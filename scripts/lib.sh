@@ -68,6 +68,13 @@ cargo_extension() {
         cargo "$command" --release --package mlr_pg --no-default-features --features "pg$major" "$@")
 }
 
+# Ends the script unless the library that was built last is one that users may get.
+require_shipped_library() {
+    if grep -q mlr_probe_bounds "$build_dir/release/libmlr_pg.so"; then
+        die "the library that was built last is the one for tests: run 'make' first"
+    fi
+}
+
 # Runs a cargo command on the crates that do not link to PostgreSQL.
 cargo_plain() { (cd "$checkout" && CARGO_TARGET_DIR=target/core cargo "$@"); }
 

@@ -5,6 +5,7 @@ mod choice;
 mod maintenance;
 mod measure;
 mod partition;
+#[cfg(feature = "probe")]
 mod probe;
 pub mod rank;
 mod rows;

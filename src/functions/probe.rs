@@ -1,4 +1,5 @@
-//! Lets the tests hold an expression's bounds against its value. No install script declares it:
+//! Lets the tests hold an expression's bounds against its value. Only the library that `make stage`
+//! builds has this function, and `tests/pg_regress/bounds_probe.sql` declares it:
 //!
 //!     mlr_probe_bounds(value "any", columns integer, VARIADIC "any") RETURNS text
 //!

@@ -63,7 +63,14 @@ fn an_install_offers_no_earlier_version() {
     let folder = root.join(shared.trim().trim_start_matches('/')).join("extension");
     fs::create_dir_all(&folder).unwrap();
     fs::write(folder.join("mlr_pg--0.1.0.sql"), "").unwrap();
-    output(Command::new(project_file("scripts/install")).env("DESTDIR", &root));
+    let install = || {
+        let mut command = Command::new(project_file("scripts/install"));
+        command.env("DESTDIR", &root);
+        command
+    };
+    let refusal = String::from_utf8(install().output().unwrap().stderr).unwrap();
+    assert!(refusal.contains("the one for tests"), "{refusal}");
+    output(install().arg("--with-probe"));
 
     let names = fs::read_dir(folder)
         .unwrap()

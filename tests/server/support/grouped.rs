@@ -67,13 +67,21 @@ pub fn compare(db: &mut Client, rng: &mut Rng) -> Result<(), Error> {
     let skyline =
         format!("SELECT id, x, y FROM skyline_of(NULL::points, '{clause}', $${filter}$$)");
     assert_same(fetch(tx, &skyline)?, skylines(&matches, terms, by_kind), &skyline);
+    let after_skyline: i64 = tx.query_one(&scans, &[])?.get(0);
+    assert!(after_skyline > before, "{skyline} did not use {index}");
+
+    // The other index has the same groups, and the planner may as well scan that one.
+    let all_scans = INDEXES
+        .map(|(name, ..)| format!("coalesce(pg_stat_get_xact_numscans(to_regclass('{name}')), 0)"));
+    let all_scans = format!("SELECT {}", all_scans.join(" + "));
+    let before_scan: i64 = tx.query_one(&all_scans, &[])?.get(0);
     assert_same(
         fetch(tx, &format!("SELECT id, x, y FROM points WHERE {filter}"))?,
         matches,
         &filter,
     );
-    let after: i64 = tx.query_one(&scans, &[])?.get(0);
-    assert!(after > before, "{skyline} did not use {index}");
+    let after_scan: i64 = tx.query_one(&all_scans, &[])?.get(0);
+    assert!(after_scan > before_scan, "the plain scan for {filter} used neither index");
     transaction.commit()
 }
 
