@@ -41,6 +41,8 @@ pub enum Section {
     Distributed,
     /// Margin, pick, crowding, beaten_by and hypervolume, beside moocore and pymoo
     Choice,
+    /// The counts of dominance and the hull, beside skyline_rank
+    Counts,
     /// Build time, memory and index size, beside a B-tree
     Build,
     /// 3-sided queries on a fresh, warm index, beside every peer
@@ -53,6 +55,8 @@ pub enum Section {
     Updated,
     /// Insert time, WAL, many clients and the slowest insert, beside a B-tree
     Inserts,
+    /// Failures of SERIALIZABLE transactions on different groups, beside a B-tree
+    Serializable,
     /// Queries with shared_buffers far below the index's size
     Cold,
 }

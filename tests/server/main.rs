@@ -8,6 +8,7 @@ mod damage;
 mod epochs;
 mod errors;
 mod extension;
+mod hull;
 mod long;
 mod mangled;
 mod manual;

@@ -4,6 +4,7 @@ mod applications;
 mod build;
 mod choice;
 mod cold;
+mod counts;
 mod curve;
 mod distributed;
 mod filters;
@@ -16,6 +17,7 @@ mod pages;
 mod peaks;
 mod queries;
 mod searches;
+mod serializable;
 mod shapes;
 mod terms;
 mod unindexed;
@@ -59,12 +61,14 @@ impl Processes {
             Section::Unindexed => unindexed::run(options, server()?, libraries()?, report),
             Section::Distributed => distributed::run(options, server()?, report),
             Section::Choice => choice::run(options, server()?, libraries()?, report),
+            Section::Counts => counts::run(options, server()?, report),
             Section::Queries => queries::run(options, server()?, libraries()?, report),
             Section::Pages => pages::run(options, server()?, report),
             Section::Shapes => shapes::run(options, server()?, report),
             Section::Updated => updated::run(options, server()?, report),
             Section::Build => build::run(options, server()?, report),
             Section::Inserts => inserts::run(options, server()?, report),
+            Section::Serializable => serializable::run(options, server()?, report),
             Section::Cold => cold::run(options, server()?, report),
         }
     }

@@ -7,13 +7,17 @@
 
 mod beaten;
 mod box_tree;
+mod counts;
 mod crowding;
+mod hull;
 mod margin;
 mod pick;
 mod volume;
 
 pub use beaten::beaten_by;
+pub use counts::{count_better, count_worse};
 pub use crowding::crowding;
+pub use hull::{HullError, MOST_HULL_CANDIDATES, hull};
 pub use margin::margins;
 pub use pick::{Knee, Picking, picks};
 pub use volume::{Hypervolume, contributions};
