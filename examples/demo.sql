@@ -53,7 +53,7 @@ SELECT NOT EXISTS ((TABLE frontier EXCEPT ALL :stock) UNION ALL (:stock EXCEPT A
 \echo 'Now a join and a distance. Generating hotels ...'
 \ir hotels.sql
 
-\set km '111.2 * sqrt((h.lat - c.lat) ^ 2 + ((h.lon - c.lon) * cosd(c.lat)) ^ 2)'
+\set km '12742 * asin(sqrt(sind((h.lat - c.lat) / 2) ^ 2\n            + cosd(c.lat) * cosd(h.lat) * sind((h.lon - c.lon) / 2) ^ 2))'
 \set matches 'FROM demo.hotels AS h\n        JOIN demo.cities AS c ON c.id = h.city_id\n        JOIN demo.amenities AS a ON a.hotel_id = h.id\n        WHERE c.name = ''Paris'' AND a.kind = ''pool'' AND h.rating >= 7'
 \set found 'SELECT h.id, h.price, h.rating, ' :km ' AS km\n        ' :matches
 \set skyline 'WITH found AS (\n        ' :found ')\n    SELECT * FROM (SELECT *, skyline_rank(''min, min'', price, km) OVER () AS layer FROM found) AS ranked\n    WHERE layer = 1'

@@ -1,9 +1,11 @@
 """A search page with Django: the index in a migration, joins, optional filters.
 
 Run `make demo`, then the `export` line that it prints, then this program.
+Given hotels' ids, it prints those of them that are among the best of Oslo.
 """
 
 import os
+import sys
 from random import Random
 
 import django
@@ -75,14 +77,18 @@ class Migration(migrations.Migration):
     ]
 
 
-def search(
+def _ranked(
     city: str,
     budget: int | None = None,
     beds: int | None = None,
     pool: bool = False,
     layers: int = 1,
 ) -> models.QuerySet[Hotel]:
-    """The city's hotels that no other beats on price and score, and the next best."""
+    """The city's hotels that no other beats on price and score, and the next best.
+
+    The result must not be filtered further. Django would move the filter inside the
+    window, where it changes which hotels compete: alone, any hotel is in layer 1.
+    """
     rivals = Hotel.objects.filter(city=city).select_related("chain")
     if budget is not None:
         rivals = rivals.filter(price__lte=budget)
@@ -95,7 +101,23 @@ def search(
     goals = models.Value("min, max")
     rank = SkylineRank(goals, "price", "score", output_field=models.IntegerField())
     ranked = rivals.annotate(layer=models.Window(rank))
-    return ranked.filter(layer__lte=layers).order_by("layer", "price")
+    return ranked.filter(layer__lte=layers)
+
+
+def search(
+    city: str,
+    budget: int | None = None,
+    beds: int | None = None,
+    pool: bool = False,
+    layers: int = 1,
+) -> list[Hotel]:
+    """The rows of a page, each with its layer. A list cannot be filtered by mistake."""
+    return list(_ranked(city, budget, beds, pool, layers).order_by("layer", "price"))
+
+
+def best(city: str) -> models.QuerySet[Hotel]:
+    """The city's skyline, as a query on which a later filter only thins the result."""
+    return Hotel.objects.filter(pk__in=_ranked(city).values("pk"))
 
 
 def create_table() -> None:
@@ -128,6 +150,9 @@ def create_table() -> None:
 
 if __name__ == "__main__":
     create_table()
-    print(*(hotel.id for hotel in search("Oslo")))
-    print(*(hotel.id for hotel in search("Rome", 200, 3, pool=True, layers=2)))
+    if asked := sys.argv[1:]:
+        print(*(pk for pk in asked if best("Oslo").filter(pk=pk).exists()))
+    else:
+        print(*(hotel.id for hotel in search("Oslo")))
+        print(*(hotel.id for hotel in search("Rome", 200, 3, pool=True, layers=2)))
     connection.close()

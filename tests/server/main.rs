@@ -14,6 +14,7 @@ mod mangled;
 mod manual;
 mod out_of_memory;
 mod plans;
+mod recipes;
 mod replica;
 mod serializable;
 mod shards;
