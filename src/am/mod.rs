@@ -3,6 +3,7 @@
 mod build;
 pub mod check;
 mod cost;
+mod index_only;
 mod insert;
 mod scan;
 mod scan_keys;
@@ -67,6 +68,7 @@ fn handler(_: Call) -> Option<Datum> {
         aminsert: Some(insert::insert),
         ambulkdelete: Some(vacuum::bulk_delete),
         amvacuumcleanup: Some(vacuum::cleanup),
+        amcanreturn: Some(index_only::can_return),
         amcostestimate: Some(cost::estimate),
         amoptions: Some(parse_options),
         amvalidate: Some(validate),

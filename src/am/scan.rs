@@ -2,30 +2,32 @@
 
 use std::ptr;
 
-use mlr::paged::{Hit, SkylineScan, Step, Walker};
-use pgrx::pg_sys::{self, Datum, IndexScanDesc};
+use mlr::paged::{Hit, LeafHits, SkylineScan, Walker};
+use pgrx::pg_sys::{self, IndexScanDesc};
 
+use super::index_only::IndexOnly;
 use super::scan_keys::ScanKeys;
 use crate::pg::access::relation::Relation;
 use crate::pg::compat;
 use crate::pg::error::boundary::enter;
 use crate::pg::utils::memory::Context;
-use crate::storage::table::{self, Table};
+use crate::storage::table;
 use crate::storage::{Index, options};
 
 struct Scan {
     /// Owns this value, and all that the scan allocates.
     context: Context,
     run: Option<Run>,
-    /// For an index-only scan: the table, and a slot for its rows.
-    witness: Option<(Table<'static>, *mut pg_sys::TupleTableSlot)>,
+    index_only: Option<Box<IndexOnly>>,
 }
 
 struct Run {
     index: Index<'static>,
     keys: ScanKeys,
     entries: SkylineScan,
-    last: Option<Hit>,
+    /// The matches in the present leaf, and how many of them have been taken.
+    leaf: LeafHits,
+    taken: usize,
 }
 
 impl Run {
@@ -40,20 +42,26 @@ impl Run {
             index.note_read(&keys.search);
             let uses_marks = scan.ignore_killed_tuples && table::uses_marks(scan.xs_snapshot);
             let walker = index.sound(Walker::open(&index, options::method(), !uses_marks));
-            Self { index, entries: SkylineScan::new(walker, &keys.search), keys, last: None }
+            Self {
+                index,
+                entries: SkylineScan::new(walker, &keys.search),
+                keys,
+                leaf: LeafHits::default(),
+                taken: 0,
+            }
         }
     }
 
-    /// The next entry, and whether the executor must check its row against the keys.
-    fn next(&mut self) -> Option<(Hit, bool)> {
-        self.last = loop {
-            match self.index.sound(self.entries.next(&self.index, None)) {
-                Step::Candidate(hit) => break Some(hit),
-                Step::Searching => {}
-                Step::Done => break None,
-            }
-        };
-        self.last.map(|hit| (hit, self.keys.need_recheck(|column| self.entries.key(&hit, column))))
+    /// Goes on to the next leaf that has a match. False if there is none.
+    fn next_leaf(&mut self) -> bool {
+        self.taken = 0;
+        self.index.sound(self.entries.next_leaf(&self.index, &mut self.leaf))
+    }
+
+    /// Whether the executor must check an entry's row against the keys.
+    #[inline]
+    fn needs_recheck(&self, hit: &Hit) -> bool {
+        self.keys.need_recheck(|column| self.entries.key(hit, column))
     }
 }
 
@@ -74,7 +82,7 @@ pub unsafe extern "C-unwind" fn begin(
         enter(|| {
             let scan = pg_sys::RelationGetIndexScan(index, keys, orders);
             let context = Context::current().child(c"mlr scan");
-            (*scan).opaque = context.adopt(Scan { context, run: None, witness: None }).cast();
+            (*scan).opaque = context.adopt(Scan { context, run: None, index_only: None }).cast();
             scan
         })
     }
@@ -102,47 +110,37 @@ pub unsafe extern "C-unwind" fn next(scan: IndexScanDesc, _: pg_sys::ScanDirecti
     // SAFETY: the scan has its keys, its snapshot and its table.
     unsafe {
         enter(|| {
-            let Scan { context, run, witness } = state(scan);
+            let Scan { context, run, index_only } = state(scan);
             let run = run.get_or_insert_with(|| Run::begin(scan));
-            if let Some(last) = run.last.filter(|_| (*scan).kill_prior_tuple) {
-                last.mark_dead(&run.index);
+            if (*scan).kill_prior_tuple && run.taken > 0 {
+                run.leaf.hits[run.taken - 1].mark_dead(&run.index);
             }
-            if (*scan).xs_want_itup && witness.is_none() {
-                *witness = Some(context.run(|| prepare_index_only(scan)));
+            if (*scan).xs_want_itup && index_only.is_none() {
+                *index_only = Some(context.run(|| IndexOnly::begin(scan)));
             }
-            while let Some((hit, recheck)) = run.next() {
-                // The executor will trust the visibility map, after the entry may have been vacuumed
-                // away. A row that this snapshot sees cannot be, so only those are returned.
-                if let Some((table, slot)) = witness
-                    && !table.is_all_visible(&run.index, &hit)
-                    && !table.fetch(&run.index, &hit, *slot)
-                {
-                    continue;
+            loop {
+                if run.taken == run.leaf.hits.len() {
+                    if !run.next_leaf() {
+                        return false;
+                    }
+                    if let Some(index_only) = index_only {
+                        index_only.enter_leaf(&run.index, &run.leaf);
+                    }
                 }
-                let table = Relation::from_raw((*scan).heapRelation);
+                let at = run.taken;
+                run.taken += 1;
+                if let Some(index_only) = index_only {
+                    match index_only.row(&run.index, &run.entries, &run.leaf, at) {
+                        Some(row) => (*scan).xs_itup = row,
+                        None => continue,
+                    }
+                }
+                let (table, hit) = (Relation::from_raw((*scan).heapRelation), &run.leaf.hits[at]);
                 (*scan).xs_heaptid = table::to_pointer(&run.index, table, hit.tid());
-                (*scan).xs_recheck = recheck && witness.is_none();
+                (*scan).xs_recheck = run.needs_recheck(hit);
                 return true;
             }
-            false
         })
-    }
-}
-
-/// The index returns no values, so an index-only scan has no keys, needs no column, and gets NULLs.
-///
-/// # Safety
-/// `scan` has its table and an MVCC snapshot.
-unsafe fn prepare_index_only(scan: IndexScanDesc) -> (Table<'static>, *mut pg_sys::TupleTableSlot) {
-    const MOST: usize = pg_sys::INDEX_MAX_KEYS as usize;
-    // SAFETY: the caller's promise, and no index has more columns than the arrays.
-    unsafe {
-        let (scan, mut values, mut nulls) = (&mut *scan, [Datum::null(); MOST], [true; MOST]);
-        scan.xs_itupdesc = (*scan.indexRelation).rd_att;
-        scan.xs_itup =
-            pg_sys::index_form_tuple(scan.xs_itupdesc, values.as_mut_ptr(), nulls.as_mut_ptr());
-        let slot = pg_sys::table_slot_create(scan.heapRelation, ptr::null_mut());
-        (Table::open(Relation::from_raw(scan.heapRelation), scan.xs_snapshot), slot)
     }
 }
 
@@ -152,10 +150,12 @@ pub unsafe extern "C-unwind" fn bitmap(scan: IndexScanDesc, bitmap: *mut pg_sys:
         enter(|| {
             let (mut run, mut count) = (Run::begin(scan), 0);
             run.index.relation().with_table(|table| {
-                while let Some((hit, recheck)) = run.next() {
-                    let mut pointer = table::to_pointer(&run.index, table, hit.tid());
-                    pg_sys::tbm_add_tuples(bitmap, &raw mut pointer, 1, recheck);
-                    count += 1;
+                while run.next_leaf() {
+                    for hit in &run.leaf.hits {
+                        let mut pointer = table::to_pointer(&run.index, table, hit.tid());
+                        pg_sys::tbm_add_tuples(bitmap, &raw mut pointer, 1, run.needs_recheck(hit));
+                        count += 1;
+                    }
                 }
             });
             run.index.release();
@@ -170,9 +170,8 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
         enter(|| {
             let state = state(scan);
             state.run.take().inspect(|run| run.index.release());
-            if let Some((table, slot)) = state.witness.take() {
-                pg_sys::ExecDropSingleTupleTableSlot(slot);
-                table.close();
+            if let Some(index_only) = state.index_only.take() {
+                index_only.end();
             }
             state.context.delete();
         });

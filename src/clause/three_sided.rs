@@ -76,7 +76,7 @@ fn column_name(relation: Relation, given: &[u8]) -> CString {
         }
         .raise()
     };
-    if Kind::of(column.type_oid).is_none() {
+    if !Kind::of(column.type_oid).is_some_and(Kind::has_fixed_order) {
         let (name, type_name) = (text::show(&name), text::type_name(column.type_oid));
         Error::new(
             Code::ERRCODE_DATATYPE_MISMATCH,

@@ -13,7 +13,7 @@ const EPOCH: f64 = 1e9;
 impl Kind {
     /// Whether [`Self::key_beyond`] knows its distances.
     pub fn has_distances(self) -> bool {
-        !matches!(self, Self::Bool | Self::Money | Self::Interval)
+        !matches!(self, Self::Bool | Self::Money | Self::Interval | Self::Enum)
     }
 
     /// A key that is certainly further than `distance` from this one, upwards or downwards by its sign,
@@ -48,7 +48,7 @@ impl Kind {
                 (is_plain(exponent) && is_plain(scale))
                     .then(|| decimal::key(digits < 0, digits.unsigned_abs(), -scale, false))?
             }
-            Self::Bool | Self::Money | Self::Interval => return None,
+            Self::Bool | Self::Money | Self::Interval | Self::Enum => return None,
         };
         // One exact key more makes up for rounding to the nearest.
         let beyond = if distance < 0.0 { beyond.checked_sub(2) } else { beyond.checked_add(2) };

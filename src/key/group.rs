@@ -4,6 +4,7 @@ use mlr::paged::GroupKey;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::{Kind, interval};
+use crate::pg::utils::order::Copied;
 
 /// The types that have group keys, for messages.
 pub const GROUP_TYPES: &str = "smallint, integer, bigint, text, varchar, char, bytea, uuid, \
@@ -40,9 +41,9 @@ impl GroupKind {
                 pg_sys::UUIDOID => Some(Self::Uuid),
                 base => match Kind::of_base(base) {
                     Some(Kind::Float4 | Kind::Float8 | Kind::Numeric | Kind::Money) => None,
+                    Some(Kind::Enum) => Some(Self::Enum),
                     Some(kind) => Some(Self::Ordered(kind)),
-                    None => (base == pg_sys::ANYENUMOID || pg_sys::type_is_enum(base))
-                        .then_some(Self::Enum),
+                    None => pg_sys::type_is_enum(base).then_some(Self::Enum),
                 },
             }
         }
@@ -98,6 +99,30 @@ impl GroupKind {
     /// [`Self::equality`] for an operator that is known to be the built-in one.
     pub fn equality_with(self, value: Self) -> Option<Equality> {
         self.shares_keys_with(value).then_some(Equality { column: self, value })
+    }
+
+    /// The value with that key, if the key holds all of it. It lives as long as what this adds to `copies`.
+    pub fn value(self, key: GroupKey, copies: &mut Vec<Copied>) -> Option<Datum> {
+        // This has room for a UUID, and for a string of 15 bytes with its header of 4.
+        let mut copy: Copied = Box::new([0; 3]);
+        let start = copy.as_mut_ptr().cast::<u8>();
+        match self {
+            Self::Ordered(Kind::Interval) | Self::Padded => return None,
+            Self::Ordered(_) | Self::Enum => return Some((key.to_integer() as i64).into()),
+            // SAFETY: the copy has room for the 16 bytes.
+            Self::Uuid => unsafe { start.cast::<[u8; 16]>().write(key.to_uuid()?) },
+            Self::Text | Self::Bytes => {
+                let mut room = [0; 16];
+                let bytes = key.to_bytes(&mut room)?;
+                // SAFETY: the copy is aligned, and has room for the header and at most 16 bytes.
+                unsafe {
+                    pgrx::set_varsize_4b(start.cast(), (pg_sys::VARHDRSZ + bytes.len()) as i32);
+                    start.add(pg_sys::VARHDRSZ).copy_from(bytes.as_ptr(), bytes.len());
+                }
+            }
+        }
+        copies.push(copy);
+        copies.last().map(|copy| copy.as_ptr().into())
     }
 
     /// # Safety

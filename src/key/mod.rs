@@ -2,6 +2,7 @@
 
 pub mod bound;
 mod distance;
+pub mod enums;
 pub mod group;
 mod interval;
 pub mod numeric;
@@ -14,6 +15,7 @@ use mlr::key::{self, Domain, duration};
 use numeric::Numeric;
 use pgrx::pg_sys::{self, Datum, Oid};
 
+use crate::pg::catalog;
 use crate::pg::nodes::list::allocate;
 
 /// The types that have keys, for messages.
@@ -36,20 +38,27 @@ pub enum Kind {
     Interval,
     Bool,
     Money,
+    /// Any enum. Its keys hold only under one snapshot, and are not those that an index stores: see [`enums`].
+    Enum,
 }
 
 impl Kind {
     /// The kind of a type, or of the type under a domain.
     pub fn of(type_oid: Oid) -> Option<Self> {
-        // SAFETY: a catalog look-up, which raises an error for an unknown type.
-        Self::of_base(type_oid).or_else(|| Self::of_base(unsafe { pg_sys::getBaseType(type_oid) }))
+        Self::of_base(type_oid).or_else(|| {
+            let base = catalog::base_type(type_oid);
+            // SAFETY: this is a catalog look-up, which is false for an unknown type.
+            Self::of_base(base)
+                .or_else(|| unsafe { pg_sys::type_is_enum(base) }.then_some(Self::Enum))
+        })
     }
 
+    /// The kind of a built-in type. For enums that is `anyenum`, which their operators take.
     pub fn of_base(type_oid: Oid) -> Option<Self> {
         use Kind::*;
         [Int4, Int8, Float8, Numeric, TimestampTz, Timestamp, Date, Float4, Int2, Time]
             .into_iter()
-            .chain([Bool, Interval, Money])
+            .chain([Bool, Interval, Money, Enum])
             .find(|kind| kind.type_oid() == type_oid)
     }
 
@@ -68,6 +77,7 @@ impl Kind {
             Self::Interval => pg_sys::INTERVALOID,
             Self::Bool => pg_sys::BOOLOID,
             Self::Money => pg_sys::MONEYOID,
+            Self::Enum => pg_sys::ANYENUMOID,
         }
     }
 
@@ -100,8 +110,31 @@ impl Kind {
     pub fn domain(self) -> Domain {
         match self {
             Self::Int2 | Self::Int4 | Self::Float4 | Self::Date | Self::Bool => Domain::Narrow,
-            Self::Numeric | Self::Interval => Domain::Gapped,
+            Self::Numeric | Self::Interval | Self::Enum => Domain::Gapped,
             _ => Domain::Wide,
+        }
+    }
+
+    /// Whether its values have the same order in every database and at any time.
+    pub fn has_fixed_order(self) -> bool {
+        self != Self::Enum
+    }
+
+    /// The domain of [`Self::stored_key`].
+    pub fn stored_domain(self) -> Domain {
+        if self == Self::Enum { Domain::Narrow } else { self.domain() }
+    }
+
+    /// The key that an index stores. It is [`Self::key`], except for an enum.
+    ///
+    /// # Safety
+    /// `value` is of this kind.
+    #[inline]
+    pub unsafe fn stored_key(self, value: Datum) -> u64 {
+        match self {
+            Self::Enum => enums::stored_key(Oid::from(value.value() as u32)),
+            // SAFETY: the caller's promise.
+            _ => unsafe { self.key(value) },
         }
     }
 
@@ -123,14 +156,16 @@ impl Kind {
             Self::Numeric => unsafe { numeric::key(value) },
             // SAFETY: the caller's promise.
             Self::Interval => duration::key(unsafe { interval::length(value) }),
+            Self::Enum => enums::rank(Oid::from(bits as u32)),
         }
     }
 
-    /// The value of an exact key, or one equal to it. A numeric gets at least `scale` digits after
+    /// The value of an exact [stored key](Self::stored_key), or one equal to it. A numeric gets at least `scale` digits after
     /// its point.
     pub fn value(self, key: u64, scale: i32) -> Datum {
         match self {
             Self::Int2 | Self::Int4 | Self::Date => key::to_i32(key).into(),
+            Self::Enum => Oid::from(key::to_i32(key) as u32).into(),
             Self::Int8 | Self::Time | Self::Timestamp | Self::TimestampTz | Self::Money => {
                 key::to_i64(key).into()
             }
@@ -160,6 +195,7 @@ impl Kind {
             |digits: i128, exponent: i32| (Decimal::Finite { digits, exponent }, -exponent);
         let (number, scale) = match self {
             Self::Numeric => return value,
+            Self::Enum => finite((enums::rank(Oid::from(integer as u32)) / 2).into(), 0),
             Self::Int2 | Self::Int4 | Self::Int8 | Self::Bool => finite(integer.into(), 0),
             // SAFETY: the cast is built in and strict, and its result is in the current context.
             Self::Money => unsafe {

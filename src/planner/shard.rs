@@ -93,9 +93,11 @@ pub(super) fn compares_alike_anywhere(values: &[Expr], groups: usize) -> bool {
             && value.unlabelled().as_column().is_some()
             && GroupKind::of(value.type_oid(), value.collation()).is_some();
         let is_ordered = || {
-            let is_of_keys =
-                |part: &Expr| part.as_column().is_none() || Kind::of(part.type_oid()).is_some();
-            Kind::of(value.type_oid()).is_some()
+            let is_of_keys = |part: &Expr| {
+                part.as_column().is_none()
+                    || Kind::of(part.type_oid()).is_some_and(Kind::has_fixed_order)
+            };
+            Kind::of(value.type_oid()).is_some_and(Kind::has_fixed_order)
                 && value.parts().iter().all(is_of_keys)
                 && !value.uses_collation()
         };

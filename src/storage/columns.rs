@@ -3,17 +3,18 @@
 use std::ffi::{CStr, c_void};
 
 use mlr::key::Goal;
+use mlr::key::ranks::Ranks;
 use mlr::paged::{Axis, GroupKey, MOST_COLUMNS, MOST_GROUPS, Shape, Tid, Values};
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
 use super::table;
 use crate::key::group::{GROUP_TYPES, GroupKind};
-use crate::key::{Kind, SUPPORTED_TYPES};
+use crate::key::{Kind, SUPPORTED_TYPES, enums};
 use crate::pg::access::relation::Relation;
 use crate::pg::catalog;
 use crate::pg::error::boundary::enter;
 use crate::pg::error::{Code, Error};
-use crate::pg::utils::{labels, text};
+use crate::pg::utils::text;
 
 /// The `diff` columns, then the ordered ones.
 #[derive(Clone, Copy)]
@@ -119,6 +120,18 @@ impl Columns {
         &self.ordered[..self.ordered_count.into()]
     }
 
+    /// A bit for each ordered column that is an enum.
+    #[inline]
+    pub fn enums(&self) -> u8 {
+        self.ordered().iter().rfold(0, |bits, &kind| bits << 1 | u8::from(kind == Kind::Enum))
+    }
+
+    /// The ranks of the labels of an ordered column that is an enum, as the active snapshot has them.
+    pub fn ranks(&self, index: Relation, column: usize) -> Ranks {
+        let type_oid = index.desc().column(self.groups().len() + column).type_oid;
+        enums::ranks(catalog::base_type(type_oid))
+    }
+
     /// The direction of each ordered column. Unless its class declares one, that is `max` for the
     /// first and `min` for the others.
     pub fn goals(&self, index: Relation) -> Vec<Goal> {
@@ -132,7 +145,7 @@ impl Columns {
 
     /// The shape of a tree of these columns in the order by x. Only the metapage knows its layout.
     pub fn shape(&self, index: Relation) -> Shape {
-        let axis = |(kind, goal): (&Kind, Goal)| Axis { domain: kind.domain(), goal };
+        let axis = |(kind, goal): (&Kind, Goal)| Axis { domain: kind.stored_domain(), goal };
         let axes: Vec<_> = self.ordered().iter().zip(self.goals(index)).map(axis).collect();
         Shape::new(self.groups().len(), &axes).expect("the counts have been checked")
     }
@@ -151,7 +164,7 @@ impl Columns {
                 row.groups[column] = value(column).map_or(GroupKey::NULL, |value| kind.key(value));
             }
             for (column, kind) in self.ordered().iter().enumerate() {
-                row.keys[column] = value(counts[0] + column).map(|value| kind.key(value));
+                row.keys[column] = value(counts[0] + column).map(|value| kind.stored_key(value));
             }
         }
         row
@@ -232,11 +245,8 @@ fn kind(index: Relation, column: usize) -> Result<Kind, Error> {
             Some(_) => " To search it by equality, put it first, with the operator class diff.",
             None => "",
         };
-        let or_number = labels::in_order(catalog::base_type(type_oid)).map_or("", |_| {
-            " To order an enum, index and rank by an expression that numbers its labels, such as CASE."
-        });
         Error::new(Code::ERRCODE_DATATYPE_MISMATCH, message)
-            .hint(format!("It orders {SUPPORTED_TYPES}, and domains over them.{or_group}{or_number}"))
+            .hint(format!("It orders enums, {SUPPORTED_TYPES}, and domains over them.{or_group}"))
     })
 }
 

@@ -243,6 +243,14 @@ impl Store for Index<'_> {
         BODY_SIZE
     }
 
+    fn ranked_columns(&self) -> u8 {
+        super::columns::Columns::of(self.relation).enums()
+    }
+
+    fn ranks(&self, column: usize) -> mlr::key::ranks::Ranks {
+        super::columns::Columns::of(self.relation).ranks(self.relation, column)
+    }
+
     fn blocks(&self) -> Block {
         // SAFETY: the relation is open.
         unsafe { pg_sys::RelationGetNumberOfBlocksInFork(self.relation.raw(), self.fork) }

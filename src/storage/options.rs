@@ -8,6 +8,7 @@ use mlr::paged::Settings;
 use mlr::pam::Method;
 use pgrx::pg_sys::{self, Datum, relopt_type};
 
+use super::columns::Columns;
 use crate::pg::access::relation::Relation;
 
 #[derive(Clone, Copy)]
@@ -16,12 +17,15 @@ struct Options {
     length_word: i32,
     fillfactor: i32,
     rebuild_ratio: f64,
-    /// An index into [`LAYOUTS`].
+    /// An index into [`LAYOUTS`], or [`UNSPECIFIED`].
     layout: i32,
 }
 
-/// The values of `layout`: the default, and the curve.
+/// The values of `layout`.
 pub const LAYOUTS: [&CStr; 2] = [c"sorted", c"curve"];
+
+/// The option's value if it is not given. The number of ordered columns then decides.
+const UNSPECIFIED: i32 = -1;
 
 static KIND: OnceLock<pg_sys::relopt_kind::Type> = OnceLock::new();
 /// An index into [`Method::ALL`]. PostgreSQL writes it.
@@ -69,7 +73,7 @@ pub fn define() {
             c"layout".as_ptr(),
             about.as_ptr(),
             layouts,
-            0,
+            UNSPECIFIED,
             valid,
             lock,
         );
@@ -121,9 +125,12 @@ fn of(index: Relation) -> Option<Options> {
     unsafe { (*index.raw()).rd_options.cast::<Options>().as_ref().copied() }
 }
 
-/// Whether the next build is to use the curve layout.
+/// Whether the next build is to use the curve layout. That is the default for three ordered columns or more.
 pub fn wants_curve(index: Relation) -> bool {
-    of(index).is_some_and(|options| options.layout == 1)
+    match of(index).map_or(UNSPECIFIED, |options| options.layout) {
+        UNSPECIFIED => Columns::of(index).ordered().len() > 2,
+        layout => layout == 1,
+    }
 }
 
 pub fn settings(index: Relation) -> Settings {

@@ -77,16 +77,32 @@ impl<'a> Table<'a> {
 
     /// Whether the row is certainly visible, found without a visit to the table.
     pub fn is_all_visible(&mut self, index: &Index, hit: &Hit) -> bool {
-        let (table, block) = (self.relation.raw(), (hit.tid() >> 16) as u32);
-        // SAFETY: the table is open, and the map's page is released in `close`.
-        let status = unsafe { pg_sys::visibilitymap_get_status(table, block, &mut self.map_page) };
         // VACUUM removes an entry before it marks the row's page, so the order of these two matters.
-        if u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE == 0 || !hit.is_current(index) {
+        if !self.is_on_all_visible_page(hit.tid()) || !hit.is_current(index) {
             return false;
         }
         // SAFETY: the table is open and the snapshot is live.
-        unsafe { predicate::note_read(self.relation, Some(block), self.snapshot) };
+        unsafe {
+            predicate::note_read(self.relation, Some((hit.tid() >> 16) as u32), self.snapshot)
+        };
         true
+    }
+
+    /// The same for each of some entries of one leaf, with one look at that leaf. It takes no predicate lock.
+    pub fn find_all_visible(&mut self, index: &Index, hits: &[Hit], are_visible: &mut Vec<bool>) {
+        are_visible.clear();
+        are_visible.extend(hits.iter().map(|hit| self.is_on_all_visible_page(hit.tid())));
+        if hits.first().is_some_and(|hit| !hit.is_current(index)) {
+            are_visible.fill(false);
+        }
+    }
+
+    #[inline]
+    fn is_on_all_visible_page(&mut self, tid: Tid) -> bool {
+        let (table, block) = (self.relation.raw(), (tid >> 16) as u32);
+        // SAFETY: the table is open, and the map's page is released in `close`.
+        let status = unsafe { pg_sys::visibilitymap_get_status(table, block, &mut self.map_page) };
+        u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0
     }
 
     /// Puts the version of the row that the snapshot sees in `slot`, if there is one. If no one can

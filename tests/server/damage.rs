@@ -181,7 +181,9 @@ fn heapallindexed_finds_the_row_that_a_stale_file_lacks() {
 
 #[test]
 fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
-    let ward = Ward::with_columns(2, |table| ["(x, y)", "((x / 50) diff, x, y, (x % 7))"][table]);
+    let ward = Ward::with_columns(2, |table| {
+        ["(x, y)", "((x / 50) diff, x, y, (x % 7)) WITH (layout = sorted)"][table]
+    });
     // The indexes are put back after VACUUM has cut off the pages of the last rows.
     let mut stale = Vec::new();
     let mut db = ward.edit(|_, file| stale.push(file.clone()));
@@ -217,8 +219,11 @@ fn an_entry_past_the_end_of_the_table_is_reported_on_every_path() {
 fn random_damage_is_reported_or_harmless() {
     const TABLES: usize = 120;
     let ward = Ward::with_columns(TABLES, |table| {
-        ["(x, y)", "((x / 50) diff, x, y, (x % 7))", "((x / 900) diff, x, y) WITH (layout = curve)"]
-            [table % 3]
+        [
+            "(x, y)",
+            "((x / 50) diff, x, y, (x % 7)) WITH (layout = sorted)",
+            "((x / 900) diff, x, y) WITH (layout = curve)",
+        ][table % 3]
     });
     let mut rng = Rng::with_seed(7);
     let mut db = ward.edit(|_, file| {

@@ -303,9 +303,13 @@ impl Candidates {
             check_interrupts();
             take(row, layer);
         }
-        mem::take(&mut self.rows).into_iter().for_each(|row| self.free(row.place));
+        // The lists keep their memory for the next block. Growing them again would leave holes in the heap.
+        while let Some(row) = self.rows.pop() {
+            self.free(row.place);
+        }
         self.spool.take().into_iter().for_each(Spool::end);
-        (self.values, self.copies) = Default::default();
+        self.values.clear();
+        self.copies.clear();
         (self.copied_bytes, self.written, self.read, self.given) = (0, 0, 0, 0);
         self.has_floors = false;
     }

@@ -2,6 +2,8 @@
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
+use crate::pg::error::{Code, Error};
+
 /// The values of an enum type, from the least to the greatest. `None` for any other type.
 pub fn in_order(type_oid: Oid) -> Option<Vec<Oid>> {
     // SAFETY: the list's rows are of pg_enum, and it is released after use, or else at the abort.
@@ -20,5 +22,80 @@ pub fn in_order(type_oid: Oid) -> Option<Vec<Oid>> {
         pg_sys::ReleaseCatCacheList(list);
         labels.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         Some(mlr::fallible::collect(labels.iter().map(|label| label.1)))
+    }
+}
+
+/// Tells a snapshot from any that sees other rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct SnapshotId {
+    xmin: pg_sys::TransactionId,
+    xmax: pg_sys::TransactionId,
+    /// While `xmax` stands still, transactions only leave these lists, so their lengths say what is in them.
+    running: u32,
+    running_subtransactions: i32,
+    command: pg_sys::CommandId,
+}
+
+impl SnapshotId {
+    /// `None` if no snapshot is active.
+    #[inline]
+    pub fn active() -> Option<Self> {
+        // Neither function raises an error, so they need no guard, which would cost more than they do.
+        unsafe extern "C-unwind" {
+            fn ActiveSnapshotSet() -> bool;
+            fn GetActiveSnapshot() -> pg_sys::Snapshot;
+        }
+        // SAFETY: the active snapshot is live, and is read at once.
+        let snapshot = unsafe { ActiveSnapshotSet().then(|| &*GetActiveSnapshot()) }?;
+        Some(Self {
+            xmin: snapshot.xmin,
+            xmax: snapshot.xmax,
+            running: snapshot.xcnt,
+            running_subtransactions: snapshot.subxcnt,
+            command: snapshot.curcid,
+        })
+    }
+}
+
+/// [`in_order`] for an enum type, as the active snapshot sees it. With none, as the catalog is now.
+pub fn in_active_snapshot(type_oid: Oid) -> Vec<Oid> {
+    let (mut labels, mut key) = (Vec::new(), pg_sys::ScanKeyData::default());
+    let lock = pg_sys::AccessShareLock as i32;
+    // SAFETY: the scan is of pg_enum by its index on the type, and ends here or else at the abort.
+    unsafe {
+        let snapshot = if pg_sys::ActiveSnapshotSet() {
+            pg_sys::GetActiveSnapshot()
+        } else {
+            std::ptr::null_mut()
+        };
+        let (column, equal) =
+            (pg_sys::Anum_pg_enum_enumtypid as i16, pg_sys::BTEqualStrategyNumber as u16);
+        pg_sys::ScanKeyInit(&raw mut key, column, equal, pg_sys::F_OIDEQ.into(), type_oid.into());
+        let catalog = pg_sys::table_open(pg_sys::EnumRelationId, lock);
+        let index = Oid::from(pg_sys::EnumTypIdLabelIndexId);
+        let scan = pg_sys::systable_beginscan(catalog, index, true, snapshot, 1, &raw mut key);
+        while let Some(row) = pg_sys::systable_getnext(scan).as_mut() {
+            let label = &*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_enum>();
+            mlr::fallible::push(&mut labels, (label.enumsortorder, label.oid));
+        }
+        pg_sys::systable_endscan(scan);
+        pg_sys::table_close(catalog, lock);
+    }
+    labels.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    mlr::fallible::collect(labels.into_iter().map(|(_, oid)| oid))
+}
+
+/// The enum type that a label belongs to.
+pub fn type_of(label: Oid) -> Oid {
+    // SAFETY: the row is of pg_enum, and is released after use.
+    unsafe {
+        let row = pg_sys::SearchSysCache1(SysCacheIdentifier::ENUMOID as i32, label.into());
+        if row.is_null() {
+            let message = format!("invalid internal value for enum: {}", label.to_u32());
+            Error::new(Code::ERRCODE_INVALID_BINARY_REPRESENTATION, message).raise()
+        }
+        let type_oid = (*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_enum>()).enumtypid;
+        pg_sys::ReleaseSysCache(row);
+        type_oid
     }
 }

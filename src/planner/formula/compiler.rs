@@ -45,6 +45,7 @@ fn type_of(kind: Kind) -> Type {
         Kind::Time => Type::Time,
         Kind::Timestamp | Kind::TimestampTz => Type::Timestamp,
         Kind::Interval => Type::Interval,
+        Kind::Enum => Type::Label,
     }
 }
 

@@ -16,7 +16,7 @@ INSERT INTO rates VALUES ('EUR', 1), ('NOK', 0.9);
 ALTER TABLE chains ADD PRIMARY KEY (id);
 ALTER TABLE cities ADD PRIMARY KEY (id);
 ALTER TABLE pools ADD PRIMARY KEY (hotel);
-CREATE INDEX hotels_search ON hotels USING mlr (city diff, currency diff, price min, score max, lat, lon, stars, chain);
+CREATE INDEX hotels_search ON hotels USING mlr (city diff, currency diff, price min, score max, lat, lon, stars, chain) WITH (layout = sorted);
 VACUUM ANALYZE hotels;
 ANALYZE chains, cities, pools, rates;
 

@@ -55,13 +55,13 @@ VACUUM t;
 TABLE state;
 
 -- A new layout waits for REINDEX.
-ALTER INDEX t_idx RESET (layout);
+ALTER INDEX t_idx SET (layout = sorted);
 SELECT add_rows(5001, 5500);
 TABLE state;
 SELECT right_searches();
 REINDEX INDEX t_idx;
 TABLE state;
-ALTER INDEX t_idx SET (layout = curve);
+ALTER INDEX t_idx RESET (layout);
 TABLE state;
 REINDEX INDEX CONCURRENTLY t_idx;
 TABLE state;
@@ -98,7 +98,7 @@ SELECT n, line FROM (VALUES (1, 'a MIN, b MIN', NULL), (2, 'a MIN, b MIN, c MAX'
      skyline_explain(NULL::cube, clause, filter) line
 WHERE line ~ '^(Index|This would help)';
 TABLE advice;
-CREATE INDEX by_x ON cube USING mlr (a min, b min, c max);
+CREATE INDEX by_x ON cube USING mlr (a min, b min, c max) WITH (layout = sorted);
 TABLE advice;
 CREATE INDEX on_curve ON cube USING mlr (a min, b min, c max) WITH (layout = 'curve');
 TABLE advice;

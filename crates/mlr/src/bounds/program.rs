@@ -21,6 +21,8 @@ pub enum Type {
     Time,
     Timestamp,
     Interval,
+    /// A label of an enum, by its [rank](crate::key::ranks). It can only be compared and chosen.
+    Label,
 }
 
 impl Type {
@@ -36,7 +38,7 @@ impl Type {
             Self::Float4 => Single::ALL,
             Self::Float8 => Double::ALL,
             Self::Numeric => between(decimal::NEGATIVE_INFINITY, decimal::NAN),
-            Self::Interval => Keys::up_to(Domain::Gapped.top()),
+            Self::Interval | Self::Label => Keys::up_to(Domain::Gapped.top()),
         }
     }
 
@@ -54,7 +56,7 @@ impl Type {
 
     /// Whether an odd key stands for many values.
     pub(super) fn has_gaps(self) -> bool {
-        matches!(self, Self::Numeric | Self::Interval)
+        matches!(self, Self::Numeric | Self::Interval | Self::Label)
     }
 
     /// The part of `values` that the type has. No keys are [`Keys::NONE`].
@@ -143,7 +145,7 @@ impl Op {
         match self {
             Self::Add | Self::Subtract if result.is_real() => all(2, result),
             Self::Add | Self::Subtract => {
-                arguments.len() == 2 && !arguments.iter().any(|it| it.is_real())
+                arguments.len() == 2 && !arguments.iter().any(|&it| it.is_real() || it == Label)
             }
             Self::Multiply | Self::Divide => result.is_number() && all(2, result),
             Self::Negate => (result.is_number() || result == Interval) && all(1, result),

@@ -4,6 +4,9 @@ use sha2::{Digest, Sha256};
 
 use super::Domain;
 
+/// The top bit of a UUID's variant.
+const UUID_VARIANT: u128 = 1 << 63;
+
 /// One `diff` column's value: the value itself where it fits, and otherwise at least 126 bits of its
 /// SHA-256 digest. All keys of one column come from the same constructor, or are [`Self::NULL`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,6 +20,11 @@ impl GroupKey {
     /// Integers of every width share their keys. `value` is above `i128::MIN`.
     pub const fn of_integer(value: i128) -> Self {
         Self((value ^ i128::MIN) as u128)
+    }
+
+    /// The inverse of [`Self::of_integer`].
+    pub const fn to_integer(self) -> i128 {
+        self.0 as i128 ^ i128::MIN
     }
 
     /// The group of the values with this key, if that is one value. A type that is an integer, or is
@@ -39,12 +47,23 @@ impl GroupKey {
         Self(u128::from_be_bytes(key))
     }
 
+    /// The inverse of [`Self::of_bytes`], written into `room`. `None` for a digest.
+    pub fn to_bytes(self, room: &mut [u8; 16]) -> Option<&[u8]> {
+        *room = { self.0 }.to_be_bytes();
+        let length = usize::from(room[15] / 2).checked_sub(1)?;
+        room.get(..length).filter(|_| room[15].is_multiple_of(2))
+    }
+
+    /// The inverse of [`Self::of_uuid`]. `None` for a digest.
+    pub fn to_uuid(self) -> Option<[u8; 16]> {
+        (self.0 & UUID_VARIANT != 0).then(|| { self.0 }.to_be_bytes())
+    }
+
     /// A UUID of any standard version has the top bit of its variant set, and is held as it is. The
     /// others get a digest with that bit clear, which leaves a key for NULL.
     pub fn of_uuid(bytes: [u8; 16]) -> Self {
-        const VARIANT: u128 = 1 << 63;
         let value = u128::from_be_bytes(bytes);
-        Self(if value & VARIANT != 0 { value } else { digest(&bytes) & !VARIANT | 1 })
+        Self(if value & UUID_VARIANT != 0 { value } else { digest(&bytes) & !UUID_VARIANT | 1 })
     }
 }
 
@@ -65,6 +84,9 @@ mod tests {
             let mut bytes = vec![0; length];
             assert!(keys.insert(GroupKey::of_bytes(&bytes)));
             bytes.push(1);
+            let mut room = [0; 16];
+            let given_back = GroupKey::of_bytes(&bytes).to_bytes(&mut room);
+            assert_eq!(given_back, (bytes.len() < 16).then_some(&bytes[..]));
             assert!(keys.insert(GroupKey::of_bytes(&bytes)));
         }
         let uuids = [0, 1, 1 << 63, u128::MAX].map(|id| GroupKey::of_uuid(id.to_be_bytes()));

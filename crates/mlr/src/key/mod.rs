@@ -3,6 +3,7 @@
 pub mod decimal;
 pub mod duration;
 pub mod group;
+pub mod ranks;
 pub mod spelling;
 
 /// Which end of a column is wanted.

@@ -25,7 +25,7 @@ pub use memory_store::MemoryStore;
 pub use page::meta::{CURVE_FORMAT, FORMAT_VERSION, LATEST_FORMAT, Meta};
 pub use position::Tid;
 pub use read::computed::{Bounded, Computed};
-pub use read::hit::{Hit, Step};
+pub use read::hit::{Hit, LeafHits, Step};
 pub use read::scan::SkylineScan;
 pub use read::search::{Condition, Part, Search, Term};
 pub use read::walker::Walker;

@@ -51,7 +51,7 @@ impl Keys {
     }
 
     /// The least range that holds both. An empty one must be [`Self::NONE`].
-    pub(super) fn join(self, other: Self) -> Self {
+    pub fn join(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 

@@ -3,6 +3,8 @@
 use std::collections::TryReserveError;
 use std::fmt;
 
+use crate::key::ranks::Ranks;
+
 pub type Block = u32;
 
 /// The most pages of one record.
@@ -137,6 +139,17 @@ pub trait Store {
 
     /// Like [`Self::locked`], if that lock is free now.
     fn try_locked<R>(&self, work: impl FnOnce() -> R) -> Option<R>;
+
+    /// A bit for each ordered column whose stored keys have no order. The terms, the conditions and the
+    /// computed columns of a search speak of such a column in [ranks](Self::ranks).
+    fn ranked_columns(&self) -> u8 {
+        0
+    }
+
+    /// The ranks of such a column. They hold the label of every entry whose row the search can accept.
+    fn ranks(&self, _column: usize) -> Ranks {
+        Ranks::default()
+    }
 
     /// Called in every long loop, with no page locked. It may unwind.
     fn check_interrupts(&self);

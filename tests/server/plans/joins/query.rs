@@ -27,8 +27,8 @@ pub const TABLES: &str = "
     CREATE INDEX ON tags USING mlr (bonus, id);
     CREATE INDEX ON items (id);
     CREATE INDEX ON items USING mlr (price min, size min);
-    CREATE INDEX ON items USING mlr (kind diff, price min, size max, weight, shop, day, is_new, fine) WITH (fillfactor = 15);
-    CREATE INDEX ON parted USING mlr (shop diff, kind diff, size, price, weight, day, is_new, fine) WITH (fillfactor = 15);
+    CREATE INDEX ON items USING mlr (kind diff, price min, size max, weight, shop, day, is_new, fine) WITH (layout = sorted, fillfactor = 15);
+    CREATE INDEX ON parted USING mlr (shop diff, kind diff, size, price, weight, day, is_new, fine) WITH (layout = sorted, fillfactor = 15);
     CREATE INDEX ON curved USING mlr (kind diff, price min, size, weight, shop, day, fine) WITH (layout = 'curve', fillfactor = 15);
     ANALYZE;
     UPDATE items SET price = price - 1 WHERE id % 11 = 0;

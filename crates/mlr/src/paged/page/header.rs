@@ -52,9 +52,13 @@ impl Row {
 
     #[inline]
     pub(super) fn position<F: Form>(self, group: F::Group, x: u64, y: u64) -> Position<F> {
+        Position { group, class: self.class(), x, not_y: !y, tid: self.tid() }
+    }
+
+    #[inline]
+    pub(super) fn tid(self) -> Tid {
         let [a, b, c, d, e, f] = self.tid;
-        let tid = Tid::from_le_bytes([a, b, c, d, e, f, 0, 0]);
-        Position { group, class: self.class(), x, not_y: !y, tid }
+        Tid::from_le_bytes([a, b, c, d, e, f, 0, 0])
     }
 }
 

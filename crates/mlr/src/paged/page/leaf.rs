@@ -14,8 +14,8 @@ use crate::kernel::{Column, LANES, byte_mask};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
-use crate::paged::position::{Class, Position, Span};
-use crate::paged::shape::{Keys, X, Y};
+use crate::paged::position::{Class, Position, Span, Tid};
+use crate::paged::shape::{Keys, MOST_COLUMNS, X, Y};
 use crate::paged::store::{Block, Patch, Result, require};
 
 /// Where the arrays of a leaf with some capacity begin, in their order on the page.
@@ -196,6 +196,26 @@ impl<'a, F: Form> LeafPage<'a, F> {
     }
 
     #[inline]
+    pub fn tid(&self, index: usize) -> Tid {
+        self.rows[index].tid()
+    }
+
+    /// Where an entry's flags are on the page.
+    #[inline]
+    pub fn flags_offset(&self, index: usize) -> u16 {
+        (self.offsets.rows() + index * ROW_SIZE + offset_of!(Row, flags)) as u16
+    }
+
+    /// Every ordered column, and then as many empty ones as make up the array.
+    #[inline]
+    pub fn columns(&self) -> [Column<'a>; MOST_COLUMNS] {
+        let width = self.layout.shape.width();
+        std::array::from_fn(
+            |column| if column < width { self.column(column) } else { Column::Wide(&[]) },
+        )
+    }
+
+    #[inline]
     pub fn entry(&self, index: usize) -> Entry<F> {
         let mut further = F::Further::default();
         for (key, column) in further.as_mut().iter_mut().zip(Y + 1..self.layout.shape.width()) {
@@ -207,7 +227,7 @@ impl<'a, F: Form> LeafPage<'a, F> {
             further,
             nulls: self.nulls(index),
             dead: self.is_dead(index),
-            flags_offset: (self.offsets.rows() + index * ROW_SIZE + offset_of!(Row, flags)) as u16,
+            flags_offset: self.flags_offset(index),
         }
     }
 

@@ -3,6 +3,7 @@
 use super::search::Condition;
 use crate::bounds::{Formula, Register};
 use crate::key::Domain;
+use crate::paged::shape::Keys;
 
 /// Bounds on a value, in the caller's keys. They may be loose, but never wrong.
 pub trait Bounded {
@@ -28,6 +29,26 @@ impl Bounded for Condition {
 
     fn on_entries(&mut self, _: &[[u64; 64]], _: &[u64], _: u64, out: &mut Register<64>) {
         *out = Register::filled(*self);
+    }
+}
+
+/// An ordered column as it is. It lets a search treat a column of ranks as a computed one.
+pub(super) struct SameColumn(pub usize);
+
+impl Bounded for SameColumn {
+    fn columns(&self) -> u8 {
+        1 << self.0
+    }
+
+    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+        columns[self.0]
+    }
+
+    fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], _: u64, out: &mut Register<64>) {
+        out.nulls = nulls[self.0];
+        for (lane, (own, &key)) in out.keys.iter_mut().zip(&keys[self.0]).enumerate() {
+            *own = if out.nulls >> lane & 1 == 0 { Keys::only(key) } else { Keys::NONE };
+        }
     }
 }
 

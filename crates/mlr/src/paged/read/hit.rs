@@ -1,8 +1,11 @@
 //! What a scan gives.
 
+use crate::kernel::Column;
+use crate::key::group::GroupKey;
 use crate::paged::entry::Entry;
 use crate::paged::form::Form;
 use crate::paged::page::header::Row;
+use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::Origin;
 use crate::paged::position::{Class, Tid};
 use crate::paged::shape::{MOST_COLUMNS, X};
@@ -27,7 +30,48 @@ pub struct Hit {
     origin: Origin,
 }
 
+/// The entries that a plain scan found in one leaf.
+#[derive(Default)]
+pub struct LeafHits {
+    pub hits: Vec<Hit>,
+    /// For each hit, where the keys of its group begin in `group_keys`.
+    pub(super) group_starts: Vec<u16>,
+    pub(super) group_keys: Vec<GroupKey>,
+}
+
+impl LeafHits {
+    pub(super) fn clear(&mut self) {
+        self.hits.clear();
+        self.group_starts.clear();
+        self.group_keys.clear();
+    }
+
+    /// The key of a `diff` column, for the hit with that index.
+    #[inline]
+    pub fn group_key(&self, hit: usize, column: usize) -> GroupKey {
+        let at = usize::from(self.group_starts[hit]) + column;
+        self.group_keys.get(at).copied().unwrap_or(GroupKey::NULL)
+    }
+}
+
 impl Hit {
+    /// An entry of a leaf, which has these ordered columns.
+    #[inline]
+    pub(super) fn in_leaf<F: Form>(
+        page: &LeafPage<'_, F>,
+        columns: &[Column],
+        index: usize,
+        origin: Origin,
+    ) -> Self {
+        let mut keys = [0; MOST_COLUMNS];
+        for (key, column) in keys.iter_mut().zip(columns) {
+            *key = column.get(index);
+        }
+        let (tid, nulls, flags_offset) =
+            (page.tid(index), page.nulls(index), page.flags_offset(index));
+        Self { tid, keys, nulls, flags_offset, origin }
+    }
+
     #[inline]
     pub(super) fn new<F: Form>(entry: &Entry<F>, origin: Origin) -> Self {
         let mut keys = [entry.key(X), entry.position.y(), 0, 0, 0, 0, 0, 0];

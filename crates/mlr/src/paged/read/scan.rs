@@ -1,16 +1,18 @@
 //! The paper's query loop, in which only a row that the caller accepts may dominate.
 
 use super::boxes::BoxWalk;
-use super::computed::Computed;
-use super::hit::{Hit, Step};
-use super::search::Search;
+use super::computed::{Computed, SameColumn};
+use super::hit::{Hit, LeafHits, Step};
+use super::search::{Condition, Search};
 use super::staircase::StaircaseWalk;
 use super::walker::Walker;
 use crate::dominance::Frontier;
+use crate::kernel::set_bits;
+use crate::key::Domain;
 use crate::paged::form::{Form, General, Grouped, Pair, with_form};
 use crate::paged::page::meta::OTHER_COLUMNS;
 use crate::paged::position::Tid;
-use crate::paged::shape::{Shape, X, Y};
+use crate::paged::shape::{Keys, Shape, X, Y};
 use crate::paged::store::{Result, Store};
 
 impl Walker {
@@ -18,12 +20,36 @@ impl Walker {
     /// It reads only directories.
     pub fn leaves(&self, store: &impl Store, search: &Search) -> Result<u64> {
         let shape = &self.layout.shape;
-        let conditions = search.conditions.iter().copied().take(shape.width()).collect();
+        let mut conditions: Vec<_> =
+            search.conditions.iter().copied().take(shape.width()).collect();
+        for (column, condition) in conditions.iter_mut().enumerate() {
+            if self.ranked_columns >> column & 1 != 0 && !condition.keys.is_empty() {
+                condition.keys = Keys::ALL;
+            }
+        }
         let search = Search::plain(search.groups.clone(), conditions);
         if !search.fits(shape, 0) {
             return Err(OTHER_COLUMNS);
         }
         with_form!(shape, F => BoxWalk::<F>::new(*self, &search, Vec::new())?.count_leaves(store))
+    }
+}
+
+/// Moves the term and the condition of each ranked column to a computed column, since only those see ranks.
+fn compute_ranked_columns(walker: &Walker, search: &mut Search, computed: &mut Vec<Computed>) {
+    for column in set_bits(walker.ranked_columns.into()).filter(|&it| it < walker.shape().width()) {
+        let condition = search.conditions[column];
+        let is_null_test = condition.keys == Keys::ALL || condition.keys.is_empty();
+        if is_null_test && search.term(column).is_none() {
+            continue;
+        }
+        let copy = search.conditions.len();
+        search.conditions[column] = Condition { keys: Keys::ALL, ..condition };
+        search.conditions.push(condition);
+        computed.push(Computed { domain: Domain::Gapped, bounds: Box::new(SameColumn(column)) });
+        for term in search.terms.iter_mut().filter(|term| term.column == column) {
+            term.column = copy;
+        }
     }
 }
 
@@ -36,6 +62,11 @@ impl<F: Form> Walk<F> {
     fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Self> {
         match search.is_staircase(&walker) {
             true => Ok(Self::Staircase(StaircaseWalk::new(&walker, search))),
+            false if walker.ranked_columns != 0 => {
+                let (mut search, mut computed) = (search.clone(), computed);
+                compute_ranked_columns(&walker, &mut search, &mut computed);
+                BoxWalk::new(walker, &search, computed).map(Self::Boxes)
+            }
             false => BoxWalk::new(walker, search, computed).map(Self::Boxes),
         }
     }
@@ -101,6 +132,16 @@ impl SkylineScan {
         })
     }
 
+    /// For a [plain](Search::plain) search: replaces `found` by all the matches in the next leaf that has any.
+    /// False once there is none.
+    pub fn next_leaf(&mut self, store: &impl Store, found: &mut LeafHits) -> Result<bool> {
+        found.clear();
+        with_walk!(self.walk.as_mut().map_err(|error| *error)?, walk => match walk {
+            Walk::Staircase(_) => unreachable!("a plain search has no terms"),
+            Walk::Boxes(walk) => walk.next_leaf(store, found),
+        })
+    }
+
     /// Lets the last candidate dominate. For one layer of a [staircase](Search::is_staircase), this
     /// takes the place of a frontier.
     #[inline]
@@ -126,7 +167,7 @@ impl SkylineScan {
         })
     }
 
-    /// The caller's key of an ordered column of a candidate. `None` is NULL.
+    /// The caller's key of an ordered column of a candidate, which is never a rank. `None` is NULL.
     #[inline]
     pub fn key(&self, hit: &Hit, column: usize) -> Option<u64> {
         hit.get(column).map(|key| self.shape.turn(column, key))

@@ -132,6 +132,7 @@ impl Search {
         self.terms.len() == 2
             && !self.is_lexicographic
             && !walker.shape().is_curve()
+            && walker.ranked_columns & (1 << X | 1 << Y) == 0
             && is_term(X)
             && is_term(Y)
             && self.conditions[Y + 1..].iter().all(|&condition| condition == Condition::ANY)

@@ -11,6 +11,8 @@ pub struct Walker {
     pub(in crate::paged) layout: Layout,
     pub(in crate::paged) method: Method,
     pub(in crate::paged) with_dead: bool,
+    /// See [`Store::ranked_columns`].
+    pub(in crate::paged) ranked_columns: u8,
 }
 
 impl Walker {
@@ -18,7 +20,12 @@ impl Walker {
     /// may write to the tree, so that later ones pass over such entries.
     #[inline]
     pub fn open(store: &impl Store, method: Method, with_dead: bool) -> Result<Self> {
-        Ok(Self { layout: Meta::read(store)?.layout(store), method, with_dead })
+        Ok(Self {
+            layout: Meta::read(store)?.layout(store),
+            method,
+            with_dead,
+            ranked_columns: store.ranked_columns(),
+        })
     }
 
     pub fn shape(&self) -> Shape {

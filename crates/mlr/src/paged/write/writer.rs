@@ -27,7 +27,12 @@ impl<'a, S: Store, F: Form> Writer<'a, S, F> {
 
     /// Entries marked dead count for a writer: a standby may still see their rows.
     pub fn walker(&self) -> Walker {
-        Walker { layout: self.layout, method: self.settings.method, with_dead: true }
+        Walker {
+            layout: self.layout,
+            method: self.settings.method,
+            with_dead: true,
+            ranked_columns: 0,
+        }
     }
 
     pub fn target_load(&self) -> usize {

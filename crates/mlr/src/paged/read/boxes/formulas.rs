@@ -4,12 +4,15 @@ use zerocopy::little_endian::U64;
 
 use crate::bounds::Register;
 use crate::kernel::{LANES, set_bits, vectorised};
+use crate::key::ranks::Ranks;
 use crate::paged::form::Form;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::computed::{Bounded, Computed};
 use crate::paged::read::costs::{Cost, Costs};
 use crate::paged::read::search::{Condition, Search};
+use crate::paged::read::walker::Walker;
 use crate::paged::shape::{MOST_COLUMNS, Shape};
+use crate::paged::store::Store;
 
 struct Formula {
     bounds: Box<dyn Bounded>,
@@ -29,11 +32,15 @@ pub struct Formulas {
     formulas: Vec<Formula>,
     /// A bit for each column that any reads.
     columns: u8,
+    /// Those of them that are read as ranks, and once they have been loaded the ranks of every column.
+    ranked_columns: u8,
+    ranks: Vec<Option<Ranks>>,
     lanes: Option<Box<Lanes>>,
 }
 
 impl Formulas {
-    pub fn new(shape: Shape, search: &Search, computed: Vec<Computed>) -> Self {
+    pub fn new(walker: &Walker, search: &Search, computed: Vec<Computed>) -> Self {
+        let shape = walker.shape();
         let formula = |(column, it): (usize, Computed)| Formula {
             bounds: it.bounds,
             condition: search.condition(column),
@@ -43,7 +50,18 @@ impl Formulas {
         formulas.retain(|it| it.term.is_some() || it.condition != Condition::ANY);
         formulas.sort_by_key(|it| it.term.is_some());
         let columns = formulas.iter().fold(0, |all, it| all | it.bounds.columns());
-        Self { shape, formulas, columns, lanes: None }
+        let ranked_columns = walker.ranked_columns & columns;
+        Self { shape, formulas, columns, ranked_columns, ranks: Vec::new(), lanes: None }
+    }
+
+    /// Asks the store for the ranks that the formulas need, unless it has done so.
+    pub fn load_ranks(&mut self, store: &impl Store) {
+        if self.ranked_columns != 0 && self.ranks.is_empty() {
+            let load = |column: usize| {
+                (self.ranked_columns >> column & 1 != 0).then(|| store.ranks(column))
+            };
+            self.ranks = (0..self.shape.width()).map(load).collect();
+        }
     }
 
     #[inline]
@@ -62,6 +80,9 @@ impl Formulas {
         for column in set_bits(self.columns.into()) {
             let Condition { keys, null } = values(column);
             columns[column] = Condition { keys: self.shape.turn_all(column, keys), null };
+            if let Some(Some(ranks)) = self.ranks.get(column) {
+                columns[column].keys = ranks.range(columns[column].keys);
+            }
             if columns[column].is_empty() {
                 return false;
             }
@@ -92,6 +113,15 @@ impl Formulas {
             let (domain, flips) = (self.shape.domain(column), self.shape.flips(column));
             let turn = |key: u64| if flips { domain.flip(key) } else { key };
             page.column(column).copy(page.lanes(word), &mut keys[column], turn);
+            if let Some(Some(ranks)) = self.ranks.get(column) {
+                for lane in set_bits(entries & !nulls[column]) {
+                    match ranks.rank(keys[column][lane]) {
+                        Some(rank) => keys[column][lane] = rank,
+                        // The label is newer than the search, and so is its row.
+                        None => entries &= !(1 << lane),
+                    }
+                }
+            }
         }
         for it in &mut self.formulas {
             if entries == 0 {

@@ -18,7 +18,7 @@ use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::Span;
 use crate::paged::read::costs::{Costs, Merit};
-use crate::paged::read::hit::Hit;
+use crate::paged::read::hit::{Hit, LeafHits};
 use crate::paged::shape::Y;
 use crate::paged::store::Result;
 
@@ -112,6 +112,26 @@ impl<F: Form> Leaf<F> {
         if !(self.waiting.is_empty() && self.turn.survivors.is_empty()) {
             (self.link, self.corner) = (Some(*link), *corner);
             bytes.clone_into(&mut self.bytes);
+        }
+        Ok(())
+    }
+
+    /// For a plain search: adds all the entries that are left to `found`, and is done with the leaf.
+    pub fn drain(&mut self, layout: &Layout, with_dead: bool, found: &mut LeafHits) -> Result<()> {
+        let Some(link) = self.link.take() else { return Ok(()) };
+        let page = LeafPage::new(&self.bytes, &link, layout)?;
+        let (origin, columns) = (Origin::of(link.block, &self.bytes), page.columns());
+        let (groups, columns) = (layout.shape.groups(), &columns[..layout.shape.width()]);
+        for number in 0..page.group_count() {
+            found.group_keys.extend_from_slice(F::keys(&page.group(number), groups));
+        }
+        for survivors in [&mut self.turn.survivors, &mut self.waiting] {
+            survivors.iter().filter(|&index| with_dead || !page.is_dead(index)).for_each(|index| {
+                found.hits.push(Hit::in_leaf(&page, columns, index, origin));
+                let number = if groups == 0 { 0 } else { page.group_number(index) };
+                found.group_starts.push((number * groups) as u16);
+            });
+            survivors.clear();
         }
         Ok(())
     }

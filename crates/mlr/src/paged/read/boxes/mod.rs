@@ -20,7 +20,7 @@ use self::question::{Question, Slot, Stretch};
 use self::queue::{Page, Queue};
 use super::computed::Computed;
 use super::costs::{Costs, Merit};
-use super::hit::Step;
+use super::hit::{LeafHits, Step};
 use super::search::Search;
 use super::walker::Walker;
 use crate::dominance::Frontier;
@@ -102,7 +102,7 @@ impl<F: Form> BoxWalk<F> {
         Ok(Box::new(Self {
             walker,
             question,
-            formulas: Formulas::new(shape, search, computed),
+            formulas: Formulas::new(&walker, search, computed),
             goes_left,
             stretches,
             path: Vec::new(),
@@ -141,23 +141,44 @@ impl<F: Form> BoxWalk<F> {
             if self.pages >= patience {
                 return Ok(Step::Searching);
             }
-            if !self.path.is_empty() {
-                self.take_slot(store, frontier)?;
-            } else if let Some(stretch) = self.stretches.pop() {
-                self.enter(store, &Link::ROOT, None, stretch, frontier)?;
-            } else {
-                store.check_interrupts();
-                match self.queue.pop() {
-                    Some(Page::Leaf(leaf)) => self.leaf = *leaf,
-                    Some(Page::Directory(frame)) => {
-                        self.path.push(*frame);
-                        self.take_slot(store, frontier)?;
-                    }
-                    None => return Ok(Step::Done),
-                }
+            if !self.advance(store, frontier)? {
+                return Ok(Step::Done);
             }
-            self.put_aside();
         }
+    }
+
+    /// See [`SkylineScan::next_leaf`](super::scan::SkylineScan::next_leaf). `found` is empty.
+    pub fn next_leaf(&mut self, store: &impl Store, found: &mut LeafHits) -> Result<bool> {
+        while found.hits.is_empty() {
+            if !self.advance(store, None)? {
+                return Ok(false);
+            }
+            self.leaf.drain(&self.walker.layout, self.walker.with_dead, found)?;
+        }
+        Ok(true)
+    }
+
+    /// Goes on to the next page, which is read unless it has waited in the queue. False if there is none.
+    #[inline]
+    fn advance(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<bool> {
+        if !self.path.is_empty() {
+            self.take_slot(store, frontier)?;
+        } else if let Some(stretch) = self.stretches.pop() {
+            self.formulas.load_ranks(store);
+            self.enter(store, &Link::ROOT, None, stretch, frontier)?;
+        } else {
+            store.check_interrupts();
+            match self.queue.pop() {
+                Some(Page::Leaf(leaf)) => self.leaf = *leaf,
+                Some(Page::Directory(frame)) => {
+                    self.path.push(*frame);
+                    self.take_slot(store, frontier)?;
+                }
+                None => return Ok(false),
+            }
+        }
+        self.put_aside();
+        Ok(true)
     }
 
     /// A best-first walk keeps its directories in the queue, as far as that has room.
