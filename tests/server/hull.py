@@ -21,13 +21,16 @@ def own_hull(costs: Costs) -> list[bool]:
 
 
 def lead(costs: Costs, row: int) -> float:
-    """The most by which some weights put a row ahead of all others, scaled as ours."""
-    others = np.delete(costs, row, axis=0)
+    """The most by which some weights put a row ahead of all others, in our units."""
+    units = costs[row] - costs.min(axis=0)
+    if not units.all():
+        return 0
+    gaps = (np.delete(costs, row, axis=0) - costs[row]) / units
     width = costs.shape[1]
     result = linprog(
         c=[0] * width + [-1],
-        A_ub=np.column_stack([costs[row] - others, np.ones(len(others))]),
-        b_ub=np.zeros(len(others)),
+        A_ub=np.column_stack([-gaps, np.ones(len(gaps))]),
+        b_ub=np.zeros(len(gaps)),
         A_eq=[[1] * width + [0]],
         b_eq=[1],
         bounds=[(0, None)] * width + [(None, None)],
@@ -47,11 +50,10 @@ def check_by_programs(costs: Costs) -> tuple[int, int]:
     )
     assert not found[is_beaten].any()
     skyline = costs[~is_beaten]
-    scaled = (skyline - skyline.min(axis=0)) / np.ptp(skyline, axis=0)
     for row, is_on_hull in enumerate(found[~is_beaten]):
-        ahead = lead(scaled, row)
+        ahead = lead(skyline, row)
         # Just within the tolerance, either answer is right.
-        assert is_on_hull == (ahead > -1e-9) or -2e-6 < ahead < -1e-9, skyline[row]
+        assert is_on_hull == (ahead > -1e-9) or -8e-6 < ahead < -1e-9, skyline[row]
     return int(found.sum()), int(len(skyline) - found.sum())
 
 
@@ -74,7 +76,9 @@ def main() -> None:
         grid = random.multinomial(12, [1 / width] * width, size=70).astype(float)
         grid[:, 0] += random.integers(0, 2, size=70) / 2
         units = 10.0 ** random.integers(-9, 9, size=width)
-        for costs in noisy, noisy * units, bowl, grid:
+        long_tailed = np.exp(12 * (random.dirichlet([1] * width, size=90) - 0.5))
+        long_tailed *= random.uniform(1, 3, size=(90, 1))
+        for costs in noisy, noisy * units, bowl, grid, long_tailed:
             counts += check_by_programs(costs)
         if width <= 4:
             check_by_qhull(noisy)

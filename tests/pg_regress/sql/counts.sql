@@ -84,6 +84,8 @@ SELECT hull_of('min, min', '-1e308,1e308', '0,1e-300', '1e-300,-1e-300', '1e308,
 -- A beaten row that ties for the best price, and a constant term.
 SELECT hull_of('min, min', '1,5', '1,6', '5,1');
 SELECT hull_of('min, min, min', '100,9,0', '200,8,0', '300,2,0');
+-- A very dear row does not bring the cheap ones within the tolerance.
+SELECT hull_of('min, min, min', '0.001,9,9', '0.002,8,8', '0.003,2,2', '1e9,1,1');
 -- Infinitely bad, and infinitely good.
 SELECT hull_of('min, min nulls last', '0,NULL', '1,5', '2,2', '4,1.9', '5,1');
 SELECT hull_of('min, min', '-Infinity,9', '1,5', '2,2', '5,1');
