@@ -26,7 +26,6 @@ JOIN demo.cities AS city ON city.id = 1 + drawn.id % 2;
 INSERT INTO demo.amenities
 SELECT id, kind FROM demo.hotels, unnest('{pool, parking}'::text[]) AS kind WHERE hashtext(kind || id) > 0;
 
-\echo CREATE INDEX hotels_search ON demo.hotels USING mlr (city_id diff, price min, rating max, lat, lon) WITH (layout = curve);
-CREATE INDEX hotels_search ON demo.hotels USING mlr (city_id diff, price min, rating max, lat, lon)
-    WITH (layout = curve);
+\echo CREATE INDEX hotels_search ON demo.hotels USING mlr (city_id diff, price min, rating max, lat, lon);
+CREATE INDEX hotels_search ON demo.hotels USING mlr (city_id diff, price min, rating max, lat, lon);
 VACUUM ANALYZE demo.cities, demo.hotels, demo.amenities;

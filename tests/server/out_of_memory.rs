@@ -29,7 +29,7 @@ fn whatever_grows_with_the_input_fails_with_an_error() {
     let cluster = Cluster::start(&["max_parallel_workers_per_gather=0"]);
     cluster.connect().run(
         "CREATE UNLOGGED TABLE t AS SELECT i AS x, -i AS y, i % 1000 AS z, i::text AS name
-         FROM generate_series(1, 600000) i;
+         FROM generate_series(1, 1200000) i;
          ANALYZE t",
     );
     let window = |call: &str| format!("SELECT count(r) FROM (SELECT {call} OVER () AS r FROM t) s");
@@ -42,6 +42,8 @@ fn whatever_grows_with_the_input_fails_with_an_error() {
         ("4MB", window("skyline_pick('min, min', 5, x, y)")),
         ("4MB", window("skyline_contribution('min, min, min', '{1e7, 1e7, 1e7}', ARRAY[x, y, z])")),
         ("4MB", window("skyline_crowding('min, min', x, y)")),
+        ("4MB", window("skyline_count_worse('min, min, min', x, y, z)")),
+        ("4MB", window("skyline_hull('min, min', x, y)")),
         ("4MB", window("skyline_beaten_by('min, min', name, x, y)")),
         (
             "4MB",

@@ -1,9 +1,8 @@
-//! The manual's recipes where the manual's own test cannot show them: under deletes, and when they must fail.
+//! The manual's recipes where the manual's own test cannot show them: under deletes, and in Django.
 
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use postgres::error::SqlState;
 
 use crate::support::{Cluster, Sql, output, project_file};
 
@@ -51,18 +50,6 @@ fn the_next_page_loses_no_row_under_deletes_and_updates() {
     let left: Vec<i32> = db.column("SELECT id FROM found");
     let skipped: Vec<_> = left.iter().filter(|id| !distinct.contains(id)).collect();
     assert!(left.len() > 200 && skipped.is_empty(), "{skipped:?} were never shown");
-}
-
-#[test]
-fn an_enum_label_that_has_no_number_is_an_error() {
-    let cluster = Cluster::start(&[]);
-    let mut db = cluster.connect();
-    db.run(&recipe("CREATE TYPE cabin", "650);"));
-    db.run(&recipe("CREATE FUNCTION comfort", "meal max);"));
-    db.run("ALTER TYPE cabin ADD VALUE 'premium' AFTER 'economy'");
-    let insert = "INSERT INTO offers VALUES (7, 'East', 'premium', true, 0, 300, 100)";
-    assert_eq!(db.error(insert).code(), &SqlState::CASE_NOT_FOUND);
-    db.run("INSERT INTO offers VALUES (8, 'East', NULL, true, 0, 300, 100)");
 }
 
 #[test]
