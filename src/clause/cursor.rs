@@ -8,7 +8,7 @@ use super::repeat::{Memo, Rows};
 use super::statement::Statement;
 use crate::pg::executor::execution::Execution;
 use crate::pg::executor::slot::{Desc, Slot};
-use crate::planner::request;
+use crate::planner::recognize::request;
 
 enum Source {
     Running(Execution),

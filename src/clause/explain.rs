@@ -10,13 +10,14 @@ use super::statement::Statement;
 use crate::pg::executor::execution::{self, Execution};
 use crate::pg::executor::plan_cache::{self, Analysed};
 use crate::pg::parser::source::Source;
-use crate::planner::{report, request};
+use crate::planner::explain::report;
+use crate::planner::recognize::request;
 
 const NO_SKYLINE: [&str; 3] = [
     "The query has no skyline function that the planner sees. For skyline_of, give its arguments to skyline_explain.",
     "The planner sees into a function in FROM if it is LANGUAGE sql and STABLE, without STRICT, SECURITY DEFINER or SET.",
-    "A plain ORDER BY with a LIMIT needs an mlr index on its table, no B-tree that serves it better, and no window \
-     function, DISTINCT, aggregate or volatile function beside it.",
+    "A plain ORDER BY with a LIMIT needs an mlr index that holds its first key, no B-tree that serves it better, \
+     and no window function or volatile function beside it.",
 ];
 
 /// It plans afresh, as the first call would, and needs the same privileges.

@@ -16,7 +16,7 @@ use crate::pg::nodes::query::Query;
 use crate::pg::parser::source::Source;
 use crate::pg::parser::syntax;
 use crate::pg::utils::order::Sortable;
-use crate::planner::request::{self, Purpose, Request};
+use crate::planner::recognize::request::{self, Purpose, Request};
 
 /// Its rows are the relation's columns, if those are the output, then the terms that are not among them.
 pub struct Statement {

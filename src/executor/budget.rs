@@ -1,97 +1,239 @@
-//! How much work the walks of a plan may do before the plan that stands by is the better way.
+//! How much work the first input of a switch may do before the plan that stands by takes over.
 //!
-//! Work is counted, not timed. Its unit is about a nanosecond. The planner's own costs will not do:
-//! one of their units takes fifteen times as long in a scan of a table as in fetches from the buffers.
+//! Work is counted in *visits*, and is never timed. A visit is one use of a page in the buffers, by any
+//! node, or one candidate of a walk. It takes about a quarter of a microsecond.
+//!
+//! The first input may make a [share](SHARE) of the visits that the other plan is known to need. There
+//! are three ways to know those, and the largest result counts:
+//!
+//! - The planner knows the size of a table that is scanned, and has statistics on constants.
+//! - A walk can measure its part of the index, if the other plan reads at least the same rows.
+//! - Otherwise the two race: the other plan runs for a turn, and its visits are counted.
 
+use std::cell::{Cell, RefCell};
+
+use mlr::paged::Condition;
 use serde::{Deserialize, Serialize};
 
-/// A row fetched by its place, from a page in the buffers.
-pub const FETCH: f64 = 500.0;
-/// A page that has to be read into the buffers.
-pub const READ: f64 = 3000.0;
-/// The search of an index page.
-pub const PAGE: f64 = 900.0;
-/// The share of its fetch that counts if a row is then marked as dead. That work is never done again,
-/// whereas the other plan's is, by each search that gives up among such rows.
-pub const MARKED: f64 = 0.2;
-/// So much work is always allowed.
-pub const SMALL: f64 = 30_000.0;
+use crate::pg::executor::input::Input;
+use crate::pg::executor::usage;
 
-/// For a search of the size that the planner expects.
+/// The share of the other plan's visits that the first input may make.
+pub const SHARE: f64 = 0.15;
+/// So many visits are allowed however little the other plan does.
+pub const ALWAYS_ALLOWED: f64 = 150.0;
+/// The visits that the search of an index page counts as, beyond the one for its buffer.
+pub const PAGE_SEARCH: f64 = 3.0;
+/// The visits that are not counted for a row that the sieve admits. The other plan must copy and rank
+/// that row too, and as it meets the rows in no good order, several more like it.
+pub const ADMITTED_ROW: f64 = 8.0;
+/// The visits that a page counts as if it has to be read into the buffers.
+const PAGE_READ: f64 = 10.0;
+/// The visits of a row that reaches the sieve in the other plan's turn.
+const RACED_ROW: f64 = 0.3;
+/// The most visits for finding a first row, if the other plan may have no work without one.
+const FIRST_ROW: f64 = 1000.0;
+
+/// What the planner knows of the plan that stands by.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Limits {
-    /// Work that the other plan would be spared: rows that are dead, rejected or beaten.
-    pub wasted: f64,
-    /// The same for a search of any size.
-    pub most_wasted: f64,
-    /// Work on rows that the sieve admits, in all passes. The other plan has less to do for each.
-    pub useful: f64,
+pub struct StandbyWork {
+    /// The visits that it is known to need.
+    pub known: f64,
+    /// It has a join that ends at once if one side is empty. So `known` holds only if there is a row.
+    pub needs_a_row: bool,
+    /// Nothing is known of its size, and no walk can measure that.
+    pub is_guessed: bool,
+    /// Its top node is a sieve, which can run in turns.
+    pub can_race: bool,
+    /// The most visits that admitted rows can [excuse](ADMITTED_ROW).
+    pub most_excused: f64,
 }
 
-/// What one walk pays.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Tariff {
-    /// The part of the whole search that one of its runs is, and how many of those are expected.
-    pub share: f64,
-    pub runs: f64,
-    /// The leaves that a run is expected to cover, if the other plan's work grows with them.
-    pub leaves: Option<f64>,
-    /// For a row that is given: if the sieve admits no row that comes of it, and if it does.
-    pub given: [f64; 2],
-    /// For an index page, as waste and as useful work. The latter is a refund: the other plan would
-    /// have had to sieve the rows that the page rules out.
-    pub page: [f64; 2],
+/// The counts of one search, which is one scan of the switch.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    spent: f64,
+    excused: f64,
+    /// The other plan's visits, as walks have measured them and as they were counted in its turns.
+    measured: f64,
+    raced: f64,
+    has_row: bool,
+    has_given_up: bool,
 }
 
-#[derive(Default)]
+/// The other plan's present turn.
+#[derive(Clone, Copy)]
+struct Turn {
+    /// The [visits to buffers](buffer_visits) at which it ends. Each row brings that nearer.
+    ends_at: f64,
+    rows: u64,
+    is_complete: bool,
+}
+
+/// A switch owns it, and sends it to the nodes of both its inputs.
 pub struct Budget {
-    limits: Limits,
-    /// The size of the search as a multiple of the expected: in this pass, and the largest of any.
-    size: f64,
-    largest: f64,
-    wasted: f64,
-    useful: f64,
-    refund: f64,
-    pub has_run_out: bool,
-    /// Tells each reading of a sieve's input from all the others.
-    pub pass: u64,
+    standby_work: StandbyWork,
+    pub standby: RefCell<Input>,
+    /// How many searches have begun.
+    searches: Cell<u64>,
+    counts: Cell<Counts>,
+    /// The visits to buffers that are not this search's, or are in `counts` already.
+    buffers_before: Cell<f64>,
+    turn: Cell<Option<Turn>>,
+    /// The [ranges](super::range) of the present search.
+    pub ranges: RefCell<Vec<Condition>>,
+}
+
+#[inline]
+fn buffer_visits() -> f64 {
+    usage::pages_hit() as f64 + PAGE_READ * usage::pages_read() as f64
 }
 
 impl Budget {
-    /// For a new search.
-    pub fn renew(&mut self, limits: Limits) {
-        *self = Self { limits, pass: self.pass + 1, ..Self::default() };
-    }
-
-    pub fn grow(&mut self, share: f64) {
-        self.size += share;
-        self.largest = self.largest.max(self.size);
-    }
-
-    #[inline]
-    pub fn waste(&mut self, work: f64) {
-        self.wasted += work;
+    pub fn new(standby_work: StandbyWork, standby: Input) -> Self {
+        Self {
+            standby_work,
+            standby: RefCell::new(standby),
+            searches: Cell::new(0),
+            counts: Cell::default(),
+            buffers_before: Cell::new(0.0),
+            turn: Cell::new(None),
+            ranges: RefCell::default(),
+        }
     }
 
     #[inline]
-    pub fn spend(&mut self, work: f64) {
-        self.useful += work;
+    fn change(&self, change: impl FnOnce(&mut Counts)) {
+        let mut counts = self.counts.get();
+        change(&mut counts);
+        self.counts.set(counts);
+    }
+
+    pub fn begin_search(&self) {
+        self.searches.set(self.searches.get() + 1);
+        self.counts.set(Counts::default());
+    }
+
+    /// Tells the present search from the others of this switch.
+    pub fn search_number(&self) -> u64 {
+        self.searches.get()
+    }
+
+    /// Runs the first input, and counts the buffers that it uses. Those of the nodes above do not count.
+    #[inline]
+    pub fn counting<R>(&self, run: impl FnOnce() -> R) -> R {
+        self.buffers_before.set(buffer_visits());
+        let result = run();
+        self.spend(buffer_visits() - self.buffers_before.get());
+        result
+    }
+
+    /// Counts work that the buffers do not show.
+    #[inline]
+    pub fn spend(&self, visits: f64) {
+        self.change(|counts| counts.spent += visits);
     }
 
     #[inline]
-    pub fn refund(&mut self, work: f64) {
-        self.refund += work;
+    pub fn note_admitted_row(&self) {
+        self.change(|counts| {
+            counts.has_row = true;
+            counts.excused += ADMITTED_ROW;
+        });
     }
 
-    /// The sieve starts again, deeper. What was useful stays counted, and its refund is void.
-    pub fn repeat(&mut self) {
-        (self.size, self.refund, self.pass) = (0.0, 0.0, self.pass + 1);
+    /// A walk has found that the other plan needs so many more visits than it had reported before.
+    pub fn note_measured(&self, visits: f64) {
+        self.change(|counts| counts.measured += visits);
+    }
+
+    #[inline]
+    pub fn has_given_up(&self) -> bool {
+        self.counts.get().has_given_up
+    }
+
+    /// From now on the first input's rows do not count, and the other plan answers.
+    pub fn give_up(&self) {
+        self.change(|counts| counts.has_given_up = true);
+    }
+
+    /// Only while the first input is [running](Self::counting).
+    #[inline]
+    fn spent(&self) -> f64 {
+        let counts = self.counts.get();
+        let most_excused = self.standby_work.most_excused.max(2.0 * ALWAYS_ALLOWED);
+        counts.spent + buffer_visits()
+            - self.buffers_before.get()
+            - counts.excused.min(most_excused)
+    }
+
+    #[inline]
+    fn allowed(&self) -> f64 {
+        let (counts, standby) = (self.counts.get(), self.standby_work);
+        let mut allowed = SHARE * standby.known.max(counts.measured);
+        if standby.needs_a_row && !counts.has_row {
+            allowed = allowed.min(FIRST_ROW);
+        }
+        // In a loop, a plan of unknown size may be far shorter each time than what is always allowed.
+        let is_repeated_guess = standby.is_guessed && self.searches.get() > 1;
+        let least = if is_repeated_guess { ALWAYS_ALLOWED / 5.0 } else { ALWAYS_ALLOWED };
+        allowed.max(SHARE * counts.raced).max(least)
     }
 
     #[inline]
     pub fn is_exceeded(&self) -> bool {
-        let Limits { wasted, most_wasted, useful } = self.limits;
-        self.wasted > (wasted * self.largest).min(most_wasted).max(SMALL)
-            || self.useful > (useful * self.largest).max(SMALL) + self.refund
+        self.spent() > self.allowed()
+    }
+
+    /// For a budget that is exceeded. Lets the other plan run until its work justifies more, and gives up
+    /// if that plan ends first, or cannot run in turns. A turn wastes nothing, since that plan goes on from there.
+    #[cold]
+    pub fn extend_or_give_up(&self) {
+        while self.is_exceeded() && !self.has_given_up() {
+            let standby = self.standby_work;
+            let lacks_row = standby.needs_a_row && !self.counts.get().has_row;
+            if !standby.can_race {
+                return self.give_up();
+            }
+            self.run_turn(lacks_row);
+        }
+    }
+
+    /// With `is_for_one_row`, the turn ends at the first row, which may be all that was in doubt.
+    fn run_turn(&self, is_for_one_row: bool) {
+        /// Each turn earns this much more than has been spent, so that turns are few.
+        const HEADROOM: f64 = 1.25;
+        let needed = HEADROOM * self.spent() / SHARE - self.counts.get().raced;
+        let before = buffer_visits();
+        let ends_at = if is_for_one_row { before } else { before + needed };
+        self.turn.set(Some(Turn { ends_at, rows: 0, is_complete: false }));
+        // In a turn the sieve only reads, and gives no row.
+        self.standby.borrow_mut().next();
+        let Some(turn) = self.turn.take() else { return };
+        let buffers = buffer_visits() - before;
+        self.buffers_before.set(self.buffers_before.get() + buffers);
+        self.change(|counts| {
+            counts.raced += buffers + RACED_ROW * turn.rows as f64;
+            counts.has_row |= turn.rows > 0;
+            counts.has_given_up |= turn.is_complete || turn.rows == 0;
+        });
+    }
+
+    /// For the sieve that stands by: whether it has been called for a turn, and not for a row.
+    pub fn is_standby_turn(&self) -> bool {
+        self.turn.get().is_some()
+    }
+
+    /// That sieve has read a row in its turn. Returns whether the turn is over.
+    pub fn note_standby_row(&self) -> bool {
+        let Some(turn) = self.turn.get() else { return false };
+        let turn = Turn { ends_at: turn.ends_at - RACED_ROW, rows: turn.rows + 1, ..turn };
+        self.turn.set(Some(turn));
+        buffer_visits() >= turn.ends_at
+    }
+
+    /// That sieve has read all its input in its turn, and so has won.
+    pub fn note_standby_complete(&self) {
+        self.turn.set(self.turn.get().map(|turn| Turn { is_complete: true, ..turn }));
     }
 }

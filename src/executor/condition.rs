@@ -7,7 +7,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::key::bound::Bound;
 use crate::key::group::Equality;
-use crate::pg::executor::node::elements;
+use crate::pg::utils::array::Array;
+
+/// The elements of an array that are not NULL.
+///
+/// # Safety
+/// `array` is an array, and the elements are used at once.
+unsafe fn elements(array: Datum) -> impl Iterator<Item = Datum> {
+    // SAFETY: the caller's promise.
+    unsafe { Array::from_datum(array) }
+        .elements()
+        .inspect(|_| crate::pg::check_interrupts())
+        .flatten()
+}
 
 /// A condition on one column. `T` compares that with a value.
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -1,14 +1,18 @@
-//! `Skyline Switch`: gives the rows of its first input, which walks an index, unless that runs out
-//! of its budget. Then the second takes over.
+//! `Skyline Switch`: gives the rows of its first input, unless that gives up. Then its second input, the
+//! plan that stands by, takes over.
 //!
-//! Both inputs have the same rows. The first gives none before it is sure of them all, or else gives
-//! them in the second's order, and stops only between two that differ. So the second goes on from there.
+//! Both inputs have the same rows. The first gives none before it is sure of them all. Or else it gives
+//! them in the second's order, and stops only between two rows that differ in that order. So the second
+//! can go on by skipping as many rows as have been given.
+//!
+//! Any further inputs are the tables whose [ranges](super::range) the walks need.
 
 use std::ffi::CStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::budget::{Budget, Limits};
+use super::budget::{Budget, StandbyWork};
+use super::range::RangeTable;
 use crate::pg::check_interrupts;
 use crate::pg::executor::channel::{Channel, Sender};
 use crate::pg::executor::custom::{CustomNode, Methods};
@@ -17,25 +21,89 @@ use crate::pg::executor::input::Input;
 use crate::pg::executor::node::NodeState;
 use crate::pg::executor::slot::Slot;
 
+const FIRST_INPUT: usize = 0;
+const STANDBY_INPUT: usize = 1;
+const FIRST_RANGE_INPUT: usize = 2;
+
 #[derive(Serialize, Deserialize)]
 pub struct SwitchPlan {
     pub budget: Channel,
-    pub limits: Limits,
+    pub standby_work: StandbyWork,
+    pub range_tables: Vec<RangeTable>,
+    /// The first input gives only a first batch of the rows, which is at least so many unless there are
+    /// no more. If the nodes above ask for more, the second input goes on.
+    pub batch_rows: Option<u64>,
+    /// Its rows are locked above it.
+    pub is_locked: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    NotStarted,
+    /// It has given so many rows.
+    FirstInput(u64),
+    Standby,
 }
 
 pub struct SwitchNode {
-    limits: Limits,
+    plan: SwitchPlan,
     budget: Sender<Budget>,
-    walking: Input,
-    standing_by: Input,
-    /// How many rows the first input has given, once it has been asked.
-    given: Option<u64>,
-    has_switched: bool,
+    first: Input,
+    range_inputs: Vec<Input>,
+    /// Only PostgreSQL's own scans know how to recheck a locked row.
+    is_rechecking: bool,
+    stage: Stage,
+    /// The searches of this statement in which the first input was tried, and those in which it gave up.
+    tried: u64,
+    given_up: u64,
+    /// The searches that the second input answered, in whole or in part.
+    stood_by: u64,
     searches: u64,
-    switches: u64,
 }
 
-// SAFETY: it keeps its inputs to itself, and both give its columns.
+impl SwitchNode {
+    fn start(&mut self) -> Stage {
+        self.searches += 1;
+        // A loss costs a share of the other plan, and a win saves nearly all of it. So the statement as a
+        // whole loses at most one budget, if it tries only while losses are not the majority.
+        let has_lost_more_than_won = 2 * self.given_up > self.tried;
+        if self.is_rechecking || has_lost_more_than_won {
+            self.stood_by += 1;
+            return Stage::Standby;
+        }
+        self.tried += 1;
+        let budget = &self.budget.value;
+        budget.begin_search();
+        self.budget.send();
+        if !self.range_inputs.is_empty() {
+            let mut ranges = Vec::new();
+            for (table, input) in self.plan.range_tables.iter().zip(&mut self.range_inputs) {
+                // SAFETY: the planner made each input for its table.
+                budget.counting(|| unsafe { table.read(input, &mut ranges) });
+            }
+            budget.ranges.replace(ranges);
+        }
+        Stage::FirstInput(0)
+    }
+
+    /// Goes on with the second input, after so many rows of the first. False if it has no more.
+    #[cold]
+    fn turn_to_standby(&mut self, given: u64) -> bool {
+        self.stage = Stage::Standby;
+        self.stood_by += 1;
+        self.given_up += u64::from(self.budget.value.has_given_up());
+        let mut standby = self.budget.value.standby.borrow_mut();
+        for _ in 0..given {
+            check_interrupts();
+            if standby.next().is_none() {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+// SAFETY: it keeps its inputs to itself and its budget, and the first two give its columns.
 unsafe impl CustomNode for SwitchNode {
     const NAME: &'static CStr = c"Skyline Switch";
     type Plan = SwitchPlan;
@@ -46,67 +114,76 @@ unsafe impl CustomNode for SwitchNode {
     }
 
     fn begin(state: NodeState, plan: SwitchPlan) -> Self {
+        let first = state.input(FIRST_INPUT);
+        let budget = Budget::new(plan.standby_work, state.spare_input(STANDBY_INPUT));
+        let range_input = |number| state.input(FIRST_RANGE_INPUT + number);
         Self {
-            limits: plan.limits,
-            budget: state.sender(plan.budget, Budget::default()),
-            walking: state.input(0),
-            standing_by: state.spare_input(1),
-            given: None,
-            has_switched: false,
+            budget: state.sender(plan.budget, budget),
+            first,
+            range_inputs: (0..plan.range_tables.len()).map(range_input).collect(),
+            is_rechecking: plan.is_locked && state.is_rechecking(),
+            stage: Stage::NotStarted,
+            tried: 0,
+            given_up: 0,
+            stood_by: 0,
             searches: 0,
-            switches: 0,
+            plan,
         }
     }
 
     #[inline]
     fn next(&mut self) -> Option<Slot<'_>> {
-        if !self.has_switched {
-            let given = self.given.get_or_insert_with(|| {
-                self.budget.value.borrow_mut().renew(self.limits);
-                self.budget.send();
-                self.searches += 1;
-                0
-            });
-            let row = self.walking.next();
-            if row.is_some() || !self.budget.value.borrow().has_run_out {
-                *given += 1;
-                return row;
+        if self.stage == Stage::NotStarted {
+            self.stage = self.start();
+        }
+        if let Stage::FirstInput(given) = self.stage {
+            let budget = &self.budget.value;
+            if budget.counting(|| self.first.next().is_some()) && !budget.has_given_up() {
+                self.stage = Stage::FirstInput(given + 1);
+                return self.first.again();
             }
-            (self.has_switched, self.switches) = (true, self.switches + 1);
-            for _ in 0..*given {
-                check_interrupts();
-                self.standing_by.next()?;
+            let may_have_more = self.plan.batch_rows.is_some_and(|batch| given >= batch);
+            if !(budget.has_given_up() || may_have_more) || !self.turn_to_standby(given) {
+                return None;
             }
         }
-        self.standing_by.next()
+        let row = self.budget.value.standby.borrow_mut().next()?.raw();
+        // SAFETY: the input keeps its row until it runs again, which it does only within a call on `self`.
+        unsafe { Slot::filled(row) }
     }
 
     fn reset(&mut self) {
-        self.given = None;
-        if std::mem::take(&mut self.has_switched) {
-            self.walking.rewind_afresh();
+        let standby = &mut *self.budget.value.standby.borrow_mut();
+        // The inputs may share subqueries, and whichever ran last has taken the news of changed parameters.
+        if standby.has_run() {
+            self.first.rewind_afresh();
         } else {
-            self.walking.rewind();
+            self.first.rewind();
         }
-        self.standing_by.rewind_afresh();
+        standby.rewind_afresh();
+        self.range_inputs.iter_mut().for_each(Input::rewind_afresh);
+        self.stage = Stage::NotStarted;
     }
 
     fn end(&mut self) {
-        self.standing_by.release();
+        self.budget.value.standby.borrow_mut().release();
     }
 
     fn explain(&self, output: &Explain) {
-        if output.is_analyze() && self.searches > 0 {
-            let branch = match self.switches {
-                0 => "the walk",
-                all if all == self.searches => "the plan that stood by",
-                _ => "each in some loops",
-            };
-            output.text(c"Answered By", branch);
+        if !output.is_analyze() || self.searches == 0 {
+            return;
         }
-        if output.is_analyze() && self.switches > 0 {
+        let answered_by = match self.stood_by {
+            0 => "the walk",
+            all if all == self.searches => "the plan that stood by",
+            _ => "each in some loops",
+        };
+        output.text(c"Answered By", answered_by);
+        if self.given_up > 0 {
             output.text(c"Method Changed", "the walk gave up, and the second input was read");
-            output.count(c"Walks Given Up", self.switches);
+            output.count(c"Walks Given Up", self.given_up);
+        } else if self.stood_by > 0 {
+            output.text(c"Method Changed", "more rows were asked for than the walk had looked for");
         }
     }
 }

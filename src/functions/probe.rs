@@ -11,11 +11,12 @@ use mlr::paged::{Condition, Keys, MOST_COLUMNS};
 use pgrx::pg_sys::{self, Datum, NodeTag};
 
 use super::arguments::invalid;
+use crate::executor::formula::InputValue;
 use crate::key::Kind;
 use crate::pg::fmgr::call::{Call, sql_function};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::utils::text;
-use crate::planner::formula::{self, Source};
+use crate::planner::index::bounds::{self, ValueSources};
 
 const FIRST_COLUMN: usize = 2;
 
@@ -25,7 +26,7 @@ struct Probe<'a> {
     columns: usize,
 }
 
-impl Source for Probe<'_> {
+impl ValueSources for Probe<'_> {
     fn column(&self, expression: Expr) -> Option<(usize, Kind)> {
         let (column, _) = self.columns().into_iter().find(|column| column.1.equals(expression))?;
         Some((column, Kind::of(expression.type_oid())?))
@@ -91,8 +92,9 @@ impl Probe<'_> {
 
     /// What the bounds are worth: `wrong`, `unknown`, or for the row's own entry `exact`, `close` or `loose`.
     fn verdict(&self) -> &'static str {
-        let Some(compiled) = formula::compile(self.arguments[0], self) else { return "unknown" };
-        let operands: Vec<_> = compiled.operands.iter().map(|&it| self.evaluate(it)).collect();
+        let Some(compiled) = bounds::compile(self.arguments[0], self) else { return "unknown" };
+        let operands: Vec<_> =
+            compiled.operands.iter().map(|&it| InputValue::Exactly(self.evaluate(it))).collect();
         // SAFETY: those are the values of the plan's operands.
         let mut formula = unsafe { compiled.plan.bind(&operands) };
         let spans = |count: usize| -> Vec<Condition> {

@@ -5,15 +5,21 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
-/// Whether the function is written in C, under this symbol.
-pub fn has_symbol(function: Oid, symbol: &CStr) -> bool {
-    let (mut library, mut own) = (ptr::null_mut(), ptr::null_mut());
+/// The symbol of an extension's function that is written in C.
+pub fn symbol(function: Oid) -> Option<CString> {
+    if function.to_u32() < pg_sys::FirstGenbkiObjectId {
+        return None;
+    }
+    let (mut library, mut symbol) = (ptr::null_mut(), ptr::null_mut());
     // SAFETY: the callee sets each name to null or to a terminated string.
-    function.to_u32() >= pg_sys::FirstGenbkiObjectId
-        && unsafe {
-            pg_sys::fmgr_symbol(function, &mut library, &mut own);
-            !library.is_null() && CStr::from_ptr(own) == symbol
-        }
+    unsafe {
+        pg_sys::fmgr_symbol(function, &mut library, &mut symbol);
+        (!library.is_null()).then(|| CStr::from_ptr(symbol).into())
+    }
+}
+
+pub fn has_symbol(function: Oid, wanted: &CStr) -> bool {
+    symbol(function).is_some_and(|own| own.as_c_str() == wanted)
 }
 
 /// The function of exactly this name and these arguments, whoever may use its schema.
@@ -56,6 +62,21 @@ pub fn schema_of_type(type_oid: Oid) -> Option<Oid> {
     }
 }
 
+pub fn function_name(function: Oid) -> String {
+    // SAFETY: the look-up returns null or a terminated string.
+    unsafe { crate::pg::utils::text::show_raw(pg_sys::get_func_name(function)) }
+}
+
+/// The name of one of PostgreSQL's own functions.
+pub fn built_in_name(function: Oid) -> Option<String> {
+    (function.to_u32() < pg_sys::FirstGenbkiObjectId).then(|| function_name(function))
+}
+
+pub fn operator_function(operator: Oid) -> Oid {
+    // SAFETY: a plain look-up.
+    unsafe { pg_sys::get_opcode(operator) }
+}
+
 pub fn result_type(function: Oid) -> Oid {
     // SAFETY: a plain look-up.
     unsafe { pg_sys::get_func_rettype(function) }
@@ -84,6 +105,12 @@ pub fn operand_types(operator: Oid) -> [Oid; 2] {
 pub fn commutator(operator: Oid) -> Option<Oid> {
     // SAFETY: a plain look-up.
     Some(unsafe { pg_sys::get_commutator(operator) }).filter(|&it| it != Oid::INVALID)
+}
+
+/// The operator that is true where this one is false.
+pub fn negator(operator: Oid) -> Option<Oid> {
+    // SAFETY: a plain look-up.
+    Some(unsafe { pg_sys::get_negator(operator) }).filter(|&it| it != Oid::INVALID)
 }
 
 /// Whether an operator gives NULL for any operand that is NULL.
@@ -120,12 +147,17 @@ pub fn default_equality(type_oid: Oid, collation: Oid) -> Option<Oid> {
     (is_ordered && is_collated).then_some(entry.eq_opr)
 }
 
-/// The `<` and the `>` of the type's default order. Each may be invalid.
-pub fn sort_operators(type_oid: Oid) -> [Oid; 2] {
+/// The operators of a type's default order. Each may be invalid.
+pub struct SortOperators {
+    pub less: Oid,
+    pub greater: Oid,
+}
+
+pub fn sort_operators(type_oid: Oid) -> SortOperators {
     let wanted = pg_sys::TYPECACHE_LT_OPR | pg_sys::TYPECACHE_GT_OPR;
     // SAFETY: the look-up returns an entry, and entries are never freed.
     let entry = unsafe { &*pg_sys::lookup_type_cache(type_oid, wanted as i32) };
-    [entry.lt_opr, entry.gt_opr]
+    SortOperators { less: entry.lt_opr, greater: entry.gt_opr }
 }
 
 /// The function that takes each row into an aggregate.

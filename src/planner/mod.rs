@@ -1,33 +1,22 @@
-//! Recognises a skyline in a statement, and offers paths that find it. `docs/planner.md` says why each
-//! step is safe.
+//! Recognises a search in a statement, and offers paths that find its rows. `docs/planner.md` says why
+//! each step is safe.
 //!
-//! A [`skyline`] comes from a query's [`window`] functions, from its [`volume`] aggregates, from its
-//! [`best`] few rows, or from a statement's own [`request`]. Then [`place`] puts a sieve over its rows, and
-//! looks for [`access`] to one table that spares it most of them: an index [`walk`], or a [`shard`]'s search.
+//! A query goes through the folders once, in this order:
+//!
+//! | Folder | Question | A new ... goes here |
+//! |---|---|---|
+//! | [`recognize`] | Which rows does the query need? The answer is a [`skyline::Skyline`]. | kind of query |
+//! | [`index`] | What can an index decide of its conditions, and bound of its terms? | function's bounds |
+//! | [`paths`] | Which nodes find those rows, and is that worth it? | path |
+//! | [`explain`] | What does the user hear of those decisions? | reason or advice |
 
-mod access;
-mod advice;
-mod allowance;
-mod best;
-pub mod condition;
-mod cost;
-mod depth;
-pub mod formula;
-mod index;
-mod needs;
-mod permit;
-mod place;
-mod refusal;
-pub mod report;
-pub mod request;
+pub mod explain;
+pub mod index;
+mod paths;
+pub mod recognize;
 pub mod settings;
-mod shard;
 mod skyline;
 mod support;
-mod volume;
-mod walk;
-mod window;
-mod wish;
 
 use crate::pg::planner::hooks::{self, Hooks};
 
@@ -35,13 +24,10 @@ use crate::pg::planner::hooks::{self, Hooks};
 pub fn install() {
     settings::define();
     hooks::install(Hooks {
-        subquery_with_window: window::under_conditions,
-        grouped: volume::offer,
-        windowed: window::note,
-        ordered: |stage, input| match stage.root.query().fields().hasWindowFuncs {
-            true => window::under_limit(stage),
-            false => best::offer(stage, input),
-        },
-        result_with_request: request::answer,
+        subquery_with_window: recognize::ranked_subquery::offer,
+        grouped: recognize::at_aggregates,
+        windowed: recognize::window::check,
+        ordered: recognize::ranked_page::offer,
+        finished: recognize::at_result,
     });
 }

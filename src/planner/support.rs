@@ -3,13 +3,14 @@
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::{cost, needs, permit};
+use super::paths::cost;
+use super::recognize::{calls, permit};
 use crate::pg::catalog;
 use crate::pg::error::attempt::attempt;
 use crate::pg::fmgr::call::{Call, c_string, sql_function};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::parser::names;
-use crate::pg::planner::hooks::{self, Question};
+use crate::pg::planner::hooks::{self, SupportRequest};
 use crate::pg::planner::order::Order;
 use crate::pg::planner::rel::Rel;
 use crate::pg::planner::root::Root;
@@ -19,10 +20,12 @@ sql_function!(mlr_permit, |_: Call| Some(true.into()));
 
 fn support(call: Call) -> Option<Datum> {
     // SAFETY: the function takes `internal`, so only the planner can call it.
-    let answer = match unsafe { hooks::question(call) } {
-        Some(Question::Simplify(root, call)) => simplify(root, call).map(|it| it.raw().into()),
-        Some(Question::WindowCost(root, function, [startup, per_row])) => {
-            [*startup, *per_row] = window_cost(root, function);
+    let answer = match unsafe { hooks::support_request(call) } {
+        Some(SupportRequest::Simplify { root, call }) => {
+            simplify(root, call).map(|it| it.raw().into())
+        }
+        Some(SupportRequest::WindowCost { root, call: function, startup, per_row }) => {
+            WindowCost { startup: *startup, per_row: *per_row } = window_cost(root, function);
             call.get(0)
         }
         None => None,
@@ -42,22 +45,28 @@ fn simplify(root: Option<Root>, call: Expr) -> Option<Expr> {
     None
 }
 
+struct WindowCost {
+    startup: f64,
+    per_row: f64,
+}
+
 /// A skyline function reads and ranks a whole partition before it gives its first row.
-fn window_cost(root: Root, function: Expr) -> [f64; 2] {
+fn window_cost(root: Root, function: Expr) -> WindowCost {
     /// Where a filter is expected to pass next to nothing, it often passes more. So ranking is taken to
     /// cost at least this share of the reading.
     const LEAST: f64 = 0.05;
-    let per_row = cost::of_ranking(needs::Call::of(function).map_or(1, |call| call.values.len()));
+    let per_row = cost::of_ranking(calls::Call::of(function).map_or(1, |call| call.values.len()));
     let Some(input) = root.joined().and_then(Rel::cheapest).filter(|_| !root.query().groups_rows())
     else {
-        return [0.0, per_row];
+        return WindowCost { startup: 0.0, per_row };
     };
     // A path that goes against the settings has a penalty in its cost before the first row.
     let (rows, reading) = (input.rows().max(1.0), input.cost() - input.startup_cost());
     let per_row = per_row.max(LEAST * reading / rows);
-    let keys = root.partition_of(function).into_iter().map(|it| it.expression);
-    let keys: Vec<_> = keys.filter(|_| root.needs(Order::Window)).collect();
-    [(reading + rows * per_row) / cost::groups(root, &keys, rows), per_row]
+    let window = root.query().window_of(function).filter(|_| root.needs(Order::Window));
+    let keys: Vec<_> =
+        window.iter().flat_map(|it| &it.partition_by).map(|key| key.expression).collect();
+    WindowCost { startup: (reading + rows * per_row) / cost::groups(root, &keys, rows), per_row }
 }
 
 /// The table that the first argument of `skyline_of` or `skyline_3sided` names, if that is known yet.

@@ -143,6 +143,14 @@ impl Columns {
         (0..self.ordered().len()).map(goal).collect()
     }
 
+    /// The direction that an ordered column's class declares, if any.
+    pub fn declared_goal(&self, index: Relation, column: usize) -> Option<Goal> {
+        match role(index, self.groups().len() + column) {
+            Role::Ordered(goal) => goal,
+            _ => None,
+        }
+    }
+
     /// The shape of a tree of these columns in the order by x. Only the metapage knows its layout.
     pub fn shape(&self, index: Relation) -> Shape {
         let axis = |(kind, goal): (&Kind, Goal)| Axis { domain: kind.stored_domain(), goal };

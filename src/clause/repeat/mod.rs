@@ -21,7 +21,7 @@ use crate::pg::executor::slot::{Desc, Slot};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::query::Query;
 use crate::pg::utils::memory::Context;
-use crate::planner::condition;
+use crate::planner::index::condition;
 
 /// All that decides which rows a scan gives, apart from its bounds.
 #[derive(PartialEq)]

@@ -17,8 +17,22 @@ pub const MOST_ZONE_OFFSET: i128 = 170 * HOUR;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FormulaPlan {
     pub program: Program,
-    /// For each of the program's operands, the expression that it is read from, and how.
-    pub readings: Vec<(usize, Reading)>,
+    /// One for each of the program's operands.
+    pub readings: Vec<InputReading>,
+}
+
+/// Which of a formula's inputs an operand is read from, and how.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct InputReading {
+    pub input: usize,
+    pub reading: Reading,
+}
+
+#[derive(Clone, Copy)]
+pub enum InputValue {
+    Exactly(Option<Datum>),
+    /// Any value of a looked-up column, which is only ever read as [`Reading::Value`].
+    Within(Condition),
 }
 
 impl FormulaPlan {
@@ -30,10 +44,13 @@ impl FormulaPlan {
     /// It may allocate in the current memory context.
     ///
     /// # Safety
-    /// `operands` are the values of the expressions that were compiled with this plan.
-    pub unsafe fn bind(&self, operands: &[Option<Datum>]) -> Formula {
-        // SAFETY: the caller's promise, and each reading was chosen for its expression's type.
-        let read = |&(at, reading): &(usize, Reading)| unsafe { reading.of(operands[at]) };
+    /// `inputs` are the values of the expressions that were compiled with this plan.
+    pub unsafe fn bind(&self, inputs: &[InputValue]) -> Formula {
+        let read = |it: &InputReading| match inputs[it.input] {
+            // SAFETY: the caller's promise, and each reading was chosen for its expression's type.
+            InputValue::Exactly(value) => unsafe { it.reading.of(value) },
+            InputValue::Within(range) => range,
+        };
         Formula::new(&self.program, &self.readings.iter().map(read).collect::<Vec<_>>())
     }
 }

@@ -9,7 +9,7 @@ use pgrx::pg_sys::Datum;
 
 use super::candidates::Candidates;
 use super::rule::Rule;
-use crate::executor::brief::Brief;
+use crate::executor::frontier::SharedFrontier;
 use crate::key::scale::{Scale, Value};
 
 /// With DIFF terms, the champions of groups are spread over so many sets.
@@ -21,20 +21,25 @@ const PAYING: u32 = 16;
 const SAMPLE: u32 = 8;
 
 pub struct EarlyDrop {
+    /// The group of the present row, and scratch space for making it.
     name: Vec<GroupKey>,
     room: Vec<u8>,
+    /// Costs that enclose the present row's terms.
     low: Vec<u64>,
     high: Vec<u64>,
-    /// See [`Wanted::leads`](crate::executor::criteria::Wanted::leads).
+    /// See [`WantedRows::leads`](crate::executor::criteria::WantedRows::leads).
     leads: Option<Vec<f64>>,
     /// In place of the frontier, if a term has no keys: candidates of the last wanted layer or deeper.
     champions: Option<Vec<Champions<u32>>>,
+    /// The set of champions that the present row meets.
     bucket: usize,
-    /// Rows seen and dropped in this trial, rows still to be let by unseen, and how many that is each time.
-    tally: [u32; 2],
-    unseen: u32,
+    /// The rows that it has seen in the present trial, and those of them that it has dropped.
+    seen: u32,
+    dropped: u32,
+    /// How many rows it lets by after each that it sees, and how many of those are still to come.
     stride: u32,
-    /// A frontier that walks read must see every row.
+    unseen: u32,
+    /// Whether it may let rows by unseen. A frontier that walks read must see every row.
     may_rest: bool,
 }
 
@@ -50,7 +55,8 @@ impl EarlyDrop {
             leads,
             champions: (!has_keys).then(Vec::new),
             bucket: 0,
-            tally: [0; 2],
+            seen: 0,
+            dropped: 0,
             unseen: 0,
             stride: 0,
             may_rest,
@@ -68,8 +74,9 @@ impl EarlyDrop {
     #[inline(always)]
     pub unsafe fn admits(
         &mut self,
-        (rule, candidates): (&Rule, &Candidates),
-        brief: &mut Brief,
+        rule: &Rule,
+        candidates: &Candidates,
+        frontier: &mut SharedFrontier,
         column: impl Fn(usize) -> Option<Datum>,
         point: &[Value],
     ) -> bool {
@@ -84,27 +91,34 @@ impl EarlyDrop {
         });
         let admits = !named.all(|it| it.is_some())
             || match self.champions {
-                None => self.meets_frontier(rule, brief, &point[rule.grouping..]),
+                None => self.meets_frontier(rule, frontier, &point[rule.grouping..]),
                 Some(_) => !self.meets_champions(rule, candidates, point),
             };
-        self.tally = [self.tally[0] + 1, self.tally[1] + u32::from(!admits)];
-        if self.tally[0] == TRIAL {
-            let pays = !self.may_rest || self.tally[1] >= TRIAL / PAYING;
-            (self.tally, self.stride) = ([0; 2], if pays { 0 } else { SAMPLE - 1 });
+        self.seen += 1;
+        self.dropped += u32::from(!admits);
+        if self.seen == TRIAL {
+            let pays = !self.may_rest || self.dropped >= TRIAL / PAYING;
+            self.stride = if pays { 0 } else { SAMPLE - 1 };
+            (self.seen, self.dropped) = (0, 0);
         }
         self.unseen = self.stride;
         admits
     }
 
     #[inline(always)]
-    fn meets_frontier(&mut self, rule: &Rule, brief: &mut Brief, goals: &[Value]) -> bool {
-        let (scales, frontier) = (&rule.scales[rule.grouping..], &mut brief.frontier);
+    fn meets_frontier(
+        &mut self,
+        rule: &Rule,
+        frontier: &mut SharedFrontier,
+        goals: &[Value],
+    ) -> bool {
+        let scales = &rule.scales[rule.grouping..];
         for ((scale, &value), (low, high)) in
             scales.iter().zip(goals).zip(self.low.iter_mut().zip(&mut self.high))
         {
             (*low, *high) = scale.costs(value);
         }
-        if !std::mem::take(&mut brief.is_vetted) && frontier.drops(&self.name, &self.low) {
+        if frontier.drops(&self.name, &self.low) {
             return false;
         }
         // What a point beats from a lead behind its own place is beyond the margin.

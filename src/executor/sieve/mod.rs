@@ -1,34 +1,43 @@
 //! `Skyline Sieve`: reads all the rows of its input, and gives those of the wanted layers.
 //!
-//! It computes each term once, and can give each row's layer too. Whatever reaches it is accepted, so
-//! it keeps the frontier that the walks below it read. If they run out of budget, it gives no row.
+//! It computes each term once, and can give each row's layer too. Whatever reaches it has passed the
+//! query's filter and joins, so it keeps the [frontier](super::frontier) for the walks below it. If the
+//! search is given up, it gives no row.
+//!
+//! One reading of the input is a [pass](pass). A page may take [several](deepening).
 
 mod candidates;
+mod columns;
+pub mod deepening;
 mod early;
+mod input;
 mod overflow;
 mod pass;
 mod point_sort;
 mod rule;
 
 use std::ffi::CStr;
+use std::rc::Rc;
 
-use mlr::dominance::{self, Frontier};
+use mlr::dominance::Wanted;
 use pgrx::guc::GucSetting;
 use serde::{Deserialize, Serialize};
 
-use self::pass::{Columns, Pass};
-use super::brief::Brief;
+use self::columns::Columns;
+use self::deepening::{LayerGrowth, PassGoal};
+use self::input::SieveInput;
+use self::pass::Pass;
 use super::budget::Budget;
-use super::criteria::{Criteria, Wanted};
+use super::criteria::{Criteria, Depth, WantedRows};
+use super::frontier::{FrontierCell, SharedFrontier};
 use crate::key::term::Term;
+use crate::pg::check_interrupts;
 use crate::pg::error::{Code, Error};
 use crate::pg::executor::channel::{Channel, Sender};
 use crate::pg::executor::custom::{CustomNode, Methods};
 use crate::pg::executor::explain::Explain;
-use crate::pg::executor::input::Input;
-use crate::pg::executor::node::{NodeState, Operand};
-use crate::pg::executor::slot::{Composer, Slot};
-use crate::pg::{check_interrupts, work_mem};
+use crate::pg::executor::node::{ExprId, NodeState, Operand};
+use crate::pg::executor::slot::Slot;
 
 /// `mlr.rank_mem`, in kilobytes.
 pub static RANK_MEM: GucSetting<i32> = GucSetting::<i32>::new(1024 * 1024);
@@ -47,203 +56,274 @@ pub fn exceeded(function: &str, rows: usize, bytes: usize) -> ! {
         .raise()
 }
 
-/// The node's lists of expressions, in the order in which the planner gives them.
-enum List {
-    Operands,
-    ComputedTerms,
+/// Where a sieve stands in its plan.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Position {
+    /// Over PostgreSQL's own plan, with no switch above.
+    Alone,
+    /// Over walks. Those have no budget only where one partition of a window is looked up.
+    OverWalks { frontier: Channel, budget: Option<Channel> },
+    /// Over a join whose sides were sieved apart, to so many layers. It gives up if those do not fill a page.
+    OverSides { budget: Channel, layers: u32 },
+    /// The second input of a switch, which may be called to run in turns.
+    StandingBy { budget: Channel },
+}
+
+/// Why a sieve has no walk below it.
+#[derive(Serialize, Deserialize)]
+pub struct IndexNotUsed {
+    pub words: String,
+    /// The term that `%s` in the words stands for.
+    pub term: usize,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct SievePlan {
     /// Its terms count among the input's columns and then the computed ones.
-    pub criteria: Criteria,
+    pub criteria: Criteria<ExprId>,
+    pub computed: Vec<ExprId>,
+    pub position: Position,
     pub distinct: bool,
     pub is_ordered: bool,
     pub gives_layer: bool,
-    /// If the input has all the rows that are ranked, how the rows of the first k layers are expected to
-    /// grow: the first's, and the power of k. A page is then looked for with few layers, and then more.
-    /// A few layers of a part may fill a page, and yet lack rows that the whole needs.
-    pub growth: Option<[f64; 2]>,
-    /// An operand, its own or of a walk's term, may fail. Without the rewrite it would not be computed
-    /// before a row had its layer.
+    /// Set if the input has all the rows that are ranked. Only then can a page be looked for with few
+    /// layers: a few layers of a part may fill a page, and yet lack rows that the whole needs.
+    pub growth: Option<LayerGrowth>,
+    /// Whether running the input again is known to be cheaper than keeping its rows for another pass.
+    pub may_run_input_again: bool,
+    /// An operand, its own or of a walk's term, may fail, as `1 / $1` does. Without the rewrite it would
+    /// not be computed before a row had its layer, so the sieve waits for such a row.
     pub waits_for_row: bool,
-    /// If there are walks below: the brief, and their budget.
-    pub walks: Option<(Channel, Option<Channel>)>,
-    /// Otherwise, why there is none, and the term that this speaks of as `%s`.
-    pub reason: Option<(String, usize)>,
+    pub index_not_used: Option<IndexNotUsed>,
+}
+
+/// A pass that is under way.
+struct Reading {
+    wanted: WantedRows,
+    goal: PassGoal,
+    pass: Pass,
 }
 
 enum Stage {
-    Ready,
-    Sieved(Box<Pass>),
-    /// Rows go through untouched, but for the terms that there are.
-    Open(Vec<Term>),
+    NotStarted,
+    Reading(Box<Reading>),
+    Giving(Box<Reading>),
+    /// All rows are wanted. They go through untouched, but for these terms, which are computed.
+    PassingThrough(Vec<Term>),
     Done,
 }
 
 pub struct SieveNode {
     plan: SievePlan,
+    criteria: Criteria<Operand>,
     columns: Columns,
-    operands: Vec<Operand>,
-    input: Input,
-    /// Whether the input's last row is still to be taken.
-    has_peeked: bool,
-    brief: Option<Sender<Brief>>,
+    input: SieveInput,
+    /// Where the frontier is while there are walks to read it.
+    channel: Option<Sender<FrontierCell>>,
+    frontier: Rc<FrontierCell>,
     stage: Stage,
-    /// Passes, rows read and spills.
-    counts: [u64; 3],
+    passes: u64,
+    rows_read: u64,
+    spills: u64,
 }
 
 impl SieveNode {
-    /// Tells the walks what the next reading of the input is for.
-    fn brief(&self, brief: Brief) -> Option<Brief> {
-        let Some(sender) = &self.brief else { return Some(brief) };
-        sender.value.replace(brief);
-        sender.send();
-        None
+    fn has_walks(&self) -> bool {
+        self.channel.is_some()
     }
 
-    fn budget<R>(&self, work: impl FnOnce(&mut Budget) -> R) -> Option<R> {
-        Some(work(&mut self.columns.state.receive::<Budget>(self.plan.walks?.1?)?.borrow_mut()))
+    /// The budget of the switch whose first input it is in.
+    fn budget(&self) -> Option<Rc<Budget>> {
+        match self.plan.position {
+            Position::OverWalks { budget: Some(budget), .. }
+            | Position::OverSides { budget, .. } => self.columns.state.receive(budget),
+            _ => None,
+        }
     }
 
-    fn restart(&mut self) {
-        self.has_peeked = false;
-        self.input.rewind();
-        self.budget(Budget::repeat);
+    /// The budget of the switch that it stands by for, if that has called it for a turn.
+    fn race(&self) -> Option<Rc<Budget>> {
+        let Position::StandingBy { budget } = self.plan.position else { return None };
+        self.columns.state.receive::<Budget>(budget).filter(|budget| budget.is_standby_turn())
     }
 
-    /// Computes the terms of the input's last row, up to a NULL that leaves it out. False if there is one.
-    fn compute(&mut self, terms: &[Term]) -> bool {
+    fn share(&self, frontier: SharedFrontier) {
+        self.frontier.replace(frontier);
+        if let Some(channel) = &self.channel {
+            channel.send();
+        }
+    }
+
+    /// Computes the terms of the input's last row, up to a missing value that leaves the row without a
+    /// layer. Returns whether it has a layer.
+    fn compute_terms(&mut self, terms: &[Term]) -> bool {
         let Some(row) = self.input.again() else { return false };
+        let desc = self.columns.state.row_desc();
         self.columns.clear();
-        let mut goals = terms.iter().filter(|term| term.goal.is_some());
-        goals.all(|term| self.columns.compute(row, term.column).is_some() || term.nulls.is_some())
-    }
-
-    /// `None` if the walks gave up. Unless they prune, they give rows with a NULL too.
-    fn pass(&mut self, wanted: &Wanted, layers: u32, prunes: bool) -> Option<Pass> {
-        let has_walk = self.brief.is_some() && prunes;
-        let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
-        let kept = match wanted.page {
-            _ if self.plan.distinct => dominance::Wanted::Distinct,
-            Some(page) if goals == 1 && page.after == 0 => {
-                dominance::Wanted::Best { rows: wanted.layers, keeps_ties: true }
-            }
-            _ => dominance::Wanted::Layers(layers),
-        };
-        let mut own = self.brief(Brief {
-            terms: if has_walk { wanted.terms.clone() } else { Vec::new() },
-            frontier: Frontier::new(kept, has_walk, work_mem()),
-            admitted: 0,
-            is_vetted: false,
-        });
-        let mut pass = Pass::new(&self.columns, wanted, layers, self.plan.distinct, has_walk);
-        let (mut is_first, columns) = (std::mem::take(&mut self.has_peeked), &mut self.columns);
-        let unpacked =
-            wanted.terms.iter().map(|it| it.column + 1).filter(|&it| it <= columns.inputs).max();
-        while let Some(row) =
-            if std::mem::take(&mut is_first) { self.input.again() } else { self.input.next() }
-        {
-            row.unpack(unpacked.unwrap_or(0));
-            self.counts[1] += 1;
-            let mut shared = self.brief.as_ref().map(|it| it.value.borrow_mut());
-            let brief = shared.as_deref_mut().or(own.as_mut())?;
-            brief.is_vetted &= has_walk;
-            pass.put(columns, brief, row);
-        }
-        drop(own);
-        self.brief(Brief::all_rows());
-        self.counts[0] += 1;
-        if self.budget(|budget| budget.has_run_out) == Some(true) {
-            pass.close();
-            return None;
-        }
-        self.counts[2] += u64::from(pass.has_spilled());
-        pass.finish(&mut self.columns, self.plan.is_ordered, self.plan.growth.is_some());
-        Some(pass)
-    }
-
-    /// Reads the input, for a page until it has gone deep enough. `None` if the walks gave up.
-    fn sieve(&mut self, wanted: &Wanted) -> Option<Pass> {
-        let has_walk = self.brief.is_some();
-        let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
-        // A further layer costs a walk much, and a second scan costs more.
-        let deeper = |layers: u32, rows: f64, [found, power]: [f64; 2]| {
-            let shortfall = if has_walk { 0.9 } else { 2.0 } * rows / found.max(1.0);
-            ((f64::from(layers) * shortfall.powf(1.0 / power)).ceil() as u32)
-                .clamp(1, wanted.layers)
-        };
-        let mut layers = match wanted.page.zip(self.plan.growth) {
-            Some((page, [first, power])) if goals > 1 => {
-                let before = first * f64::from(page.after).powf(power);
-                deeper(1, before + page.rows as f64, [first, power])
-                    .max(page.after.saturating_add(1))
-            }
-            _ => wanted.layers,
-        };
-        loop {
-            let pass = self.pass(wanted, layers, true)?;
-            let Some(page) = wanted.page else { return Some(pass) };
-            let has_run_out = layers == wanted.layers || pass.deepest < layers;
-            let may_lack_nulls =
-                has_walk && wanted.terms.iter().any(|it| it.goal.is_some() && it.nulls.is_none());
-            if pass.found >= page.rows
-                || has_run_out && (!may_lack_nulls || pass.ranked >= page.rows)
-            {
-                return Some(pass);
-            }
-            let found = pass.found as f64;
-            pass.close();
-            self.restart();
-            if has_run_out {
-                // The page reaches the rows that have a NULL, which the walks have left out.
-                return self.pass(wanted, layers, false);
-            }
-            // Layers seldom grow as fast as they were expected to if they have fallen short.
-            let more = deeper(layers - page.after, page.rows as f64, [found, 1.0])
-                .max(layers - page.after + 1);
-            layers = more.saturating_add(page.after).min(wanted.layers);
-        }
+        terms.iter().filter(|term| term.goal.is_some()).all(|term| {
+            let value = self.columns.compute(row, term.column);
+            // SAFETY: the value is of its column's type.
+            term.nulls.is_some()
+                || !unsafe { term.is_missing(value, desc.column(term.column).type_oid) }
+        })
     }
 
     fn start(&mut self) -> Stage {
-        let (state, has_walk) = (self.columns.state, self.brief.is_some());
-        self.brief(Brief::all_rows());
-        let waits = self.plan.waits_for_row;
-        self.has_peeked = waits && self.input.next().is_some();
-        if waits && !self.has_peeked {
+        let (state, waits) = (self.columns.state, self.plan.waits_for_row);
+        self.share(SharedFrontier::idle());
+        if waits && self.input.next().is_none() {
             return Stage::Done;
         }
-        let Some(terms) = self.plan.criteria.resolve_terms(state, &self.operands) else {
-            return self.open(self.plan.criteria.terms.clone());
+        let Some(terms) = self.criteria.resolve_terms(state) else {
+            return self.pass_through(self.criteria.terms.clone());
         };
-        let is_page = matches!(self.plan.criteria.depth, super::criteria::Depth::Page);
-        // Rows without a layer are of no use but to a page.
-        while waits && !self.compute(&terms) {
-            check_interrupts();
-            if is_page && !has_walk {
-                break;
-            } else if self.input.next().is_none() {
-                self.restart();
-                let wanted =
-                    is_page.then(|| self.plan.criteria.resolve(terms, state, &self.operands));
-                let pass = wanted.flatten().and_then(|wanted| self.pass(&wanted, 1, false));
-                return pass.map_or(Stage::Done, |pass| Stage::Sieved(Box::new(pass)));
-            }
+        // A page may need the rows without a layer, so a scan must not pass over any.
+        let is_page = matches!(self.criteria.depth, Depth::Page { .. });
+        let mut has_ranked_row = true;
+        if waits && (self.has_walks() || !is_page) {
+            has_ranked_row = self.skip_to_ranked_row(&terms);
         }
-        let Some(wanted) = self.plan.criteria.resolve(terms.clone(), state, &self.operands) else {
-            return self.open(terms);
+        if !has_ranked_row && !is_page {
+            return Stage::Done;
+        }
+        let Some(wanted) = self.criteria.resolve(terms.clone(), state) else {
+            return self.pass_through(terms);
         };
-        if waits && has_walk {
-            self.restart();
+        let mut goal = deepening::first_pass(&wanted, self.plan.growth, self.has_walks());
+        goal.walks_prune &= has_ranked_row;
+        if let Position::OverSides { layers, .. } = self.plan.position {
+            goal.layers = layers.min(wanted.layers);
         }
-        self.sieve(&wanted).map_or(Stage::Done, |pass| Stage::Sieved(Box::new(pass)))
+        if waits && self.has_walks() {
+            // The walks began with no terms to prune by.
+            self.input.repeat();
+        } else if waits {
+            self.input.put_back();
+        }
+        if goal.layers < wanted.layers && !self.plan.may_run_input_again {
+            self.input.start_keeping(state);
+        }
+        self.begin_pass(wanted, goal)
     }
 
-    /// Rows that have gone out cannot be taken back, so walks with a budget give way at once.
-    fn open(&mut self, terms: Vec<Term>) -> Stage {
-        self.budget(|budget| budget.has_run_out = true).map_or(Stage::Open(terms), |()| Stage::Done)
+    /// Reads on from the input's last row, until that has a layer. False if none has.
+    fn skip_to_ranked_row(&mut self, terms: &[Term]) -> bool {
+        while !self.compute_terms(terms) {
+            check_interrupts();
+            if self.input.next().is_none() {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Rows that have gone out cannot be taken back. So under a switch the other plan gives them all.
+    fn pass_through(&mut self, terms: Vec<Term>) -> Stage {
+        if let Some(budget) = self.budget() {
+            budget.give_up();
+            return Stage::Done;
+        }
+        if self.plan.waits_for_row {
+            self.input.put_back();
+        }
+        Stage::PassingThrough(terms)
+    }
+
+    fn begin_pass(&mut self, wanted: WantedRows, goal: PassGoal) -> Stage {
+        let goals = wanted.terms.iter().filter(|term| term.goal.is_some()).count();
+        let kept = match wanted.page {
+            _ if self.plan.distinct => Wanted::Distinct,
+            Some(page) if goals == 1 && page.after == 0 => {
+                Wanted::Best { rows: wanted.layers, keeps_ties: true }
+            }
+            _ => Wanted::Layers(goal.layers),
+        };
+        self.share(if goal.walks_prune {
+            SharedFrontier::for_walks(wanted.terms.clone(), kept)
+        } else {
+            SharedFrontier::for_sieve_alone(kept)
+        });
+        let pass = Pass::new(&self.columns, &wanted, goal, self.plan.distinct);
+        Stage::Reading(Box::new(Reading { wanted, goal, pass }))
+    }
+
+    /// Reads the input to its end, and returns true. In a turn of a race it may stop earlier.
+    fn read(&mut self, race: Option<&Budget>) -> bool {
+        let budget = self.budget();
+        let Self { stage: Stage::Reading(reading), columns, input, frontier, .. } = self else {
+            return true;
+        };
+        let term_columns = reading.wanted.terms.iter().map(|term| term.column + 1);
+        let unpacked = term_columns.filter(|&count| count <= columns.inputs).max().unwrap_or(0);
+        while let Some(row) = input.next() {
+            self.rows_read += 1;
+            row.unpack(unpacked);
+            let is_admitted = reading.pass.put(columns, &mut frontier.borrow_mut(), row);
+            if let Some(budget) = &budget {
+                // A partition that has no walk would not notice that an earlier one has given up.
+                if budget.has_given_up() {
+                    break;
+                } else if is_admitted {
+                    budget.note_admitted_row();
+                }
+            }
+            if input.is_keeping() {
+                input.keep(|row, kept| kept.put(columns.complete(row)));
+            }
+            if race.is_some_and(Budget::note_standby_row) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Decides what follows a pass that has read all its input.
+    fn end_pass(&mut self, mut reading: Box<Reading>) -> Stage {
+        self.share(SharedFrontier::idle());
+        self.passes += 1;
+        let budget = self.budget();
+        if budget.as_ref().is_some_and(|budget| budget.has_given_up()) {
+            reading.pass.close();
+            return Stage::Done;
+        }
+        self.spills += u64::from(reading.pass.has_spilled());
+        let found = reading.pass.finish(
+            &mut self.columns,
+            self.plan.is_ordered,
+            self.plan.growth.is_some(),
+        );
+        let Some(page) = reading.wanted.page else { return Stage::Giving(reading) };
+        if let (Position::OverSides { .. }, Some(budget)) = (self.plan.position, budget)
+            && found.rows_for_page < page.rows
+        {
+            budget.give_up();
+            reading.pass.close();
+            return Stage::Done;
+        }
+        if let Some(goal) = deepening::next_pass(&reading.wanted, page, reading.goal, found) {
+            reading.pass.close();
+            self.columns.rows_are_complete = self.input.repeat();
+            return self.begin_pass(reading.wanted, goal);
+        }
+        self.input.stop_keeping();
+        Stage::Giving(reading)
+    }
+
+    /// Gets as far as the first row. False if it has been called for a turn, in which it gives none.
+    fn search(&mut self) -> bool {
+        let race = self.race();
+        if matches!(self.stage, Stage::NotStarted) {
+            self.stage = self.start();
+        }
+        while matches!(self.stage, Stage::Reading(_)) {
+            if !self.read(race.as_deref()) {
+                return false;
+            }
+            if let Stage::Reading(reading) = std::mem::replace(&mut self.stage, Stage::Done) {
+                self.stage = self.end_pass(reading);
+            }
+        }
+        race.inspect(|race| race.note_standby_complete()).is_none()
     }
 }
 
@@ -259,69 +339,65 @@ unsafe impl CustomNode for SieveNode {
     }
 
     fn begin(state: NodeState, plan: SievePlan) -> Self {
-        let (computed, gives_layer) =
-            (state.operands(List::ComputedTerms as usize), plan.gives_layer);
-        let columns = Columns {
-            state,
-            inputs: state.row_desc().width() - computed.len() - usize::from(gives_layer),
-            values: vec![None; computed.len()],
-            computed,
-            gives_layer,
-            // SAFETY: a node with inputs has a virtual slot, which PostgreSQL leaves to it.
-            composer: unsafe { Composer::from_raw(state.scan_slot()) },
+        let computed = plan.computed.iter().map(|&id| state.compile(id)).collect();
+        let idle = || FrontierCell::new(SharedFrontier::idle());
+        let channel = match plan.position {
+            Position::OverWalks { frontier, .. } => Some(state.sender(frontier, idle())),
+            _ => None,
         };
         Self {
-            columns,
-            operands: state.operands(List::Operands as usize),
-            input: state.input(0),
-            has_peeked: false,
-            brief: plan.walks.map(|(channel, _)| state.sender(channel, Brief::all_rows())),
-            stage: Stage::Ready,
-            counts: [0; 3],
+            columns: Columns::new(state, computed, plan.gives_layer),
+            criteria: plan.criteria.map(|id| state.compile(id)),
+            input: SieveInput::new(state.input(0)),
+            frontier: channel.as_ref().map_or_else(|| Rc::new(idle()), |it| it.value.clone()),
+            channel,
+            stage: Stage::NotStarted,
+            passes: 0,
+            rows_read: 0,
+            spills: 0,
             plan,
         }
     }
 
     fn next(&mut self) -> Option<Slot<'_>> {
-        if matches!(self.stage, Stage::Ready) {
-            self.stage = self.start();
+        if matches!(self.stage, Stage::NotStarted | Stage::Reading(_)) && !self.search() {
+            return None;
         }
-        if let Stage::Open(terms) = &self.stage {
+        if let Stage::PassingThrough(terms) = &self.stage {
             let terms = terms.clone();
-            if !std::mem::take(&mut self.has_peeked) {
-                self.input.next()?;
-            }
-            self.counts[1] += 1;
-            self.compute(&terms);
+            self.input.next()?;
+            self.rows_read += 1;
+            self.compute_terms(&terms);
             return Some(self.columns.complete(self.input.again()?));
         }
-        let Stage::Sieved(pass) = &mut self.stage else { return None };
-        pass.next(&mut self.columns)
+        let Stage::Giving(reading) = &mut self.stage else { return None };
+        reading.pass.next(&mut self.columns)
     }
 
     fn reset(&mut self) {
-        if let Stage::Sieved(pass) = std::mem::replace(&mut self.stage, Stage::Ready) {
-            pass.close();
+        let stage = std::mem::replace(&mut self.stage, Stage::NotStarted);
+        if let Stage::Reading(reading) | Stage::Giving(reading) = stage {
+            reading.pass.close();
         }
-        self.input.rewind();
+        self.columns.rows_are_complete = false;
+        self.input.reset();
     }
 
     fn explain(&self, output: &Explain) {
-        let (criteria, state) = (&self.plan.criteria, self.columns.state);
-        let computed = state.expressions(List::ComputedTerms as usize);
+        let state = self.columns.state;
         let expression = |term: &Term| match term.column.checked_sub(self.columns.inputs) {
-            Some(at) => computed.get(at).copied(),
+            Some(place) => Some(state.expression(self.plan.computed[place])),
             None => state.row_column(term.column),
         };
-        let terms: Vec<_> = criteria.terms.iter().filter_map(expression).collect();
-        criteria.explain(output, &terms, &state.expressions(List::Operands as usize));
-        if let Some((reason, term)) = &self.plan.reason {
-            output.text(c"Index Not Used", &reason.replacen("%s", &output.show(terms[*term]), 1));
+        let terms: Vec<_> = self.plan.criteria.terms.iter().filter_map(expression).collect();
+        self.plan.criteria.map(|id| state.expression(id)).explain(output, &terms);
+        if let Some(IndexNotUsed { words, term }) = &self.plan.index_not_used {
+            output.text(c"Index Not Used", &words.replacen("%s", &output.show(terms[*term]), 1));
         }
         if output.is_analyze() {
-            output.count(c"Rows Read", self.counts[1]);
-            output.count(c"Passes", self.counts[0]);
-            output.count(c"Spills", self.counts[2]);
+            output.count(c"Rows Read", self.rows_read);
+            output.count(c"Passes", self.passes);
+            output.count(c"Spills", self.spills);
         }
     }
 }

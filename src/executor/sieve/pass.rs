@@ -3,76 +3,36 @@
 //! A row that gets past the [early drop](super::early) joins the [candidates](super::candidates),
 //! which are sifted whenever they have grown by much, and at the end.
 
-use pgrx::pg_sys::Datum;
-
 use super::candidates::Candidates;
+use super::columns::Columns;
+use super::deepening::PassGoal;
 use super::early::EarlyDrop;
 use super::point_sort::PointSort;
 use super::rule::Rule;
 use super::{overflow, rank_bytes};
-use crate::executor::brief::Brief;
-use crate::executor::criteria::{Page, Wanted};
+use crate::executor::criteria::{Page, WantedRows};
+use crate::executor::frontier::SharedFrontier;
 use crate::key::scale::Value;
 use crate::pg::check_interrupts;
-use crate::pg::executor::node::{NodeState, Operand};
-use crate::pg::executor::slot::{Composer, Slot};
+use crate::pg::executor::slot::Slot;
 use crate::pg::executor::tuple::Spool;
 use crate::pg::utils::memory::Context;
 
-/// After a sifting the next waits until the candidates have grown so much, or if it hardly paid, so much.
-const GROWTH: [usize; 2] = [4, 64];
+/// After a sifting, the next waits until the candidates have grown by this factor.
+const GROWTH: usize = 4;
+/// The same after a sifting that dropped less than an eighth of them.
+const GROWTH_IF_USELESS: usize = 64;
 /// The first sifting waits until the rows fill their memory, or for champions of several layers, for this many.
 const FIRST_SIFT: usize = 1024;
 
-/// The columns of a sieve's rows: those of its input, the terms that it computes, and perhaps the layer.
-pub struct Columns {
-    pub state: NodeState,
-    pub inputs: usize,
-    pub computed: Vec<Operand>,
-    /// The computed terms of the present row. One that has not been reached is NULL.
-    pub values: Vec<Option<Datum>>,
-    pub gives_layer: bool,
-    pub composer: Composer,
-}
-
-impl Columns {
-    /// The value of one, computed now if need be.
-    #[inline(always)]
-    pub fn compute(&mut self, row: Slot, column: usize) -> Option<Datum> {
-        let Some(at) = column.checked_sub(self.inputs) else { return row.get(column) };
-        self.values[at] = self.state.compute(self.computed[at], row);
-        self.values[at]
-    }
-
-    /// Forgets the last row's.
-    #[inline(always)]
-    pub fn clear(&mut self) {
-        if !self.values.is_empty() {
-            self.values.fill(None);
-            // SAFETY: only those values were there.
-            unsafe { self.state.row_memory().reset() };
-        }
-    }
-
-    /// A row of the input with what has been computed of it.
-    #[inline]
-    pub fn complete<'a>(&'a mut self, row: Slot<'a>) -> Slot<'a> {
-        if self.values.is_empty() {
-            row
-        } else {
-            // SAFETY: the node's columns are these, and the values last until the next row.
-            unsafe { self.composer.compose(row, self.inputs, &self.values) }
-        }
-    }
-
-    /// A stored row with its layer, where that is wanted. 0 is NULL.
-    #[inline]
-    pub fn with_layer<'a>(&'a mut self, row: Slot<'a>, layer: u32) -> Slot<'a> {
-        let (stored, layer) =
-            (self.inputs + self.computed.len(), (layer > 0).then(|| (layer as i32).into()));
-        // SAFETY: the node's last column is the layer.
-        if self.gives_layer { unsafe { self.composer.compose(row, stored, &[layer]) } } else { row }
-    }
+/// What a pass has found.
+#[derive(Clone, Copy, Default)]
+pub struct Outcome {
+    /// The rows that have a layer, whether or not that is wanted.
+    pub ranked_rows: u64,
+    /// The rows of the wanted layers that count for a page: those after the cursor's layer.
+    pub rows_for_page: u64,
+    pub deepest_layer: u32,
 }
 
 /// Rows that have left the candidates.
@@ -97,29 +57,20 @@ pub struct Pass {
     store: Option<Store>,
     /// Rows without a layer, while the others are too few for the page. For a margin, all rows.
     unranked: Option<Spool>,
+    /// For a margin: the early drop is all that is done, and the window function judges the rest.
     is_unsifted: bool,
-    /// The rows that take part.
-    pub ranked: u64,
-    /// Once the input has ended: the rows that count for the page, and the deepest layer.
-    pub found: u64,
-    pub deepest: u32,
+    ranked_rows: u64,
 }
 
 impl Pass {
-    /// For the first `layers` layers of each group.
-    pub fn new(
-        columns: &Columns,
-        wanted: &Wanted,
-        layers: u32,
-        distinct: bool,
-        has_walk: bool,
-    ) -> Self {
+    pub fn new(columns: &Columns, wanted: &WantedRows, goal: PassGoal, distinct: bool) -> Self {
+        let layers = goal.layers;
         let context = columns.state.query_memory().child(c"skyline sieve");
         context.run(|| {
             let mut rule =
                 Rule::new(columns.state.row_desc(), &wanted.terms, distinct, layers, context);
             rule.name_terms(|column| columns.state.shown_column(column));
-            let early = EarlyDrop::new(&rule, wanted.leads.clone(), !has_walk);
+            let early = EarlyDrop::new(&rule, wanted.leads.clone(), !goal.walks_prune);
             Self {
                 context,
                 page: wanted.page,
@@ -130,38 +81,37 @@ impl Pass {
                 store: None,
                 unranked: None,
                 is_unsifted: wanted.leads.is_some(),
-                ranked: 0,
-                found: 0,
-                deepest: 0,
+                ranked_rows: 0,
                 rule,
             }
         })
     }
 
-    /// Takes a row of the input.
+    /// Takes a row of the input, and returns whether it is kept for now.
     #[inline(always)]
-    pub fn put(&mut self, columns: &mut Columns, brief: &mut Brief, row: Slot) {
+    pub fn put(&mut self, columns: &mut Columns, frontier: &mut SharedFrontier, row: Slot) -> bool {
         check_interrupts();
         columns.clear();
         // SAFETY: these are the rule's columns, and the point is not used after this call.
-        let admits = unsafe {
-            if !self.rule.read(|column| columns.compute(row, column), &mut self.point) {
-                if self.page.is_some_and(|page| self.ranked < page.rows) {
-                    brief.admitted += 1;
-                    self.set_aside(columns.complete(row));
-                }
-                return;
+        let has_layer =
+            unsafe { self.rule.read(|column| columns.compute(row, column), &mut self.point) };
+        if !has_layer {
+            let page_may_reach_it = self.page.is_some_and(|page| self.ranked_rows < page.rows);
+            if page_may_reach_it {
+                self.set_aside(columns.complete(row));
             }
-            let known = |it: usize| {
-                it.checked_sub(columns.inputs).map_or_else(|| row.get(it), |it| columns.values[it])
-            };
-            self.early.admits((&self.rule, &self.candidates), brief, known, &self.point)
+            return page_may_reach_it;
+        }
+        self.ranked_rows += 1;
+        let value = |column: usize| columns.value(row, column);
+        // SAFETY: the point was read from these values.
+        let is_admitted = unsafe {
+            self.early.admits(&self.rule, &self.candidates, frontier, value, &self.point)
         };
-        self.ranked += 1;
-        if admits {
-            brief.admitted += 1;
+        if is_admitted {
             self.admit(columns.complete(row));
         }
+        is_admitted
     }
 
     fn set_aside(&mut self, row: Slot) {
@@ -188,7 +138,7 @@ impl Pass {
         }
         candidates.sift(rule);
         early.forget();
-        let growth = GROWTH[usize::from(candidates.len() > before / 8 * 7)];
+        let growth = if candidates.len() > before / 8 * 7 { GROWTH_IF_USELESS } else { GROWTH };
         // Rows that have made room are not worth a file yet.
         let has_room = self.sift_at.is_none() && candidates.len() <= before / growth;
         self.sift_at = (!has_room).then(|| (growth * candidates.len()).max(FIRST_SIFT));
@@ -209,11 +159,13 @@ impl Pass {
 
     /// Ends the input. With `is_ordered`, rows come best first by the terms as written. With `is_whole`,
     /// the layers after those that fill the page are left out.
-    pub fn finish(&mut self, columns: &mut Columns, is_ordered: bool, is_whole: bool) {
-        let Self { rule, candidates, found, deepest, .. } = self;
+    pub fn finish(&mut self, columns: &mut Columns, is_ordered: bool, is_whole: bool) -> Outcome {
+        let mut found = Outcome { ranked_rows: self.ranked_rows, ..Outcome::default() };
+        let Self { rule, candidates, .. } = self;
         let after = self.page.map_or(0, |page| page.after);
         let mut count = |layer: u32| {
-            (*found, *deepest) = (*found + u64::from(layer > after), layer.max(*deepest))
+            found.rows_for_page += u64::from(layer > after);
+            found.deepest_layer = found.deepest_layer.max(layer);
         };
         let new_store = || match is_ordered {
             true => Store::Sorted(rule.sort(rule.written.iter().copied())),
@@ -234,28 +186,31 @@ impl Pass {
                 candidates.drain(|row, layer| store.put(columns.with_layer(row, layer)));
             }
         });
-        let Some(page) = self.page else { return };
-        if self.ranked >= page.rows {
+        let Some(page) = self.page else { return found };
+        if self.ranked_rows >= page.rows {
             self.unranked.take().into_iter().for_each(Spool::end);
         }
-        if is_whole && self.found > page.rows && self.store.is_none() {
+        if is_whole && found.rows_for_page > page.rows && self.store.is_none() {
             let mut layers =
                 mlr::fallible::collect(self.candidates.layers().filter(|&it| it > after));
-            self.candidates.cut(*layers.select_nth_unstable(page.rows as usize - 1).1);
+            let (_, &mut last_layer, _) = layers.select_nth_unstable(page.rows as usize - 1);
+            self.candidates.cut(last_layer);
         }
+        found
     }
 
     #[inline]
     pub fn next<'a>(&'a mut self, columns: &'a mut Columns) -> Option<Slot<'a>> {
         check_interrupts();
-        let (row, layer) = match &mut self.store {
-            Some(store) => match store.get() {
-                Some(row) => return Some(row),
-                None => None,
-            },
-            None => self.candidates.next(),
+        // The rows of a store have their layer with them.
+        if let Some(store) = &mut self.store {
+            if let Some(row) = store.get() {
+                return Some(row);
+            }
+        } else if let Some((row, layer)) = self.candidates.next() {
+            return Some(columns.with_layer(row, layer));
         }
-        .or_else(|| Some((self.unranked.as_mut()?.get()?, 0)))?;
+        let (row, layer) = (self.unranked.as_mut()?.get()?, 0);
         Some(columns.with_layer(row, layer))
     }
 

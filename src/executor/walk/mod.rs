@@ -1,39 +1,39 @@
-//! `Skyline Walk`: reads a table through an mlr index, and passes over what the frontier beats.
+//! `Skyline Walk`: reads a table through an mlr index, and skips what the frontier beats.
 //!
 //! The table's whole filter, its policies included, is checked here. Joins may follow.
+//!
+//! Each scan of the node is a *run*. It turns the [plan](plan) into a [search](search) of the tree, and
+//! takes that search's candidates from an [index scan](scan). A walk on the inner side of a nested loop
+//! has many runs in one search of the sieve, and all of them prune by the same frontier.
 
 pub mod plan;
-pub mod run;
+mod scan;
+mod search;
 
 use std::ffi::CStr;
+use std::rc::Rc;
 
-use mlr::paged::Step;
+use mlr::paged::{Hit, Step};
 use pgrx::pg_sys::Oid;
 
-use self::plan::{Draft, Judge, Source, WalkPlan};
-use self::run::{Run, pages_read};
-use super::brief::Brief;
-use super::budget::{Budget, FETCH, MARKED, READ, Tariff};
-use crate::key::term::words;
+use self::plan::{IndexQual, Pruning, TermSource, WalkPlan};
+use self::scan::{IndexScan, Point, WalkCounts};
+use self::search::SearchBuilder;
+use super::budget::{Budget, PAGE_SEARCH};
+use super::criteria::explain_terms;
+use super::frontier::FrontierCell;
 use crate::pg::access::relation::Relation;
 use crate::pg::check_interrupts;
-use crate::pg::executor::channel::Shared;
 use crate::pg::executor::custom::{CustomNode, Methods};
 use crate::pg::executor::explain::Explain;
 use crate::pg::executor::node::{Filter, HeldIndex, NodeState, Operand};
 use crate::pg::executor::slot::Slot;
 
-/// The node's lists of expressions, in the order in which the planner gives them.
-enum List {
-    SourceOperands,
-    RestrictorOperands,
-    /// Only for EXPLAIN.
-    Terms,
-    /// Only for EXPLAIN.
-    IndexConditions,
-    Checks,
-}
+/// The visits that are taken back if a candidate turns out dead and is marked so. No later search will
+/// meet it, whereas a search that gave up would leave it for the next.
+const MARKED_ROW: f64 = 1.6;
 
+/// What EXPLAIN ANALYZE shows.
 #[derive(Default)]
 struct Counts {
     pages: u64,
@@ -43,31 +43,37 @@ struct Counts {
     rejected: u64,
 }
 
-/// A search under way, with what the nodes above share.
-struct Going {
-    run: Run,
-    brief: Option<Shared<Brief>>,
-    budget: Option<Shared<Budget>>,
-    /// Whether the budget has been told how large the search really is.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    /// It only looks whether there is a visible row, with no terms and only the conditions that cannot fail.
+    Trial,
+    Rows,
+}
+
+struct Run {
+    scan: IndexScan,
+    purpose: Purpose,
+    frontier: Option<Rc<FrontierCell>>,
+    budget: Option<Rc<Budget>>,
     is_measured: bool,
-    /// Whether it knows the terms of a candidate, and not just bounds on them.
-    is_exact: bool,
-    /// Of the row that was given last: its x and y, and until it is paid for, the sieve's count then
-    /// and the work of reading its page.
-    point: Option<[Option<u64>; 2]>,
-    unpaid: Option<(u64, f64)>,
+    has_given_up: bool,
+    /// Of the last row that it gave, if it prunes by its own rows.
+    last_point: Option<Point>,
 }
 
 pub struct WalkNode {
     state: NodeState,
     plan: WalkPlan,
     index: Option<HeldIndex>,
-    source_operands: Vec<Operand>,
-    restrictor_operands: Vec<Operand>,
+    sources: Vec<TermSource<Operand>>,
+    quals: Vec<IndexQual<Operand>>,
     checks: Filter,
-    going: Option<Going>,
-    /// A pass of the budget, and the runs in it.
-    runs: (u64, f64),
+    run: Option<Run>,
+    /// The switch's search that its last run was for, and the most that a run has measured in it.
+    search_number: Option<u64>,
+    measured: f64,
+    /// Whether the index's statistics have counted that search.
+    is_search_counted: bool,
     counts: Counts,
 }
 
@@ -77,176 +83,195 @@ impl WalkNode {
         unsafe { Relation::from_raw(self.index.as_ref().expect("the node has not ended").raw()) }
     }
 
-    /// A trial leaves out the terms, and the conditions whose operands may fail.
-    fn start(&self, is_trial: bool) -> Going {
-        let (state, plan) = (self.state, &self.plan);
-        let evaluate = |operands: &[Operand]| -> Vec<_> {
-            operands.iter().map(|&operand| state.evaluate(operand)).collect()
-        };
-        let (mut draft, mut operands) = (Draft::new(plan.widths), &self.restrictor_operands[..]);
-        for (restrictor, may_fail) in &plan.restrictors {
-            let own = operands.split_off(..restrictor.operands()).unwrap_or_default();
-            if !(is_trial && *may_fail) {
-                let values = evaluate(own);
-                // SAFETY: the planner made the restrictor for these operands.
-                state.row_memory().run(|| unsafe { draft.restrict(restrictor, &values) });
-            }
-        }
-        let mut compare = |terms: &[_], layers: u32| {
-            let values = evaluate(if terms.is_empty() { &[] } else { &self.source_operands });
-            // SAFETY: the planner made the sources for these operands.
-            state.row_memory().run(|| unsafe { draft.compare(&plan.sources, terms, &values) });
-            draft.search.layers = layers;
-        };
-        let brief = match &plan.judge {
-            _ if is_trial => None,
-            Judge::Itself(terms) => {
-                compare(terms, 1);
-                None
-            }
-            Judge::Sieve(channel) => state.receive::<Brief>(*channel).inspect(|brief| {
-                let (terms, layers) =
-                    (brief.borrow().terms.clone(), brief.borrow().frontier.layers());
-                compare(&terms, layers);
-            }),
-        };
-        let budget = plan.budget.and_then(|(channel, _)| state.receive::<Budget>(channel));
-        let is_exact =
-            !plan.sources.iter().any(|it| matches!(it, Source::Formula(..) | Source::AnyTruth));
-        let run = Run::begin(state, self.index(), draft.search, draft.computed);
-        // A saved plan is checked before its indexes are locked, so a REINDEX may have come between.
-        if matches!(plan.judge, Judge::Itself(_)) && run.is_on_curve() {
-            budget
-                .as_ref()
-                .expect("a switch is above a walk with no sieve")
-                .borrow_mut()
-                .has_run_out = true;
-        }
-        Going { run, brief, budget, is_measured: is_trial, is_exact, point: None, unpaid: None }
+    fn budget(&self) -> Option<Rc<Budget>> {
+        self.state.receive(self.plan.budget?)
     }
 
-    /// Adds its part to the budget. The first runs of a loop are the longest, so the first brings that of
-    /// all that are expected. A partition that is pruned brings none. False if the budget has run out.
-    fn contribute(&mut self) -> bool {
-        let Some((channel, tariff)) = self.plan.budget else { return true };
-        let Some(budget) = self.state.receive::<Budget>(channel) else { return true };
-        let mut budget = budget.borrow_mut();
-        let runs = if self.runs.0 == budget.pass { self.runs.1 + 1.0 } else { 1.0 };
-        self.runs = (budget.pass, runs);
-        budget.grow(
-            tariff.share
-                * if runs == 1.0 { tariff.runs } else { f64::from(u8::from(runs > tariff.runs)) },
-        );
-        !budget.has_run_out
+    /// Begins the next run, unless it is clear that it would give no row.
+    fn start(&mut self) {
+        let budget = self.budget();
+        let search_number = budget.as_ref().map(|budget| budget.search_number());
+        if search_number.is_none() || search_number != self.search_number {
+            self.search_number = search_number;
+            self.is_search_counted = false;
+            self.measured = self.plan.standby_visits;
+            if let Some(budget) = &budget {
+                budget.note_measured(self.measured);
+            }
+        }
+        if budget.is_some_and(|budget| budget.has_given_up()) {
+            return;
+        }
+        // A scan would not compute a condition's operands if no row got as far as that condition.
+        if self.plan.quals.iter().any(|qual| qual.waits_for_row) {
+            self.run = Some(self.begin_run(Purpose::Trial));
+            let has_row = self.advance();
+            self.end_run();
+            if !has_row {
+                return;
+            }
+        }
+        self.run = Some(self.begin_run(Purpose::Rows));
     }
 
-    /// A scan would not compute a condition's operands if no row got as far as that condition. So
-    /// those that may fail wait until the others leave a visible row. No filter sees that row, as the
-    /// missing condition may be a policy.
-    fn has_rows(&mut self) -> bool {
-        if !self.plan.restrictors.iter().any(|(_, may_fail)| *may_fail) {
-            return true;
+    fn begin_run(&self, purpose: Purpose) -> Run {
+        let (state, budget) = (self.state, self.budget());
+        let frontier: Option<Rc<FrontierCell>> = match self.plan.pruning {
+            Pruning::BySieve { frontier, .. } if purpose == Purpose::Rows => {
+                state.receive(frontier)
+            }
+            _ => None,
+        };
+        let ranges = budget.as_ref().map(|budget| budget.ranges.borrow());
+        let known_ranges = ranges.as_deref().map_or(&[][..], Vec::as_slice);
+        let mut builder = SearchBuilder::new(state, self.plan.width, known_ranges);
+        // SAFETY: the planner made the conditions and the sources for these operands.
+        state.row_memory().run(|| unsafe {
+            for (qual, planned) in self.quals.iter().zip(&self.plan.quals) {
+                if purpose == Purpose::Rows || !planned.waits_for_row {
+                    builder.add_qual(qual);
+                }
+            }
+            if let Some(frontier) = &frontier {
+                let frontier = frontier.borrow();
+                builder.add_terms(&self.sources, frontier.terms());
+                builder.search.serve(frontier.frontier());
+            } else if let (Pruning::ByOwnRows { terms, .. }, Purpose::Rows) =
+                (&self.plan.pruning, purpose)
+            {
+                builder.add_terms(&self.sources, terms);
+            }
+        });
+        let SearchBuilder { search, computed, .. } = builder;
+        drop(ranges);
+        let scan =
+            IndexScan::begin(state, self.index(), search, computed, self.plan.from_keys.as_deref());
+        // PostgreSQL checks a saved plan before it locks the indexes. A REINDEX that came between may
+        // have changed the layout, so that the walk's own rows are no longer the answer.
+        if self.prunes_by_own_rows(purpose) && !scan.is_staircase() {
+            budget.as_ref().expect("a switch is above a walk with no sieve").give_up();
         }
-        self.going = Some(self.start(true));
-        let has_rows = self.advance(true);
-        self.going.take().into_iter().for_each(|going| going.run.end(!has_rows));
-        has_rows
+        Run {
+            scan,
+            purpose,
+            frontier,
+            budget,
+            is_measured: false,
+            has_given_up: false,
+            last_point: None,
+        }
+    }
+
+    fn prunes_by_own_rows(&self, purpose: Purpose) -> bool {
+        purpose == Purpose::Rows && matches!(self.plan.pruning, Pruning::ByOwnRows { .. })
     }
 
     /// Moves to the next row, if there is one.
     #[inline]
-    fn advance(&mut self, is_trial: bool) -> bool {
-        let Self { state, plan, going: Some(going), counts, .. } = self else { return false };
-        let (tariff, memory) =
-            (plan.budget.map_or_else(Tariff::default, |it| it.1), state.row_memory());
-        let is_judge = !is_trial && matches!(plan.judge, Judge::Itself(_));
-        let mut waste = going.pay(&tariff);
+    fn advance(&mut self) -> bool {
+        let Self { state, plan, run: Some(run), counts, measured, .. } = self else { return false };
+        let memory = state.row_memory();
         loop {
             check_interrupts();
-            let before = going.run.pages();
-            let step = going
-                .run
-                .step(going.brief.as_ref().map(|it| it.borrow()).as_ref().map(|it| &it.frontier));
-            let pages = going.run.pages() - before;
-            counts.pages += pages;
-            going.charge(&tariff, std::mem::take(&mut waste), pages);
-            // Twins come in any order, so the other plan could not go on from among them.
-            let may_stop = match &step {
-                Step::Candidate(hit) => !is_judge || going.point != Some(going.run.point(hit)),
-                Step::Searching => going.point.is_none() || !is_judge,
-                Step::Done => return false,
+            let step = run.step(counts);
+            // The plan that stands by can go on only from between two rows that are not twins.
+            let may_stop_here = match (&step, run.last_point) {
+                (Step::Done, _) => return false,
+                (_, None) => true,
+                (Step::Candidate(hit), Some(last)) => run.scan.point(hit) != last,
+                (Step::Searching, Some(_)) => false,
             };
-            if may_stop && !going.can_go_on(&tariff) {
+            if may_stop_here && !run.can_go_on(plan.standby_visits_per_leaf, measured) {
                 return false;
             }
             let Step::Candidate(hit) = step else { continue };
-            counts.candidates += 1;
             // SAFETY: only the last row, and the operands of a search that has begun, were there.
             unsafe { memory.reset() };
-            let (reads, marked) = (pages_read(), going.run.marked());
-            let row = memory.run(|| going.run.row(&hit, plan.from_keys.as_deref()));
-            let reading = (pages_read() - reads) as f64 * READ;
-            if row.is_some_and(|row| is_trial || state.passes(self.checks, row)) {
-                counts.given += u64::from(!is_trial);
-                counts.candidates -= u64::from(is_trial);
-                if is_judge {
-                    going.point = Some(going.run.point(&hit));
-                    going.run.accept(&hit);
-                } else if let Some(mut brief) = going.brief.as_ref().map(|it| it.borrow_mut()) {
-                    (going.unpaid, brief.is_vetted) =
-                        (Some((brief.admitted, reading)), going.is_exact);
-                }
+            let marked_before = run.scan.marked();
+            let row = memory.run(|| run.scan.row(&hit));
+            // No filter sees the row of a trial, since a condition that it leaves out may be a policy.
+            if run.purpose == Purpose::Trial && row.is_some() {
                 return true;
             }
-            counts.rejected += u64::from(row.is_some());
-            waste = (FETCH + reading) * if going.run.marked() > marked { MARKED } else { 1.0 };
+            counts.candidates += 1;
+            if let Some(row) = row {
+                if state.passes(self.checks, row) {
+                    counts.given += 1;
+                    run.note_given(&hit, &plan.pruning);
+                    return true;
+                }
+                counts.rejected += 1;
+            } else if run.scan.marked() > marked_before {
+                run.spend(-MARKED_ROW);
+            }
         }
     }
 
-    fn stop(&mut self) {
-        self.going.take().into_iter().for_each(|going| going.run.end(true));
+    fn end_run(&mut self) {
+        let Some(run) = self.run.take() else { return };
+        let is_new_search = !std::mem::replace(&mut self.is_search_counted, true);
+        run.scan
+            .end(WalkCounts { searches: is_new_search.into(), given_up: run.has_given_up.into() });
     }
 }
 
-impl Going {
-    /// Pays for the last row, now that it is known what became of it. Returns what of that is waste.
+impl Run {
     #[inline]
-    fn pay(&mut self, tariff: &Tariff) -> f64 {
-        let Some((brief, (admitted, reading))) = self.brief.as_ref().zip(self.unpaid.take()) else {
-            return 0.0;
+    fn spend(&self, visits: f64) {
+        if let Some(budget) = &self.budget {
+            budget.spend(visits);
+        }
+    }
+
+    #[inline]
+    fn step(&mut self, counts: &mut Counts) -> Step {
+        let pages_before = self.scan.pages();
+        let step = match &self.frontier {
+            Some(shared) => self.scan.step(Some(shared.borrow().frontier())),
+            None => self.scan.step(None),
         };
-        let mut brief = brief.borrow_mut();
-        brief.is_vetted = false;
-        if brief.admitted == admitted {
-            return tariff.given[0] + reading;
-        }
-        self.budget.iter().for_each(|it| it.borrow_mut().spend(tariff.given[1] + reading));
-        0.0
+        let pages = self.scan.pages() - pages_before;
+        counts.pages += pages;
+        let candidates = u8::from(matches!(step, Step::Candidate(_)));
+        self.spend(pages as f64 * PAGE_SEARCH + f64::from(candidates));
+        step
     }
 
     #[inline]
-    fn charge(&self, tariff: &Tariff, waste: f64, pages: u64) {
-        if let Some(mut budget) = self.budget.as_ref().map(|it| it.borrow_mut()) {
-            budget.waste(waste + pages as f64 * tariff.page[0]);
-            budget.refund(pages as f64 * tariff.page[1]);
-        }
-    }
-
-    /// Before it gives up, it looks whether the search is larger than was expected, as a plan for any
-    /// values cannot know. The other plan would then have more to read too.
-    #[inline]
-    fn can_go_on(&mut self, tariff: &Tariff) -> bool {
-        let Some(mut budget) = self.budget.as_ref().map(|it| it.borrow_mut()) else { return true };
-        if budget.is_exceeded() && !budget.has_run_out {
-            if let Some(leaves) =
-                tariff.leaves.filter(|_| !std::mem::replace(&mut self.is_measured, true))
-            {
-                budget.grow(tariff.share * (self.run.leaves() as f64 / leaves - 1.0).max(0.0));
+    fn note_given(&mut self, hit: &Hit, pruning: &Pruning) {
+        match pruning {
+            Pruning::ByOwnRows { .. } => {
+                self.last_point = Some(self.scan.point(hit));
+                self.scan.accept(hit);
+                if let Some(budget) = &self.budget {
+                    budget.note_admitted_row();
+                }
             }
-            budget.has_run_out = budget.is_exceeded();
-            self.run.has_given_up = budget.has_run_out;
+            Pruning::BySieve { knows_exact_terms: true, .. } => {
+                if let Some(frontier) = &self.frontier {
+                    frontier.borrow_mut().vouch_for_next_row();
+                }
+            }
+            Pruning::BySieve { .. } => {}
         }
-        !budget.has_run_out
+    }
+
+    /// Checks the budget. `measured` is the most that any run of this walk has measured in this search.
+    #[inline]
+    fn can_go_on(&mut self, visits_per_leaf: Option<f64>, measured: &mut f64) -> bool {
+        let Some(budget) = &self.budget else { return true };
+        if budget.is_exceeded() && !budget.has_given_up() {
+            if let Some(visits_per_leaf) = visits_per_leaf.filter(|_| !self.is_measured) {
+                self.is_measured = true;
+                // The first and the last leaf may have only one of the search's entries.
+                let visits = self.scan.leaves().saturating_sub(1) as f64 * visits_per_leaf;
+                budget.note_measured((visits - *measured).max(0.0));
+                *measured = measured.max(visits);
+            }
+            budget.extend_or_give_up();
+            self.has_given_up = budget.has_given_up();
+        }
+        !budget.has_given_up()
     }
 }
 
@@ -261,48 +286,56 @@ unsafe impl CustomNode for WalkNode {
     }
 
     fn begin(state: NodeState, plan: WalkPlan) -> Self {
+        let compile = |id| state.compile(id);
         Self {
             state,
             index: Some(state.hold(Oid::from(plan.index))),
-            plan,
-            source_operands: state.operands(List::SourceOperands as usize),
-            restrictor_operands: state.operands(List::RestrictorOperands as usize),
-            checks: state.filter(List::Checks as usize),
-            going: None,
-            runs: (0, 0.0),
+            sources: plan.sources.iter().map(|source| source.map(compile)).collect(),
+            quals: plan.quals.iter().map(|planned| planned.qual.map(compile)).collect(),
+            checks: state.compile_checks(),
+            run: None,
+            search_number: None,
+            measured: 0.0,
+            is_search_counted: false,
             counts: Counts::default(),
+            plan,
         }
     }
 
     #[inline]
     fn next(&mut self) -> Option<Slot<'_>> {
-        if self.going.is_none() {
-            self.going = (self.contribute() && self.has_rows()).then(|| self.start(false));
+        if self.run.is_none() {
+            self.start();
         }
-        self.advance(false).then(|| self.going.as_mut()?.run.again())?
+        if !self.advance() {
+            return None;
+        }
+        self.run.as_mut()?.scan.again()
     }
 
     fn reset(&mut self) {
-        self.stop();
+        self.end_run();
     }
 
     fn end(&mut self) {
-        self.stop();
-        self.index.take().into_iter().for_each(HeldIndex::close);
+        self.end_run();
+        if let Some(index) = self.index.take() {
+            index.close();
+        }
     }
 
     fn explain(&self, output: &Explain) {
-        let list = |list: List| self.state.expressions(list as usize);
         output.text(c"Index Name", &self.index().name());
-        if let Judge::Itself(terms) = &self.plan.judge {
-            let each = terms.iter().zip(list(List::Terms));
-            let terms: Vec<_> =
-                each.map(|(term, it)| format!("{} {}", output.show(it), words(term))).collect();
-            output.text(c"Terms", &terms.join(", "));
+        if let Pruning::ByOwnRows { terms, expressions } = &self.plan.pruning {
+            let expressions: Vec<_> =
+                expressions.iter().map(|&id| self.state.expression(id)).collect();
+            explain_terms(output, terms, &expressions);
             output.text(c"Layers", "1");
         }
-        output.conditions(c"Index Cond", &list(List::IndexConditions));
-        output.conditions(c"Filter", &list(List::Checks));
+        let clauses: Vec<_> =
+            self.plan.quals.iter().map(|it| self.state.expression(it.clause)).collect();
+        output.conditions(c"Index Cond", &clauses);
+        output.conditions(c"Filter", &self.state.checks());
         if output.is_analyze() {
             let Counts { pages, candidates, given, rejected } = self.counts;
             output.count(c"Index Pages Read", pages);

@@ -1,11 +1,10 @@
-//! What the planner has decided for a walk, and the search that this makes once its values are known.
+//! What the planner has decided for a walk.
+//!
+//! As with [criteria](crate::executor::criteria), `E` is how an expression is held: the planner has an
+//! `Expr`, the plan an `ExprId`, and the running node an `Operand`.
 
-use mlr::paged::{self, Computed, Condition, GroupKey, Keys, Part, Search};
-use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
 
-use super::run::KeyColumn;
-use crate::executor::budget::Tariff;
 use crate::executor::condition::Test;
 use crate::executor::formula::FormulaPlan;
 use crate::key::Kind;
@@ -13,182 +12,178 @@ use crate::key::bound::Bound;
 use crate::key::group::{Equality, Naming};
 use crate::key::term::Term;
 use crate::pg::executor::channel::Channel;
+use crate::pg::executor::node::ExprId;
+
+/// A value that a formula reads, other than the index's columns.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum FormulaInput<E> {
+    /// The same for the whole run.
+    Value(E),
+    /// One of the switch's [ranges](crate::executor::range).
+    Range(usize),
+}
+
+/// An expression that is bounded from the index's columns.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct BoundedExpr<E> {
+    pub plan: FormulaPlan,
+    pub inputs: Vec<FormulaInput<E>>,
+}
 
 /// Where a walk gets the value of a term, or of a partition's key.
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Source {
-    /// Among the `diff` columns.
+pub enum TermSource<E> {
+    /// One of the `diff` columns.
     Group(usize),
-    /// Among the ordered columns.
+    /// One of the ordered columns.
     Column(usize, Kind),
-    /// An operand: the same for the whole run.
-    Known(Naming, Option<Kind>),
-    /// Bounded from the ordered columns and so many operands.
-    Formula(FormulaPlan, Kind, usize),
+    /// A value that is the same for the whole run. `kind` is set if the type has an order of keys.
+    Known {
+        value: E,
+        naming: Naming,
+        kind: Option<Kind>,
+    },
+    Formula(BoundedExpr<E>, Kind),
     /// A truth value of which nothing is known.
     AnyTruth,
 }
 
 /// A condition that the index decides, or narrows down.
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Restrictor {
-    /// Any one of these passes. They are on one column, and have an operand each.
-    Groups(Vec<Test<Equality>>),
-    Ordered(Test<Bound>),
-    /// With so many operands.
-    Formula(FormulaPlan, usize),
+pub enum IndexQual<E> {
+    /// A row passes if it meets any of these tests, which are all on one `diff` column.
+    Groups(Vec<GroupTest<E>>),
+    Ordered {
+        test: Test<Bound>,
+        operand: E,
+    },
+    /// A row passes if the expression is true.
+    Formula(BoundedExpr<E>),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct GroupTest<E> {
+    pub test: Test<Equality>,
+    pub operand: E,
 }
 
 /// Who says which rows dominate.
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Judge {
-    Sieve(Channel),
-    /// The walk itself, for these terms: its rows are then exactly the skyline.
-    Itself(Vec<Term>),
+pub enum Pruning {
+    /// A sieve above, through its frontier.
+    BySieve {
+        frontier: Channel,
+        /// The sieve's rows have the very terms that the index has for them.
+        knows_exact_terms: bool,
+    },
+    /// The walk itself, by these terms. Its rows are then exactly the skyline, best first.
+    ByOwnRows { terms: Vec<Term>, expressions: Vec<ExprId> },
+}
+
+/// A column of the table whose values can be had from the index's keys.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct KeyColumn {
+    pub in_table: usize,
+    /// Among the ordered columns.
+    pub in_index: usize,
+    pub kind: Kind,
+    pub scale: i32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct PlannedQual {
+    pub qual: IndexQual<ExprId>,
+    /// The condition as the query has it, for EXPLAIN.
+    pub clause: ExprId,
+    /// An operand may fail, as `1 / $1` does, and so is not computed until there is a row.
+    pub waits_for_row: bool,
+}
+
+/// How many columns of each sort an index has.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct IndexWidth {
+    pub groups: usize,
+    pub ordered: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct WalkPlan {
     pub index: u32,
-    /// The index's `diff` columns, and its ordered ones.
-    pub widths: [usize; 2],
-    /// One for each of the skyline's terms. The first list of operands is theirs, in order.
-    pub sources: Vec<Source>,
-    /// The second list is theirs. With each, whether its operands may fail.
-    pub restrictors: Vec<(Restrictor, bool)>,
-    /// Where these are all that is needed of a row.
+    pub width: IndexWidth,
+    /// One for each of the skyline's terms.
+    pub sources: Vec<TermSource<ExprId>>,
+    pub quals: Vec<PlannedQual>,
+    /// Set if these are all that is needed of a row.
     pub from_keys: Option<Vec<KeyColumn>>,
-    pub judge: Judge,
-    pub budget: Option<(Channel, Tariff)>,
+    pub pruning: Pruning,
+    pub budget: Option<Channel>,
+    /// The visits that the plan that stands by is known to need for this table, unless it is pruned.
+    pub standby_visits: f64,
+    /// Set if the plan that stands by reads at least the rows in the leaves that the search covers: the
+    /// visits that it needs for each leaf.
+    pub standby_visits_per_leaf: Option<f64>,
     /// Whether it has conditions that only the row can decide.
     pub is_filtered: bool,
 }
 
-impl Restrictor {
-    pub fn operands(&self) -> usize {
+impl<E: Copy> BoundedExpr<E> {
+    fn map<F>(&self, mut change: impl FnMut(E) -> F) -> BoundedExpr<F> {
+        let input = |input: &FormulaInput<E>| match *input {
+            FormulaInput::Value(value) => FormulaInput::Value(change(value)),
+            FormulaInput::Range(number) => FormulaInput::Range(number),
+        };
+        BoundedExpr { plan: self.plan.clone(), inputs: self.inputs.iter().map(input).collect() }
+    }
+}
+
+impl<E: Copy> TermSource<E> {
+    pub fn map<F>(&self, mut change: impl FnMut(E) -> F) -> TermSource<F> {
         match self {
-            Self::Groups(tests) => tests.len(),
-            Self::Ordered(_) => 1,
-            Self::Formula(_, count) => *count,
+            Self::Group(column) => TermSource::Group(*column),
+            Self::Column(column, kind) => TermSource::Column(*column, *kind),
+            &Self::Known { value, naming, kind } => {
+                TermSource::Known { value: change(value), naming, kind }
+            }
+            Self::Formula(bounded, kind) => TermSource::Formula(bounded.map(change), *kind),
+            Self::AnyTruth => TermSource::AnyTruth,
         }
+    }
+
+    pub fn operands(&self) -> Vec<E> {
+        let mut operands = Vec::new();
+        self.map(|operand| operands.push(operand));
+        operands
     }
 }
 
-/// A search in the making.
-pub struct Draft {
-    pub search: Search,
-    pub computed: Vec<Computed>,
-}
-
-impl Draft {
-    /// Of all the rows.
-    pub fn new([groups, ordered]: [usize; 2]) -> Self {
-        let search = Search::plain(vec![None; groups], vec![Condition::ANY; ordered]);
-        Self { search: Search { memory: crate::pg::work_mem(), ..search }, computed: Vec::new() }
-    }
-
-    /// Returns the new column.
-    fn compute(
-        &mut self,
-        kind: Kind,
-        bounds: impl paged::Bounded + 'static,
-        wanted: Condition,
-    ) -> usize {
-        self.computed.push(Computed { domain: kind.domain(), bounds: Box::new(bounds) });
-        self.search.conditions.push(wanted);
-        self.search.conditions.len() - 1
-    }
-
-    /// # Safety
-    /// The values are those of the restrictor's operands.
-    pub unsafe fn restrict(&mut self, restrictor: &Restrictor, values: &[Option<Datum>]) {
-        // SAFETY: the caller's promise.
-        unsafe {
-            match restrictor {
-                Restrictor::Groups(tests) => {
-                    let each = tests.iter().zip(values).flat_map(|(test, &it)| test.groups(it));
-                    let mut keys = mlr::fallible::collect(each);
-                    keys.sort_unstable();
-                    let wanted = &mut self.search.groups[tests[0].column];
-                    if let Some(others) = wanted {
-                        keys.retain(|key| others.binary_search(key).is_ok());
-                    }
-                    *wanted = Some(keys);
-                }
-                Restrictor::Ordered(test) => {
-                    let wanted = &mut self.search.conditions[test.column];
-                    *wanted = wanted.meet(test.condition(values[0]));
-                }
-                Restrictor::Formula(plan, _) => {
-                    let is_true = Condition::only(Some(Kind::Bool.key(true.into())));
-                    self.compute(Kind::Bool, plan.bind(values), is_true);
-                }
+impl<E: Copy> IndexQual<E> {
+    pub fn map<F>(&self, mut change: impl FnMut(E) -> F) -> IndexQual<F> {
+        match self {
+            Self::Groups(tests) => {
+                let each =
+                    |it: &GroupTest<E>| GroupTest { test: it.test, operand: change(it.operand) };
+                IndexQual::Groups(tests.iter().map(each).collect())
             }
+            &Self::Ordered { test, operand } => {
+                IndexQual::Ordered { test, operand: change(operand) }
+            }
+            Self::Formula(bounded) => IndexQual::Formula(bounded.map(change)),
         }
     }
 
-    /// Adds the skyline's terms. If a partition has no name, nothing dominates.
-    ///
-    /// # Safety
-    /// The values are those of the sources' operands.
-    pub unsafe fn compare(
-        &mut self,
-        sources: &[Source],
-        terms: &[Term],
-        mut values: &[Option<Datum>],
-    ) {
-        for (source, term) in sources.iter().zip(terms) {
-            let mut take = |count: usize| values.split_off(..count).unwrap_or_default();
-            // SAFETY: the caller's promise.
-            let column = unsafe {
-                match (source, term.goal) {
-                    (Source::Group(column), _) => Err(Part::Group(*column)),
-                    (Source::Column(column, _), None) => Err(Part::Column(*column)),
-                    (Source::Column(column, kind), _) => Ok((*column, *kind)),
-                    (Source::Known(_, Some(kind)), Some(_)) => {
-                        let known = Condition::only(take(1)[0].map(|value| kind.key(value)));
-                        Ok((self.compute(*kind, known, Condition::ANY), *kind))
-                    }
-                    (Source::Known(naming, _), _) => match naming.key(take(1)[0]) {
-                        Some(key) => Err(Part::Known(key)),
-                        None => return self.search.terms.clear(),
-                    },
-                    (Source::Formula(plan, kind, count), _) => {
-                        Ok((self.compute(*kind, plan.bind(take(*count)), Condition::ANY), *kind))
-                    }
-                    (Source::AnyTruth, _) => {
-                        let [low, high] = [false, true].map(|it| Kind::Bool.key(it.into()));
-                        let any = Condition { keys: Keys { low, high }, null: true };
-                        Ok((self.compute(Kind::Bool, any, Condition::ANY), Kind::Bool))
-                    }
-                }
-            };
-            match column {
-                Ok((column, kind)) => self.search.terms.push(term.in_search(column, kind)),
-                Err(part) => self.search.partition.push(part),
-            }
-        }
+    pub fn operands(&self) -> Vec<E> {
+        let mut operands = Vec::new();
+        self.map(|operand| operands.push(operand));
+        operands
     }
 
-    /// A search of the same kind as any that the plan can make, for one layer, if that has only
-    /// the index's own columns.
-    pub fn sketch(plan: &WalkPlan, terms: &[Term]) -> Option<Search> {
-        let is_own = |it: &Source| matches!(it, Source::Group(_) | Source::Column(..));
-        let mut draft = plan.sources.iter().all(is_own).then(|| Self::new(plan.widths))?;
-        for (restrictor, _) in &plan.restrictors {
-            match restrictor {
-                Restrictor::Groups(tests) if matches!(tests[..], [test] if test.is_one_group()) => {
-                    draft.search.groups[tests[0].column] = Some(vec![GroupKey::NULL]);
-                }
-                Restrictor::Groups(_) => {}
-                Restrictor::Ordered(test) => {
-                    draft.search.conditions[test.column].keys = Keys::only(0)
-                }
-                Restrictor::Formula(..) => return None,
+    /// The `diff` column of which it leaves at most one group.
+    pub fn only_group_of(&self) -> Option<usize> {
+        match self {
+            Self::Groups(tests) if tests.len() == 1 && tests[0].test.is_one_group() => {
+                Some(tests[0].test.column)
             }
+            _ => None,
         }
-        // SAFETY: these sources have no operands.
-        unsafe { draft.compare(&plan.sources, terms, &[]) };
-        Some(draft.search)
     }
 }

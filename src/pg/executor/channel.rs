@@ -2,15 +2,12 @@
 //! parameters, as the work table of a recursive query does.
 
 use std::any::Any;
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use pgrx::pg_sys::{self, Datum};
 use serde::{Deserialize, Serialize};
 
 use super::node::NodeState;
-
-pub type Shared<T> = Rc<RefCell<T>>;
 
 /// The number of a parameter that the planner has [set aside](crate::pg::planner::root::Root::channel).
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -21,7 +18,7 @@ pub struct Sender<T> {
     place: *mut pg_sys::ParamExecData,
     /// It lives as long as the query.
     held: *mut Rc<dyn Any>,
-    pub value: Shared<T>,
+    pub value: Rc<T>,
 }
 
 impl NodeState {
@@ -31,14 +28,14 @@ impl NodeState {
     }
 
     pub fn sender<T: 'static>(self, channel: Channel, value: T) -> Sender<T> {
-        let value = Rc::new(RefCell::new(value));
+        let value = Rc::new(value);
         // SAFETY: a node promises that the value's destructor only frees memory.
         let held = unsafe { self.query_memory().adopt(value.clone() as _) };
         Sender { place: self.place(channel), held, value }
     }
 
     /// `None` if nothing has been sent, as in a parallel worker under a node of the leader.
-    pub fn receive<T: 'static>(self, channel: Channel) -> Option<Shared<T>> {
+    pub fn receive<T: 'static>(self, channel: Channel) -> Option<Rc<T>> {
         // SAFETY: only a sender writes there, and what it holds lives as long as the query.
         let held = unsafe { (*self.place(channel)).value.cast_mut_ptr::<Rc<dyn Any>>().as_ref() };
         held?.clone().downcast().ok()

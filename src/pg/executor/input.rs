@@ -20,6 +20,7 @@ pub struct Input {
     user: Oid,
     /// Whether it is to start again before its next row.
     is_rewound: bool,
+    has_run: bool,
     last: *mut pg_sys::TupleTableSlot,
 }
 
@@ -42,7 +43,7 @@ unsafe fn indexes(plan: *mut pg_sys::Plan) -> Option<Vec<Oid>> {
                 T_CustomScan if (*node.cast::<pg_sys::Scan>()).scanrelid == 0 => {}
                 T_SeqScan | T_BitmapHeapScan | T_BitmapAnd | T_BitmapOr | T_NestLoop
                 | T_HashJoin | T_Hash | T_MergeJoin | T_Sort | T_Material | T_Memoize
-                | T_Result | T_Gather => {}
+                | T_Result | T_Gather | T_GatherMerge | T_IncrementalSort | T_Limit => {}
                 _ => return None,
             }
         }
@@ -79,7 +80,16 @@ impl NodeState {
         let plan = plan.expect("the node has that input");
         // SAFETY: it reads a variable.
         let user = unsafe { pg_sys::GetUserId() };
-        Input { parent: self, plan, state, indexes: Vec::new(), user, is_rewound: false, last }
+        Input {
+            parent: self,
+            plan,
+            state,
+            indexes: Vec::new(),
+            user,
+            is_rewound: false,
+            has_run: false,
+            last,
+        }
     }
 }
 
@@ -109,6 +119,7 @@ impl Input {
         if self.state.is_null() {
             self.begin();
         }
+        self.has_run = true;
         let node = self.state;
         // SAFETY: the node has begun. This is what PostgreSQL's own ExecProcNode does.
         unsafe {
@@ -127,8 +138,14 @@ impl Input {
         unsafe { Slot::filled(self.last) }
     }
 
+    /// Whether it has been asked for a row since it was last rewound.
+    pub fn has_run(&self) -> bool {
+        self.has_run
+    }
+
     /// Makes the next row the first again.
     pub fn rewind(&mut self) {
+        self.has_run = false;
         (self.is_rewound, self.last) = (!self.state.is_null(), ptr::null_mut());
     }
 

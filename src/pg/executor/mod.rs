@@ -12,3 +12,4 @@ pub mod slot;
 mod snapshot;
 pub mod sort;
 pub mod tuple;
+pub mod usage;

@@ -19,12 +19,16 @@ pub struct NodeState {
     pub(super) flags: i32,
 }
 
+/// One of a node's [expressions](crate::pg::planner::custom::NodeExpressions).
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct ExprId(pub(in crate::pg) usize);
+
 /// An expression that is ready to be evaluated. Constants and bound values are not worth compiling.
 #[derive(Clone, Copy)]
-pub struct Operand(Source);
+pub struct Operand(Evaluation);
 
 #[derive(Clone, Copy)]
-enum Source {
+enum Evaluation {
     Known(Option<Datum>),
     Compiled(*mut pg_sys::ExprState),
 }
@@ -55,34 +59,47 @@ impl NodeState {
         unsafe { &*self.scan().ps.state }
     }
 
-    fn list(self, number: usize) -> *mut List {
+    /// The plan has two lists: the expressions that have an [`ExprId`], and the checks.
+    fn lists(self) -> impl DoubleEndedIterator<Item = *mut List> {
         // SAFETY: the plan's expressions are a list of lists.
-        unsafe { list::items(self.plan().custom_exprs) }.nth(number).unwrap_or(ptr::null_mut())
+        unsafe { list::items(self.plan().custom_exprs) }
     }
 
-    /// One of the lists that the path was given.
-    pub fn expressions(self, number: usize) -> Vec<Expr> {
-        // SAFETY: each of those lists holds expressions.
-        unsafe { Expr::all(self.list(number)) }
+    pub fn expression(self, id: ExprId) -> Expr {
+        let expressions = self.lists().next().unwrap_or(ptr::null_mut());
+        // SAFETY: the list holds expressions.
+        let found = unsafe {
+            list::items::<pg_sys::Node>(expressions).nth(id.0).and_then(|it| Expr::from_raw(it))
+        };
+        found.expect("the node has that expression")
     }
 
-    /// Such a list, ready to be evaluated.
-    pub fn operands(self, number: usize) -> Vec<Operand> {
+    /// Makes an expression ready to be evaluated. It is to be called while the node begins.
+    pub fn compile(self, id: ExprId) -> Operand {
         let (parameters, node) = (self.query().es_param_list_info, self.raw.cast());
-        // SAFETY: the parameters are the query's, and the list holds this node's expressions.
-        unsafe {
-            list::items(self.list(number)).map(|it| Operand::new(it, parameters, node)).collect()
+        // SAFETY: the parameters are the query's, and the expression is this node's.
+        unsafe { Operand::new(self.expression(id).raw(), parameters, node) }
+    }
+
+    /// The conditions that the node checks on each row of its table.
+    pub fn checks(self) -> Vec<Expr> {
+        // SAFETY: the list holds expressions.
+        unsafe { Expr::all(self.lists().next_back().unwrap_or(ptr::null_mut())) }
+    }
+
+    /// Makes the checks ready to be evaluated. It is to be called while the node begins.
+    pub fn compile_checks(self) -> Filter {
+        match self.lists().next_back().filter(|checks| !checks.is_null()) {
+            // SAFETY: the expressions are this node's.
+            Some(checks) => Filter(unsafe { pg_sys::ExecInitQual(checks, self.raw.cast()) }),
+            None => Filter(ptr::null_mut()),
         }
     }
 
-    /// Such a list, of conditions.
-    pub fn filter(self, number: usize) -> Filter {
-        let conditions = self.list(number);
-        if conditions.is_null() {
-            return Filter(ptr::null_mut());
-        }
-        // SAFETY: the expressions are this node's.
-        Filter(unsafe { pg_sys::ExecInitQual(conditions, self.raw.cast()) })
+    /// Whether the node belongs to the recheck of a row that was updated before it could be locked.
+    /// Each scan of a locked table must then give only that row's new version.
+    pub fn is_rechecking(self) -> bool {
+        !self.query().es_epq_active.is_null()
     }
 
     /// An operand's value, which lives in [`Self::row_memory`].
@@ -177,7 +194,7 @@ impl Operand {
         // SAFETY: the caller's promise. A list with no callback has its values in place.
         unsafe {
             if let Some(value) = Expr::from_raw(expression).and_then(Expr::as_constant) {
-                return Self(Source::Known(value));
+                return Self(Evaluation::Known(value));
             }
             if let Some(name) = list::downcast::<pg_sys::Param, _>(expression, NodeTag::T_Param)
                 && name.paramkind == pg_sys::ParamKind::PARAM_EXTERN
@@ -186,9 +203,9 @@ impl Operand {
                     list.params.as_slice(list.numParams as usize).get(name.paramid as usize - 1)
                 && bound.ptype == name.paramtype
             {
-                return Self(Source::Known((!bound.isnull).then_some(bound.value)));
+                return Self(Evaluation::Known((!bound.isnull).then_some(bound.value)));
             }
-            Self(Source::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent)))
+            Self(Evaluation::Compiled(pg_sys::ExecInitExpr(expression.cast(), parent)))
         }
     }
 
@@ -198,8 +215,8 @@ impl Operand {
     /// `context` holds all that the expression refers to.
     pub unsafe fn get(self, context: *mut pg_sys::ExprContext) -> Option<Datum> {
         match self.0 {
-            Source::Known(value) => value,
-            Source::Compiled(expression) => {
+            Evaluation::Known(value) => value,
+            Evaluation::Compiled(expression) => {
                 let mut is_null = false;
                 // SAFETY: the caller's promise.
                 let value =
@@ -224,24 +241,4 @@ impl HeldIndex {
         // SAFETY: it is open, and `self` is not used again.
         unsafe { pg_sys::index_close(self.0, pg_sys::NoLock as i32) };
     }
-}
-
-/// The elements of an array that are not NULL. They live as long as it and the current context do.
-///
-/// # Safety
-/// `array` is an array.
-pub unsafe fn elements(array: Datum) -> impl Iterator<Item = Datum> {
-    // SAFETY: the caller's promise. The iterator reads the flat copy.
-    let iterator = unsafe {
-        let flat = pg_sys::pg_detoast_datum(array.cast_mut_ptr());
-        pg_sys::array_create_iterator(flat.cast(), 0, ptr::null_mut())
-    };
-    let next = move || {
-        crate::pg::check_interrupts();
-        let (mut value, mut is_null) = (Datum::null(), false);
-        // SAFETY: the iterator is live.
-        unsafe { pg_sys::array_iterate(iterator, &mut value, &mut is_null) }
-            .then_some((!is_null).then_some(value))
-    };
-    std::iter::from_fn(next).flatten()
 }

@@ -7,7 +7,7 @@ use pgrx::pg_sys::{self, Oid};
 use crate::pg::executor::slot::{Desc, Slot};
 
 /// One column of a sort order.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct SortKey {
     /// From 0.
     pub column: usize,
@@ -32,6 +32,22 @@ impl Sort {
     /// `desc` and the current memory context outlive the sort, whose rows are all of that type. Each
     /// key's operator takes its column's type.
     pub unsafe fn begin(desc: Desc, keys: &[SortKey], kilobytes: usize) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Self::begin_bounded(desc, keys, kilobytes, None) }
+    }
+
+    /// A sort that keeps only its first `bound` rows, if there is a bound. No more are to be asked for.
+    ///
+    /// # Safety
+    /// As for [`Self::begin`].
+    pub unsafe fn begin_bounded(
+        desc: Desc,
+        keys: &[SortKey],
+        kilobytes: usize,
+        bound: Option<u32>,
+    ) -> Self {
+        let options =
+            if bound.is_some() { pg_sys::TUPLESORT_ALLOWBOUNDED } else { pg_sys::TUPLESORT_NONE };
         assert!(!keys.is_empty() && keys.iter().all(|key| key.column < desc.width()));
         let mut columns: Vec<_> = keys.iter().map(|key| key.column as i16 + 1).collect();
         let mut operators: Vec<_> = keys.iter().map(|key| key.operator).collect();
@@ -48,8 +64,11 @@ impl Sort {
                 nulls_first.as_mut_ptr(),
                 i32::try_from(kilobytes).unwrap_or(i32::MAX),
                 ptr::null_mut(),
-                pg_sys::TUPLESORT_NONE as i32,
+                options as i32,
             );
+            if let Some(bound) = bound {
+                pg_sys::tuplesort_set_bound(state, bound.into());
+            }
             let kind = &raw const pg_sys::TTSOpsMinimalTuple;
             Self {
                 state,

@@ -16,7 +16,8 @@ pub struct Expr(NonNull<Node>);
 pub struct Operator {
     pub oid: Oid,
     pub collation: Oid,
-    pub operands: [Expr; 2],
+    pub left: Expr,
+    pub right: Expr,
     pub is_any: bool,
 }
 
@@ -222,12 +223,8 @@ impl Expr {
                         any.useOr.then_some((any.opno, any.inputcollid, any.args, true))?
                     }
                 };
-            Some(Operator {
-                oid,
-                collation,
-                operands: Self::all(arguments).try_into().ok()?,
-                is_any,
-            })
+            let [left, right] = Self::all(arguments).try_into().ok()?;
+            Some(Operator { oid, collation, left, right, is_any })
         }
     }
 
@@ -318,21 +315,112 @@ impl Expr {
         }
     }
 
-    /// `CASE WHEN other IS NULL THEN NULL ELSE self END`, for an `other` that is no row.
-    pub fn unless_null(self, other: Self) -> Self {
+    /// `CASE WHEN condition THEN self END`.
+    pub fn only_if(self, condition: Self) -> Self {
+        assert!(condition.type_oid() == pg_sys::BOOLOID);
         let (casetype, casecollid) = (self.type_oid(), self.collation());
         // SAFETY: each node gets its own tag, and zero suits the fields that are not set.
         unsafe {
-            let mut test = PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest);
-            (test.arg, test.nulltesttype) = (other.raw().cast(), pg_sys::NullTestType::IS_NULL);
             let mut arm = PgBox::<pg_sys::CaseWhen>::alloc_node(NodeTag::T_CaseWhen);
-            arm.expr = test.into_pg().cast();
-            arm.result = pg_sys::makeNullConst(casetype, self.typmod(), casecollid).cast();
+            (arm.expr, arm.result) = (condition.raw().cast(), self.raw().cast());
             let mut case = PgBox::<pg_sys::CaseExpr>::alloc_node(NodeTag::T_CaseExpr);
             (case.casetype, case.casecollid) = (casetype, casecollid);
-            (case.args, case.defresult) = (list::collect([arm.into_pg()]), self.raw().cast());
+            case.args = list::collect([arm.into_pg()]);
+            case.defresult = pg_sys::makeNullConst(casetype, self.typmod(), casecollid).cast();
             Self(NonNull::new_unchecked(case.into_pg().cast()))
         }
+    }
+
+    /// `self IS NOT NULL`, for an expression that is no row.
+    pub fn not_null(self) -> Self {
+        // SAFETY: the node gets its own tag, and zero suits the fields that are not set.
+        unsafe {
+            let mut test = PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest);
+            (test.arg, test.nulltesttype) = (self.raw().cast(), pg_sys::NullTestType::IS_NOT_NULL);
+            Self(NonNull::new_unchecked(test.into_pg().cast()))
+        }
+    }
+
+    /// `self <operator> other`, for an operator that gives a boolean. Each side gets the cast that the
+    /// operator needs, as `varchar` does to `text`. `None` if there is no such cast.
+    pub fn compared_with(self, operator: Oid, other: Self, collation: Oid) -> Option<Self> {
+        let [left_type, right_type] = crate::pg::catalog::operand_types(operator);
+        let (left, right) = (self.cast_to(left_type)?, other.cast_to(right_type)?);
+        // SAFETY: the operands are of the operator's types.
+        unsafe {
+            let call = pg_sys::make_opclause(
+                operator,
+                pg_sys::BOOLOID,
+                false,
+                left.raw().cast(),
+                right.raw().cast(),
+                Oid::INVALID,
+                collation,
+            );
+            pg_sys::set_opfuncid(call.cast());
+            Self::from_raw(call)
+        }
+    }
+
+    /// A copy in which each aggregate with ORDER BY or DISTINCT sorts its own rows. From PostgreSQL 16 on,
+    /// it may otherwise count on a sort that only the planner's own paths have.
+    pub fn with_own_sorts(self) -> Self {
+        let copy = self.copy();
+        #[cfg(not(feature = "pg15"))]
+        for part in copy.parts() {
+            // SAFETY: that is the tag's type, and the node is new.
+            if let Some(call) = unsafe { part.node::<pg_sys::Aggref>(NodeTag::T_Aggref) } {
+                call.aggpresorted = false;
+            }
+        }
+        copy
+    }
+
+    /// What a scan or a join must give for it to be computed: its columns, and its placeholders whole.
+    /// It has no aggregate or window function.
+    pub fn inputs(self) -> Vec<Self> {
+        // SAFETY: the node is an expression, and the result is a list of those.
+        unsafe {
+            Self::all(pg_sys::pull_var_clause(self.raw(), pg_sys::PVC_INCLUDE_PLACEHOLDERS as i32))
+        }
+    }
+
+    /// Without any cast at its top.
+    pub fn without_casts(self) -> Self {
+        let own = self.unlabelled();
+        // SAFETY: that is the tag's type, and its operand is an expression.
+        let through_text = unsafe {
+            own.node::<pg_sys::CoerceViaIO>(NodeTag::T_CoerceViaIO)
+                .and_then(|cast| Self::from_raw(cast.arg))
+        };
+        through_text.or_else(|| Some(own.as_builtin_cast()?.1)).map_or(own, Self::without_casts)
+    }
+
+    pub fn copy(self) -> Self {
+        // SAFETY: the node is an expression, and so is its copy.
+        unsafe { Self(NonNull::new_unchecked(pg_sys::copyObjectImpl(self.raw().cast()).cast())) }
+    }
+
+    /// Whether it shows a column's value to a function that is not leakproof.
+    pub fn may_leak(self) -> bool {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::contain_leaked_vars(self.raw()) }
+    }
+
+    pub fn is_among(self, expressions: &[Self]) -> bool {
+        expressions.iter().any(|it| it.equals(self))
+    }
+
+    /// The columns in it, as often as they occur.
+    pub fn columns(self) -> Vec<Self> {
+        self.parts().into_iter().filter(|part| part.tag() == NodeTag::T_Var).collect()
+    }
+
+    /// For a column of this query level, the place of its table in the range table, from 1.
+    pub fn table_number(self) -> Option<usize> {
+        // SAFETY: that is the tag's type.
+        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        (column.varlevelsup == 0).then_some(column.varno as usize)
     }
 
     /// A copy in which `change` has had its say on each part, the outermost first. What it gives is
@@ -377,7 +465,8 @@ impl Expr {
             Some(Operator {
                 oid: list::oids(rows.opnos).next()?,
                 collation: list::oids(rows.inputcollids).next()?,
-                operands: [first(rows.largs)?, first(rows.rargs)?],
+                left: first(rows.largs)?,
+                right: first(rows.rargs)?,
                 is_any: false,
             })
         }
@@ -410,21 +499,24 @@ impl Expr {
 
     /// The expression as a `bigint`, if it is an integer.
     pub fn to_bigint(self) -> Option<Self> {
-        let from = self.type_oid();
-        if ![pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&from) {
-            return None;
-        }
-        let (context, form) = (
-            pg_sys::CoercionContext::COERCION_IMPLICIT,
-            pg_sys::CoercionForm::COERCE_EXPLICIT_CAST,
-        );
+        let integers = [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID];
+        if integers.contains(&self.type_oid()) { self.cast_to(pg_sys::INT8OID) } else { None }
+    }
+
+    /// The expression under an implicit cast, if there is one to that type.
+    pub fn cast_to(self, to: Oid) -> Option<Self> {
+        let context = pg_sys::CoercionContext::COERCION_IMPLICIT;
+        let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
+        let (state, from) = (ptr::null_mut(), self.type_oid());
         // SAFETY: the node is an expression of that type, and such a cast needs no parser's state.
         unsafe {
-            let (state, to) = (ptr::null_mut(), pg_sys::INT8OID);
-            let node = self.raw();
-            Self::from_raw(pg_sys::coerce_to_target_type(
-                state, node, from, to, -1, context, form, -1,
-            ))
+            let cast =
+                pg_sys::coerce_to_target_type(state, self.raw(), from, to, -1, context, form, -1);
+            let cast = Self::from_raw(cast)?;
+            if cast.raw() != self.raw() && pg_sys::type_is_collatable(cast.type_oid()) {
+                pg_sys::exprSetCollation(cast.raw(), self.collation());
+            }
+            Some(cast)
         }
     }
 }

@@ -21,6 +21,13 @@ pub unsafe fn oids(list: *const List) -> impl Iterator<Item = pg_sys::Oid> {
 }
 
 /// # Safety
+/// `list` is null or a list of integers, and does not change while the iterator is used.
+pub unsafe fn integers(list: *const List) -> impl Iterator<Item = i32> {
+    // SAFETY: the caller's promise.
+    unsafe { cells(list).iter().map(|cell| cell.int_value) }
+}
+
+/// # Safety
 /// `list` is null or live, and does not change while the result is used.
 unsafe fn cells<'a>(list: *const List) -> &'a [pg_sys::ListCell] {
     // SAFETY: the caller's promise.

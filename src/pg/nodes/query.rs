@@ -19,9 +19,40 @@ pub struct Query(*mut pg_sys::Query);
 pub struct SortItem {
     pub expression: Expr,
     pub equality: Oid,
+    /// The operator that sorts. Invalid for a type that can only be hashed.
+    pub operator: Oid,
     /// Whether it is by the type's own `<`, or by its `>`. `None` for any other order.
     pub is_rising: Option<bool>,
     pub nulls_first: bool,
+}
+
+/// What follows OVER.
+pub struct Window {
+    pub partition_by: Vec<SortItem>,
+    pub has_order_by: bool,
+    frame: u32,
+}
+
+impl Window {
+    /// Whether it spells out a frame that may leave out some rows of the partition.
+    pub fn has_partial_frame(&self) -> bool {
+        let has = |option: u32| self.frame & option != 0;
+        // With no ORDER BY all rows are peers, and under RANGE or GROUPS the current row means them all.
+        let all_are_current = !self.has_order_by && !has(pg_sys::FRAMEOPTION_ROWS);
+        let starts_at_first = has(pg_sys::FRAMEOPTION_START_UNBOUNDED_PRECEDING)
+            || all_are_current && has(pg_sys::FRAMEOPTION_START_CURRENT_ROW);
+        let ends_at_last = has(pg_sys::FRAMEOPTION_END_UNBOUNDED_FOLLOWING)
+            || all_are_current && has(pg_sys::FRAMEOPTION_END_CURRENT_ROW);
+        let is_whole = starts_at_first && ends_at_last && !has(pg_sys::FRAMEOPTION_EXCLUSION);
+        has(pg_sys::FRAMEOPTION_NONDEFAULT) && !is_whole
+    }
+}
+
+/// An entry in the FROM of a query that has not been planned.
+pub struct CteReference {
+    pub query: Query,
+    /// Its place in the query's range table, from 1.
+    pub number: usize,
 }
 
 impl Query {
@@ -44,6 +75,16 @@ impl Query {
         unsafe {
             let entries = list::items::<pg_sys::TargetEntry>(self.fields().targetList);
             entries.filter_map(|entry| Expr::from_raw((*entry).expr)).collect()
+        }
+    }
+
+    /// How many entries of the select list, from the first, are columns of the result.
+    pub fn output_columns(self) -> usize {
+        // SAFETY: the list holds target entries.
+        unsafe {
+            list::items::<pg_sys::TargetEntry>(self.fields().targetList)
+                .take_while(|&it| !(*it).resjunk)
+                .count()
         }
     }
 
@@ -70,20 +111,37 @@ impl Query {
         }
     }
 
-    /// Whether it merges, multiplies or locks rows after WHERE, other than by GROUP BY.
-    pub fn reshapes_rows(self) -> bool {
+    /// Whether it is a SELECT with no set operation, no grouping sets and no set-returning function in
+    /// its select list. Each of its rows then comes from one row of its FROM, or from one group of those.
+    pub fn is_plain_select(self) -> bool {
         let query = self.fields();
-        query.commandType != pg_sys::CmdType::CMD_SELECT
-            || query.hasTargetSRFs
-            || !query.setOperations.is_null()
-            || [query.distinctClause, query.groupingSets, query.rowMarks]
-                .iter()
-                .any(|list| !list.is_null())
+        query.commandType == pg_sys::CmdType::CMD_SELECT
+            && !query.hasTargetSRFs
+            && query.setOperations.is_null()
+            && query.groupingSets.is_null()
     }
 
     /// Whether each row that passes WHERE gives one row, and no other row affects that.
     pub fn keeps_rows(self) -> bool {
-        !(self.groups_rows() || self.fields().hasWindowFuncs || self.reshapes_rows())
+        self.is_plain_select()
+            && !self.groups_rows()
+            && !self.has_window_functions()
+            && !self.has_distinct()
+            && !self.locks_rows()
+    }
+
+    pub fn has_window_functions(self) -> bool {
+        self.fields().hasWindowFuncs
+    }
+
+    /// DISTINCT or DISTINCT ON.
+    pub fn has_distinct(self) -> bool {
+        !self.fields().distinctClause.is_null()
+    }
+
+    /// FOR UPDATE or one of its kin.
+    pub fn locks_rows(self) -> bool {
+        !self.fields().rowMarks.is_null()
     }
 
     pub fn groups_rows(self) -> bool {
@@ -91,20 +149,73 @@ impl Query {
         query.hasAggs || !query.groupClause.is_null() || !query.havingQual.is_null()
     }
 
-    /// LIMIT and OFFSET.
-    pub fn limit(self) -> [Option<Expr>; 2] {
-        // SAFETY: each is null or an expression.
-        [self.fields().limitCount, self.fields().limitOffset]
-            .map(|it| unsafe { Expr::from_raw(it) })
+    /// `LIMIT ALL` and `LIMIT NULL` are none.
+    pub fn limit(self) -> Option<Expr> {
+        // SAFETY: it is null or an expression.
+        let limit = unsafe { Expr::from_raw(self.fields().limitCount) };
+        limit.filter(|it| it.as_constant() != Some(None))
     }
 
-    pub fn has_limit(self) -> bool {
-        self.limit().iter().any(Option::is_some)
+    pub fn offset(self) -> Option<Expr> {
+        // SAFETY: it is null or an expression.
+        unsafe { Expr::from_raw(self.fields().limitOffset) }
+    }
+
+    pub fn has_limit_or_offset(self) -> bool {
+        self.limit().is_some() || self.offset().is_some()
+    }
+
+    /// `FETCH FIRST ... WITH TIES`.
+    pub fn limit_has_ties(self) -> bool {
+        self.fields().limitOption == pg_sys::LimitOption::LIMIT_OPTION_WITH_TIES
+    }
+
+    /// The items of DISTINCT ON, or for a plain DISTINCT the whole select list.
+    pub fn distinct_by(self) -> Vec<SortItem> {
+        // SAFETY: the clause is this query's.
+        unsafe { self.sort_items(self.fields().distinctClause) }
     }
 
     pub fn group_by(self) -> Vec<SortItem> {
         // SAFETY: the clause is this query's.
         unsafe { self.sort_items(self.fields().groupClause) }
+    }
+
+    /// The window of one of its calls with OVER.
+    pub fn window_of(self, call: Expr) -> Option<Window> {
+        // SAFETY: that is the tag's type, and the list holds the query's windows.
+        unsafe {
+            let call = list::downcast::<pg_sys::WindowFunc, _>(call.raw(), NodeTag::T_WindowFunc)?;
+            let mut windows = list::items::<pg_sys::WindowClause>(self.fields().windowClause);
+            let window = &*windows.find(|&it| (*it).winref == call.winref)?;
+            Some(Window {
+                partition_by: self.sort_items(window.partitionClause),
+                has_order_by: !window.orderClause.is_null(),
+                frame: window.frameOptions as u32,
+            })
+        }
+    }
+
+    /// Each place in the query, at any depth, where FROM names a CTE of this name.
+    pub fn references_to(self, name: &CStr) -> Vec<CteReference> {
+        let mut references = Vec::new();
+        // SAFETY: the query is live. Each node is read as the type of its tag, and a CTE has a name.
+        unsafe {
+            super::tree::any_in_query(self.0, |node| {
+                if let Some(query) = list::downcast::<pg_sys::Query, _>(node, NodeTag::T_Query) {
+                    for (number, entry) in
+                        (1..).zip(list::items::<pg_sys::RangeTblEntry>(query.rtable))
+                    {
+                        let is_cte = (*entry).rtekind == pg_sys::RTEKind::RTE_CTE;
+                        if is_cte && CStr::from_ptr((*entry).ctename) == name {
+                            references.push(CteReference { query: Self(node.cast()), number });
+                        }
+                    }
+                }
+                false
+            });
+        }
+        references
     }
 
     /// The conditions of HAVING.
@@ -132,11 +243,20 @@ impl Query {
             let items = list::items::<pg_sys::SortGroupClause>(clause).filter_map(|item| {
                 let entry = pg_sys::get_sortgroupclause_expr(item, self.fields().targetList);
                 let expression = Expr::from_raw(entry)?;
-                let operators = crate::pg::catalog::sort_operators(expression.type_oid());
-                let is_rising =
-                    operators.iter().position(|&it| it == (*item).sortop).map(|it| it == 0);
+                let own = crate::pg::catalog::sort_operators(expression.type_oid());
+                let is_rising = match (*item).sortop {
+                    operator if operator == own.less => Some(true),
+                    operator if operator == own.greater => Some(false),
+                    _ => None,
+                };
                 let (equality, nulls_first) = ((*item).eqop, (*item).nulls_first);
-                Some(SortItem { expression, equality, is_rising, nulls_first })
+                Some(SortItem {
+                    expression,
+                    equality,
+                    operator: (*item).sortop,
+                    is_rising,
+                    nulls_first,
+                })
             });
             items.collect()
         }

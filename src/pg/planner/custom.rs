@@ -8,6 +8,7 @@ use super::rel::{Rel, Restriction};
 use super::target::Target;
 use crate::pg::error::boundary::enter;
 use crate::pg::executor::custom::{CustomNode, Shared};
+use crate::pg::executor::node::ExprId;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list::{self, allocate};
 use crate::pg::nodes::payload;
@@ -18,12 +19,27 @@ static METHODS: Shared<pg_sys::CustomPathMethods> = Shared(pg_sys::CustomPathMet
     ReparameterizeCustomPathByChild: None,
 });
 
-/// A node that reads its inputs, which all give the same columns, or with none, scans its table.
+/// The expressions of one node. PostgreSQL must see them all, to resolve their columns and parameters,
+/// so the node's own plan only names them.
+#[derive(Default)]
+pub struct NodeExpressions(Vec<Expr>);
+
+impl NodeExpressions {
+    pub fn add(&mut self, expression: Expr) -> ExprId {
+        self.0.push(expression);
+        ExprId(self.0.len() - 1)
+    }
+
+    pub fn add_all(&mut self, expressions: impl IntoIterator<Item = Expr>) -> Vec<ExprId> {
+        expressions.into_iter().map(|expression| self.add(expression)).collect()
+    }
+}
+
+/// A node that gives rows with the columns of its first input, or with no input, scans its table.
 pub struct CustomPath<'a, N: CustomNode> {
     pub rel: Rel,
     pub plan: &'a N::Plan,
-    /// The node gets these lists, and then that of its checks.
-    pub expressions: &'a [&'a [Expr]],
+    pub expressions: NodeExpressions,
     /// Restrictions of the table.
     pub checks: &'a [Restriction],
     pub inputs: &'a [Path],
@@ -33,15 +49,64 @@ pub struct CustomPath<'a, N: CustomNode> {
     pub parameters: Option<Parameters>,
     pub target: Target,
     pub rows: f64,
-    /// Before the first row, and in all.
-    pub costs: [f64; 2],
+    pub startup_cost: f64,
+    pub total_cost: f64,
 }
 
-impl<N: CustomNode> CustomPath<'_, N> {
+/// What a path carries to its plan, in its list `custom_private`.
+struct Private {
+    name: *mut pg_sys::String,
+    plan: *mut Node,
+    expressions: *mut List,
+    checks: *mut List,
+    added: *mut List,
+}
+
+impl Private {
+    fn to_list(&self) -> *mut List {
+        let Self { name, plan, expressions, checks, added } = *self;
+        list::collect([name.cast(), plan, expressions.cast(), checks.cast(), added.cast()])
+    }
+
+    /// # Safety
+    /// The list is from [`Self::to_list`].
+    unsafe fn from_list(list: *mut List) -> Self {
+        // SAFETY: the caller's promise.
+        let items: Vec<*mut Node> = unsafe { list::items(list) }.collect();
+        let [name, plan, expressions, checks, added] = items.try_into().expect("it has five items");
+        Self {
+            name: name.cast(),
+            plan,
+            expressions: expressions.cast(),
+            checks: checks.cast(),
+            added: added.cast(),
+        }
+    }
+}
+
+impl<'a, N: CustomNode> CustomPath<'a, N> {
+    /// A node with the first input's columns, rows and costs, and with no expressions.
+    pub fn over(inputs: &'a [Path], rel: Rel, plan: &'a N::Plan) -> Self {
+        let first = inputs[0];
+        Self {
+            rel,
+            plan,
+            expressions: NodeExpressions::default(),
+            checks: &[],
+            inputs,
+            added: &[],
+            parameters: None,
+            target: first.target(),
+            rows: first.rows(),
+            startup_cost: first.startup_cost(),
+            total_cost: first.cost(),
+        }
+    }
+
     pub fn build(self) -> Path {
         let parallel_safe = self.rel.is_parallel_safe()
             && self.inputs.iter().all(|input| input.is_parallel_safe())
-            && self.rel.root.is_parallel_safe(&self.expressions.concat())
+            && self.rel.root.is_parallel_safe(&self.expressions.0)
             && self.rel.root.is_parallel_safe(&self.target.columns());
         let path = pg_sys::Path {
             type_: NodeTag::T_CustomPath,
@@ -57,23 +122,23 @@ impl<N: CustomNode> CustomPath<'_, N> {
                 .first()
                 .map_or(0, |input| input.fields().parallel_workers),
             rows: self.rows.round().max(1.0),
-            startup_cost: self.costs[0],
-            total_cost: self.costs[1],
+            startup_cost: self.startup_cost,
+            total_cost: self.total_cost,
             ..Default::default()
         };
-        let private: [*mut Node; 5] = [
+        let private = Private {
             // SAFETY: the name is static, and is only read.
-            unsafe { pg_sys::makeString(N::NAME.as_ptr().cast_mut()) }.cast(),
-            payload::encode(self.plan).raw(),
-            list::collect(self.expressions.iter().map(|list| Expr::to_list(list))).cast(),
-            list::collect(self.checks.iter().map(|check| check.0)).cast(),
-            Expr::to_list(self.added).cast(),
-        ];
+            name: unsafe { pg_sys::makeString(N::NAME.as_ptr().cast_mut()) },
+            plan: payload::encode(self.plan).raw(),
+            expressions: Expr::to_list(&self.expressions.0),
+            checks: list::collect(self.checks.iter().map(|check| check.0)),
+            added: Expr::to_list(self.added),
+        };
         self.rel.path(allocate(pg_sys::CustomPath {
             path,
             flags: pg_sys::CUSTOMPATH_SUPPORT_PROJECTION,
             custom_paths: list::collect(self.inputs.iter().map(|input| input.raw)),
-            custom_private: list::collect(private),
+            custom_private: private.to_list(),
             methods: &METHODS.0,
             #[cfg(any(feature = "pg17", feature = "pg18"))]
             custom_restrictinfo: std::ptr::null_mut(),
@@ -94,19 +159,18 @@ unsafe extern "C-unwind" fn make_plan(
     // SAFETY: the planner passes its live nodes, and the path is from `build`.
     unsafe {
         enter(|| {
-            let private: Vec<_> = list::items::<Node>((*path).custom_private).collect();
-            let name = (*private[0].cast::<pg_sys::String>()).sval;
+            let private = Private::from_list((*path).custom_private);
             // `restrictions` are in the order that row security demands: policies first.
             let checks = list::items::<pg_sys::RestrictInfo>(restrictions)
-                .filter(|&info| pg_sys::list_member_ptr(private[3].cast(), info.cast()))
+                .filter(|&info| pg_sys::list_member_ptr(private.checks, info.cast()))
                 .map(|info| (*info).clause);
-            let expressions = list::items::<List>(private[2].cast()).chain([list::collect(checks)]);
+            let expressions = [private.expressions, list::collect(checks)];
             let mut scan = pg_sys::CustomScan {
                 flags: (*path).flags,
                 custom_plans: inputs,
                 custom_exprs: list::collect(expressions),
-                custom_private: list::collect([private[1]]),
-                methods: pg_sys::GetCustomScanMethods(name, false),
+                custom_private: list::collect([private.plan]),
+                methods: pg_sys::GetCustomScanMethods((*private.name).sval, false),
                 ..Default::default()
             };
             scan.scan.plan.type_ = NodeTag::T_CustomScan;
@@ -115,10 +179,10 @@ unsafe extern "C-unwind" fn make_plan(
                 Some(input) => {
                     scan.custom_scan_tlist =
                         pg_sys::copyObjectImpl((*input).targetlist.cast()).cast();
-                    if !private[2].is_null() {
+                    if !private.expressions.is_null() {
                         hide_constant_columns(scan.custom_scan_tlist);
                     }
-                    for column in list::items(private[4].cast()) {
+                    for column in list::items(private.added) {
                         let number = list::items::<Node>(scan.custom_scan_tlist).count() as i16 + 1;
                         let entry =
                             pg_sys::makeTargetEntry(column, number, std::ptr::null_mut(), false);

@@ -1,21 +1,14 @@
-//! The tables of a query, and new joins of them around one table's new path.
-//!
-//! PostgreSQL has picked its joins for all the rows of that table, and a join's estimate belongs to its
-//! relation, not to a path. So the joins that include it are built again, on a copy, as the genetic
-//! optimizer builds and discards them.
+//! The tables of a query, and how they are joined.
 
-use std::cell::Cell;
 use std::ptr;
-use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, JoinType, PlannerInfo, RelOptInfo, RelOptKind};
 
-use super::path::Path;
 use super::rel::{Rel, Restriction};
 use super::root::Root;
 use super::target::Target;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::nodes::list::{self, allocate};
+use crate::pg::nodes::list;
 
 /// What a scan on the inner side of a join gets from the outer side.
 #[derive(Clone, Copy)]
@@ -89,8 +82,9 @@ fn union(tables: &[Rel]) -> pg_sys::Relids {
 }
 
 impl Rel {
+    /// Whether the two are the same table of the same level, or one is a copy of the other.
     pub fn is(self, other: Self) -> bool {
-        self.fields().relid == other.fields().relid
+        self.root == other.root && self.number() == other.number()
     }
 
     /// The table in FROM that it is, or is a part of.
@@ -113,9 +107,14 @@ impl Rel {
         })
     }
 
+    /// The lowest security level of its conditions. See [`Restriction::security_level`].
+    pub fn lowest_security_level(self) -> u32 {
+        self.fields().baserestrict_min_security
+    }
+
     /// Whether some of its conditions hide rows from the user's own.
     pub fn has_policy(self) -> bool {
-        self.fields().baserestrict_min_security < self.root.fields().qual_security_level
+        self.lowest_security_level() < self.root.user_security_level()
     }
 
     pub fn is_lateral(self) -> bool {
@@ -137,7 +136,7 @@ impl Rel {
 
     /// Whether it has some of a FULL JOIN's tables, but not all. PostgreSQL searches each side's joins
     /// apart, so its check of a join's legality does not keep other tables out of them.
-    fn is_inside_full_join(self) -> bool {
+    pub fn is_inside_full_join(self) -> bool {
         let own = self.fields().relids;
         self.root
             .special_joins()
@@ -145,29 +144,25 @@ impl Rel {
             .any(|it| overlap(own, it.syn_lefthand) != overlap(own, it.syn_righthand))
     }
 
-    /// Whether the other tables only add columns to its rows, and remove none of those.
-    pub fn is_only_decorated(self) -> bool {
+    /// Whether the joins treat all its rows alike: they keep every one, or none. That is so if the other
+    /// tables only add columns by left joins, or are joined with no condition at all.
+    pub fn passes_joins_whole(self) -> bool {
         let own = self.fields().relids;
-        let decorates = |other: &Rel| {
-            let is_left = |it: pg_sys::SpecialJoinInfo| {
-                it.jointype == JoinType::JOIN_LEFT
-                    && overlap(other.fields().relids, it.syn_righthand)
-            };
-            // Conditions above an outer join wait among the join conditions of its tables.
-            // SAFETY: the list holds restrictions.
-            let mut conditions =
-                unsafe { list::items::<pg_sys::RestrictInfo>(other.fields().joininfo) };
-            // SAFETY: they are live.
-            conditions.all(|it| unsafe { !(*it).is_pushed_down })
-                && !other.fields().has_eclass_joins
-                && (other.is(self) || self.root.special_joins().any(is_left))
+        let is_left_joined = |table: &Rel| {
+            self.root.special_joins().any(|it| overlap(table.fields().relids, it.syn_righthand))
         };
-        !self.is_nullable()
-            && self
-                .root
-                .special_joins()
-                .all(|it| it.jointype == JoinType::JOIN_LEFT && !overlap(own, it.syn_righthand))
-            && self.root.tables().iter().all(decorates)
+        let removes_no_row = |table: &Rel| {
+            // Conditions above an outer join wait among the join conditions of its tables.
+            // SAFETY: the restrictions are live.
+            let is_filtered =
+                table.join_conditions().iter().any(|it| unsafe { (*it.0).is_pushed_down });
+            let may_be_empty_for_a_row = table.depends_on(self) && !is_left_joined(table);
+            !is_filtered && !table.fields().has_eclass_joins && !may_be_empty_for_a_row
+        };
+        let is_left_join = |join: pg_sys::SpecialJoinInfo| {
+            join.jointype == JoinType::JOIN_LEFT && !overlap(own, join.syn_righthand)
+        };
+        self.root.special_joins().all(is_left_join) && self.root.tables().iter().all(removes_no_row)
     }
 
     /// Whether a condition joins it to the other, and the other can be read first.
@@ -177,7 +172,8 @@ impl Rel {
             && self.is_joined_to(other)
     }
 
-    fn is_joined_to(self, other: Self) -> bool {
+    /// Whether a condition, or the order that an outer join demands, ties the two together.
+    pub fn is_joined_to(self, other: Self) -> bool {
         unsafe extern "C-unwind" {
             fn have_relevant_joinclause(
                 root: *mut PlannerInfo,
@@ -213,200 +209,81 @@ impl Rel {
         Target(self.fields().reltarget)
     }
 
-    /// The same table, with no paths yet.
-    pub fn copy(self) -> Self {
-        let mut copy = *self.fields();
-        (copy.pathlist, copy.partial_pathlist, copy.cheapest_unique_path) =
-            (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
-        // Its joins are made here, and whole.
-        (copy.consider_partitionwise_join, copy.serverid) = (false, pg_sys::Oid::INVALID);
-        Self { raw: allocate(copy), ..self }
+    /// Whether the two have a table in common.
+    pub fn overlaps(self, other: Self) -> bool {
+        overlap(self.fields().relids, other.fields().relids)
     }
-}
 
-static NEXT_HOOK: OnceLock<pg_sys::set_join_pathlist_hook_type> = OnceLock::new();
+    /// Whether it is the join of just these tables.
+    pub fn is_join_of(self, tables: &[Self]) -> bool {
+        // SAFETY: the sets are null or live.
+        unsafe { pg_sys::bms_equal(self.fields().relids, union(tables)) }
+    }
 
-thread_local! {
-    /// Whether the next call of the hook is for a join of ours.
-    static IS_JOINING: Cell<bool> = const { Cell::new(false) };
-}
+    /// Whether it is LATERAL, and refers to the other.
+    pub fn depends_on(self, other: Self) -> bool {
+        overlap(self.fields().lateral_relids, other.fields().relids)
+    }
 
-pub(super) fn install() {
-    // SAFETY: hooks are set on the backend's only thread, and the library is never unloaded.
-    NEXT_HOOK.get_or_init(|| unsafe {
-        (&raw mut pg_sys::set_join_pathlist_hook).replace(Some(on_join))
-    });
-}
+    /// Whether it is on the right of an EXISTS or IN that has become a join.
+    pub fn is_in_semi_join(self) -> bool {
+        let mut joins = self.root.special_joins();
+        joins.any(|it| {
+            it.jointype == JoinType::JOIN_SEMI && overlap(self.fields().relids, it.syn_righthand)
+        })
+    }
 
-/// PostgreSQL tries a join with its first relation on the outer side, and then the other way round. From
-/// then on, whatever would hold that relation's rows back, or keep them, is ruled out.
-unsafe extern "C-unwind" fn on_join(
-    root: *mut PlannerInfo,
-    join: *mut RelOptInfo,
-    outer: *mut RelOptInfo,
-    inner: *mut RelOptInfo,
-    kind: JoinType::Type,
-    extra: *mut pg_sys::JoinPathExtraData,
-) {
-    // SAFETY: the planner passes its live nodes, and `Settings` restores what is changed here.
-    unsafe {
-        if IS_JOINING.get() {
-            (pg_sys::enable_hashjoin, pg_sys::enable_material, pg_sys::enable_memoize) =
-                (false, false, false);
-        } else if let Some(Some(next)) = NEXT_HOOK.get() {
-            next(root, join, outer, inner, kind, extra);
+    /// The conditions that join it to other tables, but for the equalities that the planner keeps in classes.
+    pub fn join_conditions(self) -> Vec<Restriction> {
+        // SAFETY: the list holds restrictions.
+        unsafe { list::items(self.fields().joininfo) }.map(Restriction).collect()
+    }
+
+    /// Its columns that an inner or an outer join equates with a column of the other.
+    pub fn columns_equated_with(self, other: Self) -> Vec<Expr> {
+        let mut conditions = self.join_conditions();
+        if self.can_follow(other) {
+            conditions
+                .extend(self.parameters(&[other]).map_or(Vec::new(), Parameters::restrictions));
         }
-    }
-}
-
-/// The settings of the join methods, which are put back when it is dropped, after an error too.
-struct Settings([bool; 4]);
-
-impl Settings {
-    fn places() -> [*mut bool; 4] {
-        [
-            &raw mut pg_sys::enable_mergejoin,
-            &raw mut pg_sys::enable_hashjoin,
-            &raw mut pg_sys::enable_material,
-            &raw mut pg_sys::enable_memoize,
-        ]
-    }
-
-    fn for_join() -> Self {
-        IS_JOINING.set(true);
-        // SAFETY: plain settings, on the backend's only thread. A merge join would sort its outer side.
-        unsafe {
-            let saved = Self(Self::places().map(|it| *it));
-            pg_sys::enable_mergejoin = false;
-            saved
-        }
-    }
-}
-
-impl Drop for Settings {
-    fn drop(&mut self) {
-        IS_JOINING.set(false);
-        // SAFETY: as above.
-        Self::places().into_iter().zip(self.0).for_each(|(place, value)| unsafe { *place = value });
-    }
-}
-
-impl Rel {
-    fn join(self, other: Self) -> Option<Self> {
-        // SAFETY: the nodes are live, and both have their cheapest paths.
-        unsafe {
-            let raw = pg_sys::make_join_rel(self.root.raw(), self.raw, other.raw);
-            raw.as_ref().filter(|it| !it.pathlist.is_null())?;
-            pg_sys::set_cheapest(raw);
-            Some(Self { raw, ..self })
-        }
-    }
-
-    /// The cheapest of its joins with each of those.
-    fn best_join(self, others: impl Iterator<Item = Self>) -> Option<(Self, Path)> {
-        let joins = others.filter_map(|other| {
-            crate::pg::check_interrupts();
-            let _settings = Settings::for_join();
-            let join = self.join(other)?;
-            Some((join, join.cheapest().filter(|it| it.streams(self))?))
-        });
-        // A row that a join removes spares the later ones their work.
-        let cost = |it: &(Self, Path)| (it.1.disabled(), it.1.cost() + it.1.rows());
-        joins.reduce(|best, next| if cost(&next) < cost(&best) { next } else { best })
-    }
-
-    /// All the query's joins, with `path` as the scan of this [copy](Self::copy) of a table, and with
-    /// `outer` read before it. `rows` are those that it would give without their conditions.
-    ///
-    /// Each of its rows goes up through the joins before the next is asked for, or soon after, and none is
-    /// kept for a later scan.
-    pub fn joins(self, path: Path, rows: f64, outer: &[Self]) -> Option<Path> {
-        let root = self.root.raw();
-        // SAFETY: the nodes are live. After an error the planning ends, so the lists need no restoring.
-        unsafe {
-            ((*self.raw).pathlist, (*self.raw).rows) =
-                (list::collect([path.raw]), pg_sys::clamp_row_est(rows));
-            pg_sys::set_cheapest(self.raw);
-            let saved = ((*root).join_rel_list, (*root).join_rel_hash);
-            let others = list::items::<RelOptInfo>(saved.0).map(|raw| Self { raw, ..self });
-            let mut others: Vec<_> = others
-                .filter(|it| it.is_join() && !overlap(it.fields().relids, self.fields().relids))
-                .collect();
-            // Making the plan of a join by partitions changes their paths, which a later input may share.
-            let mut split = others.clone();
-            split.retain(|it| it.fields().consider_partitionwise_join);
-            others.retain(|it| {
-                !split
-                    .iter()
-                    .any(|own| pg_sys::bms_is_subset(own.fields().relids, it.fields().relids))
-            });
-            ((*root).join_rel_list, (*root).join_rel_hash) =
-                (list::collect(others.iter().map(|it| it.raw)), ptr::null_mut());
-            let joined = self.grow(path, outer, &others);
-            ((*root).join_rel_list, (*root).join_rel_hash) = saved;
-            joined
-        }
-    }
-
-    fn grow(self, path: Path, outer: &[Self], joins: &[Self]) -> Option<Path> {
-        let known = |tables: &[Self]| {
-            // SAFETY: the sets are live.
-            joins
-                .iter()
-                .copied()
-                .find(|it| unsafe { pg_sys::bms_equal(it.fields().relids, union(tables)) })
-        };
-        let mut present = match outer {
-            [] => (self, path),
-            [first, rest @ ..] => {
-                let mut rest = rest.iter().enumerate();
-                let outer = rest.try_fold(*first, |all, (at, &next)| {
-                    known(&outer[..at + 2]).or_else(|| all.join(next))
-                })?;
-                self.best_join([outer].into_iter())?
+        let mut columns = Vec::new();
+        for call in conditions.into_iter().filter_map(|it| it.clause().as_operator()) {
+            let (left, right) = (call.left.unlabelled(), call.right.unlabelled());
+            if self.owns(left) && other.owns(right) {
+                columns.push(left);
+            } else if self.owns(right) && other.owns(left) {
+                columns.push(right);
             }
-        };
-        let tables = self.root.tables();
-        loop {
-            let rel = present.0;
-            let left = |all: &[Self]| -> Vec<Self> {
-                all.iter()
-                    .copied()
-                    .filter(|it| {
-                        !it.fields().pathlist.is_null()
-                            && !overlap(it.fields().relids, rel.fields().relids)
-                    })
-                    .collect()
-            };
-            if left(&tables).is_empty() {
-                return Some(present.1);
-            }
-            let left = |all| left(all).into_iter().filter(|it| !it.is_inside_full_join());
-            // One table at a time if that is legal, and a product last.
-            let choices =
-                [(&tables[..], true), (joins, true), (&tables[..], false), (joins, false)];
-            present = choices.into_iter().find_map(|(all, is_joined)| {
-                rel.best_join(left(all).filter(|&it| rel.is_joined_to(it) == is_joined))
-            })?;
         }
+        columns
     }
-}
 
-impl Path {
-    /// Whether it is a join that takes the rows of `rel` one at a time.
-    fn streams(self, rel: Rel) -> bool {
-        use pg_sys::NodeTag::{
-            T_HashPath, T_MaterialPath, T_MemoizePath, T_NestPath, T_UniquePath,
-        };
-        let tag = self.fields().type_;
-        // SAFETY: both tags are of joins, whose sides are live.
-        matches!(tag, T_NestPath | T_HashPath)
-            && unsafe {
-                let join = &*self.raw.cast::<pg_sys::JoinPath>();
-                let is_outer = overlap((*(*join.outerjoinpath).parent).relids, rel.fields().relids);
-                let own = if is_outer { join.outerjoinpath } else { join.innerjoinpath };
-                (is_outer || tag == T_NestPath)
-                    && !matches!((*own).type_, T_MaterialPath | T_MemoizePath | T_UniquePath)
+    /// Its expressions that are known to equal one of another table.
+    pub fn equated_expressions(self) -> Vec<Expr> {
+        let own = self.fields().relids;
+        let mut expressions = Vec::new();
+        // SAFETY: the lists hold classes and their members, and the sets are null or live.
+        unsafe {
+            for class in list::items::<pg_sys::EquivalenceClass>(self.root.fields().eq_classes) {
+                if !overlap((*class).ec_relids, own)
+                    || pg_sys::bms_is_subset((*class).ec_relids, own)
+                {
+                    continue;
+                }
+                // Where all equal a constant, each table is filtered by that, and no join compares them.
+                if (*class).ec_has_const && !(*class).ec_broken {
+                    continue;
+                }
+                let members = list::items::<pg_sys::EquivalenceMember>((*class).ec_members);
+                let members: Vec<_> = members.filter(|&it| !(*it).em_is_child).collect();
+                // A class with one member is only a sort key.
+                for &member in
+                    members.iter().filter(|&&it| members.len() > 1 && overlap((*it).em_relids, own))
+                {
+                    expressions.extend(Expr::from_raw((*member).em_expr));
+                }
             }
+        }
+        expressions
     }
 }

@@ -34,6 +34,21 @@ impl Root {
         !self.keys(order).is_null()
     }
 
+    /// Whether WHERE makes a key of ORDER BY the same in all rows, as in `WHERE a = 1 ORDER BY a`.
+    pub fn is_pinned(self, key: Expr) -> bool {
+        let is_key = |member: *mut pg_sys::EquivalenceMember| {
+            // SAFETY: the member is live, and has an expression.
+            let own = unsafe { Expr::from_raw((*member).em_expr) };
+            own.is_some_and(|own| own.unlabelled().equals(key.unlabelled()))
+        };
+        // SAFETY: the list holds keys, and each has a class with a list of members. The planner has left
+        // out the keys whose class has a constant.
+        !unsafe {
+            list::items::<pg_sys::PathKey>(self.keys(Order::Result))
+                .any(|own| list::items((*(*own).pk_eclass).ec_members).any(is_key))
+        }
+    }
+
     /// Leaves a UNION, INTERSECT or EXCEPT over the query to sort its rows by their columns. It would
     /// sort the query's own path by the select list's expressions, which that path may have replaced.
     pub fn leave_sort_to_set_operation(self) {
@@ -46,13 +61,6 @@ impl Root {
 }
 
 impl Path {
-    /// Whether its rows come in that order, at least as far as its first key goes.
-    pub fn follows(self, order: Order) -> bool {
-        // SAFETY: both lists hold keys, of which equal ones are the same node.
-        let first = |keys| unsafe { list::items::<pg_sys::PathKey>(keys) }.next();
-        first(self.fields().pathkeys) == first(self.root.keys(order))
-    }
-
     fn sorted_by(self, keys: *mut List, limit: f64) -> Self {
         // SAFETY: the nodes are live.
         unsafe {
@@ -71,28 +79,60 @@ impl Path {
     /// Sorted by the query's ORDER BY, whose items are among its columns, though perhaps as other
     /// expressions than the query has.
     pub fn sorted_as_labelled(self) -> Self {
-        let clause = self.root.query().fields().sortClause;
-        // SAFETY: the nodes are live, and the columns have the labels that the clause names.
+        self.sorted_by_clause(
+            self.root.query().fields().sortClause,
+            self.root.fields().limit_tuples,
+        )
+    }
+
+    /// `clause` is a list of the query's sort items, and the path's columns have the labels that it names.
+    pub(super) fn sorted_by_clause(self, clause: *mut List, limit: f64) -> Self {
+        // SAFETY: the nodes are live.
         let keys = unsafe {
             let columns = pg_sys::make_tlist_from_pathtarget(self.fields().pathtarget);
             pg_sys::make_pathkeys_for_sortclauses(self.root.raw(), clause, columns)
         };
-        self.sorted_by(keys, self.root.fields().limit_tuples)
+        self.sorted_by(keys, limit)
+    }
+
+    /// Sorted by one of its columns, rising with NULL last.
+    pub fn sorted_by_column(self, column: Expr) -> Self {
+        self.sorted_by(self.root.path_keys([(column, true)]), -1.0)
+    }
+
+    /// Says that its rows come in the order of the query's ORDER BY. The path is new.
+    pub fn claim_result_order(self) {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).pathkeys = self.root.keys(Order::Result) };
+    }
+
+    /// Says that its rows come in the order of `other`'s. The path is new.
+    pub fn claim_order_of(self, other: Self) {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).pathkeys = other.fields().pathkeys };
     }
 
     /// Says that its rows come in the order of these expressions, each rising with NULL last, or else
     /// falling with NULL first. The path is new.
     pub fn claim_order(self, keys: impl IntoIterator<Item = (Expr, bool)>) {
-        let (root, mut all) = (self.root.raw(), ptr::null_mut::<List>());
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).pathkeys = self.root.path_keys(keys) };
+    }
+}
+
+impl Root {
+    fn path_keys(self, keys: impl IntoIterator<Item = (Expr, bool)>) -> *mut List {
+        let (root, mut all) = (self.raw(), ptr::null_mut::<List>());
         for (expression, is_rising) in keys {
-            let operator = catalog::sort_operators(expression.type_oid())[usize::from(!is_rising)];
+            let operators = catalog::sort_operators(expression.type_oid());
+            let operator = if is_rising { operators.less } else { operators.greater };
             // SAFETY: the nodes are live, and the result is a list of one key.
             unsafe {
                 let key = pg_sys::build_expression_pathkey(
                     root,
                     expression.raw().cast(),
                     #[cfg(feature = "pg15")]
-                    self.root.fields().nullable_baserels,
+                    self.fields().nullable_baserels,
                     operator,
                     ptr::null_mut(),
                     true,
@@ -109,7 +149,6 @@ impl Path {
                 }
             }
         }
-        // SAFETY: the node is live.
-        unsafe { (*self.raw).pathkeys = all };
+        all
     }
 }

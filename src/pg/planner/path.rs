@@ -15,20 +15,6 @@ pub struct Path {
     pub(super) raw: *mut pg_sys::Path,
 }
 
-/// What a path does, as far as its work goes.
-pub enum Method {
-    /// Reads a table, or through indexes that share of it.
-    Scan(Option<f64>),
-    /// Runs the second path for each row of the first.
-    Loop([Path; 2]),
-    /// Keeps the rows of a path, to give them again.
-    Cache(Path),
-    /// Reads each of these paths once, and hashes or sorts their rows.
-    Merge(Vec<Path>),
-    Append(Vec<Path>),
-    Other,
-}
-
 impl Rel {
     pub(super) fn path<T>(self, raw: *mut T) -> Path {
         Path { root: self.root, raw: raw.cast() }
@@ -46,33 +32,18 @@ impl Rel {
         self.paths().into_iter().find(|path| path.fields().param_info.is_null())
     }
 
-    /// Leaves `input` only paths that are still there. It is the stage before this one, which sorts.
-    ///
-    /// PostgreSQL offers this stage an input's path that is in order as it is, and frees it if it
-    /// loses, though it stays in the input's list.
-    pub fn recover_input(self, input: Self) {
-        let source = |path: Path| {
-            let steps = std::iter::successors(Some(path), |it| it.below());
-            let mut is_partial = false;
-            for step in steps {
-                if step.fields().parent != self.raw {
-                    return Some(if is_partial { step.gather(input) } else { step });
-                }
-                is_partial |= step.fields().type_ == NodeTag::T_GatherMergePath;
-            }
-            None
+    /// The path that PostgreSQL will pick from the last stage of a query. That is the cheapest for as
+    /// many rows as the level above, or the cursor, is expected to fetch.
+    pub fn preferred(self) -> Option<Path> {
+        let wanted = self.root.fields().tuple_fraction;
+        let cost = |path: &Path| {
+            let has_own_limit = path.fields().type_ == NodeTag::T_LimitPath;
+            let fraction = if wanted >= 1.0 { wanted / path.rows().max(1.0) } else { wanted };
+            let fraction = if has_own_limit || wanted <= 0.0 { 1.0 } else { fraction.min(1.0) };
+            path.startup_cost() + fraction * (path.cost() - path.startup_cost())
         };
-        let mut paths: Vec<_> = self.paths().into_iter().filter_map(source).collect();
-        paths.sort_by(|a, b| a.disabled().cmp(&b.disabled()).then(a.cost().total_cmp(&b.cost())));
-        // SAFETY: the nodes are live, and the planner is done with the input.
-        unsafe {
-            (*input.raw).pathlist = list::collect(paths.iter().map(|it| it.raw));
-            // A new path that is built on one of those may beat it. Then only this wrapping is freed.
-            let wrap = |it: Path| {
-                if it.fields().parent == self.raw { it } else { it.project(it.target()) }
-            };
-            (*self.raw).pathlist = list::collect(self.paths().into_iter().map(|it| wrap(it).raw));
-        }
+        let paths = self.paths().into_iter().filter(|path| path.fields().param_info.is_null());
+        paths.min_by(|a, b| a.disabled().cmp(&b.disabled()).then(cost(a).total_cmp(&cost(b))))
     }
 
     /// The cheapest way for each of several processes to get a share of its rows.
@@ -96,6 +67,8 @@ impl Rel {
             let append =
                 pg_sys::create_append_path(root, rel, children, none, none, outer, 0, false, -1.0);
             (*append).path.pathtarget = target.0;
+            // A single child's order is in terms of its own columns.
+            (*append).path.pathkeys = none;
             self.path(append)
         }
     }
@@ -105,6 +78,10 @@ impl Path {
     pub(super) fn fields(&self) -> &pg_sys::Path {
         // SAFETY: the node is live.
         unsafe { &*self.raw }
+    }
+
+    pub fn root(self) -> Root {
+        self.root
     }
 
     pub fn rel(self) -> Rel {
@@ -129,26 +106,26 @@ impl Path {
     }
 
     /// How many of its nodes go against the settings, where the cost does not show that.
-    pub(super) fn disabled(self) -> i32 {
+    pub fn disabled(self) -> i32 {
         #[cfg(feature = "pg18")]
         return self.fields().disabled_nodes;
         #[cfg(not(feature = "pg18"))]
         return 0;
     }
 
-    /// As the planner would have it, if this one had that cost.
-    pub fn is_cheaper_at(self, cost: f64, other: Self) -> bool {
-        (self.disabled(), cost) < (other.disabled(), other.cost())
-    }
-
     pub fn is_cheaper(self, other: Self) -> bool {
-        self.is_cheaper_at(self.cost(), other)
+        (self.disabled(), self.cost()) < (other.disabled(), other.cost())
     }
 
     /// Keeps it out of parallel workers, unless `is_safe`.
     pub fn restrict_parallel(self, is_safe: bool) {
         // SAFETY: the node is live.
         unsafe { (*self.raw).parallel_safe &= is_safe };
+    }
+
+    /// Whether it needs values from the outer side of a join.
+    pub fn is_parameterized(self) -> bool {
+        !self.fields().param_info.is_null()
     }
 
     pub fn is_parallel_safe(self) -> bool {
@@ -173,46 +150,8 @@ impl Path {
     }
 
     /// The first path, from this one down, that does more than sort, gather or project.
-    pub(super) fn source(self) -> Self {
+    pub fn source(self) -> Self {
         std::iter::successors(Some(self), |path| path.below()).last().unwrap_or(self)
-    }
-
-    pub fn method(self) -> Method {
-        let path = |raw: *mut pg_sys::Path| Self { raw, ..self };
-        let (raw, mut cost, mut share) = (self.source().raw, 0.0, 1.0);
-        // SAFETY: each path is read as the type of its tag.
-        unsafe {
-            let mut fetched = |index: *mut pg_sys::Path| {
-                pg_sys::cost_bitmap_tree_node(index, &mut cost, &mut share);
-                Method::Scan(Some(share))
-            };
-            let sides = || {
-                let join = &*raw.cast::<pg_sys::JoinPath>();
-                [join.outerjoinpath, join.innerjoinpath].map(path)
-            };
-            match ((*raw).type_, (*raw).pathtype) {
-                (_, NodeTag::T_SeqScan) => Method::Scan(None),
-                (NodeTag::T_IndexPath, _) => fetched(raw),
-                (NodeTag::T_BitmapHeapPath, _) => {
-                    fetched((*raw.cast::<pg_sys::BitmapHeapPath>()).bitmapqual)
-                }
-                (NodeTag::T_NestPath, _) => Method::Loop(sides()),
-                (NodeTag::T_HashPath | NodeTag::T_MergePath, _) => Method::Merge(sides().into()),
-                (NodeTag::T_MaterialPath, _) => {
-                    Method::Cache(path((*raw.cast::<pg_sys::MaterialPath>()).subpath))
-                }
-                (NodeTag::T_MemoizePath, _) => {
-                    Method::Cache(path((*raw.cast::<pg_sys::MemoizePath>()).subpath))
-                }
-                (NodeTag::T_UniquePath, _) => {
-                    Method::Merge(vec![path((*raw.cast::<pg_sys::UniquePath>()).subpath)])
-                }
-                (NodeTag::T_AppendPath, _) => Method::Append(
-                    list::items((*raw.cast::<pg_sys::AppendPath>()).subpaths).map(path).collect(),
-                ),
-                _ => Method::Other,
-            }
-        }
     }
 
     /// The same rows with other columns.
@@ -242,7 +181,7 @@ impl Path {
         f64::from(self.source().fields().parallel_workers + 1)
     }
 
-    /// Says that only so many rows will come, at as much less cost.
+    /// Corrects the estimate of a scan that has been given a further condition.
     pub fn reduce_rows(self, rows: f64) {
         // SAFETY: the node is live.
         let path = unsafe { &mut *self.raw };

@@ -21,7 +21,6 @@ pub struct Restriction(pub(super) *mut pg_sys::RestrictInfo);
 /// An index that is valid for the snapshot.
 #[derive(Clone, Copy)]
 pub struct IndexInfo {
-    pub root: Root,
     raw: *mut pg_sys::IndexOptInfo,
 }
 
@@ -59,11 +58,6 @@ impl Rel {
         self.entry().is_some_and(|entry| entry.inh)
     }
 
-    /// Whether it is one of the tables or subqueries in FROM, or a join of those.
-    pub fn is_from_clause(self) -> bool {
-        matches!(self.fields().reloptkind, RelOptKind::RELOPT_BASEREL | RelOptKind::RELOPT_JOINREL)
-    }
-
     pub fn is_join(self) -> bool {
         self.fields().reloptkind == RelOptKind::RELOPT_JOINREL
     }
@@ -85,6 +79,38 @@ impl Rel {
             });
             children.filter(|child| !child.rel.raw.is_null() && !child.rel.is_empty()).collect()
         }
+    }
+
+    /// The children from this relation down to one of its parts at any depth. Empty if it is that part.
+    pub fn children_down_to(self, mut part: Self) -> Option<Vec<Child>> {
+        let (root, mut children) = (self.root.fields(), Vec::new());
+        while !part.is(self) {
+            // SAFETY: if the level has any child, it has a link or null for each relation, and each link's
+            // parent is a relation.
+            unsafe {
+                let link = *root
+                    .append_rel_array
+                    .as_ref()
+                    .map(|_| root.append_rel_array.add(part.number()))?;
+                let parent = link.as_ref()?.parent_relid as usize;
+                children.insert(0, Child { rel: part, link });
+                part = Self { raw: *root.simple_rel_array.add(parent), ..self };
+            }
+        }
+        Some(children)
+    }
+
+    /// Its place in the range table, from 1, or 0 for a join or a later stage.
+    pub fn number(self) -> usize {
+        self.fields().relid as usize
+    }
+
+    /// Its name in FROM.
+    pub fn alias(self) -> String {
+        // SAFETY: each entry has a terminated name.
+        self.entry().map_or_else(String::new, |entry| unsafe {
+            crate::pg::utils::text::show_raw((*entry.eref).aliasname)
+        })
     }
 
     /// Whether it is known to have no rows.
@@ -120,13 +146,48 @@ impl Rel {
         self.fields().pages.into()
     }
 
-    /// A better estimate, which holds for each of its paths too.
+    /// A better estimate of its rows, for the joins above it.
     pub fn set_rows(self, rows: f64) {
-        // SAFETY: the nodes are live.
-        unsafe {
-            (*self.raw).rows = pg_sys::clamp_row_est(rows);
-            self.paths().iter().for_each(|path| (*path.raw).rows = self.rows());
+        // SAFETY: the node is live.
+        unsafe { (*self.raw).rows = pg_sys::clamp_row_est(rows) };
+    }
+
+    /// Whether it is a view with `security_barrier`, whose conditions hide rows from the user's own.
+    pub fn is_security_barrier(self) -> bool {
+        self.entry().is_some_and(|entry| entry.security_barrier)
+    }
+
+    /// One of its columns, from 0, which has the type of `like`.
+    pub fn column(self, column: usize, like: Expr) -> Expr {
+        let (table, number) = (self.fields().relid as i32, column as i16 + 1);
+        // SAFETY: this only allocates.
+        let column = unsafe {
+            let (type_oid, typmod, collation) = (like.type_oid(), like.typmod(), like.collation());
+            Expr::from_raw(pg_sys::makeVar(table, number, type_oid, typmod, collation, 0))
+        };
+        column.expect("an allocation is not null")
+    }
+
+    /// The columns that lead its B-trees, by which its rows can be looked up. A table with partitions
+    /// has those of its first partition.
+    pub fn lookup_columns(self) -> Vec<Expr> {
+        if !self.has_children() {
+            let indexes = self.indexes(pg_sys::BTREE_AM_OID).into_iter();
+            let first_columns = indexes.filter(|it| it.covers_filter()).map(|it| it.columns()[0]);
+            return first_columns.filter(|it| it.as_column().is_some()).collect();
         }
+        let Some(child) = self.children().into_iter().next() else { return Vec::new() };
+        // SAFETY: the list has an expression over the child for each column of the parent, or null.
+        let translated = unsafe {
+            list::items::<pg_sys::Node>((*child.link).translated_vars).map(|it| Expr::from_raw(it))
+        };
+        let own = child.rel.lookup_columns();
+        let is_own = |it: &Expr| {
+            it.as_column().is_some() && own.iter().any(|own| own.as_column() == it.as_column())
+        };
+        let columns =
+            translated.enumerate().filter_map(|(number, it)| Some((number, it.filter(is_own)?)));
+        columns.map(|(number, like)| self.column(number, like)).collect()
     }
 
     pub fn is_parallel_safe(self) -> bool {
@@ -138,7 +199,8 @@ impl Rel {
         unsafe { list::items(self.fields().baserestrictinfo) }.map(Restriction).collect()
     }
 
-    /// A condition of its own that the query does not have. No plan checks it.
+    /// A condition of its own that the query does not have. No plan checks it. Policies come before it,
+    /// as they do before the user's own conditions.
     pub fn restriction(self, condition: Expr) -> Restriction {
         let none = ptr::null_mut::<pg_sys::Bitmapset>();
         // SAFETY: the nodes are live.
@@ -151,7 +213,7 @@ impl Rel {
                 false,
                 false,
                 false,
-                0,
+                self.root.fields().qual_security_level,
                 self.fields().relids,
                 none,
                 none,
@@ -160,7 +222,7 @@ impl Rel {
     }
 
     /// The share of its rows that are expected to pass, for any one row of other tables.
-    pub fn share(self, restrictions: impl IntoIterator<Item = Restriction>) -> f64 {
+    pub fn selectivity(self, restrictions: impl IntoIterator<Item = Restriction>) -> f64 {
         let restrictions = list::collect(restrictions.into_iter().map(|it| it.0));
         let (root, inner) = (self.root.raw(), pg_sys::JoinType::JOIN_INNER);
         let number = self.fields().relid as i32;
@@ -176,8 +238,8 @@ impl Rel {
 
     pub fn indexes(self, method: Oid) -> Vec<IndexInfo> {
         // SAFETY: the list holds indexes.
-        let indexes = unsafe { list::items(self.fields().indexlist) }
-            .map(|it| IndexInfo { root: self.root, raw: it });
+        let indexes =
+            unsafe { list::items(self.fields().indexlist) }.map(|it| IndexInfo { raw: it });
         indexes.filter(|it| it.fields().relam == method && !it.fields().hypothetical).collect()
     }
 
@@ -208,6 +270,12 @@ impl Restriction {
         unsafe { Expr::from_raw((*self.0).clause) }.expect("a restriction has a clause")
     }
 
+    /// Conditions of a lower level, such as policies, must be checked before those of a higher one.
+    pub fn security_level(self) -> u32 {
+        // SAFETY: the node is live.
+        unsafe { (*self.0).security_level }
+    }
+
     /// Whether it passes all rows or none. PostgreSQL checks such a one itself, above the scan.
     pub fn is_gate(self) -> bool {
         // SAFETY: the node is live.
@@ -233,6 +301,10 @@ impl IndexInfo {
         self.fields().tuples
     }
 
+    pub fn is_partial(self) -> bool {
+        !self.fields().indpred.is_null()
+    }
+
     /// False for a partial index that may lack rows which pass the filter.
     pub fn covers_filter(self) -> bool {
         self.fields().indpred.is_null() || self.fields().predOK
@@ -251,12 +323,5 @@ impl IndexInfo {
         let entries = unsafe { list::items::<pg_sys::TargetEntry>(self.fields().indextlist) };
         // SAFETY: each has an expression.
         entries.filter_map(|entry| unsafe { Expr::from_raw((*entry).expr) }).collect()
-    }
-
-    /// Whether a column, from 0, holds the expression, perhaps under a cast that keeps its bytes.
-    pub fn holds(self, column: usize, expression: Expr) -> bool {
-        // SAFETY: the nodes are live, and the index has that column.
-        column < self.fields().nkeycolumns as usize
-            && unsafe { pg_sys::match_index_to_operand(expression.raw(), column as i32, self.raw) }
     }
 }

@@ -62,6 +62,50 @@ impl Root {
         self.fields().parent_root.is_null()
     }
 
+    /// Tells it from the other levels that are being planned.
+    pub fn address(self) -> usize {
+        self.0.addr()
+    }
+
+    /// Whether some expression must be computed below an outer join, and travels up as if it were a column.
+    pub fn has_placeholders(self) -> bool {
+        !self.fields().placeholder_list.is_null()
+    }
+
+    /// The level that it is a subquery of.
+    pub fn parent(self) -> Option<Self> {
+        (!self.is_top()).then(|| Self(self.fields().parent_root))
+    }
+
+    /// The security level of the user's own conditions. Those of policies are lower.
+    pub fn user_security_level(self) -> u32 {
+        self.fields().qual_security_level
+    }
+
+    /// How many rows the query's own LIMIT and OFFSET, or those of the level above, are known to ask for.
+    pub fn rows_wanted(self) -> Option<f64> {
+        Some(self.fields().tuple_fraction).filter(|&rows| rows >= 1.0)
+    }
+
+    /// If the level is a CTE that is being planned on its own, its name.
+    pub fn cte_name(self) -> Option<std::ffi::CString> {
+        let parent = self.parent()?;
+        // SAFETY: the lists are live. `SS_process_ctes` adds a number to the first for each CTE that it
+        // is done with, and nothing else is planned under the parent before it is done with all.
+        unsafe {
+            let done = list::integers(parent.fields().cte_plan_ids).count();
+            let mut all = list::items::<pg_sys::CommonTableExpr>(parent.query().fields().cteList);
+            all.nth(done).map(|cte| std::ffi::CStr::from_ptr((*cte).ctename).into())
+        }
+    }
+
+    /// The expression with its constant parts computed, as the planner does for a query's own.
+    pub fn simplify(self, expression: Expr) -> Expr {
+        // SAFETY: the nodes are live, and the result is an expression.
+        unsafe { Expr::from_raw(pg_sys::eval_const_expressions(self.0, expression.raw())) }
+            .unwrap_or(expression)
+    }
+
     /// Sets one of the executor's parameters aside, and returns its number.
     pub(super) fn new_parameter(self, type_oid: pg_sys::Oid) -> usize {
         // SAFETY: the statement's state is live, and this is its list of the parameters' types.

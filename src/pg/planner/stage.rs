@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::{self, NodeTag};
 
+use super::method::Method;
 use super::order::Order;
 use super::path::Path;
 use super::rel::Rel;
@@ -9,7 +10,6 @@ use super::root::{self, Root};
 use super::target::Target;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
-use crate::pg::nodes::query::SortItem;
 
 /// The path that computes a query's window functions, where they all have one window.
 #[derive(Clone, Copy)]
@@ -24,16 +24,18 @@ impl Root {
         Rel { root: self, raw }.cheapest()
     }
 
-    /// The PARTITION BY of a call's window.
-    pub fn partition_of(self, call: Expr) -> Vec<SortItem> {
-        // SAFETY: that is the tag's type, and the list holds the query's windows.
-        unsafe {
-            let call = list::downcast::<pg_sys::WindowFunc, _>(call.raw(), NodeTag::T_WindowFunc);
-            let mut windows =
-                list::items::<pg_sys::WindowClause>(self.query().fields().windowClause);
-            let window = call.and_then(|call| windows.find(|&it| (*it).winref == call.winref));
-            window.map_or_else(Vec::new, |it| self.query().sort_items((*it).partitionClause))
-        }
+    /// The stage that computes the query's GROUP BY and aggregates, once it has been planned.
+    pub fn grouped(self) -> Rel {
+        let stage = pg_sys::UpperRelationKind::UPPERREL_GROUP_AGG;
+        // SAFETY: the node is live, and the callee finds the relation or makes an empty one.
+        let raw = unsafe { pg_sys::fetch_upper_rel(self.raw(), stage, std::ptr::null_mut()) };
+        Rel { root: self, raw }
+    }
+
+    /// The query's select list, with the entries that are there only to be sorted by.
+    pub fn select_list(self) -> Target {
+        let stage = pg_sys::UpperRelationKind::UPPERREL_FINAL;
+        Target(self.fields().upper_targets[stage as usize])
     }
 }
 
@@ -42,37 +44,145 @@ impl Rel {
     pub fn is_stage(self) -> bool {
         self.fields().reloptkind == pg_sys::RelOptKind::RELOPT_UPPER_REL
     }
+}
 
-    /// The query's aggregates, which have no order of their own, over other rows of the same columns.
-    /// It is the stage that computes them.
-    pub fn aggregate(self, input: Path, groups: f64) -> Path {
-        let query = self.root.query().fields();
-        #[cfg(feature = "pg15")]
-        let clause = query.groupClause;
-        #[cfg(not(feature = "pg15"))]
-        let clause = self.root.fields().processed_groupClause;
-        let (input, strategy) = match query.groupClause.is_null() {
-            true => (input, pg_sys::AggStrategy::AGG_PLAIN),
-            false => (input.sorted(Order::Groups), pg_sys::AggStrategy::AGG_SORTED),
-        };
-        let (split, costs) = (pg_sys::AggSplit::AGGSPLIT_SIMPLE, pg_sys::AggClauseCosts::default());
-        let (root, target, having) =
-            (self.root.raw(), self.fields().reltarget, query.havingQual.cast());
+/// The path to a query's result, taken apart at the top.
+#[derive(Clone, Copy)]
+pub struct ResultPath {
+    /// The rows in order, before any is locked or left out.
+    pub sorted: Path,
+    lock: Option<Path>,
+    limit: Option<Path>,
+}
+
+impl ResultPath {
+    pub fn of(result: Path) -> Self {
+        let mut parts = Self { sorted: result, lock: None, limit: None };
+        // SAFETY: each path is read as the type of its tag.
+        unsafe {
+            if parts.sorted.fields().type_ == NodeTag::T_LimitPath {
+                parts.limit = Some(parts.sorted);
+                parts.sorted.raw = (*parts.sorted.raw.cast::<pg_sys::LimitPath>()).subpath;
+            }
+            if parts.sorted.fields().type_ == NodeTag::T_LockRowsPath {
+                parts.lock = Some(parts.sorted);
+                parts.sorted.raw = (*parts.sorted.raw.cast::<pg_sys::LockRowsPath>()).subpath;
+            }
+        }
+        parts
+    }
+
+    /// The same locks and LIMIT over other rows, which have the same columns and order.
+    pub fn over(self, mut rows: Path) -> Path {
+        let root = rows.root.raw();
+        // SAFETY: the nodes are live, and each path is read as the type that its tag was found to be.
+        unsafe {
+            if let Some(lock) = self.lock {
+                let own = &*lock.raw.cast::<pg_sys::LockRowsPath>();
+                let parent = own.path.parent;
+                rows.raw = pg_sys::create_lockrows_path(
+                    root,
+                    parent,
+                    rows.raw,
+                    own.rowMarks,
+                    own.epqParam,
+                )
+                .cast();
+            }
+            if let Some(limit) = self.limit {
+                let own = &*limit.raw.cast::<pg_sys::LimitPath>();
+                let (parent, count) = (own.path.parent, own.path.rows as i64);
+                rows.raw = pg_sys::create_limit_path(
+                    root,
+                    parent,
+                    rows.raw,
+                    own.limitOffset,
+                    own.limitCount,
+                    own.limitOption,
+                    0,
+                    count,
+                )
+                .cast();
+            }
+        }
+        rows
+    }
+}
+
+/// A step that makes one row of several.
+#[derive(Clone, Copy)]
+pub enum Grouping {
+    /// GROUP BY, the aggregates and HAVING.
+    GroupBy,
+    Distinct,
+}
+
+impl Path {
+    /// The first so many of its rows and all that tie with the last, by the query's ORDER BY. Its columns
+    /// are the query's select list.
+    pub fn first_with_ties(self, rows: i64) -> Self {
+        let (root, rel, count) = (self.root.raw(), self.fields().parent, Expr::bigint(Some(rows)));
+        let (no_offset, ties) = (std::ptr::null_mut(), pg_sys::LimitOption::LIMIT_OPTION_WITH_TIES);
         // SAFETY: the nodes are live.
-        self.path(unsafe {
-            pg_sys::create_agg_path(
-                root, self.raw, input.raw, target, strategy, split, clause, having, &costs, groups,
-            )
+        self.rel().path(unsafe {
+            pg_sys::create_limit_path(root, rel, self.raw, no_offset, count.raw(), ties, 0, rows)
         })
+    }
+
+    /// The query's grouping over these rows, whose columns have the labels that its clause names. About so
+    /// many groups are expected. `None` if the clause has a type that cannot be sorted.
+    pub fn grouped(self, grouping: Grouping, target: Target, groups: f64) -> Option<Self> {
+        let query = self.root.query().fields();
+        let (clause, having) = match grouping {
+            Grouping::GroupBy => (query.groupClause, self.root.query().having()),
+            Grouping::Distinct => (query.distinctClause, Vec::new()),
+        };
+        // SAFETY: the nodes are live.
+        unsafe {
+            if !pg_sys::grouping_is_sortable(clause) {
+                return None;
+            }
+            let target = target.map(Expr::with_own_sorts);
+            let (input, strategy) = if clause.is_null() {
+                (self, pg_sys::AggStrategy::AGG_PLAIN)
+            } else {
+                (self.sorted_by_clause(clause, -1.0), pg_sys::AggStrategy::AGG_SORTED)
+            };
+            Some(self.rel().path(pg_sys::create_agg_path(
+                self.root.raw(),
+                self.fields().parent,
+                input.raw,
+                target.0,
+                strategy,
+                pg_sys::AggSplit::AGGSPLIT_SIMPLE,
+                clause,
+                list::collect(having.into_iter().map(|it| it.with_own_sorts().raw())),
+                &pg_sys::AggClauseCosts::default(),
+                groups,
+            )))
+        }
+    }
+
+    /// Whether it is PostgreSQL's own shortcut for `min` and `max` through B-trees.
+    pub fn is_min_max_lookup(self) -> bool {
+        self.source().fields().type_ == NodeTag::T_MinMaxAggPath
     }
 }
 
 impl WindowPath {
-    /// The window of `path`, or the one under its sorts and projections.
+    /// The window of `path`, or the one under its sorts, its projections and its DISTINCT. `None` if
+    /// there are several.
     pub fn under(path: Path) -> Option<Self> {
         let is_window = |path: Path| path.source().fields().type_ == NodeTag::T_WindowAggPath;
-        let window = Self(Some(path.source()).filter(|&path| is_window(path))?);
-        (!is_window(window.sorted_input())).then_some(window)
+        let mut path = path.source();
+        if !is_window(path) && path.root.query().has_distinct() {
+            let (Method::Blocking(input) | Method::Streaming(input)) = path.method() else {
+                return None;
+            };
+            path = input.source();
+        }
+        let window = Self(path);
+        (is_window(path) && !is_window(window.sorted_input())).then_some(window)
     }
 
     fn fields(&self) -> &pg_sys::WindowAggPath {
@@ -92,16 +202,6 @@ impl WindowPath {
     pub fn input(self) -> Path {
         let mut paths = std::iter::successors(Some(self.sorted_input()), |path| path.below());
         paths.find(|path| path.rel().raw != self.0.rel().raw).unwrap_or(self.sorted_input())
-    }
-
-    pub fn partition_by(self) -> Vec<SortItem> {
-        // SAFETY: the window is live, and is the query's.
-        unsafe { self.0.root.query().sort_items((*self.fields().winclause).partitionClause) }
-    }
-
-    pub fn has_order_by(self) -> bool {
-        // SAFETY: the window is live.
-        unsafe { !(*self.fields().winclause).orderClause.is_null() }
     }
 
     /// The same window over other rows, and with other columns. Its functions cost so much for a row.

@@ -72,7 +72,7 @@ SELECT verdict(format('SELECT * FROM (SELECT id, %s FROM hotels JOIN pools ON ho
                       replace(calls, '...', 'price * 2, score) OVER w'), tail)), tail FROM (VALUES
     ('skyline_pick(''min weight 2, max'', 3, ... AS pick', 'WHERE pick IS NOT NULL'),
     ('skyline_compromise(ARRAY[''min'', ''max''], 3, ... AS pick', 'WHERE pick <= 2'),
-    ('skyline_margin(''min, max'', ''{5, 1}'', ... AS margin', 'WHERE margin <= 1'),
+    ('skyline_margin(''min, max'', ''{5, 1}'', ... AS margin', 'WHERE margin <= 0.2'),
     ('skyline_rank(''min, max'', ... AS layer, skyline_crowding(''min, max'', ... AS room', 'ORDER BY layer, room DESC, id LIMIT 20'),
     ('skyline_rank(''min, max'', ... AS layer, skyline_beaten_by(''min, max'', id, ... AS winner', 'WHERE layer <= 2'),
     ('skyline_rank(''min, max'', ... AS layer', 'WHERE (layer, id) > (2, 15000) ORDER BY layer, id LIMIT 20'),
@@ -130,7 +130,7 @@ BEGIN
     RETURN NEXT '=> ' || (SELECT btrim(min(after)) FROM skyline_explain(coalesce(changed, query)) after WHERE after ~ 'Method');
 END $$;
 DROP INDEX hotels_search;
--- A rate's key is a group, and that of a join that only filters is not. A large table's term is to be copied.
+-- A rate's key is a group, and that of a join that only filters is not. A small table's term is looked up.
 CREATE TABLE owners AS SELECT i AS id, i % 2 = 0 AS is_trusted, pick(i, 100) AS fame FROM generate_series(0, 1499) i;
 ALTER TABLE owners ADD PRIMARY KEY (id);
 ANALYZE owners;

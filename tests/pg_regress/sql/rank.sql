@@ -16,11 +16,36 @@ SELECT name, price, quality, skyline_rank('min nulls last, max', price, quality)
        skyline_rank('MIN NULLS FIRST, max nulls first', price, quality) OVER () AS first
 FROM hotels WHERE name IN ('a', 'b', 'g', 'i') ORDER BY name;
 
--- The window's order and frame change nothing.
+-- The window's order changes nothing, and neither does a frame that is the whole partition.
 SELECT string_agg(name || layer, ' ' ORDER BY name) FROM (
     SELECT name, skyline_rank('min, max', price, quality)
-                 OVER (ORDER BY name DESC ROWS BETWEEN CURRENT ROW AND 1 FOLLOWING) AS layer
+                 OVER (ORDER BY name DESC) AS layer
     FROM hotels) ranked;
+CREATE FUNCTION outcome(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    result text;
+BEGIN
+    EXECUTE query INTO result;
+    RETURN result;
+EXCEPTION WHEN OTHERS THEN RETURN SQLSTATE;
+END $$;
+SELECT frame, outcome(format($$SELECT string_agg(name || layer, ' ' ORDER BY name) FROM (
+                                   SELECT name, skyline_rank('min, max', price, quality) OVER (%s) AS layer FROM hotels) r
+                               WHERE layer <= 2$$, frame))
+FROM unnest(ARRAY['ORDER BY name ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING', 'RANGE UNBOUNDED PRECEDING',
+                  'ORDER BY name RANGE UNBOUNDED PRECEDING', 'ROWS UNBOUNDED PRECEDING',
+                  'ORDER BY name ROWS BETWEEN CURRENT ROW AND 1 FOLLOWING',
+                  'ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW']) frame;
+-- Any other frame is refused by every window function. The aggregate heeds it, and so do PostgreSQL's own.
+SELECT skyline_rank('min, max', price, quality) OVER (ORDER BY name ROWS UNBOUNDED PRECEDING) FROM hotels;
+SELECT call, outcome(format($$SELECT %s('min, max', %s price, quality) OVER w FROM hotels WHERE name = 'a'
+                              WINDOW w AS (ORDER BY name ROWS UNBOUNDED PRECEDING)$$, call, setting))
+FROM (VALUES ('skyline_pick', '1,'), ('skyline_compromise', '1,'), ('skyline_margin', $$'{1, 1}',$$),
+             ('skyline_crowding', ''), ('skyline_beaten_by', 'name,'), ('skyline_contribution', $$'{100, 0}',$$),
+             ('skyline_count_better', ''), ('skyline_count_worse', ''), ('skyline_hull', ''),
+             ('skyline_hypervolume', $$'{100, 0}',$$)) v (call, setting);
+SELECT skyline_rank('min', price) OVER (), sum(price) OVER (ORDER BY name ROWS UNBOUNDED PRECEDING)
+FROM hotels WHERE name < 'c' ORDER BY name;
 
 -- Over aggregates, and over no rows.
 SELECT city, skyline_rank('min, max', min(price), count(*)) OVER ()

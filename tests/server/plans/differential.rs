@@ -3,9 +3,17 @@
 use fastrand::Rng;
 use postgres::Client;
 
-use super::search::{COLUMNS, Search, offers};
+use super::search::{COLUMNS, Rewrite, Search, offers};
 use super::{explain, rows};
 use crate::support::{Cluster, Sql};
+
+/// Whether the planner expects its window to get so few rows that most of them would be wanted.
+fn ranks_few_rows(db: &mut Client, execute: &str) -> bool {
+    let plan = db.column::<String>(&format!("EXPLAIN {execute}"));
+    let window = plan.iter().find(|line| line.contains("WindowAgg")).unwrap();
+    let (_, rows) = window.split_once("rows=").unwrap();
+    rows.split(' ').next().unwrap().parse::<u32>().unwrap() <= 300
+}
 
 /// Runs so many searches both ways, and returns the analysed plans of those that were rewritten.
 pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<String> {
@@ -13,7 +21,7 @@ pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<Str
     let (mut rng, mut plans, mut answered) = (Rng::with_seed(seed), Vec::new(), 0);
     let mut declined = 0;
     for _ in 0..count {
-        let Search { sql, values, needs_all_rows, call } = Search::random(&mut rng, table);
+        let Search { sql, values, rewrite, call } = Search::random(&mut rng, table);
         let mode = if rng.bool() { "force_generic_plan" } else { "force_custom_plan" };
         let scans = rng.u8(..3) == 0;
         let memory = if rng.u8(..4) == 0 { "64kB" } else { "4MB" };
@@ -37,16 +45,25 @@ pub fn compare(db: &mut Client, table: &str, seed: u64, count: usize) -> Vec<Str
         let plan = explain(db, "ANALYZE, VERBOSE, TIMING OFF", &execute);
         assert_eq!(rows(db, &execute), wanted, "{what}\n{plan}");
         // A filter that is known to pass nothing leaves nothing to rewrite.
-        assert!(!needs_all_rows || !plan.contains("Skyline"), "{what}\n{plan}");
         let is_rewritten = plan.contains("Skyline") || plan.contains("One-Time Filter: false");
-        declined += usize::from(!needs_all_rows && !is_rewritten);
+        match rewrite {
+            Rewrite::Always => {
+                assert!(is_rewritten || ranks_few_rows(db, &execute), "{what}\n{plan}");
+            }
+            Rewrite::IfFewAreWanted => declined += usize::from(!is_rewritten),
+            Rewrite::WithWalk => assert_eq!(
+                plan.contains("Skyline"),
+                plan.contains("Skyline Walk"),
+                "{what}\n{plan}"
+            ),
+            Rewrite::Never => assert!(!plan.contains("Skyline"), "{what}\n{plan}"),
+        }
         if let Some(call) = call {
             assert_eq!(rows(db, &call), wanted, "{call}");
         }
         answered += usize::from(!wanted.is_empty());
-        plans.extend((!needs_all_rows).then_some(plan));
+        plans.extend((rewrite != Rewrite::Never).then_some(plan));
     }
-    // The planner may prefer its own plan where it expects nearly every row to be wanted.
     assert!(declined <= count / 30, "{declined} searches were not rewritten");
     assert!(answered > count / 2, "only {answered} searches found rows");
     plans

@@ -4,6 +4,7 @@ pub mod differential;
 mod first_query;
 mod frameworks;
 pub mod joins;
+mod ordinary;
 mod reload;
 pub mod search;
 mod statistics;

@@ -19,12 +19,24 @@ pub fn offers(count: u32) -> String {
     )
 }
 
+/// Whether a statement's plan must have a node of the extension.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rewrite {
+    Always,
+    /// With partitions, or many layers, the planner may expect nearly every row to be wanted. It then
+    /// prefers its own plan.
+    IfFewAreWanted,
+    /// A filter stands between the page and the ranks. Only a walk makes it worth trying few layers.
+    WithWalk,
+    /// Something in it would miss the rows beyond the wanted layers.
+    Never,
+}
+
 pub struct Search {
     /// With `$1` and so on.
     pub sql: String,
     pub values: Vec<String>,
-    /// Whether something in it would miss the rows beyond the wanted layers.
-    pub needs_all_rows: bool,
+    pub rewrite: Rewrite,
     /// A call of `skyline_of` that must give the same ids.
     pub call: Option<String>,
 }
@@ -32,6 +44,8 @@ pub struct Search {
 struct Writer<'a> {
     rng: &'a mut Rng,
     values: Vec<String>,
+    /// It has written a bound or a page that reaches deep.
+    wants_many: bool,
 }
 
 impl Writer<'_> {
@@ -113,6 +127,7 @@ impl Writer<'_> {
 
     fn bound(&mut self) -> String {
         let layer = [0, 1, 1, 1, 2, 3, 7, 1000][self.rng.usize(..8)];
+        self.wants_many |= layer >= 7;
         let type_name = self.one_of(&["integer", "smallint", "bigint", "numeric"]);
         match self.rng.u8(..8) {
             0 | 1 => format!("layer = {}", self.value(layer, type_name)),
@@ -131,13 +146,14 @@ impl Writer<'_> {
     fn page(&mut self) -> String {
         let (limit, offset) =
             ([0, 1, 5, 20, 90][self.rng.usize(..5)], [0, 0, 3, 40][self.rng.usize(..4)]);
+        self.wants_many |= limit + offset >= 90;
         format!("LIMIT {} OFFSET {}", self.value(limit, "bigint"), self.value(offset, "bigint"))
     }
 }
 
 impl Search {
     pub fn random(rng: &mut Rng, table: &str) -> Self {
-        let mut writer = Writer { rng, values: Vec::new() };
+        let mut writer = Writer { rng, values: Vec::new(), wants_many: false };
         let conditions: Vec<_> = (0..writer.rng.u8(..4)).map(|_| writer.condition()).collect();
         let filter =
             if conditions.is_empty() { "true".to_owned() } else { conditions.join(" AND ") };
@@ -193,6 +209,12 @@ impl Search {
             24 => format!("SELECT layer, count(*) OVER () FROM ({ranked}) r ORDER BY layer LIMIT 3"),
             _ => format!("SELECT id, n FROM (SELECT *, {rank} AS layer, nextval('counter') * 0 AS n {from}) r WHERE layer = 1"),
         };
-        Self { sql, values: writer.values, needs_all_rows: kind >= 16, call }
+        let rewrite = match kind {
+            ..16 if !groups.is_empty() || writer.wants_many => Rewrite::IfFewAreWanted,
+            ..16 => Rewrite::Always,
+            22 => Rewrite::WithWalk,
+            _ => Rewrite::Never,
+        };
+        Self { sql, values: writer.values, rewrite, call }
     }
 }

@@ -4,7 +4,7 @@ use std::thread;
 
 use postgres::Client;
 
-use super::start;
+use super::{Generator, start};
 use crate::plans::{explain, rows};
 use crate::support::{Sql, wait_until};
 
@@ -22,7 +22,7 @@ fn without_rewrite(db: &mut Client, sql: &str) -> Vec<String> {
 
 #[test]
 fn a_scrollable_cursor_goes_back_and_forth() {
-    let (_cluster, mut db) = start();
+    let (_cluster, mut db) = start(Generator::Joins);
     let wanted = without_rewrite(&mut db, BEST);
     db.run(&format!("BEGIN; DECLARE best SCROLL CURSOR WITH HOLD FOR {BEST}"));
     for fetch in
@@ -34,7 +34,7 @@ fn a_scrollable_cursor_goes_back_and_forth() {
 
 #[test]
 fn a_recheck_of_an_updated_row_sees_the_skyline_of_the_statement() {
-    let (cluster, mut db) = start();
+    let (cluster, mut db) = start(Generator::Joins);
     let (mut other, mut watcher) = (cluster.connect(), cluster.connect());
     let mut wanted = without_rewrite(&mut db, &format!("SELECT id FROM ({BEST}) b"));
     wanted.sort();
@@ -66,7 +66,7 @@ fn a_recheck_of_an_updated_row_sees_the_skyline_of_the_statement() {
 
 #[test]
 fn a_row_that_any_policy_hides_beats_none() {
-    let (_cluster, mut db) = start();
+    let (_cluster, mut db) = start(Generator::Joins);
     let all = without_rewrite(&mut db, BEST);
     db.run("CREATE ROLE reader; GRANT SELECT ON items, shops TO reader;
             CREATE POLICY own ON items USING (id % 3 > 0 AND size > current_setting('app.least')::int);

@@ -3,6 +3,7 @@
 
 mod concurrent;
 mod query;
+mod shapes;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -85,17 +86,35 @@ fn settings(rng: &mut Rng) -> String {
         one(rng, &methods),
         one(
             rng,
-            &["", "SET enable_seqscan = off;", "SET seq_page_cost = 50; SET cpu_tuple_cost = 0.5;"]
+            &[
+                "",
+                "SET enable_seqscan = off;",
+                "SET enable_seqscan = off; SET cpu_tuple_cost = 0.5;"
+            ]
         ),
         if rng.u8(..25) == 0 { parallel } else { "" },
         one(rng, &["force_generic_plan", "force_custom_plan"])
     )
 }
 
+/// The two generators: flat joins, and the other [shapes].
+#[derive(Clone, Copy)]
+enum Generator {
+    Joins,
+    Shapes,
+}
+
 /// Checks one query. Returns its analysed plan, unless it fails with the rewrite off too.
-fn check(db: &mut Client, rng: &mut Rng) -> Option<String> {
-    let rows = Rows::random(rng);
-    let ((sql, layers), settings) = (rows.statement(rng), settings(rng));
+fn check(db: &mut Client, generator: Generator, rng: &mut Rng) -> Option<String> {
+    let rows = match generator {
+        Generator::Joins => Rows::random(rng),
+        Generator::Shapes => shapes::random(rng),
+    };
+    let (sql, layers) = match generator {
+        Generator::Joins => rows.statement(rng),
+        Generator::Shapes => shapes::statement(&rows, rng),
+    };
+    let settings = settings(rng);
     let values = format!("({}, {})", rng.i32(-2..30), rng.i32(0..4));
     let execute = format!("EXECUTE search{values}");
     let prepare = |settings: &str, sql: &str| {
@@ -132,17 +151,21 @@ fn walks_under_join(plan: &str) -> bool {
     between.is_some_and(|(above, _)| above.contains("Nested Loop") || above.contains(" Join"))
 }
 
-fn start() -> (Cluster, Client) {
+fn start(generator: Generator) -> (Cluster, Client) {
     let cluster = Cluster::start(&["max_parallel_workers_per_gather=0", "jit=off"]);
     let mut db = cluster.connect();
-    db.run(TABLES);
+    db.run(match generator {
+        Generator::Joins => TABLES,
+        Generator::Shapes => shapes::TABLES,
+    });
     (cluster, db)
 }
 
 #[test]
 fn generated_queries_match_the_definition() {
-    let ((_cluster, mut db), mut rng) = (start(), Rng::with_seed(1));
-    let plans: Vec<_> = (0..900).filter_map(|_| check(&mut db, &mut rng)).collect();
+    let ((_cluster, mut db), mut rng) = (start(Generator::Joins), Rng::with_seed(1));
+    let plans: Vec<_> =
+        (0..900).filter_map(|_| check(&mut db, Generator::Joins, &mut rng)).collect();
     let walked: Vec<_> = plans.iter().filter(|plan| walks_under_join(plan)).cloned().collect();
     assert!(
         walked.len() > 100,
@@ -167,19 +190,53 @@ fn generated_queries_match_the_definition() {
     );
 }
 
-/// For `make soak-joins`.
+#[test]
+fn generated_shapes_match_the_definition() {
+    let ((_cluster, mut db), mut rng) = (start(Generator::Shapes), Rng::with_seed(1));
+    let plans: Vec<_> =
+        (0..600).filter_map(|_| check(&mut db, Generator::Shapes, &mut rng)).collect();
+    let answered: Vec<_> =
+        plans.iter().filter(|plan| plan.contains("Answered By: the walk")).cloned().collect();
+    assert!(
+        answered.len() > 120,
+        "only {} of {} plans were answered by a walk",
+        answered.len(),
+        plans.len()
+    );
+    assert_often(&answered, 20, &["Skyline Keys", "Skyline Top", "Aggregate"]);
+    assert_often(
+        &answered,
+        3,
+        &["Skyline Guard", "Unique", "WindowAgg", "public.guarded", "public.sliced_1", "CTE r"],
+    );
+    assert_often(&plans, 3, &["Walks Given Up", "more rows were asked for"]);
+}
+
+/// Runs a generator for `make soak-joins`.
+fn run_for_long(generator: Generator) {
+    let ((_cluster, mut db), (time, seed)) = (start(generator), long::length_and_seed());
+    let (mut rng, started) = (Rng::with_seed(seed), Instant::now());
+    let (mut all, mut walked, mut answered) = (0, 0, 0);
+    while started.elapsed() < time {
+        let Some(plan) = check(&mut db, generator, &mut rng) else { continue };
+        all += 1;
+        walked += u32::from(plan.contains("Skyline Walk"));
+        answered += u32::from(plan.contains("Answered By: the walk"));
+    }
+    long::say(&format!(
+        "{all} queries, {walked} with a walk, {answered} answered by their first input."
+    ));
+    assert!(answered > all / 10);
+}
+
 #[test]
 #[ignore = "it runs for MLR_SECONDS"]
-fn many_more() {
-    let ((_cluster, mut db), (time, seed)) = (start(), long::length_and_seed());
-    let mut rng = Rng::with_seed(seed);
-    let (started, mut counts) = (Instant::now(), [0; 3]);
-    while started.elapsed() < time {
-        let Some(plan) = check(&mut db, &mut rng) else { continue };
-        let is_so = [true, plan.contains("Skyline Walk"), walks_under_join(&plan)];
-        counts.iter_mut().zip(is_so).for_each(|(count, is_so)| *count += u32::from(is_so));
-    }
-    let [all, walked, joined] = counts;
-    long::say(&format!("{all} queries, {walked} with a walk, {joined} of those under a join."));
-    assert!(joined > all / 10);
+fn many_more_joins() {
+    run_for_long(Generator::Joins);
+}
+
+#[test]
+#[ignore = "it runs for MLR_SECONDS"]
+fn many_more_shapes() {
+    run_for_long(Generator::Shapes);
 }

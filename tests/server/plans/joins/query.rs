@@ -249,7 +249,7 @@ impl Rows {
         format!("'{}', {between}{}", goals.join(", "), values.join(", "))
     }
 
-    fn call(&self, function: &str, between: &str) -> String {
+    pub fn call(&self, function: &str, between: &str) -> String {
         format!("skyline_{function}({}) OVER ({})", self.arguments(between), self.partition())
     }
 

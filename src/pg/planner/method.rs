@@ -1,0 +1,150 @@
+//! What one of PostgreSQL's own paths does, as far as the amount of its work goes.
+
+use pgrx::pg_sys::{self, NodeTag};
+
+use super::path::Path;
+use super::rel::Restriction;
+use crate::pg::nodes::list;
+
+pub enum Method {
+    /// Reads every row of a table.
+    TableScan,
+    /// Reads the rows of a table that one or more indexes find.
+    IndexScan(IndexScan),
+    /// Runs `inner` once for each row of `outer`.
+    NestedLoop {
+        outer: Path,
+        inner: Path,
+    },
+    /// Reads each of its two sides once, as a hash join or a merge join does.
+    Join {
+        outer: Path,
+        inner: Path,
+    },
+    /// Keeps the rows of its input, to give them again in a later scan.
+    Cache(Path),
+    /// Reads all of its input before it gives a row, as a sort or a hash aggregate does.
+    Blocking(Path),
+    /// Gives rows while it reads its input, and reads no more than it is asked for.
+    Streaming(Path),
+    Append(Vec<Path>),
+    Other,
+}
+
+pub struct IndexScan {
+    /// The share of the table's rows that is expected to be fetched.
+    pub selectivity: f64,
+    /// The conditions that go into the indexes.
+    pub conditions: Vec<Restriction>,
+    /// Whether all the indexes are of kinds that the planner has good statistics for: B-trees, or
+    /// any other that only compares. A GIN or GiST index is not.
+    pub only_compares: bool,
+}
+
+impl Path {
+    pub fn method(self) -> Method {
+        let path = |raw: *mut pg_sys::Path| Self { raw, ..self };
+        let raw = self.raw;
+        // SAFETY: each path is read as the type of its tag. An incremental sort begins with a sort.
+        unsafe {
+            if (*raw).pathtype == NodeTag::T_SeqScan {
+                return Method::TableScan;
+            }
+            match (*raw).type_ {
+                NodeTag::T_IndexPath => Method::IndexScan(index_scan(raw)),
+                NodeTag::T_BitmapHeapPath => Method::IndexScan(index_scan(
+                    (*raw.cast::<pg_sys::BitmapHeapPath>()).bitmapqual,
+                )),
+                tag @ (NodeTag::T_NestPath | NodeTag::T_HashPath | NodeTag::T_MergePath) => {
+                    let join = &*raw.cast::<pg_sys::JoinPath>();
+                    let (outer, inner) = (path(join.outerjoinpath), path(join.innerjoinpath));
+                    if tag == NodeTag::T_NestPath {
+                        Method::NestedLoop { outer, inner }
+                    } else {
+                        Method::Join { outer, inner }
+                    }
+                }
+                NodeTag::T_MaterialPath => {
+                    Method::Cache(path((*raw.cast::<pg_sys::MaterialPath>()).subpath))
+                }
+                NodeTag::T_MemoizePath => {
+                    Method::Cache(path((*raw.cast::<pg_sys::MemoizePath>()).subpath))
+                }
+                NodeTag::T_SortPath => {
+                    Method::Blocking(path((*raw.cast::<pg_sys::SortPath>()).subpath))
+                }
+                NodeTag::T_UniquePath => {
+                    Method::Blocking(path((*raw.cast::<pg_sys::UniquePath>()).subpath))
+                }
+                NodeTag::T_WindowAggPath => {
+                    let window = &*raw.cast::<pg_sys::WindowAggPath>();
+                    if (*window.winclause).partitionClause.is_null() {
+                        Method::Blocking(path(window.subpath))
+                    } else {
+                        Method::Streaming(path(window.subpath))
+                    }
+                }
+                NodeTag::T_AggPath => {
+                    let aggregate = &*raw.cast::<pg_sys::AggPath>();
+                    if aggregate.aggstrategy == pg_sys::AggStrategy::AGG_SORTED {
+                        Method::Streaming(path(aggregate.subpath))
+                    } else {
+                        Method::Blocking(path(aggregate.subpath))
+                    }
+                }
+                NodeTag::T_GroupPath => {
+                    Method::Streaming(path((*raw.cast::<pg_sys::GroupPath>()).subpath))
+                }
+                NodeTag::T_UpperUniquePath => {
+                    Method::Streaming(path((*raw.cast::<pg_sys::UpperUniquePath>()).subpath))
+                }
+                NodeTag::T_SubqueryScanPath => {
+                    let inner = (*raw.cast::<pg_sys::SubqueryScanPath>()).subpath;
+                    match self.rel().subquery() {
+                        Some(root) => Method::Streaming(Self { root, raw: inner }),
+                        None => Method::Other,
+                    }
+                }
+                NodeTag::T_AppendPath => {
+                    let children = (*raw.cast::<pg_sys::AppendPath>()).subpaths;
+                    Method::Append(list::items(children).map(path).collect())
+                }
+                NodeTag::T_MergeAppendPath => {
+                    let children = (*raw.cast::<pg_sys::MergeAppendPath>()).subpaths;
+                    Method::Append(list::items(children).map(path).collect())
+                }
+                _ => self.below().map_or(Method::Other, Method::Streaming),
+            }
+        }
+    }
+}
+
+/// # Safety
+/// `tree` is an index path, or a tree of those under bitmap ANDs and ORs.
+unsafe fn index_scan(tree: *mut pg_sys::Path) -> IndexScan {
+    let mut scan = IndexScan { selectivity: 1.0, conditions: Vec::new(), only_compares: true };
+    let mut waiting = vec![tree];
+    // SAFETY: the caller's promise, and each path is read as the type of its tag.
+    unsafe {
+        pg_sys::cost_bitmap_tree_node(tree, &mut 0.0, &mut scan.selectivity);
+        while let Some(path) = waiting.pop() {
+            match (*path).type_ {
+                NodeTag::T_BitmapAndPath => {
+                    waiting.extend(list::items((*path.cast::<pg_sys::BitmapAndPath>()).bitmapquals))
+                }
+                NodeTag::T_BitmapOrPath => {
+                    waiting.extend(list::items((*path.cast::<pg_sys::BitmapOrPath>()).bitmapquals))
+                }
+                _ => {
+                    let path = &*path.cast::<pg_sys::IndexPath>();
+                    let clauses = list::items::<pg_sys::IndexClause>(path.indexclauses);
+                    scan.conditions.extend(clauses.map(|clause| Restriction((*clause).rinfo)));
+                    let index = &*path.indexinfo;
+                    scan.only_compares &= index.amhasgettuple
+                        && ![pg_sys::GIST_AM_OID, pg_sys::SPGIST_AM_OID].contains(&index.relam);
+                }
+            }
+        }
+    }
+    scan
+}

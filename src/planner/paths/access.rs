@@ -1,0 +1,473 @@
+//! A way to read one table of FROM by walks, and what those know of the other tables.
+//!
+//! A term such as `price * rates.to_eur` needs a value from another table. There are two ways to have it:
+//!
+//! - The other table is *outer*: it is read first, and the walk runs once for each of its rows. That suits
+//!   a handful of rates, and a table that names the group, as `cities` does.
+//! - The other table is *looked up* above the walk, which knows only the range of its column. That suits
+//!   each seller's cost of shipping.
+//!
+//! A table with partitions, or a UNION ALL, has a walk for each of its parts, under one Append.
+
+use pgrx::pg_sys::NodeTag;
+
+use super::standby::PathWork;
+use super::walk::{Outlook, Surroundings, Walk, WalkLinks};
+use super::{joins, shard};
+use crate::executor::range::RangeTable;
+use crate::key::Kind;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::planner::join_search::JoinSearch;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root::Root;
+use crate::pg::planner::target::Target;
+use crate::planner::explain::reason::NoIndexReason;
+use crate::planner::index::matcher::OtherTables;
+use crate::planner::index::{self, usage};
+use crate::planner::skyline::Skyline;
+
+/// The visits of one join for one row of a walk.
+const JOIN_VISITS: f64 = 2.0;
+/// The most tables that are tried as the one that names the group.
+const MOST_NAMING_TABLES: usize = 2;
+
+/// One of the relations that hold a table's rows: itself, a partition at any depth, or an arm of UNION ALL.
+pub struct Part {
+    pub rel: Rel,
+    pub skyline: Skyline,
+    target: Target,
+    pub method: PartMethod,
+}
+
+pub enum PartMethod {
+    Walk(Box<Walk>),
+    /// An arm of UNION ALL that is a subquery, with walks of its own.
+    Arm {
+        access: Box<Access>,
+        skyline: Box<Skyline>,
+    },
+    /// It is read in full.
+    Scan(NoIndexReason),
+}
+
+/// A table that is joined above the walk, and whose columns enter the terms.
+#[derive(Clone)]
+pub struct Lookup {
+    pub table: Rel,
+    pub columns: Vec<Expr>,
+}
+
+pub struct Access {
+    /// The table or the join that gives the level's rows.
+    from: Rel,
+    pub table: Rel,
+    pub outer: Vec<Rel>,
+    pub lookups: Vec<Lookup>,
+    pub parts: Vec<Part>,
+    /// The columns that the parts give.
+    target: Target,
+    /// The share of the table's rows that one row of the outer tables is expected to pass.
+    outer_selectivity: f64,
+}
+
+/// The tables that the expressions have columns of.
+pub fn tables_in(root: Root, expressions: &[Expr]) -> Vec<Rel> {
+    let columns: Vec<Expr> = expressions.iter().flat_map(|it| it.columns()).collect();
+    root.tables().into_iter().filter(|table| columns.iter().any(|&it| table.owns(it))).collect()
+}
+
+/// Whether it has a plan that cannot stand in both inputs of a switch. That is a subquery which is planned
+/// apart, or a recursive query's reference to itself, whose scans share one place in its rows.
+pub fn has_own_plan(table: Rel) -> bool {
+    table.subquery().is_some()
+        || table.is_work_table()
+        || table.has_children() && table.children().iter().any(|child| has_own_plan(child.rel))
+}
+
+/// Checks that dropping a row of the table only removes rows from the join.
+pub fn check_table(table: Rel) -> Result<(), NoIndexReason> {
+    if table.relation().is_none() && !table.has_children() || table.is_empty() {
+        Err(NoIndexReason::NoTable)
+    } else if table.is_nullable() {
+        Err(NoIndexReason::Nullable)
+    } else if table.is_lateral() {
+        Err(NoIndexReason::JoinOrder)
+    } else {
+        Ok(())
+    }
+}
+
+/// Whether a walk can run for each of its rows. A column that an outer join may make NULL has its last
+/// value only above that join.
+fn can_be_outer(table: Rel) -> bool {
+    !table.is_nullable() && !table.is_lateral() && !has_own_plan(table)
+}
+
+impl Lookup {
+    /// `None` if the table cannot be read on its own, or a column of it has no keys.
+    fn new(table: Rel, terms: &[Expr]) -> Option<Self> {
+        let mut columns: Vec<Expr> = Vec::new();
+        for column in terms.iter().flat_map(|term| term.columns()).filter(|&it| table.owns(it)) {
+            Kind::of(column.type_oid())?;
+            column.as_column()?;
+            if !column.is_among(&columns) {
+                columns.push(column);
+            }
+        }
+        let can_be_read = table.relation().is_some() && !table.is_lateral() && !has_own_plan(table);
+        (can_be_read && table.cheapest().is_some()).then_some(Self { table, columns })
+    }
+
+    /// The input of the switch that gives the columns' ranges.
+    pub fn range_input(&self) -> Option<(RangeTable, Path)> {
+        // Above an outer join a column is marked as nullable, and in the table's own scan it is not.
+        let own = |&column: &Expr| Some(self.table.column(column.as_column()?, column));
+        let columns: Vec<Expr> = self.columns.iter().map(own).collect::<Option<_>>()?;
+        let kinds =
+            columns.iter().map(|column| Kind::of(column.type_oid())).collect::<Option<_>>()?;
+        let path = self.table.cheapest()?.project(Target::new(self.table.root, &columns));
+        Some((RangeTable { kinds, is_nullable: self.table.is_nullable() }, path))
+    }
+}
+
+/// The accesses to `table` that are worth an estimate. `from` is the table itself, or the join of all.
+pub fn candidates(from: Rel, table: Rel, skyline: &Skyline, may_look_up: bool) -> Vec<Access> {
+    let alone = Access::new(from, table, skyline, Vec::new(), Vec::new());
+    let mut all = Vec::from_iter(alone);
+    if !from.is_join() || !index::is_indexed(table) {
+        return all;
+    }
+    let terms = skyline.term_expressions();
+    let mut in_terms = tables_in(from.root, &terms);
+    in_terms.retain(|other| !other.is(table));
+    in_terms.sort_by(|a, b| {
+        can_be_outer(*b).cmp(&can_be_outer(*a)).then(a.rows().total_cmp(&b.rows()))
+    });
+    let naming = group_naming_tables(table);
+
+    // The smallest tables of the terms are outer, and the others are looked up. Each split is tried.
+    let most_outer = in_terms.iter().take_while(|&&other| can_be_outer(other)).count();
+    for count in 0..=most_outer {
+        let (outer, rest) = in_terms.split_at(count);
+        let lookups: Vec<Lookup> = rest
+            .iter()
+            .filter(|_| may_look_up)
+            .filter_map(|&other| Lookup::new(other, &terms))
+            .collect();
+        if count < most_outer && lookups.len() < rest.len() && count > 0 {
+            continue;
+        }
+        if count > 0 || !lookups.is_empty() {
+            all.extend(Access::new(from, table, skyline, outer.to_vec(), lookups.clone()));
+        }
+        for &other in naming.iter().filter(|other| !in_terms.iter().any(|it| it.is(**other))) {
+            all.extend(Access::new(
+                from,
+                table,
+                skyline,
+                [outer, &[other]].concat(),
+                lookups.clone(),
+            ));
+        }
+    }
+    all
+}
+
+/// The smallest tables whose join with `table` has a column that one of its indexes groups by.
+fn group_naming_tables(table: Rel) -> Vec<Rel> {
+    let groups = index::indexes_of(table).into_iter().flat_map(|it| usage::columns_of(it).groups);
+    let groups: Vec<Expr> = groups.flat_map(|column| column.expression.columns()).collect();
+    if groups.is_empty() && !table.has_children() {
+        return Vec::new();
+    }
+    let names_group = |&other: &Rel| {
+        let conditions = table.parameters(&[other]).map_or(Vec::new(), |it| it.restrictions());
+        let mut columns = conditions.iter().flat_map(|condition| condition.clause().columns());
+        table.has_children() || columns.any(|column| column.is_among(&groups))
+    };
+    let mut others = table.root.tables();
+    others.retain(|&other| can_be_outer(other) && table.can_follow(other));
+    others.sort_by(|a, b| a.rows().total_cmp(&b.rows()));
+    others.into_iter().filter(names_group).take(MOST_NAMING_TABLES).collect()
+}
+
+impl Access {
+    fn new(
+        from: Rel,
+        table: Rel,
+        skyline: &Skyline,
+        outer: Vec<Rel>,
+        lookups: Vec<Lookup>,
+    ) -> Option<Self> {
+        let target = if from.is_join() { table.target() } else { skyline.input(from.root) };
+        let loops: f64 = outer.iter().map(|it| it.rows().max(1.0)).product();
+        let outer_selectivity =
+            table.parameters(&outer).map_or(1.0, |it| table.selectivity(it.restrictions()));
+        let walked_rows = (table.rows() * outer_selectivity * loops).max(1.0);
+        let join_selectivity =
+            if from.is_join() { (from.rows() / walked_rows).clamp(1e-9, 1.0) } else { 1.0 };
+        let looked_up: Vec<Expr> =
+            lookups.iter().flat_map(|lookup| lookup.columns.clone()).collect();
+        let others = OtherTables { outer: &outer, looked_up: &looked_up };
+
+        let mut parts = Vec::new();
+        add_parts(
+            &mut parts,
+            table,
+            skyline.clone(),
+            target,
+            Surroundings { others, loops, join_selectivity },
+        )?;
+        // The walks go first: they fill the frontier, and one that gives up has then wasted no scan.
+        parts.sort_by_key(|part| matches!(part.method, PartMethod::Scan(_)));
+        Some(Self { from, table, outer, lookups, parts, target, outer_selectivity })
+    }
+
+    /// How often each walk is expected to run.
+    pub fn loops(&self) -> f64 {
+        self.outer.iter().map(|table| table.rows().max(1.0)).product()
+    }
+
+    pub fn walks(&self) -> Vec<&Walk> {
+        let mut walks = Vec::new();
+        for part in &self.parts {
+            match &part.method {
+                PartMethod::Walk(walk) => walks.push(&**walk),
+                PartMethod::Arm { access, .. } => walks.extend(access.walks()),
+                PartMethod::Scan(_) => {}
+            }
+        }
+        walks
+    }
+
+    /// The furthest that any part got on its way to a walk.
+    pub fn reason(&self) -> Option<NoIndexReason> {
+        let reason = |part: &Part| match part.method {
+            PartMethod::Scan(reason) => Some(reason),
+            _ => None,
+        };
+        self.parts.iter().filter_map(reason).max()
+    }
+
+    /// Whether it has walks, and no part that would be read in full for each row of the outer tables.
+    pub fn is_walked(&self, skyline: &Skyline) -> bool {
+        let must_walk_all = !self.outer.is_empty() || !skyline.assumed.is_empty();
+        if must_walk_all && self.reason().is_some() {
+            return false;
+        }
+        !self.walks().is_empty()
+    }
+
+    /// The visits of reading the parts that have no walk.
+    pub fn scanned_visits(&self) -> f64 {
+        let scanned = self.parts.iter().filter(|part| matches!(part.method, PartMethod::Scan(_)));
+        scanned.filter_map(|part| part.rel.cheapest()).map(|path| PathWork::of(path).expected).sum()
+    }
+
+    /// The visits that the budget will count. Each row that a walk gives takes `per_row` more above it.
+    pub fn visits(&self, outlook: Outlook, per_row: f64, most_excused: f64) -> f64 {
+        let walks = self.walks();
+        let most_excused = most_excused / walks.len().max(1) as f64;
+        let walking: f64 =
+            walks.iter().map(|walk| walk.estimate(outlook).visits(per_row, most_excused)).sum();
+        let others = self.outer.iter().chain(self.lookups.iter().map(|lookup| &lookup.table));
+        walking
+            + others
+                .filter_map(|it| it.cheapest())
+                .map(|path| PathWork::of(path).expected)
+                .sum::<f64>()
+    }
+
+    /// The visits of the joins above the walks, for one row.
+    pub fn join_visits(&self) -> f64 {
+        let joins = if self.from.is_join() {
+            self.from.root.tables().len() - 1 - self.outer.len()
+        } else {
+            0
+        };
+        JOIN_VISITS * joins as f64
+    }
+
+    /// The rows of all the joins over the walks, with the skyline's columns.
+    pub fn joined_rows(&self, skyline: &Skyline, links: WalkLinks<'_>) -> Option<Path> {
+        self.through_joins(skyline, |part, rel| part.path(rel, part.target, links))
+    }
+
+    /// These columns of the table, for each row that the walks give. Only the outer tables are joined.
+    pub fn walked_columns(&self, columns: &[Expr], links: WalkLinks<'_>) -> Option<Path> {
+        let wanted = Target::new(self.from.root, columns);
+        let table = self.table.copy();
+        let target = if self.outer.is_empty() {
+            wanted
+        } else {
+            columns.iter().for_each(|&column| table.carry(column));
+            table.target()
+        };
+        let path = self.of_parts(table, target, |part, rel| {
+            part.path(rel, part_target(self.table, part.rel, target)?, links)
+        })?;
+        if self.outer.is_empty() {
+            return Some(path);
+        }
+        table.set_only_path(path, path.rows() / self.outer_selectivity.max(1e-9));
+        let search = JoinSearch::begin(table.root, &[table]);
+        Some(joins::below_outer_tables(&search, table, &self.outer)?.project(wanted))
+    }
+
+    /// The rows of all the joins, if any shard of the table can be asked for only its own first layers.
+    /// Every path of that shard then asks so.
+    pub fn rows_from_shards(&self, skyline: &Skyline) -> Option<Path> {
+        let is_own = |term: Expr| {
+            term.columns().into_iter().all(|it| self.table.owns(it))
+                && !term.contains(&[NodeTag::T_PlaceHolderVar])
+        };
+        // A row that a join removes must not have dominated.
+        let is_sound = self.parts.iter().any(|part| part.rel.is_foreign())
+            && (!self.from.is_join()
+                || self.table.passes_joins_whole()
+                    && skyline.term_expressions().into_iter().all(is_own));
+        if !is_sound {
+            return None;
+        }
+        let scans: Vec<(Rel, Path)> = self
+            .parts
+            .iter()
+            .filter_map(|part| Some((part.rel, shard::path(part.rel, &part.skyline)?)))
+            .collect();
+        if scans.is_empty() {
+            return None;
+        }
+        self.through_joins(skyline, |part, _| {
+            let asked = scans.iter().find(|(rel, _)| rel.is(part.rel)).map(|&(_, scan)| scan);
+            Some(asked.or_else(|| part.rel.cheapest())?.project(part.target))
+        })
+    }
+
+    fn through_joins(
+        &self,
+        skyline: &Skyline,
+        scan: impl Fn(&Part, Rel) -> Option<Path>,
+    ) -> Option<Path> {
+        if !self.from.is_join() {
+            return self.of_parts(self.table, self.target, scan);
+        }
+        let table = self.table.copy();
+        let path = self.of_parts(table, self.target, scan)?;
+        table.set_only_path(path, path.rows() / self.outer_selectivity.max(1e-9));
+        let search = JoinSearch::begin(table.root, &[table]);
+        let first_joins = joins::below_outer_tables(&search, table, &self.outer)?;
+        Some(joins::with_other_tables(&search, first_joins)?.project(skyline.input(table.root)))
+    }
+
+    /// The rows of all the parts, as a path of `table`, which is the table or a copy of it. `scan` gives a
+    /// part's path as one of the relation that it is given.
+    fn of_parts(
+        &self,
+        table: Rel,
+        target: Target,
+        scan: impl Fn(&Part, Rel) -> Option<Path>,
+    ) -> Option<Path> {
+        if !table.has_children() {
+            return scan(self.parts.first()?, table);
+        }
+        let paths: Vec<Path> =
+            self.parts.iter().map(|part| scan(part, part.rel)).collect::<Option<_>>()?;
+        Some(table.append(&paths, target))
+    }
+}
+
+/// Columns of `table`, as columns of one of its parts.
+fn part_target(table: Rel, part: Rel, target: Target) -> Option<Target> {
+    let mut target = target;
+    for child in table.children_down_to(part)? {
+        target = target.map(|column| child.translate(column));
+    }
+    Some(target)
+}
+
+/// `None` if the skyline cannot be put in terms of some part.
+fn add_parts(
+    parts: &mut Vec<Part>,
+    rel: Rel,
+    skyline: Skyline,
+    target: Target,
+    around: Surroundings<'_>,
+) -> Option<()> {
+    crate::pg::check_interrupts();
+    if rel.has_children() {
+        for child in rel.children() {
+            let own = skyline.translated(|it| Some(child.translate(it)))?;
+            add_parts(parts, child.rel, own, target.map(|it| child.translate(it)), around)?;
+        }
+        return Some(());
+    }
+    let method = if rel.relation().is_some() {
+        Walk::choose(rel, &skyline, around)
+            .map_or_else(PartMethod::Scan, |walk| PartMethod::Walk(Box::new(walk)))
+    } else if around.others.outer.is_empty() {
+        arm(rel, &skyline, target).unwrap_or_else(PartMethod::Scan)
+    } else {
+        PartMethod::Scan(NoIndexReason::NoTable)
+    };
+    parts.push(Part { rel, skyline, target, method });
+    Some(())
+}
+
+/// The subquery of an arm of UNION ALL, if its paths can get a second plan.
+fn simple_subquery(arm: Rel) -> Option<Root> {
+    let inner = arm.subquery()?;
+    let is_simple = inner.query().keeps_rows()
+        && !inner.query().has_limit_or_offset()
+        && !inner.has_materialized_cte()
+        && !inner.has_alternative_subplans()
+        && !inner.tables().into_iter().any(has_own_plan)
+        && arm.restrictions().is_empty()
+        && !arm.is_lateral()
+        && !arm.is_security_barrier();
+    is_simple.then_some(inner)
+}
+
+fn arm(rel: Rel, skyline: &Skyline, target: Target) -> Result<PartMethod, NoIndexReason> {
+    let not_simple = NoIndexReason::NoTable;
+    let from = simple_subquery(rel).and_then(Root::joined).ok_or(not_simple)?;
+    let translate =
+        |all: Vec<Expr>| all.into_iter().map(|it| rel.in_subquery(it)).collect::<Option<Vec<_>>>();
+    let mut own = Skyline::new(
+        translate(target.columns()).ok_or(not_simple)?,
+        skyline.criteria.depth.clone(),
+    );
+    own.is_sort = skyline.is_sort;
+    let terms = translate(skyline.term_expressions()).ok_or(not_simple)?;
+    for (&term, expression) in skyline.criteria.terms.iter().zip(terms) {
+        own.add_term(term, expression);
+    }
+    let mut tables = tables_in(from.root, &own.term_expressions());
+    tables.retain(|&table| check_table(table).is_ok());
+    let all: Vec<Access> =
+        tables.into_iter().flat_map(|table| candidates(from, table, &own, false)).collect();
+    let reason = all.iter().filter_map(Access::reason).max().unwrap_or(not_simple);
+    let visits = |access: &Access| access.visits(Outlook::Expected, access.join_visits(), 0.0);
+    let walked = all.into_iter().filter(|access| access.is_walked(&own));
+    let best = walked.min_by(|a, b| visits(a).total_cmp(&visits(b))).ok_or(reason)?;
+    Ok(PartMethod::Arm { access: Box::new(best), skyline: Box::new(own) })
+}
+
+impl Part {
+    /// Its rows with these columns, as a path of `rel`, which is its relation or a copy of that.
+    fn path(&self, rel: Rel, target: Target, links: WalkLinks<'_>) -> Option<Path> {
+        let inner_rows = match &self.method {
+            PartMethod::Walk(walk) => return Some(walk.path(rel, &self.skyline, target, links)),
+            PartMethod::Scan(_) if !has_own_plan(self.rel) => {
+                return Some(self.rel.cheapest()?.project(target));
+            }
+            PartMethod::Scan(_) => simple_subquery(self.rel)?.result()?.source(),
+            PartMethod::Arm { access, skyline } => access.joined_rows(skyline, links)?,
+        };
+        let (host, inner) = (self.rel.root, inner_rows.root());
+        let columns = target.columns().into_iter().map(|column| self.rel.in_subquery(column));
+        let columns: Vec<Expr> = columns.collect::<Option<_>>()?;
+        let inner_rows = inner_rows.project(Target::new(inner, &columns));
+        Some(host.embed(inner.duplicate(host), inner_rows, None, &[]).standing_for(target))
+    }
+}

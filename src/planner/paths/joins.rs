@@ -1,0 +1,83 @@
+//! The joins above a walk.
+//!
+//!     FROM hotels h JOIN cities c ON c.id = h.city_id JOIN amenities a ON a.hotel_id = h.id
+//!
+//!     Nested Loop
+//!       ->  Nested Loop
+//!             ->  Scan on cities c                   read first: it names the group
+//!             ->  Skyline Walk on hotels h
+//!       ->  Index Scan on amenities a                joined to each candidate
+//!
+//! PostgreSQL has chosen its joins for all of a table's rows, and a walk gives a few dozen. So they are
+//! searched again, greedily. Each of the walk's rows must go up through the joins before the next is asked
+//! for, or soon after, so that the frontier fills early. None may be kept for a later scan, since an old
+//! frontier chose it.
+
+use crate::pg::planner::join_search::JoinSearch;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+
+/// Each step tries at most this many tables, so that planning grows with their number and not its square.
+const MOST_TRIED: usize = 3;
+
+/// The join of the `outer` tables, in their order, with the walked table on the inner side. `walked` is
+/// a copy of the table whose one path is the walk.
+pub fn below_outer_tables(search: &JoinSearch, walked: Rel, outer: &[Rel]) -> Option<Path> {
+    let Some(&first) = outer.first() else { return walked.paths().pop() };
+    let mut joined = first;
+    for count in 2..=outer.len() {
+        let known = search.reusable.iter().copied().find(|join| join.is_join_of(&outer[..count]));
+        joined = known.or_else(|| search.join(joined, outer[count - 1]))?;
+    }
+    search.streaming_join(walked, joined)
+}
+
+/// The join of `path`, which has the walk, with all the query's other tables.
+pub fn with_other_tables(search: &JoinSearch, mut path: Path) -> Option<Path> {
+    let tables = path.root().tables();
+    loop {
+        let joined = path.rel();
+        let is_left = |other: &Rel| !other.paths().is_empty() && !other.overlaps(joined);
+        if !tables.iter().any(is_left) {
+            return Some(path);
+        }
+        let usable = |all: &[Rel], are_tied: bool| -> Vec<Rel> {
+            let left = all.iter().copied().filter(is_left).filter(|it| !it.is_inside_full_join());
+            left.filter(|&other| joined.is_joined_to(other) == are_tied).collect()
+        };
+        // One table at a time if the query allows that, and a product last.
+        path = best_join(search, joined, usable(&tables, true))
+            .or_else(|| best_join(search, joined, usable(&search.reusable, true)))
+            .or_else(|| best_join(search, joined, usable(&tables, false)))
+            .or_else(|| best_join(search, joined, usable(&search.reusable, false)))?;
+    }
+}
+
+/// The best join of `streamed` with one of the others.
+fn best_join(search: &JoinSearch, streamed: Rel, mut others: Vec<Rel>) -> Option<Path> {
+    // The tables whose own filter passes least are the likeliest to remove rows.
+    let passing = |other: &Rel| other.rows() / other.stored_rows().max(1.0);
+    others.sort_by(|a, b| passing(a).total_cmp(&passing(b)));
+    let joins = others.into_iter().filter_map(|other| search.streaming_join(streamed, other));
+    // A row that a join removes spares the later joins their work.
+    let cost = |path: &Path| path.cost() + path.rows();
+    joins
+        .take(MOST_TRIED)
+        .min_by(|a, b| a.disabled().cmp(&b.disabled()).then(cost(a).total_cmp(&cost(b))))
+}
+
+/// The join of these relations, which together have all the query's tables, by any methods.
+pub fn of_all(search: &JoinSearch, mut left: Vec<Rel>) -> Option<Path> {
+    left.sort_by(|a, b| b.rows().total_cmp(&a.rows()));
+    let mut joined = left.pop()?;
+    while !left.is_empty() {
+        // The smallest that a condition ties to the join so far, and a product last.
+        let mut order: Vec<usize> = (0..left.len()).rev().collect();
+        order.sort_by_key(|&place| !joined.is_joined_to(left[place]));
+        let (place, next) =
+            order.into_iter().find_map(|place| Some((place, search.join(joined, left[place])?)))?;
+        left.remove(place);
+        joined = next;
+    }
+    joined.cheapest()
+}

@@ -1,0 +1,279 @@
+//! The ways from an index up to the ranked rows, and the choice of one.
+//!
+//! A route is *direct* if the walk's rows go up through the query's joins and are then the ranked rows.
+//! Otherwise the walk looks for [witnesses](super::witness).
+//!
+//! A route is taken only if it is expected to finish within its budget, which is a small share of the
+//! work of the plan that stands by. No statistic says whether a filter passes the best rows. So where only
+//! a guess speaks against a route, and the other plan is long, it is tried.
+
+use super::RankedRows;
+use super::access::{self, Access};
+use super::standby::PathWork;
+use super::walk::{Outlook, WalkLinks};
+use super::witness::{self, KeyColumn, KeyedQuery};
+use crate::executor::budget::{ALWAYS_ALLOWED, SHARE};
+use crate::executor::criteria::Depth;
+use crate::executor::range::RangeTable;
+use crate::pg::executor::channel::Channel;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root;
+use crate::planner::explain::reason::NoIndexReason;
+use crate::planner::index::bounds;
+use crate::planner::skyline::Skyline;
+
+/// The fewest visits that running a query for one key takes.
+const KEYED_QUERY_VISITS: f64 = 6.0;
+
+pub struct Route {
+    pub access: Access,
+    /// The skyline in terms of the table's level.
+    pub skyline: Skyline,
+    /// Set if the walk looks for witnesses.
+    key: Option<Vec<KeyColumn>>,
+}
+
+/// A table that gives a term.
+pub struct TermTable {
+    pub table: Rel,
+    /// The skyline in terms of the table's level.
+    pub skyline: Skyline,
+    /// Set if it cannot be walked, whatever its indexes.
+    pub obstacle: Option<NoIndexReason>,
+}
+
+/// All that the planner has looked at for one skyline.
+pub struct Routes {
+    pub tables: Vec<TermTable>,
+    pub routes: Vec<Route>,
+    /// Why no route is taken, if none is.
+    pub reason: NoIndexReason,
+}
+
+/// What the routes are measured against.
+pub struct Rival<'a> {
+    pub work: &'a PathWork,
+    /// See [`StandbyWork`](crate::executor::budget::StandbyWork).
+    pub can_race: bool,
+    pub most_excused: f64,
+    /// `None` for a plan with no switch, in which any route will do.
+    pub budget: Option<Channel>,
+}
+
+/// A route that has been chosen, with its path.
+pub struct WalkedRows<'a> {
+    pub route: &'a Route,
+    /// Rows among which are all the wanted ones, with the skyline's columns.
+    pub path: Path,
+    /// The least favourable outlook in which it keeps to its budget.
+    pub outlook: Outlook,
+    /// `None` if the walk's own rows are the answer, and need no sieve.
+    pub frontier: Option<Channel>,
+    pub ranges: Vec<(RangeTable, Path)>,
+    /// Whether an operand of a term may fail, as `1 / $1` does.
+    pub has_fallible_operand: bool,
+    /// Whether its walks can measure all the unknown work of the plan that stands by.
+    pub measures_standby: bool,
+}
+
+impl Routes {
+    pub fn find(ranked: RankedRows, skyline: &Skyline, may_look_up: bool) -> Self {
+        let mut all =
+            Self { tables: Vec::new(), routes: Vec::new(), reason: NoIndexReason::NoTable };
+        let Some(from) = ranked.from else { return all };
+        let goals: Vec<_> = skyline.goals().iter().map(|it| it.expression).collect();
+        let tables = if from.is_join() { access::tables_in(from.root, &goals) } else { vec![from] };
+        // The arms of a UNION ALL that gives the terms get second plans of their own.
+        let is_walked_union =
+            |table: &Rel| table.has_children() && matches!(tables[..], [only] if only.is(*table));
+        let all_tables = if from.is_join() { from.root.tables() } else { vec![from] };
+        let has_subquery =
+            all_tables.iter().any(|it| access::has_own_plan(*it) && !is_walked_union(it));
+
+        if ranked.as_they_are().is_some() && !has_subquery {
+            for table in tables {
+                all.add_table(from, table, skyline, Ok(None), may_look_up);
+            }
+        } else if skyline.assumed.is_empty() {
+            match witness::find(ranked, from, skyline) {
+                Ok(found) => {
+                    for it in found {
+                        all.add_table(
+                            it.from,
+                            it.table,
+                            &it.skyline,
+                            it.key.map(Some),
+                            may_look_up,
+                        );
+                    }
+                }
+                Err(reason) => all.reason = reason,
+            }
+        }
+        all
+    }
+
+    fn add_table(
+        &mut self,
+        from: Rel,
+        table: Rel,
+        skyline: &Skyline,
+        key: Result<Option<Vec<KeyColumn>>, NoIndexReason>,
+        may_look_up: bool,
+    ) {
+        let key = access::check_table(table).and(key);
+        let obstacle = key.as_ref().err().copied();
+        self.tables.push(TermTable { table, skyline: skyline.clone(), obstacle });
+        self.reason = self.reason.max(obstacle.unwrap_or(self.reason));
+        let Ok(key) = key else { return };
+        for access in access::candidates(from, table, skyline, may_look_up) {
+            self.reason = self.reason.max(access.reason().unwrap_or(self.reason));
+            self.routes.push(Route { access, skyline: skyline.clone(), key: key.clone() });
+        }
+    }
+
+    /// The best route that is worth a try, or why there is none.
+    pub fn choose(
+        &self,
+        ranked: RankedRows,
+        skyline: &Skyline,
+        rival: &Rival<'_>,
+    ) -> Result<WalkedRows<'_>, NoIndexReason> {
+        let merit = |route: &Route| {
+            let visits = |outlook| route.access.visits(outlook, route.least_visits_per_row(), 0.0);
+            visits(Outlook::Expected) + visits(Outlook::Hoped)
+        };
+        let mut walked: Vec<(f64, &Route)> = self
+            .routes
+            .iter()
+            .filter(|it| it.access.is_walked(skyline))
+            .map(|it| (merit(it), it))
+            .collect();
+        walked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut reason = None;
+        for (_, route) in walked {
+            match route.build(ranked, skyline, rival) {
+                Ok(rows) => return Ok(rows),
+                Err(why) => reason = reason.max(Some(why)),
+            }
+            // Planning a query again takes as long as it did the first time.
+            if reason == Some(NoIndexReason::KeyLookupIsSlow) {
+                break;
+            }
+        }
+        Err(reason.unwrap_or(self.reason))
+    }
+}
+
+impl Route {
+    pub fn is_direct(&self) -> bool {
+        self.key.is_none()
+    }
+
+    fn least_visits_per_row(&self) -> f64 {
+        if self.is_direct() { self.access.join_visits() } else { KEYED_QUERY_VISITS }
+    }
+
+    /// Whether the rows of its one walk are the answer as they are, best first. That is the paper's query.
+    /// It depends on the index's layout, which a REINDEX can change while a saved plan waits. So it needs
+    /// a plan that stands by.
+    fn is_answer(&self, ranked: RankedRows, skyline: &Skyline, rival: &Rival<'_>) -> bool {
+        let is_one_table =
+            ranked.as_they_are().is_some_and(|from| !from.is_join() && !from.has_children());
+        self.is_direct()
+            && is_one_table
+            && rival.budget.is_some()
+            && skyline.criteria.is_skyline()
+            && skyline.criteria.late_goals.is_none()
+            && !skyline.distinct
+            && self.access.walks().iter().all(|walk| walk.usage.is_staircase(skyline))
+    }
+
+    /// The visits of the plan that stands by which the budget can count on.
+    fn standby_visits(&self, rival: &Rival<'_>) -> f64 {
+        if rival.can_race {
+            return rival.work.expected;
+        }
+        let measured = |walk: &&super::walk::Walk| {
+            let read = rival.work.read_of(walk.table)?;
+            (read.is_known || walk.can_measure(rival.work)).then_some(read.expected)
+        };
+        rival.work.known.max(self.access.walks().iter().filter_map(measured).sum())
+    }
+
+    /// The least favourable outlook in which it keeps to its budget, if each row that a walk gives takes
+    /// so many visits above it.
+    fn outlook(&self, per_row: f64, most_excused: f64, rival: &Rival<'_>) -> Option<Outlook> {
+        let standby = self.standby_visits(rival);
+        let allowance = PathWork::allowance(standby);
+        let visits =
+            |outlook| self.access.visits(outlook, per_row, most_excused.max(2.0 * ALWAYS_ALLOWED));
+        // Each pass for a page would read the parts that have no walk once more.
+        let is_page =
+            matches!(self.skyline.criteria.depth, Depth::Page { .. }) && !self.skyline.is_sort;
+        let scanned = if is_page { self.access.scanned_visits() } else { 0.0 };
+        if rival.budget.is_none() || visits(Outlook::Expected) + scanned <= allowance {
+            return Some(Outlook::Expected);
+        }
+        let is_worth_a_try =
+            SHARE * standby >= ALWAYS_ALLOWED && visits(Outlook::Hoped) + scanned <= allowance;
+        // `enable_seqscan = off` asks for an index, though not for one that is started far too often.
+        let is_asked_for = !root::settings().table_scans
+            && self.access.loops() <= 5.0 * rival.work.expected.max(ALWAYS_ALLOWED);
+        (is_worth_a_try || is_asked_for).then_some(Outlook::Hoped)
+    }
+
+    fn build(
+        &self,
+        ranked: RankedRows,
+        skyline: &Skyline,
+        rival: &Rival<'_>,
+    ) -> Result<WalkedRows<'_>, NoIndexReason> {
+        let is_answer = self.is_answer(ranked, skyline, rival);
+        let most_excused = if is_answer { f64::INFINITY } else { rival.most_excused };
+        let outlook = self.outlook(self.least_visits_per_row(), most_excused, rival);
+        let mut outlook = outlook.ok_or(NoIndexReason::ScanIsCheaper)?;
+        let frontier = (!is_answer).then(|| ranked.root.channel());
+        let links = WalkLinks {
+            frontier,
+            budget: rival.budget,
+            has_sieves_terms: self.is_direct(),
+            standby: rival.work,
+        };
+
+        let path = match (&self.key, rival.budget) {
+            (Some(key), Some(budget)) => {
+                let query = KeyedQuery::plan(ranked, skyline, &self.access, key, budget, links);
+                let query = query.ok_or(NoIndexReason::CannotPlanAgain)?;
+                let per_key = PathWork::of(query.path).expected.max(KEYED_QUERY_VISITS);
+                outlook = self
+                    .outlook(per_key, most_excused, rival)
+                    .ok_or(NoIndexReason::KeyLookupIsSlow)?;
+                query.for_each_key(ranked.root, skyline.input(ranked.root))
+            }
+            (Some(_), None) => return Err(NoIndexReason::CannotPlanAgain),
+            (None, _) => self.access.joined_rows(skyline, links).ok_or(NoIndexReason::JoinOrder)?,
+        };
+        let mut ranges = Vec::new();
+        for lookup in &self.access.lookups {
+            let (table, mut input) = lookup.range_input().ok_or(NoIndexReason::JoinOrder)?;
+            if input.root() != ranked.root {
+                input = ranked.root.embed(input.root().duplicate(ranked.root), input, None, &[]);
+            }
+            ranges.push((table, input));
+        }
+        let walks = self.access.walks();
+        let mut operands =
+            walks.iter().flat_map(|walk| &walk.usage.sources).flat_map(|source| source.operands());
+        Ok(WalkedRows {
+            route: self,
+            path,
+            outlook,
+            frontier,
+            ranges,
+            has_fallible_operand: !operands.all(bounds::cannot_fail),
+            measures_standby: walks.iter().all(|walk| walk.can_measure(rival.work)),
+        })
+    }
+}

@@ -1,0 +1,331 @@
+//! The whole plan for the first layers of some rows.
+//!
+//! With no usable index, it is a sieve over PostgreSQL's own plan for those rows:
+//!
+//!     Skyline Sieve
+//!       ->  Seq Scan on flights
+//!
+//! With one, that sieve stands by, and a switch first tries a sieve over a walk:
+//!
+//!     Skyline Switch
+//!       ->  Skyline Sieve
+//!             ->  Skyline Walk on flights
+//!       ->  Skyline Sieve
+//!             ->  Seq Scan on flights
+
+use pgrx::pg_sys::NodeTag;
+
+use super::route::{Rival, Routes, WalkedRows};
+use super::standby::PathWork;
+use super::switch::Switch;
+use super::{RankedRows, cost, sides};
+use crate::executor::criteria::Depth;
+use crate::executor::sieve::{IndexNotUsed, Position, SieveNode, SievePlan};
+use crate::key::Kind;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form::Form;
+use crate::pg::planner::custom::{CustomPath, NodeExpressions};
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root;
+use crate::pg::planner::target::Target;
+use crate::planner::explain::describe;
+use crate::planner::explain::reason::NoIndexReason;
+use crate::planner::index::bounds;
+use crate::planner::skyline::Skyline;
+
+/// For each ranked row, so many visits of admitted rows may go uncounted. Beyond that share of the rows,
+/// fetching them one by one is slower than sieving them all.
+const EXCUSED_PER_ROW: f64 = 0.2;
+/// Keeping a row for another pass takes about so many visits.
+const KEEPING_ROW: f64 = 0.5;
+
+/// One skyline of one input.
+#[derive(Clone, Copy)]
+pub struct SieveSearch<'a> {
+    pub ranked: RankedRows,
+    /// PostgreSQL's own way to the ranked rows.
+    pub own: Path,
+    /// The relation that is being planned.
+    pub stage: Rel,
+    pub skyline: &'a Skyline,
+}
+
+/// Rows for a sieve.
+#[derive(Clone, Copy)]
+struct SieveInput {
+    path: Path,
+    /// Whether none has been dropped for the wanted depth, so that a page may start with few layers.
+    has_all_rows: bool,
+    /// PostgreSQL's own path that they come from.
+    source: Path,
+}
+
+impl SieveSearch<'_> {
+    /// The wanted layers, with columns that can be computed from the skyline's [output](Skyline::output).
+    /// One layer is exact, and more may come with further rows.
+    pub fn layers(self, target: Target) -> Option<Path> {
+        if let Some(path) = self.in_only_partition(target) {
+            return Some(path);
+        }
+        let path = self.best_plan();
+        if !self.stage.is_child() {
+            path.claim_order(self.skyline.order());
+        }
+        Some(path.project(target))
+    }
+
+    /// Where pruning has left one partition, that has all the rows, and its walk may be the answer itself.
+    fn in_only_partition(self, target: Target) -> Option<Path> {
+        let table = self.ranked.as_they_are().filter(|from| from.has_children())?;
+        let [child] = &table.children()[..] else { return None };
+        let skyline = &self.skyline.translated(|it| Some(child.translate(it)))?;
+        let own = SieveSearch {
+            ranked: RankedRows::of(child.rel),
+            own: child.rel.cheapest()?,
+            stage: child.rel,
+            skyline,
+        };
+        Some(table.append(&[own.layers(target.map(|it| child.translate(it)))?], target))
+    }
+
+    fn best_plan(self) -> Path {
+        let Self { ranked, skyline, .. } = self;
+        if let Some(path) = self.over_sieved_sides() {
+            return path;
+        }
+        let routes = Routes::find(ranked, skyline, true);
+        let direct = routes.routes.iter().filter(|it| it.is_direct() && it.access.outer.is_empty());
+        let from_shards = direct
+            .filter(|it| it.access.lookups.is_empty())
+            .find_map(|it| it.access.rows_from_shards(skyline));
+        let input = match from_shards {
+            Some(path) => SieveInput { path, has_all_rows: false, source: path },
+            None => self.scan(),
+        };
+
+        let (work, budget) = (PathWork::with_sieve(input.source), ranked.root.channel());
+        let rival = Rival {
+            work: &work,
+            can_race: true,
+            most_excused: EXCUSED_PER_ROW * ranked.rows,
+            budget: Some(budget),
+        };
+        let choice = routes.choose(ranked, skyline, &rival);
+        describe::search(ranked, skyline, &routes, &choice);
+        let walked = match choice {
+            Ok(walked) => walked,
+            // A shard's own plan says how it searches.
+            Err(_) if from_shards.is_some() => return self.sieve(input, Position::Alone, None),
+            Err(reason) => return self.sieve(input, Position::Alone, Some(reason)),
+        };
+        // A walk with no sieve gives rows before it may give up. The sieve goes on from its place in their order.
+        let ordered = Skyline {
+            is_ordered: skyline.is_ordered || walked.frontier.is_none(),
+            ..skyline.clone()
+        };
+        let standby = SieveSearch { skyline: &ordered, ..self }.sieve(
+            input,
+            Position::StandingBy { budget },
+            None,
+        );
+        let first = self.over_walks(&walked, &rival);
+        Switch::over_walks(budget, &walked, &rival).path(self.stage, first, standby)
+    }
+
+    /// The wanted layers of the one partition that the skyline's [assumed](Skyline::assumed) condition
+    /// names, if a walk finds them. It has no switch, since the other plan would read all partitions.
+    pub fn of_one_partition(self, target: Target) -> Option<Path> {
+        let (routes, work) = (Routes::find(self.ranked, self.skyline, false), PathWork::default());
+        let rival = Rival { work: &work, can_race: false, most_excused: 0.0, budget: None };
+        let walked = routes.choose(self.ranked, self.skyline, &rival).ok()?;
+        Some(self.over_walks(&walked, &rival).project(target))
+    }
+
+    /// The first layers by a walk, as a batch, and then if more rows are asked for, the rest of `own_result`.
+    /// That is PostgreSQL's own path to the query's result, in the order of the layers. `to_result` makes the
+    /// same of the skyline's rows. The batch has at least `batch_rows` rows unless there are no more.
+    pub fn first_batch(
+        self,
+        own_result: Path,
+        batch_rows: u64,
+        to_result: impl FnOnce(Path) -> Option<Path>,
+    ) -> Option<Path> {
+        let Self { ranked, skyline, .. } = self;
+        let (routes, work, budget) = (
+            Routes::find(ranked, skyline, true),
+            PathWork::with_sieve(self.own),
+            ranked.root.channel(),
+        );
+        let rival = Rival {
+            work: &work,
+            can_race: false,
+            most_excused: EXCUSED_PER_ROW * ranked.rows,
+            budget: Some(budget),
+        };
+        let choice = routes.choose(ranked, skyline, &rival);
+        describe::search(ranked, skyline, &routes, &choice);
+        let walked = choice.ok()?;
+        let first = to_result(self.over_walks(&walked, &rival))?;
+        let mut switch = Switch::over_walks(budget, &walked, &rival);
+        switch.batch_rows = Some(batch_rows);
+        Some(switch.path(self.stage, first, own_result.standing_for(first.target())))
+    }
+
+    fn over_walks(self, walked: &WalkedRows<'_>, rival: &Rival<'_>) -> Path {
+        let Some(frontier) = walked.frontier else { return self.walk_as_answer(walked.path) };
+        let input = SieveInput { path: walked.path, has_all_rows: true, source: walked.path };
+        let mut sieve =
+            self.sieve_plan(input, Position::OverWalks { frontier, budget: rival.budget }, None);
+        sieve.plan.waits_for_row |= walked.has_fallible_operand;
+        self.build(input, sieve)
+    }
+
+    /// The walk's rows with the columns that a sieve would give.
+    fn walk_as_answer(self, walk: Path) -> Path {
+        walk.project(self.skyline.output(self.ranked.root))
+    }
+
+    /// A switch that first tries a join of [sieved sides](sides), if the search is one of pairs.
+    fn over_sieved_sides(self) -> Option<Path> {
+        let budget = self.ranked.root.channel();
+        let sieved = sides::joined(self.ranked, self.skyline, budget)?;
+        let input = SieveInput { path: sieved.path, has_all_rows: true, source: sieved.path };
+        let first = self.sieve(input, Position::OverSides { budget, layers: sieved.layers }, None);
+        let standby = self.sieve(self.scan(), Position::Alone, None);
+        if !sieved.is_worth_it(first, standby) {
+            return None;
+        }
+        describe::sides(self.ranked, self.skyline, &sieved.tables);
+        Some(Switch::without_walks(budget).path(self.stage, first, standby))
+    }
+
+    /// PostgreSQL's own best way to the rows, or if that is cheaper, a sieve in each of several processes.
+    fn scan(self) -> SieveInput {
+        let (root, skyline) = (self.ranked.root, self.skyline);
+        let all_rows = |source: Path| SieveInput {
+            path: source.project(skyline.input(root)),
+            has_all_rows: true,
+            source,
+        };
+        let serial = all_rows(self.own);
+        let Some(source) = self.own.rel().cheapest_partial() else { return serial };
+        // The sieve above computes the terms again, and two nodes must not share one subquery.
+        let expressions =
+            [skyline.columns.clone(), skyline.computed.clone(), skyline.criteria.operands()]
+                .concat();
+        if !root.is_parallel_safe(&expressions)
+            || skyline.computed.iter().any(|it| it.contains(&[NodeTag::T_SubPlan]))
+        {
+            return serial;
+        }
+        let in_worker = SieveSearch { stage: self.own.rel(), skyline: &skyline.of_part(), ..self };
+        let gathered =
+            in_worker.sieve(all_rows(source), Position::Alone, None).gather(self.own.rel());
+        let total = |path: Path| {
+            (path.disabled(), path.cost() + cost::of_sieve(root, skyline, path.rows(), 0.0))
+        };
+        if total(gathered) < total(serial.path) {
+            SieveInput { path: gathered, has_all_rows: false, source }
+        } else {
+            serial
+        }
+    }
+
+    fn sieve(self, input: SieveInput, position: Position, reason: Option<NoIndexReason>) -> Path {
+        self.build(input, self.sieve_plan(input, position, reason))
+    }
+
+    /// The rows that the skyline is of, as far as its size goes.
+    fn compared_rows(self, input: SieveInput) -> f64 {
+        let is_of_input_alone = !self.skyline.is_whole || !self.skyline.assumed.is_empty();
+        if is_of_input_alone { input.path.rows() } else { self.ranked.rows.max(input.path.rows()) }
+    }
+
+    fn sieve_plan(
+        self,
+        input: SieveInput,
+        position: Position,
+        reason: Option<NoIndexReason>,
+    ) -> PlannedSieve {
+        let (root, skyline, mut expressions) =
+            (self.ranked.root, self.skyline, NodeExpressions::default());
+        let may_deepen = matches!(skyline.criteria.depth, Depth::Page { .. })
+            && skyline.is_whole
+            && input.has_all_rows;
+        let plan = SievePlan {
+            criteria: skyline.criteria.map(|operand| expressions.add(operand)),
+            computed: expressions.add_all(skyline.computed.iter().copied()),
+            position,
+            distinct: skyline.distinct,
+            is_ordered: skyline.is_ordered,
+            gives_layer: skyline.layer.is_some(),
+            growth: may_deepen
+                .then(|| cost::layer_growth(root, skyline, self.compared_rows(input))),
+            may_run_input_again: match position {
+                Position::OverWalks { .. } | Position::OverSides { .. } => true,
+                _ => may_deepen && is_cheaper_than_keeping(input.source, skyline),
+            },
+            waits_for_row: has_fallible_operand(skyline),
+            index_not_used: reason.map(|reason| IndexNotUsed {
+                words: reason.words().to_owned(),
+                term: reason.term(),
+            }),
+        };
+        PlannedSieve { plan, expressions }
+    }
+
+    fn build(self, input: SieveInput, PlannedSieve { plan, expressions }: PlannedSieve) -> Path {
+        let (root, skyline, read) = (self.ranked.root, self.skyline, input.path.rows());
+        let kept = cost::kept_rows(root, skyline, self.compared_rows(input)).min(read);
+        let cost = input.path.cost() + cost::of_sieve(root, skyline, read, kept);
+        CustomPath::<SieveNode> {
+            expressions,
+            added: &skyline.added_columns(),
+            target: skyline.output(root),
+            rows: kept,
+            startup_cost: cost,
+            total_cost: cost,
+            ..CustomPath::over(&[input.path], self.stage, &plan)
+        }
+        .build()
+    }
+}
+
+struct PlannedSieve {
+    plan: SievePlan,
+    expressions: NodeExpressions,
+}
+
+/// Whether one of the criteria's operands may fail, as `layer <= 10 / $1` does. LIMIT and OFFSET do not
+/// count, since they are computed first under any plan.
+fn has_fallible_operand(skyline: &Skyline) -> bool {
+    let operands = match &skyline.criteria.depth {
+        Depth::Page { cursor_layers, .. } => {
+            cursor_layers.iter().copied().chain(skyline.criteria.late_goals).collect()
+        }
+        _ => skyline.criteria.operands(),
+    };
+    !operands.into_iter().all(bounds::cannot_fail)
+}
+
+/// Whether running the path again is known to be cheaper than keeping its rows. That is so only for a scan
+/// of a table with a cheap filter that most rows pass, and with cheap terms.
+fn is_cheaper_than_keeping(path: Path, skyline: &Skyline) -> bool {
+    let (work, table) = (PathWork::of(path), path.rel());
+    if work.has_join || work.has_guess || work.reads.is_empty() || table.relation().is_none() {
+        return false;
+    }
+    let mut per_row: Vec<_> = table.restrictions().iter().map(|it| it.clause()).collect();
+    per_row.extend(skyline.columns.iter().chain(&skyline.computed));
+    // A function's declared cost says little, but PostgreSQL's own operators on numbers and dates are cheap.
+    let is_plain = |part: Expr| match Form::of(part) {
+        Form::Call(callee, arguments) => {
+            callee.is_built_in() && arguments.iter().all(|it| Kind::of(it.type_oid()).is_some())
+        }
+        _ => part.tag() != NodeTag::T_SubPlan,
+    };
+    per_row.iter().all(|&it| bounds::cannot_fail(it) || it.parts().into_iter().all(is_plain))
+        && table.root.cost_of(&per_row) <= 10.0 * root::settings().operator_cost
+        && work.expected <= KEEPING_ROW * path.rows()
+}

@@ -1,0 +1,132 @@
+//! The first rows by a plain ORDER BY, in a query that has no skyline function.
+//!
+//!     SELECT * FROM hotels WHERE city_id = 1 ORDER BY price * $1, id LIMIT 20
+//!
+//!     Skyline Switch
+//!       ->  Limit
+//!             ->  Skyline Top
+//!                   ->  Skyline Walk on hotels
+//!       ->  PostgreSQL's own plan, with its own Limit
+//!
+//! Sometimes it is not known how many rows will be asked for: `FOR UPDATE SKIP LOCKED` may skip any, and
+//! a LIMIT may stand a level above the ORDER BY. The first input then gives a batch, with all that tie
+//! with its last row, and PostgreSQL's own sorted rows follow if more are asked for.
+
+use pgrx::pg_sys::NodeTag;
+
+use super::depth;
+use crate::executor::criteria::RowLimit;
+use crate::pg::nodes::expr::Expr;
+use crate::pg::planner::hooks::Offer;
+use crate::pg::planner::path::Path;
+use crate::pg::planner::rel::Rel;
+use crate::pg::planner::root::Root;
+use crate::pg::planner::stage::ResultPath;
+use crate::planner::index;
+use crate::planner::paths::standby::PathWork;
+use crate::planner::paths::top::{self, TopSearch};
+use crate::planner::paths::{RankedRows, cost};
+
+/// A batch for FOR UPDATE has this many more rows than the LIMIT, for those that others have locked.
+const LOCKED_ROWS: f64 = 16.0;
+/// PostgreSQL takes a LIMIT whose value it does not know to ask for this share of the rows.
+const UNKNOWN_LIMIT: f64 = 0.1;
+
+/// `stage` is the last of a query that has no window functions.
+pub fn offer(stage: Rel) -> Option<Offer> {
+    let (root, query) = (stage.root, stage.root.query());
+    let has_limit = query.limit().is_some() || root.rows_wanted().is_some();
+    if query.fields().sortClause.is_null()
+        || !has_limit
+        || !query.is_plain_select()
+        || query.fields().hasDistinctOn
+    {
+        return None;
+    }
+    let from = root.joined().filter(|from| !from.is_empty())?;
+    // A sum over several tables can be searched with no index, but a query on tables that have none is left alone.
+    if !root.tables().into_iter().any(index::is_indexed)
+        || root.may_be_cursor()
+        || root.is_volatile()
+    {
+        return None;
+    }
+    let mut keys = query.order_by();
+    keys.retain(|key| !root.is_pinned(key.expression));
+    let own = stage.preferred()?;
+    let result = ResultPath::of(own);
+    let fraction =
+        root.rows_wanted().map_or(UNKNOWN_LIMIT, |rows| rows / result.sorted.rows().max(1.0));
+    let standby = PathWork::of_first_rows(result.sorted, fraction);
+    if keys.is_empty() || top::is_too_small(&standby) {
+        return None;
+    }
+
+    let (limit, batch_rows) = match depth::row_limit(query).filter(|_| !query.locks_rows()) {
+        // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
+        Some(_) if standby.stops_early() && root.rows_wanted().is_none() => return None,
+        Some(limit) => (limit, None),
+        None => {
+            let rows = batch_size(root)?;
+            (RowLimit { count: Expr::bigint(Some(rows)), offset: None }, Some(rows))
+        }
+    };
+    let search = TopSearch {
+        ranked: RankedRows {
+            root,
+            from: Some(from),
+            is_grouped: query.groups_rows(),
+            is_distinct: query.has_distinct(),
+            rows: result.sorted.rows(),
+        },
+        stage,
+        columns: needed_columns(root, result.sorted),
+        keys,
+        limit,
+        with_ties: batch_rows.is_some() || query.limit_has_ties(),
+        standby: &standby,
+        budget: root.channel(),
+        is_alone: true,
+    };
+    let mut first = search.first_rows(result.sorted)?;
+    first.path.claim_result_order();
+    let rows = first.path.project(result.sorted.target());
+    let path = match batch_rows {
+        None => first.switch.path(stage, result.over(rows), own),
+        Some(batch_rows) => {
+            first.switch.batch_rows = Some(batch_rows as u64);
+            result.over(first.switch.path(stage, rows.first_with_ties(batch_rows), result.sorted))
+        }
+    };
+    // Another of PostgreSQL's paths would win only if the walk gave up, and then costs it little.
+    Some(Offer::in_place_of(stage.paths(), path))
+}
+
+/// How many rows to look for, where no LIMIT right above the sort says so.
+fn batch_size(root: Root) -> Option<i64> {
+    let query = root.query();
+    let rows = match depth::row_limit(query) {
+        Some(limit) => cost::page_rows(root, limit),
+        None => root.rows_wanted()?,
+    };
+    let spare = if query.locks_rows() { LOCKED_ROWS } else { 0.0 };
+    Some((rows + spare).min(1e9) as i64)
+}
+
+/// What the sort must carry. The rest of the select list is computed only for the rows that are given.
+fn needed_columns(root: Root, sorted: Path) -> Vec<Expr> {
+    let query = root.query();
+    if query.has_distinct() {
+        return root.select_list().columns();
+    } else if query.groups_rows() {
+        return root.grouped().target().columns();
+    }
+    let mut columns: Vec<Expr> = Vec::new();
+    for column in sorted.target().columns().into_iter().flat_map(Expr::inputs) {
+        debug_assert!(matches!(column.tag(), NodeTag::T_Var | NodeTag::T_PlaceHolderVar));
+        if !column.is_among(&columns) {
+            columns.push(column);
+        }
+    }
+    columns
+}
