@@ -81,6 +81,38 @@ impl Rel {
         }
     }
 
+    /// The partitions that would be pruned if the plan started now, by conditions such as
+    /// `day >= current_date`. A saved plan may find others pruned later.
+    pub fn partitions_pruned_now(self) -> Vec<Self> {
+        let mut copy = *self.fields();
+        if copy.part_scheme.is_null() || copy.part_rels.is_null() {
+            return Vec::new();
+        }
+        // The planner has computed these same operands, for their selectivity.
+        let compares_with_value = |clause: &Expr| {
+            clause.as_operator().is_some_and(|call| {
+                let is_column = |it: Expr| it.unlabelled().as_column().is_some();
+                is_column(call.left) && call.right.is_scan_constant()
+                    || is_column(call.right) && call.left.is_scan_constant()
+            })
+        };
+        let mut clauses: Vec<Expr> = self.restrictions().iter().map(|it| it.clause()).collect();
+        clauses.retain(compares_with_value);
+        if !clauses.iter().any(|clause| clause.is_mutable()) {
+            return Vec::new();
+        }
+        let with_values = clauses.into_iter().map(|clause| self.root.estimate_value(clause).raw());
+        copy.baserestrictinfo = list::collect(with_values);
+        // SAFETY: the copy is of a partitioned table, and pruning takes bare clauses. `part_rels` has a
+        // relation or null for each partition.
+        unsafe {
+            let left = pg_sys::prune_append_rel_partitions(&mut copy);
+            let pruned = (0..copy.nparts).filter(|&number| !pg_sys::bms_is_member(number, left));
+            let pruned = pruned.map(|number| *copy.part_rels.add(number as usize));
+            pruned.filter(|raw| !raw.is_null()).map(|raw| Self { raw, ..self }).collect()
+        }
+    }
+
     /// The children from this relation down to one of its parts at any depth. Empty if it is that part.
     pub fn children_down_to(self, mut part: Self) -> Option<Vec<Child>> {
         let (root, mut children) = (self.root.fields(), Vec::new());

@@ -144,6 +144,7 @@ impl Description {
     fn add_chosen(&mut self, access: &Access) {
         for part in &access.parts {
             match &part.method {
+                PartMethod::Pruned => {}
                 PartMethod::Arm { access, .. } => self.add_chosen(access),
                 PartMethod::Walk(walk) => {
                     self.add_walk(walk);
@@ -188,6 +189,7 @@ impl Description {
         for part in &access.parts {
             let reason = match part.method {
                 PartMethod::Scan(own) => own,
+                PartMethod::Pruned => continue,
                 _ => reason,
             };
             self.add_reason(part.rel, &part.skyline, reason);

@@ -49,6 +49,8 @@ pub enum PartMethod {
     },
     /// It is read in full.
     Scan(NoIndexReason),
+    /// A partition that is expected to be pruned when the plan starts. If it is not, it is read in full.
+    Pruned,
 }
 
 /// A table that is joined above the walk, and whose columns enter the terms.
@@ -220,7 +222,7 @@ impl Access {
             Surroundings { others, loops, join_selectivity },
         )?;
         // The walks go first: they fill the frontier, and one that gives up has then wasted no scan.
-        parts.sort_by_key(|part| matches!(part.method, PartMethod::Scan(_)));
+        parts.sort_by_key(|part| matches!(part.method, PartMethod::Scan(_) | PartMethod::Pruned));
         Some(Self { from, table, outer, lookups, parts, target, outer_selectivity })
     }
 
@@ -235,7 +237,7 @@ impl Access {
             match &part.method {
                 PartMethod::Walk(walk) => walks.push(&**walk),
                 PartMethod::Arm { access, .. } => walks.extend(access.walks()),
-                PartMethod::Scan(_) => {}
+                PartMethod::Scan(_) | PartMethod::Pruned => {}
             }
         }
         walks
@@ -396,9 +398,17 @@ fn add_parts(
 ) -> Option<()> {
     crate::pg::check_interrupts();
     if rel.has_children() {
+        // Only a walk checks the conditions of outer tables, and those that are assumed.
+        let may_scan = around.others.outer.is_empty() && skyline.assumed.is_empty();
+        let pruned = if may_scan { rel.partitions_pruned_now() } else { Vec::new() };
         for child in rel.children() {
-            let own = skyline.translated(|it| Some(child.translate(it)))?;
-            add_parts(parts, child.rel, own, target.map(|it| child.translate(it)), around)?;
+            let skyline = skyline.translated(|it| Some(child.translate(it)))?;
+            let target = target.map(|it| child.translate(it));
+            if !child.rel.has_children() && pruned.iter().any(|it| it.is(child.rel)) {
+                parts.push(Part { rel: child.rel, skyline, target, method: PartMethod::Pruned });
+            } else {
+                add_parts(parts, child.rel, skyline, target, around)?;
+            }
         }
         return Some(());
     }
@@ -458,6 +468,7 @@ impl Part {
     fn path(&self, rel: Rel, target: Target, links: WalkLinks<'_>) -> Option<Path> {
         let inner_rows = match &self.method {
             PartMethod::Walk(walk) => return Some(walk.path(rel, &self.skyline, target, links)),
+            PartMethod::Pruned => return Some(self.rel.cheapest()?.project(target)),
             PartMethod::Scan(_) if !has_own_plan(self.rel) => {
                 return Some(self.rel.cheapest()?.project(target));
             }

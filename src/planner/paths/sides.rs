@@ -77,7 +77,11 @@ pub fn joined(ranked: RankedRows, skyline: &Skyline, budget: Channel) -> Option<
     // Where each row meets only one of the other side, as an offer does its seller, the join is no
     // dearer than the sieves would be.
     let largest = sides.iter().map(|(table, _)| table.rows()).fold(0.0, f64::max);
-    if sides.len() < 2 || from.rows() < 3.0 * largest {
+    // The planner has no statistics on a key such as `a.day + 7`, and takes it to be nearly unique.
+    let is_guessed = sides.iter().any(|(table, _)| {
+        table.equated_expressions().iter().any(|key| key.unlabelled().as_column().is_none())
+    });
+    if sides.len() < 2 || from.rows() < 3.0 * largest && !is_guessed {
         return None;
     }
 
@@ -170,7 +174,11 @@ fn side_skyline(table: Rel, pairs: &Skyline, depth: Depth<Expr>) -> Option<Skyli
     // A column that only the table's own filter reads does not leave its scan.
     let has_columns =
         side.computed.iter().flat_map(|it| it.columns()).all(|it| it.is_among(&side.columns));
-    (!goals.is_empty() && has_columns && side.criteria.terms.len() <= MAX_TERMS).then_some(side)
+    // A side's sieve computes these for all its rows, even for those that the join would have removed.
+    let is_harmless =
+        |it: &Expr| it.is_among(&table.equated_expressions()) || can_only_overflow(*it);
+    let is_usable = has_columns && side.computed.iter().all(is_harmless);
+    (is_usable && !goals.is_empty() && side.criteria.terms.len() <= MAX_TERMS).then_some(side)
 }
 
 impl Summand {
@@ -195,6 +203,21 @@ fn is_only_of(table: Rel, expression: Expr) -> bool {
     !columns.is_empty()
         && columns.into_iter().all(|it| table.owns(it))
         && !expression.contains(&[NodeTag::T_SubPlan])
+}
+
+/// Whether it cannot fail, but for a sum or a product beyond the range of its type.
+fn can_only_overflow(expression: Expr) -> bool {
+    match Form::of(expression) {
+        _ if bounds::cannot_fail(expression) => true,
+        Form::Call(callee, arguments) => {
+            callee.is_built_in()
+                && ["+", "-", "*", "int8", "date"].contains(&callee.name().as_str())
+                && arguments
+                    .iter()
+                    .all(|&it| Kind::of(it.type_oid()).is_some() && can_only_overflow(it))
+        }
+        _ => false,
+    }
 }
 
 /// Sums of these never round, so they rise strictly with each part. Those of floats do not.

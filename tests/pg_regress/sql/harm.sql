@@ -1,0 +1,101 @@
+-- An mlr index makes no ordinary query fail, read much more, or hold more.
+\pset tuples_only on
+SET max_parallel_workers_per_gather = 0;
+CREATE FUNCTION pick(i int, n int) RETURNS int LANGUAGE sql IMMUTABLE RETURN abs(hashint4(i) % n);
+CREATE TABLE goods WITH (autovacuum_enabled = off) AS
+SELECT i AS id, CASE WHEN i % 100 = 0 THEN pick(i, 100) ELSE 100 END AS stock, pick(-i, 100000) / 100.0 AS price,
+       CASE WHEN i % 3 = 0 THEN pick(i, 50) END AS rating, i % 5 > 0 AS in_stock, repeat(md5(i::text), 6) AS note
+FROM generate_series(1, 60000) i;
+ALTER TABLE goods ADD PRIMARY KEY (id);
+CREATE INDEX goods_in_order ON goods (in_stock DESC, price, id);
+CREATE INDEX goods_search ON goods USING mlr (stock max, rating max, price min, in_stock max);
+VACUUM ANALYZE goods;
+
+CREATE FUNCTION plan(query text) RETURNS jsonb LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    FOR run IN 1..2 LOOP
+        EXECUTE 'EXPLAIN (ANALYZE, BUFFERS, FORMAT json) ' || query INTO plan;
+    END LOOP;
+    RETURN plan #> '{0, Plan}';
+END $$;
+CREATE FUNCTION pages(plan jsonb) RETURNS int LANGUAGE sql
+    RETURN (plan ->> 'Shared Hit Blocks')::int + (plan ->> 'Shared Read Blocks')::int;
+CREATE FUNCTION verdict(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    rows text[];
+    plain_rows text[];
+    plan jsonb = plan(query);
+    plain jsonb;
+BEGIN
+    EXECUTE format('SELECT array_agg(q::text) FROM (%s) q', query) INTO rows;
+    SET LOCAL mlr.enable_rewrite = off;
+    EXECUTE format('SELECT array_agg(q::text) FROM (%s) q', query) INTO plain_rows;
+    plain = plan(query);
+    SET LOCAL mlr.enable_rewrite = on;
+    RETURN concat_ws(', ', CASE WHEN rows = plain_rows THEN 'same' ELSE 'WRONG' END,
+        CASE WHEN plan::text ~ 'Given Up' THEN 'gave up' WHEN plan::text ~ 'Skyline Walk' THEN 'walked' ELSE 'no walk' END,
+        CASE WHEN pages(plan) > 1.5 * pages(plain) + 200 THEN 'MANY PAGES' END,
+        CASE WHEN (plan ->> 'Temp Written Blocks')::int > (plain ->> 'Temp Written Blocks')::int THEN 'FILES' END);
+END $$;
+
+-- Nearly all rows tie on the first key, or have NULL there.
+SET temp_file_limit = 0;
+SET mlr.rank_mem = '64kB';
+SELECT verdict('SELECT * FROM goods ORDER BY ' || keys), keys FROM unnest(ARRAY[
+    'stock DESC, price, id LIMIT 10', 'stock DESC, note LIMIT 10', 'rating DESC, id LIMIT 10', 'rating DESC NULLS LAST, price, id LIMIT 10']) keys;
+RESET ALL;
+SET max_parallel_workers_per_gather = 0;
+SELECT verdict('SELECT count(*) FROM (SELECT FROM goods ORDER BY stock DESC FETCH FIRST 3 ROWS WITH TIES) t');
+
+-- A B-tree in just that order keeps the query, whatever is known of the LIMIT. So does a key that the filter pins.
+CREATE FUNCTION first_goods(n int) RETURNS SETOF int LANGUAGE sql STABLE
+    AS 'SELECT id FROM goods ORDER BY in_stock DESC, price, id LIMIT n';
+SELECT verdict(query), query FROM unnest(ARRAY[
+    'SELECT id FROM goods ORDER BY in_stock DESC, price, id LIMIT (SELECT 10)',
+    'SELECT first_goods FROM generate_series(1, 3) n, first_goods(n)',
+    'SELECT id FROM goods WHERE stock = 100 ORDER BY stock DESC, id LIMIT 10']) query;
+PREPARE first_goods (int) AS SELECT id FROM goods ORDER BY in_stock DESC, price, id LIMIT $1;
+SET plan_cache_mode = force_generic_plan;
+SELECT plan('EXECUTE first_goods(10)')::text ~ 'Skyline' AS walks, pages(plan('EXECUTE first_goods(10)')) < 30;
+RESET plan_cache_mode;
+
+-- A hundred rescans, each of which is estimated at a third of the table and has a few rows, lose one budget in all.
+SELECT verdict('SELECT (SELECT id FROM goods WHERE id > 60000 - g ORDER BY price, id LIMIT 1) FROM generate_series(1, 100) g');
+SELECT verdict($$SELECT g, id FROM generate_series(1, 100) g, LATERAL (
+    SELECT id, skyline_rank('min, max', price, stock) OVER () AS layer FROM goods WHERE id > 60000 - g) r WHERE layer = 1 ORDER BY 1, 2$$);
+
+-- A page that takes several passes runs a dear input once.
+CREATE TABLE chain AS SELECT i AS id, i % 300 AS x, i % 300 + i / 300 * 1000 AS y FROM generate_series(1, 3000) i;
+ANALYZE chain;
+SELECT jsonb_path_query_first(plan, '$.**.Passes')::int > 1 AS has_passes,
+       jsonb_path_query_first(plan, '$.** ? (@."Relation Name" == "chain")."Actual Loops"') AS scans
+FROM plan($$SELECT skyline_rank('min, min', min(x), min(y)) OVER () FROM chain GROUP BY id ORDER BY 1 LIMIT 40$$) plan;
+
+-- A cursor can name its row.
+BEGIN;
+DECLARE cheapest CURSOR FOR SELECT id FROM goods ORDER BY price, id FOR UPDATE;
+FETCH cheapest;
+UPDATE goods SET note = '' WHERE CURRENT OF cheapest RETURNING id;
+DECLARE in_order CURSOR FOR SELECT id FROM goods ORDER BY in_stock DESC, price, id LIMIT 5;
+FETCH in_order;
+UPDATE goods SET note = '' WHERE CURRENT OF in_order RETURNING id;
+ROLLBACK;
+
+-- Partitions that are pruned when the plan starts have their walks, and the others are not in the plan.
+CREATE TABLE fares (day date, price int, minutes int) PARTITION BY RANGE (day);
+DO $$ BEGIN
+    FOR n IN 0..11 LOOP
+        EXECUTE format('CREATE TABLE fares_%s PARTITION OF fares FOR VALUES FROM (%L) TO (%L)',
+                       n, current_date + 10 * n - 105, current_date + 10 * n - 95);
+    END LOOP;
+END $$;
+INSERT INTO fares SELECT current_date - 105 + i % 120, pick(i, 1000000), pick(-i, 1000) FROM generate_series(1, 180000) i;
+CREATE INDEX ON fares USING mlr (price min, minutes min, day);
+VACUUM ANALYZE fares;
+SELECT verdict(query), jsonb_array_length(jsonb_path_query_array(plan(query), 'strict $.** ? (@."Custom Plan Provider" == "Skyline Walk")')) AS walks
+FROM unnest(ARRAY[
+    'SELECT price FROM fares WHERE day >= current_date ORDER BY price LIMIT 10',
+    $$SELECT price FROM (SELECT price, skyline_rank('min, min', price, minutes) OVER () AS layer FROM fares WHERE day >= current_date) r
+      WHERE layer = 1 ORDER BY 1$$]) query;
