@@ -1,16 +1,17 @@
 //! The one place where a PostgreSQL value becomes a key, and a key a value again.
 
 pub mod bound;
-mod distance;
 pub mod enums;
 pub mod group;
 mod interval;
+mod number;
 pub mod numeric;
 pub mod scale;
 mod strings;
 pub mod term;
 
-use mlr::key::decimal::{self, Decimal};
+use mlr::bounds::Type;
+use mlr::key::decimal;
 use mlr::key::{self, Domain, duration};
 use numeric::Numeric;
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -89,12 +90,12 @@ impl Kind {
     }
 
     fn is_integer(self) -> bool {
-        matches!(self, Self::Int2 | Self::Int4 | Self::Int8)
+        self.key_type().is_integer() && self != Self::Money
     }
 
     /// Whether NaN is among its values. Its key is then [`Domain::nan`].
     pub fn has_nan(self) -> bool {
-        matches!(self, Self::Float4 | Self::Float8 | Self::Numeric)
+        self.key_type().is_real()
     }
 
     /// The number in a value of a kind that is passed as one.
@@ -107,12 +108,28 @@ impl Kind {
         }
     }
 
-    pub fn domain(self) -> Domain {
+    /// What its keys mean to the bounds on expressions. Kinds whose keys mean the same share a type.
+    #[inline]
+    pub fn key_type(self) -> Type {
         match self {
-            Self::Int2 | Self::Int4 | Self::Float4 | Self::Date | Self::Bool => Domain::Narrow,
-            Self::Numeric | Self::Interval | Self::Enum => Domain::Gapped,
-            _ => Domain::Wide,
+            Self::Bool => Type::Bool,
+            Self::Int2 => Type::Int2,
+            Self::Int4 => Type::Int4,
+            Self::Int8 | Self::Money => Type::Int8,
+            Self::Float4 => Type::Float4,
+            Self::Float8 => Type::Float8,
+            Self::Numeric => Type::Numeric,
+            Self::Date => Type::Date,
+            Self::Time => Type::Time,
+            Self::Timestamp | Self::TimestampTz => Type::Timestamp,
+            Self::Interval => Type::Interval,
+            Self::Enum => Type::Label,
         }
+    }
+
+    #[inline]
+    pub fn domain(self) -> Domain {
+        self.key_type().domain()
     }
 
     /// Whether its values have the same order in every database and at any time.
@@ -179,50 +196,6 @@ impl Kind {
                 allocate(number).into()
             }
         }
-    }
-
-    /// The value as an exact numeric: for floats the shortest that casts back, for times and
-    /// intervals seconds, for booleans 0 or 1. The result may point into `room`.
-    ///
-    /// # Safety
-    /// `value` is of this kind.
-    #[inline]
-    pub unsafe fn to_numeric(self, value: Datum, room: &mut Numeric) -> Datum {
-        /// From 1970 to 2000, where PostgreSQL counts from.
-        const EPOCH: i128 = 946_684_800;
-        let integer = self.integer(value);
-        let finite =
-            |digits: i128, exponent: i32| (Decimal::Finite { digits, exponent }, -exponent);
-        let (number, scale) = match self {
-            Self::Numeric => return value,
-            Self::Enum => finite((enums::rank(Oid::from(integer as u32)) / 2).into(), 0),
-            Self::Int2 | Self::Int4 | Self::Int8 | Self::Bool => finite(integer.into(), 0),
-            // SAFETY: the cast is built in and strict, and its result is in the current context.
-            Self::Money => unsafe {
-                return pg_sys::OidFunctionCall1Coll(
-                    pg_sys::F_NUMERIC_MONEY.into(),
-                    Oid::INVALID,
-                    value,
-                );
-            },
-            // SAFETY: the caller's promise.
-            Self::Interval => (unsafe { interval::seconds(value) }, 6),
-            Self::Float4 => (Decimal::shortest(f32::from_bits(integer as u32)), 0),
-            Self::Float8 => (Decimal::shortest(f64::from_bits(integer as u64)), 0),
-            Self::Time => finite(integer.into(), -6),
-            Self::Date => match integer as i32 {
-                i32::MIN => (Decimal::NegativeInfinity, 0),
-                i32::MAX => (Decimal::Infinity, 0),
-                days => finite(i128::from(days) * 86_400 + EPOCH, 0),
-            },
-            Self::Timestamp | Self::TimestampTz => match integer {
-                i64::MIN => (Decimal::NegativeInfinity, 0),
-                i64::MAX => (Decimal::Infinity, 0),
-                micros => finite(i128::from(micros) + EPOCH * 1_000_000, -6),
-            },
-        };
-        room.set(number, scale);
-        room.datum()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::cmp::Ordering;
 
-use mlr::dominance::Ruler;
+use mlr::dominance::CostScale;
 use mlr::key::{Domain, Goal};
 use mlr::paged::GroupKey;
 use mlr::{dominance, fallible};
@@ -82,7 +82,7 @@ pub struct Scale {
     loose_bit: u64,
     falling: bool,
     /// For keys that have been turned already.
-    ruler: Ruler,
+    cost_scale: CostScale,
     naming: Option<Naming>,
     sortable: Sortable,
     /// Made in `context` when two loose values first meet, which most inputs never see.
@@ -109,7 +109,7 @@ impl Scale {
             domain,
             loose_bit: (domain == Domain::Gapped).into(),
             falling: term.goal == Some(Goal::Max),
-            ruler: Ruler::new(domain, Goal::Min, term.nulls),
+            cost_scale: CostScale::new(domain, Goal::Min, term.nulls),
             naming: term.goal.is_none().then(|| Naming::of(type_oid, collation)).flatten(),
             sortable,
             comparator: OnceCell::new(),
@@ -233,8 +233,8 @@ impl Scale {
             return (value.key, value.key + (value.key & self.loose_bit));
         }
         let is_present = !self.is_missing(value);
-        let low = self.ruler.cost(is_present.then_some(value.key));
-        (low, self.ruler.certain(low))
+        let low = self.cost_scale.cost(is_present.then_some(value.key));
+        (low, self.cost_scale.certain(low))
     }
 
     /// A cost above that of every value which is at most `lead` worse than this one, in the units of
@@ -243,7 +243,7 @@ impl Scale {
         let turned = |key| if self.falling { self.domain.flip(key) } else { key };
         let kind = self.kind.filter(|_| !self.is_missing(value))?;
         let key = kind.key_beyond(turned(value.key), if self.falling { -lead } else { lead })?;
-        self.ruler.cost(Some(turned(key))).checked_add(1)
+        self.cost_scale.cost(Some(turned(key))).checked_add(1)
     }
 
     /// For a DIFF term, a key that only equal values share, and nearly all do. `room` is for scratch.

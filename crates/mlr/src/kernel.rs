@@ -8,7 +8,7 @@ use std::ops::Range;
 use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 /// The entries of one mask.
 pub const LANES: usize = 64;
@@ -122,9 +122,9 @@ pub const POINTS: usize = 16;
 /// One term of some points. Its keys are shifted by half of all keys, as the processor compares them.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Term([i64; POINTS]);
+pub struct TermKeys([i64; POINTS]);
 
-impl Term {
+impl TermKeys {
     pub const HIGHEST: Self = Self([i64::MAX; POINTS]);
 
     #[inline]
@@ -143,7 +143,7 @@ impl Term {
 
 /// A bit for each of the points that is nowhere above `probe`.
 #[inline]
-pub fn nowhere_above(terms: &[Term], probe: &[u64]) -> u32 {
+pub fn nowhere_above(terms: &[TermKeys], probe: &[u64]) -> u32 {
     #[cfg(target_arch = "x86_64")]
     if std::arch::is_x86_feature_detected!("avx2") {
         // SAFETY: the processor has AVX2.
@@ -152,8 +152,8 @@ pub fn nowhere_above(terms: &[Term], probe: &[u64]) -> u32 {
     nowhere_above_anywhere(terms, probe)
 }
 
-fn nowhere_above_anywhere(terms: &[Term], probe: &[u64]) -> u32 {
-    let low = |(term, &key): (&Term, &u64)| {
+fn nowhere_above_anywhere(terms: &[TermKeys], probe: &[u64]) -> u32 {
+    let low = |(term, &key): (&TermKeys, &u64)| {
         (0..POINTS).rfold(0, |mask, point| mask << 1 | u32::from(term.get(point) <= key))
     };
     terms.iter().zip(probe).map(low).fold((1 << POINTS) - 1, |all, mask| all & mask)
@@ -167,7 +167,7 @@ mod avx2 {
 
     use zerocopy::transmute;
 
-    use super::{Column, Keys, POINTS, Range, Term};
+    use super::{Column, Keys, POINTS, Range, TermKeys};
 
     #[target_feature(enable = "avx2")]
     pub fn run<R>(work: impl FnOnce() -> R) -> R {
@@ -175,7 +175,7 @@ mod avx2 {
     }
 
     #[target_feature(enable = "avx2")]
-    pub fn nowhere_above(terms: &[Term], probe: &[u64]) -> u32 {
+    pub fn nowhere_above(terms: &[TermKeys], probe: &[u64]) -> u32 {
         let mut above = [_mm256_setzero_si256(); POINTS / 4];
         for (term, &key) in terms.iter().zip(probe) {
             let key = _mm256_set1_epi64x(key as i64 ^ i64::MIN);
@@ -269,7 +269,7 @@ mod tests {
         for width in (0..2000).map(|round| 1 + round % 5) {
             let mut point = || (0..width).map(|_| edge()).collect::<Vec<_>>();
             let (probe, points) = (point(), [(); POINTS].map(|()| point()));
-            let mut terms = vec![Term::HIGHEST; width];
+            let mut terms = vec![TermKeys::HIGHEST; width];
             for (at, point) in points.iter().enumerate() {
                 terms.iter_mut().zip(point).for_each(|(term, &key)| _ = term.lower(at, key));
             }

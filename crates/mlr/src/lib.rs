@@ -2,8 +2,11 @@
 #![deny(unsafe_code)]
 
 // The algorithms of `mlr_pg`, which know nothing of PostgreSQL. They are public only for the extension.
+// Imports point one way, down this list: `tree`; `paged` and `memory`; `choice` and `bounds`; `dominance` and `pam`;
+// `kernel` and `goals`; `key`; `cancel` and `fallible`.
 #[doc(hidden)]
 pub mod bounds;
+mod cancel;
 #[doc(hidden)]
 pub mod choice;
 #[doc(hidden)]

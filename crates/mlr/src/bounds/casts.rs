@@ -1,11 +1,12 @@
 //! Casts from floats and numerics. Each never falls, so its ends give its range.
 
 use super::decimals::{self, Numeric, key_of};
+use super::integers;
 use super::program::{Rounding, Type};
+use super::ranges::rising;
 use super::reals::{Double, Real, Single, keeping_nan, widened};
-use super::{integers, rising};
 use crate::key::decimal::POWERS;
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 /// The powers of ten that are exact doubles.
 const EXACT_POWERS: [f64; 23] = {

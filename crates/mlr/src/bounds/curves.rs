@@ -3,10 +3,9 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::program::Rounding;
+use super::ranges::{Ends, corners, hull, larger, rising, smaller};
 use super::reals::{self, Double, Real, is_finite, keeping_nan, mirror, widened};
-use super::vector::Ends;
-use super::{corners, hull, larger, rising, smaller};
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 /// More doubles than the library, or a short series here, can be off by.
 const ERROR: u64 = 16;

@@ -1,11 +1,11 @@
 //! Arithmetic on the keys of numerics.
 
 use super::program::Rounding;
+use super::ranges::rising;
 use super::reals::{Real, keeping_nan};
-use super::rising;
 use crate::key;
 use crate::key::decimal::{self, DIGITS, Decimal, POWERS};
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 pub struct Numeric;
 

@@ -1,12 +1,12 @@
 //! A program with the values of its operands, ready to run.
 
 use super::curves::ends;
-use super::globe::Shapes;
+use super::globe_patterns::Patterns;
+use super::instruction::{Action, Instruction, Lanes, Register, for_each_lane};
 use super::program::{Node, Op, Origin, Program, Type, places_of_needed};
 use super::reals::{Double, is_finite};
-use super::step::{Action, Lanes, Register, Step, for_each_lane};
 use super::vector::{Doubles, Faults};
-use crate::paged::{Condition, Keys};
+use crate::key::range::{Condition, Keys};
 
 /// Fewer entries than this are quicker one by one than all lanes are together.
 const MANY: u32 = 6;
@@ -27,7 +27,7 @@ pub struct Formula {
     /// Each with the register that it is read into.
     columns: Vec<(usize, Type, usize)>,
     /// Each with the registers of its arguments, and the later one of its result.
-    steps: Vec<(Step, [usize; 3], usize)>,
+    steps: Vec<(Instruction, [usize; 3], usize)>,
     /// The last register of each is the result.
     for_box: Vec<Register<1>>,
     for_entries: Vec<Register<64>>,
@@ -63,7 +63,7 @@ impl Formula {
                         *node,
                         op,
                         arguments,
-                        Shapes { nodes, fixed: &fixed, steps: &steps },
+                        Patterns { nodes, fixed: &fixed, steps: &steps },
                     );
                     match arguments.map(|at| fixed[at]) {
                         [Some(a), Some(b), Some(c)] => values = Some(run_once(&chosen, [a, b, c])),
@@ -186,22 +186,30 @@ fn is_number(Condition { keys, null }: Condition) -> bool {
 }
 
 /// The step for a node, and its arguments. Some shapes have a better one than their last operation.
-fn choose(node: Node, op: Op, arguments: [usize; 3], shapes: Shapes) -> (Step, [usize; 3]) {
+fn choose(
+    node: Node,
+    op: Op,
+    arguments: [usize; 3],
+    patterns: Patterns,
+) -> (Instruction, [usize; 3]) {
     let [a, b, _] = arguments;
     let two = Condition { keys: Keys::only(Double::key(2.0)), null: false };
     let special = match op {
         Op::Multiply if a == b => Some((Action::Square, arguments)),
-        Op::Power if shapes.fixed[b] == Some(two) => Some((Action::SecondPower, [a; 3])),
-        _ if node.of == Type::Float8 => {
-            shapes.globe(op, arguments).map(|(globe, arguments)| (Action::Globe(globe), arguments))
-        }
+        Op::Power if patterns.fixed[b] == Some(two) => Some((Action::SecondPower, [a; 3])),
+        _ if node.of == Type::Float8 => patterns
+            .globe(op, arguments)
+            .map(|(globe, arguments)| (Action::Globe(globe), arguments)),
         _ => None,
     };
     let (action, arguments) = special.unwrap_or((Action::Apply(op), arguments));
-    (Step { action, types: [a, b].map(|at| shapes.nodes[at].of), result: node.of }, arguments)
+    (
+        Instruction { action, types: [a, b].map(|at| patterns.nodes[at].of), result: node.of },
+        arguments,
+    )
 }
 
-fn run_once(step: &Step, arguments: [Condition; 3]) -> Condition {
+fn run_once(step: &Instruction, arguments: [Condition; 3]) -> Condition {
     let mut out = Register::<1>::filled(Condition::ANY);
     step.run(Lanes {
         arguments: arguments.map(Register::filled).each_ref(),
@@ -213,7 +221,7 @@ fn run_once(step: &Step, arguments: [Condition; 3]) -> Condition {
 
 #[inline]
 fn run<'a, const N: usize>(
-    steps: &[(Step, [usize; 3], usize)],
+    steps: &[(Instruction, [usize; 3], usize)],
     registers: &'a mut [Register<N>],
     lanes: impl Fn(usize) -> u64,
 ) -> &'a Register<N> {

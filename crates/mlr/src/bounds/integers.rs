@@ -2,10 +2,10 @@
 
 use super::decimals::{Numeric, key_of};
 use super::program::Type;
+use super::ranges::{corners, hull, rising};
 use super::reals::Real;
-use super::{corners, hull, rising};
+use crate::key::range::Keys;
 use crate::key::{self, Domain, duration};
-use crate::paged::Keys;
 
 /// Stands for an infinite date, and for a bound that an interval's key does not give.
 const INFINITE: i128 = 1 << 100;

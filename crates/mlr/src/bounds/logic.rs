@@ -1,10 +1,18 @@
 //! Comparisons, truth values, and the operations that choose among their arguments. They need only
 //! the order of keys.
 
-use super::hull;
-use super::program::Comparison;
+use serde::{Deserialize, Serialize};
+
+use super::ranges::hull;
 use crate::key;
-use crate::paged::{Condition, Keys};
+use crate::key::range::{Condition, Keys};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Comparison {
+    Less,
+    AtMost,
+    Equal,
+}
 
 /// The keys of a boolean.
 pub const FALSE: u64 = key::from_i32(0);

@@ -1,6 +1,6 @@
 //! Where a shape lies, from its extended well-known binary form.
 
-use crate::dominance::Poll;
+use crate::cancel::Poll;
 
 /// The reference systems of longitude and latitude on the earth that are known here. A shape with
 /// none, 0, becomes the first.

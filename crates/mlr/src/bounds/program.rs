@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::logic::{FALSE, TRUE};
+use super::logic::{Comparison, FALSE, TRUE};
 use super::reals::{Double, Real, Single};
+use crate::key::range::{Condition, Keys, MOST_COLUMNS};
 use crate::key::{self, Domain, decimal};
-use crate::paged::{Condition, Keys, MOST_COLUMNS};
 
 /// What a value's keys mean. A timestamp with a time zone is a timestamp in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,11 +42,22 @@ impl Type {
         }
     }
 
+    /// The set of keys that its values draw from.
+    #[inline]
+    pub const fn domain(self) -> Domain {
+        match self {
+            Self::Bool | Self::Int2 | Self::Int4 | Self::Float4 | Self::Date => Domain::Narrow,
+            Self::Int8 | Self::Float8 | Self::Time | Self::Timestamp => Domain::Wide,
+            Self::Numeric | Self::Interval | Self::Label => Domain::Gapped,
+        }
+    }
+
     pub fn is_integer(self) -> bool {
         matches!(self, Self::Int2 | Self::Int4 | Self::Int8)
     }
 
-    pub(super) fn is_real(self) -> bool {
+    /// Whether it has fractions, infinities and NaN.
+    pub fn is_real(self) -> bool {
         matches!(self, Self::Float4 | Self::Float8 | Self::Numeric)
     }
 
@@ -56,7 +67,7 @@ impl Type {
 
     /// Whether an odd key stands for many values.
     pub(super) fn has_gaps(self) -> bool {
-        matches!(self, Self::Numeric | Self::Interval | Self::Label)
+        self.domain() == Domain::Gapped
     }
 
     /// The part of `values` that the type has. No keys are [`Keys::NONE`].
@@ -74,13 +85,6 @@ pub enum Rounding {
     Down,
     Up,
     TowardZero,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Comparison {
-    Less,
-    AtMost,
-    Equal,
 }
 
 /// An operation. Unless it says otherwise, it is PostgreSQL's of that name.

@@ -1,8 +1,8 @@
 //! Arithmetic on floats and numerics, which have infinities, and NaN above those.
 
-use super::{corners, hull, rising};
+use super::ranges::{corners, hull, rising};
 use crate::key;
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 /// A type whose keys mirror each other about that of zero.
 pub trait Real {

@@ -5,16 +5,12 @@
 //! and are exact where those are.
 
 use super::curves::{SMALL, series_of_arc_sine};
+use super::instruction::{Action, Instruction, Register};
 use super::program::{Op, Type};
+use super::ranges::{DECLINED, Ends, larger, smaller};
 use super::reals::Double;
-use super::step::{Action, Register, Step};
-use super::{larger, smaller};
 use crate::kernel::{LANES, vectorised};
-use crate::paged::Keys;
-
-/// Below and above a value.
-pub type Ends = (f64, f64);
-pub const DECLINED: Ends = (f64::NAN, f64::NAN);
+use crate::key::range::Keys;
 
 #[derive(Clone, Debug)]
 #[repr(align(64))]
@@ -75,7 +71,7 @@ impl Doubles {
         );
     }
 
-    pub fn can_apply(step: &Step) -> bool {
+    pub fn can_apply(step: &Instruction) -> bool {
         use Op::*;
         let is_known = match step.action {
             Action::Apply(op) => {
@@ -86,7 +82,7 @@ impl Doubles {
         is_known && step.types == [Type::Float8; 2] && step.result == Type::Float8
     }
 
-    pub fn apply(&mut self, step: &Step, [a, b, c]: [&Self; 3], faults: &mut Faults) {
+    pub fn apply(&mut self, step: &Instruction, [a, b, c]: [&Self; 3], faults: &mut Faults) {
         macro_rules! each {
             (|$a:pat_param, $b:pat_param, $c:pat_param| $ends:expr) => {
                 self.set(

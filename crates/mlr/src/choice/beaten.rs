@@ -1,6 +1,6 @@
 //! Which point of the skyline beats a point.
 
-use crate::dominance::{self, KdTree, Points, Poll, Staircase, Step};
+use crate::dominance::{self, KdTree, Points, Poll, Stair, Staircase};
 use crate::fallible;
 
 /// For each point, the lexicographically least that dominates it, which is on the skyline. For a point
@@ -26,7 +26,7 @@ pub fn beaten_by(points: Points, poll: Poll) -> Vec<u32> {
             // The earlier a point, the deeper the layer that it is given.
             let count = skyline.len() as u32;
             let keys = |at: u32| rest(skyline[at as usize]);
-            let (mut tree, places) = KdTree::with_places((count, width - 1), keys, poll);
+            let (mut tree, places) = KdTree::with_places(count, width - 1, keys, poll);
             for at in 0..count {
                 poll();
                 tree.insert(places[at as usize], keys(at), count - at);
@@ -53,7 +53,7 @@ fn sweep(points: Points, skyline: &[u32], found: &mut [u32], poll: Poll) {
         poll();
         while let Some((_, z, place)) = front.next_if(|next| next.0 <= y) {
             if staircase.covering(z, place.into()).is_none() {
-                staircase.insert(Step { y: z, z: place.into() }, |_| ());
+                staircase.insert(Stair { y: z, z: place.into() }, |_| ());
             }
         }
         let first = staircase.at(z).expect("the skyline covers every point");

@@ -37,7 +37,7 @@ impl BoxTree {
         let of = |point: u32| &costs[point as usize * width..][..width];
         let middle = |node: usize, _| (node < leaves).then(|| edge(2 * node + 1, 0, count));
         let key = |point: u32, axis: usize| key::from_f64(of(point)[axis]);
-        let points = arrange((count as u32, width), key, middle, 0, poll);
+        let points = arrange(count as u32, width, key, middle, 0, poll);
         let mut own = fallible::with_capacity(costs.len());
         points.iter().for_each(|&point| own.extend(of(point)));
         let mut corners = fallible::filled(0.0, 4 * leaves * width);

@@ -1,6 +1,6 @@
 //! The crowding distance of NSGA-II (Deb, Pratap, Agarwal and Meyarivan).
 
-use super::UnitScale;
+use super::costs::UnitScale;
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 

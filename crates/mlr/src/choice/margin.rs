@@ -1,7 +1,7 @@
 //! How far each point is behind the skyline: the additive epsilon indicator, point by point.
 
 use super::box_tree::{BoxTree, ROOT};
-use super::{UnitScale, costs_of};
+use super::costs::{UnitScale, costs_of};
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 

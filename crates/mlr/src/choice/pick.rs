@@ -1,7 +1,7 @@
 //! A few points that stand for the skyline: the knee, then a farthest-first traversal.
 
 use super::box_tree::{BoxTree, ROOT};
-use super::{UnitScale, costs_of};
+use super::costs::{UnitScale, costs_of};
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 

@@ -7,9 +7,10 @@
 use foldhash::HashMap;
 
 use super::best::BestPoints;
-use super::point::{beats, padded};
+use super::champions::Champions;
+use super::point::{beats, nowhere_above, padded};
 use super::point_set::PointSet;
-use super::staircase::{Staircase, Step};
+use super::staircase::{Stair, Staircase};
 use crate::fallible;
 use crate::key::group::GroupKey;
 
@@ -17,7 +18,9 @@ use crate::key::group::GroupKey;
 const GROUP_BYTES: usize = 2 * (size_of::<Front>() + size_of::<(GroupKey, usize)>());
 /// A level, with what the allocator adds to its first requests.
 const LEVEL_BYTES: usize = 2 * size_of::<Level>() + 128;
-const STEP_BYTES: usize = 2 * size_of::<Step>();
+const STAIR_BYTES: usize = 2 * size_of::<Stair>();
+/// The most points in a level that has only champions.
+const MOST_CHAMPIONS: usize = 24;
 /// How many points of groups that found no room are borne, for each group that did.
 const PATIENCE: usize = 4;
 
@@ -35,7 +38,10 @@ pub enum Wanted {
 
 enum Level {
     Steps(Staircase),
+    /// For three terms or more, in a thorough frontier.
     Points(PointSet),
+    /// The same in any other.
+    Champions(Champions<u64>),
 }
 
 /// The frontier of one group.
@@ -96,6 +102,9 @@ impl Front {
                 Level::step_over(steps, probe, false).map(|it| padded(it.into_iter()))
             }
             Some(Level::Points(points)) => points.dominator(probe),
+            Some(Level::Champions(champions)) => {
+                champions.iter().find(|it| beats(it, probe)).map(|it| padded(it.iter().copied()))
+            }
         }
     }
 }
@@ -218,10 +227,11 @@ impl Frontier {
             Some(Level::Steps(steps)) => {
                 Level::step_over(steps, point, equal).map(|step| front.pivot = step).is_some()
             }
-            Some(Level::Points(points)) if self.is_thorough => {
-                points.dominator::<0>(point).is_some()
+            Some(Level::Points(points)) => points.dominator::<0>(point).is_some(),
+            Some(Level::Champions(champions)) if equal => {
+                champions.any_point(|it| nowhere_above(it, point))
             }
-            Some(Level::Points(points)) => points.drops(point, equal),
+            Some(Level::Champions(champions)) => champions.any_point(|it| beats(it, point)),
         }
     }
 
@@ -265,11 +275,13 @@ impl Frontier {
         let level = earlier.partition_point(|level| match level {
             Level::Steps(steps) => Level::step_over(steps, low, false).is_some(),
             Level::Points(points) => points.dominator::<0>(low).is_some(),
+            Level::Champions(champions) => champions.iter().any(|it| beats(it, low)),
         });
         if level == front.levels.len() && has_room {
             let new = match high {
                 [_, _] => Level::Steps(Staircase::default()),
-                _ => Level::Points(PointSet::default()),
+                _ if self.is_thorough => Level::Points(PointSet::default()),
+                _ => Level::Champions(Champions::new(high.len(), MOST_CHAMPIONS)),
             };
             fallible::reserve_exact(
                 &mut front.levels,
@@ -281,21 +293,24 @@ impl Frontier {
         match front.levels.get_mut(level) {
             Some(Level::Steps(steps)) if steps.covering(high[0], high[1]).is_none() => {
                 if !has_room && self.is_thorough {
-                    self.bytes -= STEP_BYTES * std::mem::take(steps).count();
+                    self.bytes -= STAIR_BYTES * std::mem::take(steps).count();
                 }
                 if has_room || self.is_thorough {
-                    self.bytes += STEP_BYTES;
-                    steps.insert(Step { y: high[0], z: high[1] }, |_| self.bytes -= STEP_BYTES);
+                    self.bytes += STAIR_BYTES;
+                    steps.insert(Stair { y: high[0], z: high[1] }, |_| self.bytes -= STAIR_BYTES);
                 }
             }
             Some(Level::Points(points)) => {
                 self.bytes -= points.bytes();
-                if !self.is_thorough {
-                    points.offer(high, has_room);
-                } else if has_room || points.shed() {
+                if has_room || points.shed() {
                     points.insert(high, self.rising & !u64::MAX.unbounded_shl(high.len() as u32));
                 }
                 self.bytes += points.bytes();
+            }
+            Some(Level::Champions(champions)) if champions.iter().all(|it| it != high) => {
+                self.bytes -= champions.bytes();
+                champions.offer_point(high, has_room, |it| nowhere_above(high, it));
+                self.bytes += champions.bytes();
             }
             _ => {}
         }

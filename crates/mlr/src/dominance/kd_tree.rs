@@ -5,44 +5,71 @@
 
 use std::ops::Range;
 
-use super::Poll;
+use crate::cancel::Poll;
 use crate::fallible::{collect, filled};
-use crate::kernel::{self, POINTS, Term};
+use crate::kernel::{self, POINTS, TermKeys};
 
-/// Orders the points `0..count` by dividing them on each axis in turn, and so each part again.
+/// A point on its way into a k-d tree, with its key on the axis that was last looked at.
+#[derive(Clone, Copy)]
+pub(crate) struct KeyedPoint {
+    pub key: u64,
+    pub point: u32,
+}
+
+/// The one step by which every k-d tree of this crate is built. It takes the first of `axes` on which the
+/// points differ, and moves the lowest on that axis before the place `middle`. Returns that axis.
+#[inline]
+pub(crate) fn split_at_median(
+    points: &mut [KeyedPoint],
+    middle: usize,
+    mut axes: impl Iterator<Item = usize>,
+    key: impl Fn(u32, usize) -> u64,
+) -> usize {
+    let varies = |&axis: &usize| {
+        let first = key(points[0].point, axis);
+        points.iter().any(|it| key(it.point, axis) != first)
+    };
+    let axis = axes.find(varies).unwrap_or(0);
+    points.iter_mut().for_each(|it| it.key = key(it.point, axis));
+    points.select_nth_unstable_by_key(middle, |it| it.key);
+    axis
+}
+
+/// Orders the points `0..count` by dividing them on each of `width` axes in turn, and so each part again.
 /// `middle` says where a part is divided, if it is. The parts of node n are 2n and 2n + 1, from 1.
-/// Axes with a bit in `skipped` are left out, and so are those on which a part's points agree.
+/// Axes with a bit in `skipped` are left out.
 pub(crate) fn arrange(
-    (count, width): (u32, usize),
+    count: u32,
+    width: usize,
     key: impl Fn(u32, usize) -> u64,
     middle: impl Fn(usize, Range<usize>) -> Option<usize>,
     skipped: u64,
     poll: Poll,
 ) -> Vec<u32> {
-    let mut all = collect((0..count).map(|point| (0, point)));
-    let mut waiting = vec![(1, 0, 0..all.len())];
-    while let Some((node, turn, places)) = waiting.pop() {
+    struct Part {
+        node: usize,
+        first_axis: usize,
+        places: Range<usize>,
+    }
+    let mut all = collect((0..count).map(|point| KeyedPoint { key: 0, point }));
+    let mut waiting = vec![Part { node: 1, first_axis: 0, places: 0..all.len() }];
+    while let Some(Part { node, first_axis, places }) = waiting.pop() {
         let Some(middle) = middle(node, places.clone()) else { continue };
         poll();
-        let points = &mut all[places.clone()];
-        let varies = |&axis: &usize| {
-            let first = key(points[0].1, axis);
-            skipped.unbounded_shr(axis as u32) & 1 == 0
-                && points.iter().any(|point| key(point.1, axis) != first)
-        };
-        let axis = (turn..turn + width).map(|axis| axis % width).find(varies).unwrap_or(0);
-        points.iter_mut().for_each(|point| point.0 = key(point.1, axis));
-        points.select_nth_unstable_by_key(middle - places.start, |point| point.0);
-        waiting.push((2 * node + 1, axis + 1, middle..places.end));
-        waiting.push((2 * node, axis + 1, places.start..middle));
+        let axes = (first_axis..first_axis + width).map(|axis| axis % width);
+        let axes = axes.filter(|&axis| skipped.unbounded_shr(axis as u32) & 1 == 0);
+        let first_axis =
+            1 + split_at_median(&mut all[places.clone()], middle - places.start, axes, &key);
+        waiting.push(Part { node: 2 * node + 1, first_axis, places: middle..places.end });
+        waiting.push(Part { node: 2 * node, first_axis, places: places.start..middle });
     }
-    collect(all.iter().map(|point| point.1))
+    collect(all.iter().map(|it| it.point))
 }
 
 /// The children of the nodes of one height. Those of the lowest are the points, each at its *place*.
 struct Level {
     /// For each node, a term at a time, the least key inserted under each child.
-    corners: Vec<Term>,
+    corners: Vec<TermKeys>,
     /// The deepest layer inserted under each child, or 0.
     depths: Vec<[u32; POINTS]>,
 }
@@ -57,7 +84,8 @@ impl KdTree {
     /// An empty tree, cut to suit the points `0..count`, and the point that belongs at each place.
     /// No node is divided on a term in `skipped`.
     pub fn new<'a>(
-        (count, width): (u32, usize),
+        count: u32,
+        width: usize,
         keys: impl Fn(u32) -> &'a [u64],
         skipped: u64,
         poll: Poll,
@@ -67,11 +95,11 @@ impl KdTree {
             let unit = POINTS.pow(places.len().saturating_sub(1).checked_ilog(POINTS)?);
             (unit > 1).then(|| places.start + places.len().div_ceil(unit) / 2 * unit)
         };
-        let order = arrange((count, width), |at, axis| keys(at)[axis], middle, skipped, poll);
+        let order = arrange(count, width, |at, axis| keys(at)[axis], middle, skipped, poll);
         let (mut levels, mut nodes) = (Vec::new(), order.len().max(2));
         while nodes > 1 {
             nodes = nodes.div_ceil(POINTS);
-            let corners = filled(Term::HIGHEST, nodes * width);
+            let corners = filled(TermKeys::HIGHEST, nodes * width);
             levels.push(Level { corners, depths: filled([0; POINTS], nodes) });
         }
         (Self { width, levels }, order)
@@ -79,11 +107,12 @@ impl KdTree {
 
     /// The same, with the place of each point.
     pub fn with_places<'a>(
-        size: (u32, usize),
+        count: u32,
+        width: usize,
         keys: impl Fn(u32) -> &'a [u64],
         poll: Poll,
     ) -> (Self, Vec<u32>) {
-        let (tree, order) = Self::new(size, keys, 0, poll);
+        let (tree, order) = Self::new(count, width, keys, 0, poll);
         let mut places = filled(0, order.len());
         (0..).zip(order).for_each(|(place, point)| places[point as usize] = place);
         (tree, places)
@@ -99,7 +128,7 @@ impl KdTree {
     }
 
     #[inline]
-    fn node(&self, level: usize, node: usize) -> &[Term] {
+    fn node(&self, level: usize, node: usize) -> &[TermKeys] {
         &self.levels[level].corners[node * self.width..][..self.width]
     }
 

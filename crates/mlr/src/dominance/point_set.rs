@@ -1,17 +1,14 @@
 //! A growing set of points of three terms or more, asked for one that dominates.
 //!
-//! New points wait in a short list. A set that is only to drop most of a stream has nothing else, and
-//! keeps the most successful first. One that is to miss nothing moves them on into k-d trees, which
-//! merge as they grow, so that no order of arrival can unbalance them.
+//! New points wait in a short list, and then move on into k-d trees, which merge as they grow, so that no
+//! order of arrival can unbalance them.
 
-use super::Points;
 use super::kd_tree::KdTree;
 use super::point::{beats, nowhere_above, padded};
+use super::points::Points;
 use crate::fallible;
 use crate::kernel::POINTS;
 
-/// The most points in the list of a set that has no trees.
-const LISTED: usize = 24;
 /// The most that wait for a tree, and so the fewest in one.
 const RECENT: usize = POINTS;
 /// So many trees of one size become one.
@@ -43,33 +40,6 @@ impl PointSet {
             .or_else(|| self.trees.iter().rev().find_map(under))
     }
 
-    /// Whether a point of the list beats `probe`, or with `equal`, equals it. That point moves up.
-    #[inline(always)]
-    pub fn drops(&mut self, probe: &[u64], equal: bool) -> bool {
-        let width = probe.len();
-        let drops = |it: &[u64]| if equal { nowhere_above(it, probe) } else { beats(it, probe) };
-        let Some(place) = self.list.chunks_exact(width).position(drops) else { return false };
-        if place > 0 {
-            let (front, back) = self.list.split_at_mut(place * width);
-            front[place / 2 * width..][..width].swap_with_slice(&mut back[..width]);
-        }
-        true
-    }
-
-    /// Lists a point in place of one that it covers, or else last.
-    pub fn offer(&mut self, point: &[u64], may_grow: bool) {
-        let (width, count) = (point.len(), self.list.len() / point.len());
-        if self.list.chunks_exact(width).any(|other| other == point) {
-            return;
-        }
-        let covered = self.list.chunks_exact(width).position(|other| nowhere_above(point, other));
-        if covered.is_none() && count < LISTED && may_grow {
-            fallible::extend(&mut self.list, point);
-        } else if let Some(place) = covered.or(count.checked_sub(1)) {
-            self.list[place * width..][..width].copy_from_slice(point);
-        }
-    }
-
     /// Adds a point for good. `rising` has a bit for each term in which no point has been below an
     /// earlier one: dividing on those would tell a later probe nothing.
     pub fn insert(&mut self, point: &[u64], rising: u64) {
@@ -95,7 +65,7 @@ impl PointSet {
         let skipped = if rising.count_ones() as usize >= width { 0 } else { rising };
         let points = Points::new(&keys, width);
         let (mut tree, order) =
-            KdTree::new((points.count(), width), |at| points.get(at), skipped, &|| ());
+            KdTree::new(points.count(), width, |at| points.get(at), skipped, &|| ());
         (0..).zip(order).for_each(|(place, at)| tree.insert(place, points.get(at), 1));
         fallible::push(&mut self.trees, tree);
     }

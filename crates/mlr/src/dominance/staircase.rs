@@ -6,7 +6,7 @@ use crate::fallible;
 const CHUNK: usize = 128;
 
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct Stair {
     pub y: u64,
     pub z: u64,
 }
@@ -15,7 +15,7 @@ pub struct Step {
 #[derive(Default)]
 pub struct Staircase {
     /// Each chunk with its first y. None is empty.
-    chunks: Vec<(u64, Vec<Step>)>,
+    chunks: Vec<(u64, Vec<Stair>)>,
 }
 
 impl Staircase {
@@ -25,7 +25,7 @@ impl Staircase {
 
     /// The last step at or before `y`, which is the lowest of those.
     #[inline]
-    pub fn at(&self, y: u64) -> Option<&Step> {
+    pub fn at(&self, y: u64) -> Option<&Stair> {
         // A walk in the order of y always asks for the last.
         if let Some(last) = self.chunks.last()?.1.last().filter(|last| last.y <= y) {
             return Some(last);
@@ -37,20 +37,20 @@ impl Staircase {
 
     /// A step that is nowhere above (y, z).
     #[inline]
-    pub fn covering(&self, y: u64, z: u64) -> Option<&Step> {
+    pub fn covering(&self, y: u64, z: u64) -> Option<&Stair> {
         self.at(y).filter(|step| step.z <= z)
     }
 
     /// Adds a step that none covers. Those that it covers go to `remove`, in order. Returns the y
     /// of the step that now follows it.
     #[inline]
-    pub fn insert(&mut self, new: Step, mut remove: impl FnMut(&Step)) -> Option<u64> {
+    pub fn insert(&mut self, new: Stair, mut remove: impl FnMut(&Stair)) -> Option<u64> {
         if self.chunks.is_empty() {
             self.chunks = fallible::collect([(new.y, fallible::filled(new, 1))]);
             return None;
         }
         let chunk = self.chunks.partition_point(|chunk| chunk.0 <= new.y).saturating_sub(1);
-        let mut covered = |steps: &[Step]| {
+        let mut covered = |steps: &[Stair]| {
             steps.iter().take_while(|step| step.z >= new.z).inspect(|step| remove(step)).count()
         };
         let (first, steps) = &mut self.chunks[chunk];

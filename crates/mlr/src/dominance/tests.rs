@@ -173,7 +173,7 @@ fn a_staircase_of_many_chunks_matches_a_plain_list() {
         assert_eq!(staircase.covering(y, z).is_some(), is_covered);
         if !is_covered {
             let mut removed = Vec::new();
-            let next = staircase.insert(Step { y, z }, |it| removed.push((it.y, it.z)));
+            let next = staircase.insert(Stair { y, z }, |it| removed.push((it.y, it.z)));
             let covered: Vec<_> = list.extract_if(.., |step| step.0 >= y && step.1 >= z).collect();
             let place = list.partition_point(|step| step.0 < y);
             assert_eq!((removed, next), (covered, list.get(place).map(|step| step.0)));

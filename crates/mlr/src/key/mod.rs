@@ -3,6 +3,7 @@
 pub mod decimal;
 pub mod duration;
 pub mod group;
+pub mod range;
 pub mod ranks;
 pub mod spelling;
 

@@ -5,7 +5,7 @@
 //! label has an even rank. The odd ones between are for labels that have been added since.
 
 use crate::fallible;
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 #[derive(Clone, Copy, Debug)]
 struct Label {

@@ -1,6 +1,6 @@
 //! What the points accepted so far leave open, for a walk of one group from the best x to the worst.
 
-use super::form::Form;
+use super::form::EntryForm;
 use super::position::{Direction, Span};
 use super::shape::{Shape, X, Y};
 use crate::key::Domain;
@@ -37,12 +37,12 @@ impl Ceiling {
     }
 
     /// A bound that holds everywhere in `span`.
-    pub fn tightest_in<F: Form>(&self, span: Span<F>) -> Option<u64> {
+    pub fn tightest_in<F: EntryForm>(&self, span: Span<F>) -> Option<u64> {
         if span.low.x == span.high.x { self.bound_at(span.low.x) } else { self.bound }
     }
 
     /// The parts of `span`, for a walk to the left, in the last point's run and beyond it.
-    pub fn split<F: Form>(&self, span: Span<F>) -> [Option<Span<F>>; 2] {
+    pub fn split<F: EntryForm>(&self, span: Span<F>) -> [Option<Span<F>>; 2] {
         match self.run {
             Some((x, _)) => [span.meet(span.run(x)), span.beyond(span.run(x), Direction::Left)],
             None => [None, Some(span)],

@@ -1,7 +1,7 @@
 //! Verifies every invariant of a tree that no one is inserting into or vacuuming.
 
 use super::ceiling::Ceiling;
-use super::form::{Form, with_form};
+use super::form::{EntryForm, with_form};
 use super::page::bounds::{Bounds, late_minimum};
 use super::page::header::Header;
 use super::page::layout::Layout;
@@ -25,14 +25,14 @@ struct Late {
     above: Option<usize>,
 }
 
-struct Leaf<F: Form> {
+struct Leaf<F: EntryForm> {
     link: Link<F>,
     slot: Option<usize>,
     list_epoch: u64,
     min_y: u64,
 }
 
-struct Checker<'a, S, F: Form> {
+struct Checker<'a, S, F: EntryForm> {
     store: &'a S,
     meta: Meta,
     layout: Layout,
@@ -58,7 +58,7 @@ pub fn check(store: &impl Store, on_entry: &mut dyn FnMut(Tid, u64)) -> Result<(
     })
 }
 
-impl<S: Store, F: Form> Checker<'_, S, F> {
+impl<S: Store, F: EntryForm> Checker<'_, S, F> {
     fn run(mut self, on_entry: &mut dyn FnMut(Tid, u64)) -> Result<()> {
         self.subtree(Link::ROOT, None, on_entry)?;
         for block in (ROOT..).take(self.reached.len() - 1) {

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::form::{Form, General, with_form};
+use super::form::{EntryForm, General, with_form};
 use super::position::{Class, Position, Tid};
 use super::shape::{Shape, X, Y};
 use crate::key::group::GroupKey;
@@ -24,7 +24,7 @@ impl Values<'_> {
 
 /// An entry of a leaf, or a list's copy of one.
 #[derive(Clone, Copy, Debug)]
-pub struct Entry<F: Form> {
+pub struct Entry<F: EntryForm> {
     pub position: Position<F>,
     pub x: F::OwnX,
     /// A NULL's key is 0.
@@ -37,7 +37,7 @@ pub struct Entry<F: Form> {
     pub flags_offset: u16,
 }
 
-impl<F: Form> Entry<F> {
+impl<F: EntryForm> Entry<F> {
     #[inline]
     pub fn own_x(key: u64) -> F::OwnX {
         let mut x = F::OwnX::default();

@@ -7,7 +7,7 @@ use std::hash::Hash;
 use super::shape::{Keys, MOST_COLUMNS, MOST_GROUPS};
 use crate::key::group::GroupKey;
 
-pub trait Form: Copy + Debug + Ord + 'static {
+pub trait EntryForm: Copy + Debug + Ord + 'static {
     /// The keys of the `diff` columns, at the end of the array. Those before them are NULL.
     type Group: Copy + Debug + Ord + Hash + AsRef<[GroupKey]> + AsMut<[GroupKey]>;
     /// The keys of the ordered columns after x and y.
@@ -42,7 +42,7 @@ pub trait Form: Copy + Debug + Ord + 'static {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pair {}
 
-impl Form for Pair {
+impl EntryForm for Pair {
     type Group = [GroupKey; 0];
     type Further = [u64; 0];
     type OwnX = [u64; 0];
@@ -61,7 +61,7 @@ pub enum Grouped<const GROUPS: usize> {}
 /// Every shape.
 pub type General = Grouped<MOST_GROUPS>;
 
-impl<const GROUPS: usize> Form for Grouped<GROUPS> {
+impl<const GROUPS: usize> EntryForm for Grouped<GROUPS> {
     type Group = [GroupKey; GROUPS];
     type Further = [u64; MOST_COLUMNS - 2];
     type OwnX = [u64; 1];

@@ -1,6 +1,6 @@
 //! The order of entries, and ranges in that order.
 
-use super::form::Form;
+use super::form::EntryForm;
 use super::shape::Keys;
 use crate::key::group::GroupKey;
 
@@ -54,7 +54,7 @@ impl Class {
 /// An entry's place in the order: its group and class, x rising, y falling, then TID. A walk from the
 /// right meets each x's lowest y first, and twins are neighbours. A NULL's key is 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position<F: Form> {
+pub struct Position<F: EntryForm> {
     pub group: F::Group,
     pub class: Class,
     /// On a curve, the entry's code.
@@ -64,7 +64,7 @@ pub struct Position<F: Form> {
     pub tid: Tid,
 }
 
-impl<F: Form> Position<F> {
+impl<F: EntryForm> Position<F> {
     pub const FIRST: Self = Self::first_of(F::FIRST_GROUP);
     pub const LAST: Self = Self::last_of(F::LAST_GROUP);
 
@@ -77,7 +77,7 @@ impl<F: Form> Position<F> {
     }
 
     /// The same position in another form, which must have room for its group.
-    pub fn convert<T: Form>(self) -> Position<T> {
+    pub fn convert<T: EntryForm>(self) -> Position<T> {
         let Self { group, class, x, not_y, tid } = self;
         Position { group: T::group(group.as_ref().iter().copied()), class, x, not_y, tid }
     }
@@ -150,12 +150,12 @@ pub enum Direction {
 
 /// The positions from `low` to `high`, both included. Never empty: that is `None`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Span<F: Form> {
+pub struct Span<F: EntryForm> {
     pub low: Position<F>,
     pub high: Position<F>,
 }
 
-impl<F: Form> Span<F> {
+impl<F: EntryForm> Span<F> {
     pub const ALL: Self = Self { low: Position::FIRST, high: Position::LAST };
 
     #[inline]

@@ -1,69 +1,13 @@
 //! The columns of a tree, and the flips between callers' keys and stored ones.
 
+pub use crate::key::range::{Keys, MOST_COLUMNS};
 use crate::key::{Domain, Goal};
 
 /// The most `diff` columns.
 pub const MOST_GROUPS: usize = 4;
-/// The most ordered columns. The first two are x and y.
-pub const MOST_COLUMNS: usize = 8;
+/// The first two ordered columns.
 pub(super) const X: usize = 0;
 pub(super) const Y: usize = 1;
-
-/// The keys from `low` to `high`, both included.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Keys {
-    pub low: u64,
-    pub high: u64,
-}
-
-impl Keys {
-    pub const ALL: Self = Self { low: 0, high: u64::MAX };
-    pub const NONE: Self = Self { low: u64::MAX, high: 0 };
-
-    pub fn up_to(high: u64) -> Self {
-        Self { low: 0, high }
-    }
-
-    pub fn only(key: u64) -> Self {
-        Self { low: key, high: key }
-    }
-
-    /// The keys of a column of floats or decimals that are not NaN.
-    pub fn numbers(domain: Domain) -> Self {
-        Self::up_to(domain.nan() - 1)
-    }
-
-    /// The other keys of such a column. No value has any but the first, though a loose bound may.
-    pub fn nans(domain: Domain) -> Self {
-        Self { low: domain.nan(), high: domain.top() }
-    }
-
-    pub fn contains(self, key: u64) -> bool {
-        self.low <= key && key <= self.high
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.low > self.high
-    }
-
-    pub fn meet(self, other: Self) -> Self {
-        Self { low: self.low.max(other.low), high: self.high.min(other.high) }
-    }
-
-    /// The least range that holds both. An empty one must be [`Self::NONE`].
-    pub fn join(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
-    }
-
-    /// Those in the domain, under [`Domain::flip`] if `flips`.
-    pub(super) fn turned(self, domain: Domain, flips: bool) -> Self {
-        match self.meet(Self::up_to(domain.top())) {
-            keys if keys.is_empty() => Self::NONE,
-            keys if flips => Self { low: domain.flip(keys.high), high: domain.flip(keys.low) },
-            keys => keys,
-        }
-    }
-}
 
 /// One ordered column, with the goal that the index declares for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

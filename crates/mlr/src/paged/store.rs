@@ -7,6 +7,9 @@ use crate::key::ranks::Ranks;
 
 pub type Block = u32;
 
+/// The block of the metapage.
+pub const META: Block = 0;
+
 /// The most pages of one record.
 pub const MOST_PAGES: usize = 4;
 

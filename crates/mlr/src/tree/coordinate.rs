@@ -2,8 +2,8 @@
 
 use std::ops::{Bound, RangeBounds};
 
+use crate::key::range::Keys;
 use crate::key::{self, Domain};
-use crate::paged::Keys;
 
 /// Cannot be named outside the crate, so no other type is a coordinate.
 pub trait Keyed: Copy + PartialOrd {

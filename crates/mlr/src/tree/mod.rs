@@ -17,7 +17,7 @@ use crate::paged::{
 
 /// Smaller than PostgreSQL's, since a query copies the directories on its path and a removal rewrites a leaf.
 const PAGE_SIZE: usize = 2048;
-const SOUND: &str = "nothing else writes the pages";
+const UNDAMAGED: &str = "nothing else writes the pages";
 
 /// Names a point for as long as it is in its [`Tree`]. That tree never gives it to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -109,7 +109,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
         paged::build(&store, (shape, FORMAT_VERSION), Settings::default(), &mut |words| {
             keys.next().map(|key| words.copy_from_slice(key)).is_some()
         });
-        let walker = Walker::open(&store, Settings::default().method, true).expect(SOUND);
+        let walker = Walker::open(&store, Settings::default().method, true).expect(UNDAMAGED);
         let (inserter, vacant, serial) = (Box::default(), Vec::new(), points.len() as u64);
         Self { goals, store, walker, inserter, points, vacant, serial }
     }
@@ -143,7 +143,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
         let id = Id { serial: self.serial, place };
         let point = Point { id, x, y, value };
         let values = Values { groups: &[], keys: &point.keys() };
-        self.inserter.insert(&self.store, Settings::default(), values, id.tid()).expect(SOUND);
+        self.inserter.insert(&self.store, Settings::default(), values, id.tid()).expect(UNDAMAGED);
         self.points.resize_with(self.points.len().max(place as usize + 1), || None);
         (self.points[place as usize], self.serial) = (Some(point), self.serial + 1);
         id
@@ -164,7 +164,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
     pub fn remove(&mut self, id: Id) -> Option<Point<X, Y, V>> {
         let point = self.points.get_mut(id.place as usize)?.take_if(|point| point.id == id)?;
         let values = Values { groups: &[], keys: &point.keys() };
-        paged::remove(&self.store, Settings::default(), values, id.tid()).expect(SOUND);
+        paged::remove(&self.store, Settings::default(), values, id.tid()).expect(UNDAMAGED);
         self.vacant.push(id.place);
         Some(point)
     }
@@ -206,7 +206,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
 
     /// 1 for a new tree, and one more whenever an epoch ends.
     pub fn epoch(&self) -> u64 {
-        paged::Meta::read(&self.store).expect(SOUND).epoch
+        paged::Meta::read(&self.store).expect(UNDAMAGED).epoch
     }
 }
 
@@ -232,7 +232,7 @@ impl<'a, X: Coordinate, Y: Coordinate, V> Iterator for Skyline<'a, X, Y, V> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let hit = match self.scan.next(&self.tree.store, None).expect(SOUND) {
+            let hit = match self.scan.next(&self.tree.store, None).expect(UNDAMAGED) {
                 Step::Candidate(hit) => hit,
                 Step::Searching => continue,
                 Step::Done => return None,

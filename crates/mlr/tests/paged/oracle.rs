@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
-use mlr::dominance::{Frontier, Ruler, Wanted};
+use mlr::dominance::{CostScale, Frontier, Wanted};
 use mlr::key::{Domain, Goal, Nulls};
 use mlr::paged::*;
 use mlr::pam::Method;
@@ -211,9 +211,9 @@ impl Query {
         let width = Frontier::width(self.search.terms.len());
         let (mut low, mut high) = (vec![0; width], vec![0; width]);
         for (place, term) in self.search.terms.iter().enumerate() {
-            let ruler = Ruler::new(domain(term.column), term.goal, term.nulls);
-            low[place] = ruler.cost(present_key(term, row));
-            high[place] = ruler.certain(low[place]);
+            let scale = CostScale::new(domain(term.column), term.goal, term.nulls);
+            low[place] = scale.cost(present_key(term, row));
+            high[place] = scale.certain(low[place]);
         }
         frontier.admits(&name.collect::<Vec<_>>(), &low, &high);
     }

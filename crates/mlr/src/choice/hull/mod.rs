@@ -10,7 +10,7 @@
 mod plane;
 mod space;
 
-use super::costs_of;
+use crate::choice::costs::costs_of;
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 

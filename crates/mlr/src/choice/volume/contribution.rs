@@ -1,8 +1,9 @@
 //! What each point of the skyline adds to the hypervolume of the others.
 
-use super::cuts::Cuts;
+use super::cover::Cuts;
+use super::extents::{extents, overflow_as_infinity};
+use super::strips;
 use super::tree::Tree;
-use super::{extents, overflow_as_infinity, strips};
 use crate::dominance::{self, Points, Poll};
 use crate::fallible;
 
@@ -54,7 +55,7 @@ fn by_tree(boxes: &[f64], width: usize, poll: Poll) -> Vec<f64> {
 
 fn alone<const W: usize>(tree: &mut Tree, cuts: &mut Cuts, point: &[f64], poll: Poll) -> f64 {
     cuts.begin(point, true);
-    tree.cut::<W, false>(cuts);
+    cuts.take_from::<W, false>(tree);
     // The far corner is its own, and so is a beam of some thickness that ends there.
     if !cuts.is_covered && point.contains(&f64::INFINITY) {
         return f64::INFINITY;

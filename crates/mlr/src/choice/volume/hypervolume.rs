@@ -1,7 +1,7 @@
 //! The hypervolume of a stream of points, at its end or after each.
 
 use super::cover::{Cover, Sweep};
-use super::{extent, extents, key, overflow_as_infinity};
+use super::extents::{extent, extents, key, overflow_as_infinity};
 use crate::dominance::{self, Frontier, Points, Poll, Wanted};
 use crate::fallible;
 

@@ -7,34 +7,10 @@
 
 mod contribution;
 mod cover;
-mod cuts;
+mod extents;
 mod hypervolume;
 mod strips;
 mod tree;
 
 pub use contribution::contributions;
 pub use hypervolume::Hypervolume;
-
-/// `None` for a point that is not below the reference on every term, and so covers nothing.
-#[inline]
-fn extents(costs: &[f64], reference: &[f64]) -> Option<impl Iterator<Item = f64>> {
-    let terms = || costs.iter().zip(reference);
-    let is_inside = terms().all(|(cost, reference)| cost < reference);
-    is_inside.then(|| terms().map(|(cost, reference)| reference - cost))
-}
-
-/// A key that falls as the extent grows.
-#[inline]
-fn key(extent: f64) -> u64 {
-    !extent.to_bits()
-}
-
-#[inline]
-fn extent(key: u64) -> f64 {
-    f64::from_bits(!key)
-}
-
-/// A product that overflows makes NaN of a later difference.
-fn overflow_as_infinity(volume: f64) -> f64 {
-    if volume.is_nan() { f64::INFINITY } else { volume }
-}

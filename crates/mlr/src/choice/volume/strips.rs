@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use super::{extent, key};
-use crate::dominance::{self, Poll, Staircase, Step};
+use super::extents::{extent, key};
+use crate::dominance::{self, Poll, Stair, Staircase};
 use crate::fallible;
 
 /// It reaches up to its box's height.
@@ -89,7 +89,7 @@ pub fn volumes(boxes: &[[f64; 3]], poll: Poll) -> Option<Vec<f64>> {
             return None;
         }
         let mut strip = Strip { left: 0.0, right: width, bottom, since: level };
-        let higher = staircase.insert(Step { y, z: key(height) }, |hidden| {
+        let higher = staircase.insert(Stair { y, z: key(height) }, |hidden| {
             let [_, right, bottom] = boxes[owner(hidden.y)];
             sweep.trim_left(owner(hidden.y), f64::INFINITY, level);
             sweep.strips.push(Strip { left: right, ..strip });

@@ -1,7 +1,7 @@
 //! A k-d tree of boxes that can grow, in which each node knows the least box round its own.
 
-use super::cuts::{Cuts, width_of};
-use crate::dominance::Poll;
+use super::extents::width_of;
+use crate::dominance::{KeyedPoint, Poll, split_at_median};
 use crate::fallible;
 
 /// The most boxes in a leaf that has just been built. It grows to three times that, and a word has
@@ -11,11 +11,11 @@ const LEAF: usize = 12;
 #[derive(Default)]
 pub struct Tree {
     /// The corner of the box round all others, and in a leaf those others.
-    extents: Vec<f64>,
+    pub extents: Vec<f64>,
     /// None or two. The second has the boxes that reach beyond `middle` on the `axis`.
-    children: Vec<Tree>,
-    axis: usize,
-    middle: f64,
+    pub children: Vec<Tree>,
+    pub axis: usize,
+    pub middle: f64,
     /// After so many more boxes it is built anew, which keeps it balanced in any order of arrival.
     credit: usize,
 }
@@ -26,14 +26,16 @@ impl Tree {
     }
 
     fn over(boxes: &[f64], width: usize, turn: usize, poll: Poll) -> Self {
-        let mut order = fallible::collect((0..boxes.len() / width).map(|at| (0.0, at * width)));
+        let mut order = fallible::collect(
+            (0..boxes.len() / width).map(|point| KeyedPoint { key: 0, point: point as u32 }),
+        );
         Self::build(boxes, &mut order, width, turn, poll)
     }
 
-    /// `order` has where each of its boxes starts.
+    /// `order` names the boxes that go into it.
     fn build(
         boxes: &[f64],
-        order: &mut [(f64, usize)],
+        order: &mut [KeyedPoint],
         width: usize,
         turn: usize,
         poll: Poll,
@@ -43,21 +45,16 @@ impl Tree {
         if order.len() <= LEAF {
             tree.extents = fallible::with_capacity((1 + 2 * LEAF) * width);
             tree.extents.resize(width, 0.0);
-            order
-                .iter()
-                .for_each(|entry| tree.extents.extend_from_slice(&boxes[entry.1..][..width]));
+            order.iter().for_each(|entry| {
+                tree.extents.extend_from_slice(&boxes[entry.point as usize * width..][..width])
+            });
         } else {
             poll();
-            for axis in (turn..turn + width).map(|axis| axis % width) {
-                tree.axis = axis;
-                order.iter_mut().for_each(|entry| entry.0 = boxes[entry.1 + axis]);
-                if order.iter().any(|entry| entry.0 != order[0].0) {
-                    break;
-                }
-            }
             // Extents are positive, so their bits are in their order.
-            let half = order.len() / 2;
-            tree.middle = order.select_nth_unstable_by_key(half, |entry| entry.0.to_bits()).1.0;
+            let key = |point: u32, axis: usize| boxes[point as usize * width + axis].to_bits();
+            let (half, axes) = (order.len() / 2, (turn..turn + width).map(|axis| axis % width));
+            tree.axis = split_at_median(order, half, axes, key);
+            tree.middle = f64::from_bits(order[half].key);
             let halves: [_; 2] = order.split_at_mut(half).into();
             let children = halves.map(|half| Self::build(boxes, half, width, tree.axis + 1, poll));
             (tree.children, tree.extents) =
@@ -68,7 +65,7 @@ impl Tree {
     }
 
     #[inline(always)]
-    fn fit_corner(&mut self, width: usize) {
+    pub fn fit_corner(&mut self, width: usize) {
         let (corner, own) = self.extents.split_at_mut(width);
         corner.fill(0.0);
         own.chunks_exact(width).for_each(|other| extend(corner, other));
@@ -103,38 +100,13 @@ impl Tree {
         *tree = Self::over(&boxes, width, tree.axis, poll);
     }
 
-    /// Shows `cuts` every box that matters to it, the nearer ones first. With `REMOVES`, the boxes that
-    /// lie inside its own leave the tree. Returns whether any did.
-    pub fn cut<const W: usize, const REMOVES: bool>(&mut self, cuts: &mut Cuts) -> bool {
-        let (width, mut has_changed) = (width_of::<W>(cuts.point().len()), false);
-        if self.children.is_empty() {
-            let (mut near, mut inside) = (cuts.sift::<W>(&self.extents[width..]), 0_u64);
-            while near != 0 && !cuts.is_covered {
-                let at = near.trailing_zeros() as usize;
-                near &= near - 1;
-                let other = &self.extents[(at + 1) * width..][..width];
-                inside |= u64::from(cuts.may_gain::<W>(other) && cuts.add::<W>(other)) << at;
-            }
-            while let Some(at) = inside.checked_ilog2().filter(|_| REMOVES) {
-                inside ^= 1 << at;
-                let last = self.extents.len() - width;
-                self.extents.copy_within(last.., (at as usize + 1) * width);
-                self.extents.truncate(last);
-                (has_changed, self.credit) = (true, self.credit + 1);
-            }
-        } else {
-            let near = usize::from(cuts.point()[self.axis] > self.middle);
-            for side in [near, 1 - near] {
-                let child = &mut self.children[side];
-                if !cuts.is_covered && cuts.may_gain::<W>(&child.extents) {
-                    has_changed |= child.cut::<W, REMOVES>(cuts);
-                }
-            }
-        }
-        if has_changed {
-            self.fit_corner(width);
-        }
-        has_changed
+    /// Takes the box at that place out of a leaf. The last one takes its place.
+    #[inline]
+    pub fn remove(&mut self, at: usize, width: usize) {
+        let last = self.extents.len() - width;
+        self.extents.copy_within(last.., (at + 1) * width);
+        self.extents.truncate(last);
+        self.credit += 1;
     }
 }
 

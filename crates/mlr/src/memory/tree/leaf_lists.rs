@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::node::{Node, root_height};
 use super::subtrees::Subtrees;
-use super::{Node, root_height};
 use crate::fallible;
 use crate::pam::{Binary, Pam};
 

@@ -1,33 +1,13 @@
 //! The paper's static tree: a complete binary tree over the positions, kept in arrays.
-//!
-//! A node is named by its height and its index in that level. The ancestor of leaf `l` at height
-//! `h` is `l >> h`, so a leaf's position is the label that gives lowest common ancestors in O(1).
 
 mod leaf_lists;
+mod node;
 mod subtrees;
 
 use super::layer::Layer;
 use crate::pam::Method;
 use leaf_lists::{LeafLists, Side};
 use subtrees::Subtrees;
-
-#[derive(Clone, Copy, Debug)]
-struct Node {
-    height: usize,
-    index: usize,
-}
-
-impl Node {
-    /// The other child of the parent of `leaf`'s ancestor at `height`.
-    fn beside(leaf: usize, height: usize) -> Self {
-        Self { height, index: (leaf >> height) ^ 1 }
-    }
-}
-
-/// The height of the root above that many leaves.
-fn root_height(leaves: usize) -> usize {
-    leaves.next_power_of_two().ilog2() as usize
-}
 
 /// Every node's S_v and every leaf's L and R lists.
 #[derive(Debug)]

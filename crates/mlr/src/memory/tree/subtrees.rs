@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Node, root_height};
+use super::node::{Node, root_height};
 use crate::fallible;
 use crate::memory::layer::VACANT;
 use crate::pam::{Binary, Guide, Method, Pam};

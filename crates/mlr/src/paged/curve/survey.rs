@@ -1,8 +1,9 @@
 //! A sample of rows, and the curve that fits it.
 
-use super::{Curve, GROUP_INTERVALS, GroupRuler, group_hash, ruler};
+use super::code::{Curve, GROUP_INTERVALS, GroupRuler, group_hash};
+use super::ruler;
 use crate::paged::entry::Entry;
-use crate::paged::form::{Form, General};
+use crate::paged::form::{EntryForm, General};
 use crate::paged::shape::{MOST_COLUMNS, Shape};
 
 const MOST_ROWS: usize = 8192;
@@ -58,7 +59,7 @@ impl Survey {
     }
 
     #[inline]
-    pub(in crate::paged) fn add_entry<F: Form>(&mut self, entry: &Entry<F>) {
+    pub(in crate::paged) fn add_entry<F: EntryForm>(&mut self, entry: &Entry<F>) {
         self.seen += 1;
         let row = || Row {
             group: group_hash::<F>(&entry.position.group),

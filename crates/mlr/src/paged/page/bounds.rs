@@ -1,14 +1,14 @@
 //! What a slot says of the entries under it.
 
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::Class;
 use crate::paged::shape::{Keys, Shape, X, Y};
 
 /// Every bound may be loose, so the highest key is a valid minimum of no entries, and there is no
 /// need for a flag. Apart from the late minima, a slot's bounds hold those of every slot under it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bounds<F: Form> {
+pub struct Bounds<F: EntryForm> {
     /// Its low end is the paper's representative. A pair counts only its points.
     pub ys: Keys,
     /// The lowest y of the entries that are not marked dead.
@@ -30,7 +30,7 @@ pub fn range_column(index: usize) -> usize {
     if index == 0 { X } else { index + 1 }
 }
 
-impl<F: Form> Bounds<F> {
+impl<F: EntryForm> Bounds<F> {
     pub const EMPTY: Self = Self {
         ys: Keys::NONE,
         live_y: u64::MAX,

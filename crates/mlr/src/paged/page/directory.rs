@@ -9,7 +9,7 @@ use super::bounds::{Bounds, late_minimum};
 use super::header::{Header, Row, array, read_group};
 use super::layout::Layout;
 use super::link::{Link, ROOT};
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::{Class, Position, Span};
 use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Block, Patch, Result, damage, require};
@@ -72,7 +72,7 @@ pub(super) fn late_array(epoch: u64) -> usize {
     LATE + (epoch % 2) as usize
 }
 
-pub struct DirectoryPage<'a, F: Form> {
+pub struct DirectoryPage<'a, F: EntryForm> {
     pub header: &'a Header,
     pub span: Span<F>,
     block: Block,
@@ -85,7 +85,7 @@ pub struct DirectoryPage<'a, F: Form> {
     boxes: &'a [u8],
 }
 
-impl<'a, F: Form> DirectoryPage<'a, F> {
+impl<'a, F: EntryForm> DirectoryPage<'a, F> {
     /// The page matches the link.
     #[inline]
     pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {

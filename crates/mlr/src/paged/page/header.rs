@@ -4,7 +4,7 @@ use zerocopy::little_endian::{U16, U64, U128};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::key::group::GroupKey;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::{Class, Position, Span, Tid};
 
 /// The values of [`Header::kind`].
@@ -35,7 +35,7 @@ impl Row {
     }
 
     #[inline]
-    pub(super) fn new<F: Form>(position: &Position<F>, dead: bool) -> Self {
+    pub(super) fn new<F: EntryForm>(position: &Position<F>, dead: bool) -> Self {
         let [tid @ .., _, _] = position.tid.to_le_bytes();
         Self { tid, flags: Self::flags(position.class, dead) }
     }
@@ -51,7 +51,7 @@ impl Row {
     }
 
     #[inline]
-    pub(super) fn position<F: Form>(self, group: F::Group, x: u64, y: u64) -> Position<F> {
+    pub(super) fn position<F: EntryForm>(self, group: F::Group, x: u64, y: u64) -> Position<F> {
         Position { group, class: self.class(), x, not_y: !y, tid: self.tid() }
     }
 
@@ -72,12 +72,12 @@ pub struct Record {
 }
 
 impl Record {
-    pub(super) fn new<F: Form>(position: &Position<F>, dead: bool) -> Self {
+    pub(super) fn new<F: EntryForm>(position: &Position<F>, dead: bool) -> Self {
         Self { x: position.x.into(), y: position.y().into(), row: Row::new(position, dead) }
     }
 
     #[inline]
-    pub(super) fn position<F: Form>(&self, group: F::Group) -> Position<F> {
+    pub(super) fn position<F: EntryForm>(&self, group: F::Group) -> Position<F> {
         self.row.position(group, self.x.get(), self.y.get())
     }
 }
@@ -132,7 +132,7 @@ impl Header {
 
     /// The fences of a page of a tree with so many `diff` columns.
     #[inline]
-    pub fn span<F: Form>(page: &[u8], groups: usize) -> Span<F> {
+    pub fn span<F: EntryForm>(page: &[u8], groups: usize) -> Span<F> {
         let header = Self::of(page);
         if F::IS_PAIR {
             let [low, high] = [&header.low, &header.high].map(|at| at.position(F::FIRST_GROUP));
@@ -150,7 +150,7 @@ impl Header {
     }
 
     /// Starts a new header over the page's old one.
-    pub(super) fn renew<F: Form>(
+    pub(super) fn renew<F: EntryForm>(
         page: &mut [u8],
         kind: u8,
         span: Span<F>,
@@ -178,11 +178,14 @@ impl Header {
 }
 
 #[inline]
-pub(super) fn read_group<F: Form>(keys: &[U128]) -> F::Group {
+pub(super) fn read_group<F: EntryForm>(keys: &[U128]) -> F::Group {
     F::group(keys.iter().map(|key| GroupKey(key.get())))
 }
 
-pub(super) fn stored_group<F: Form>(group: &F::Group, count: usize) -> impl Iterator<Item = U128> {
+pub(super) fn stored_group<F: EntryForm>(
+    group: &F::Group,
+    count: usize,
+) -> impl Iterator<Item = U128> {
     F::keys(group, count).iter().map(|key| U128::new(key.0))
 }
 

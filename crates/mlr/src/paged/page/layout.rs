@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::header::{HEADER_SIZE, RECORD_SIZE, ROW_SIZE};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::shape::{MOST_COLUMNS, Shape, X, Y};
 
 pub const GROUP_KEY_SIZE: usize = 16;
@@ -103,13 +103,13 @@ impl Layout {
 
     /// What `entry` adds to a leaf's load, after the entry before it in order.
     #[inline]
-    pub fn added_load<F: Form>(&self, before: Option<&Entry<F>>, entry: &Entry<F>) -> usize {
+    pub fn added_load<F: EntryForm>(&self, before: Option<&Entry<F>>, entry: &Entry<F>) -> usize {
         let is_known = before.is_some_and(|before| before.position.group == entry.position.group);
         if is_known { self.entry_size } else { self.heaviest() }
     }
 
     /// The bytes of [`Self::room`] that entries, which are in order, take in one leaf.
-    pub fn load<F: Form>(&self, entries: &[Entry<F>]) -> usize {
+    pub fn load<F: EntryForm>(&self, entries: &[Entry<F>]) -> usize {
         let groups = || entries.chunk_by(|a, b| a.position.group == b.position.group).count();
         entries.len() * self.entry_size + if F::IS_PAIR { 0 } else { groups() * self.group_size }
     }

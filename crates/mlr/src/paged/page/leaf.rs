@@ -13,7 +13,7 @@ use super::link::Link;
 use crate::kernel::{Column, LANES, byte_mask};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::{Class, Position, Span, Tid};
 use crate::paged::shape::{Keys, MOST_COLUMNS, X, Y};
 use crate::paged::store::{Block, Patch, Result, require};
@@ -65,7 +65,7 @@ impl Offsets<'_> {
 
 /// Which of a leaf's entries a walk over x and y wants.
 #[derive(Clone, Copy)]
-pub struct Selection<F: Form> {
+pub struct Selection<F: EntryForm> {
     pub span: Span<F>,
     pub ys: Keys,
     pub with_dead: bool,
@@ -73,7 +73,7 @@ pub struct Selection<F: Form> {
     pub only_steps: bool,
 }
 
-pub struct LeafPage<'a, F: Form> {
+pub struct LeafPage<'a, F: EntryForm> {
     pub header: &'a Header,
     pub span: Span<F>,
     pub(super) page: &'a [u8],
@@ -96,7 +96,7 @@ fn column_at<'a>(page: &'a [u8], offsets: Offsets<'_>, column: usize, count: usi
     }
 }
 
-impl<'a, F: Form> LeafPage<'a, F> {
+impl<'a, F: EntryForm> LeafPage<'a, F> {
     /// The page matches the link.
     #[inline]
     pub fn new(page: &'a [u8], link: &Link<F>, layout: &'a Layout) -> Result<Self> {

@@ -8,18 +8,18 @@ use super::leaf::Offsets;
 use super::list::{LeftList, paint_list};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::Span;
 
 #[derive(Clone, Copy)]
-pub struct LeafImage<'a, F: Form> {
+pub struct LeafImage<'a, F: EntryForm> {
     pub span: Span<F>,
     /// In order, and with a load that fits.
     pub entries: &'a [Entry<F>],
     pub list: &'a LeftList<F>,
 }
 
-impl<F: Form> LeafImage<'_, F> {
+impl<F: EntryForm> LeafImage<'_, F> {
     pub fn paint(self, page: &mut [u8], layout: &Layout) {
         let (Self { span, entries, list }, shape) = (self, &layout.shape);
         let groups = || entries.chunk_by(|a, b| a.position.group == b.position.group);

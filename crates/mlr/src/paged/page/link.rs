@@ -2,7 +2,7 @@
 
 use super::header::{Header, kind};
 use super::layout::Layout;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::Span;
 use crate::paged::store::{Block, Result, Store, damage, require};
 
@@ -31,14 +31,14 @@ impl Origin {
 
 /// What a parent says of a child. A page that says otherwise has changed, or is damaged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Link<F: Form> {
+pub struct Link<F: EntryForm> {
     pub block: Block,
     /// `None` for the root, which is a directory of any level.
     pub level: Option<u8>,
     pub span: Span<F>,
 }
 
-impl<F: Form> Link<F> {
+impl<F: EntryForm> Link<F> {
     pub const ROOT: Self = Self { block: ROOT, level: None, span: Span::ALL };
 
     pub fn is_leaf(&self) -> bool {

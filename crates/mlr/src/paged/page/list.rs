@@ -8,7 +8,7 @@ use super::header::{Header, RECORD_SIZE, Record, Row};
 use super::layout::{Layout, key_size};
 use super::leaf::LeafPage;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::Class;
 use crate::paged::shape::Y;
 use crate::paged::store::{Result, require};
@@ -17,14 +17,14 @@ use crate::paged::store::{Result, require};
 ///
 /// Between two neighbours, no entry older than `epoch` survives the copies to its right.
 #[derive(Clone, Debug)]
-pub struct LeftList<F: Form> {
+pub struct LeftList<F: EntryForm> {
     pub copies: Vec<Entry<F>>,
     /// The promise also holds left of the last copy, to the group's edge.
     pub complete: bool,
     pub epoch: u64,
 }
 
-impl<F: Form> LeafPage<'_, F> {
+impl<F: EntryForm> LeafPage<'_, F> {
     pub fn list_is_complete(&self) -> bool {
         self.header.list_complete != 0
     }
@@ -71,7 +71,7 @@ impl<F: Form> LeafPage<'_, F> {
 }
 
 /// Replaces a leaf's list and its epoch.
-pub fn paint_list<F: Form>(page: &mut [u8], layout: &Layout, list: &LeftList<F>) {
+pub fn paint_list<F: EntryForm>(page: &mut [u8], layout: &Layout, list: &LeftList<F>) {
     let header = Header::of_mut(page);
     header.list_length = list.copies.len() as u8;
     header.list_complete = list.complete.into();

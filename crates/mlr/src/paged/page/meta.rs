@@ -4,12 +4,12 @@ use super::layout::Layout;
 use crate::key::group::GroupKey;
 use crate::key::{Domain, Goal};
 use crate::paged::curve::Curve;
-use crate::paged::form::{Form, General};
+use crate::paged::form::{EntryForm, General};
 use crate::paged::position::{Class, Position};
 use crate::paged::shape::{Axis, MOST_COLUMNS, Shape};
-use crate::paged::store::{Block, Error, Result, Store, require};
+pub use crate::paged::store::META;
+use crate::paged::store::{Error, Result, Store, require};
 
-pub const META: Block = 0;
 /// The format of new trees in the order by x, unless they need the latest. The earlier one is read and
 /// written too.
 pub const FORMAT_VERSION: u32 = 2;

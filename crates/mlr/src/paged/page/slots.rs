@@ -7,12 +7,12 @@ use super::directory::{DirectoryPage, FENCE_X, MAX_Y, MIN_Y, Offsets, Rest, late
 use super::header::{Header, Row, array, fill, kind, stored_group};
 use super::layout::Layout;
 use super::link::{Link, Origin, ROOT};
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::{Position, Span};
 use crate::paged::store::{Block, Result, Store, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Slot<F: Form> {
+pub struct Slot<F: EntryForm> {
     /// The child's lower fence.
     pub low: Position<F>,
     pub child: Block,
@@ -20,7 +20,7 @@ pub struct Slot<F: Form> {
 }
 
 #[derive(Clone, Debug)]
-pub struct Directory<F: Form> {
+pub struct Directory<F: EntryForm> {
     /// The page that it was read from, or is for.
     pub origin: Origin,
     pub level: u8,
@@ -30,7 +30,7 @@ pub struct Directory<F: Form> {
     pub slots: Vec<Slot<F>>,
 }
 
-impl<F: Form> Directory<F> {
+impl<F: EntryForm> Directory<F> {
     /// Reads and checks the page. `None` says that it has moved.
     pub fn load(
         store: &impl Store,

@@ -1,21 +1,36 @@
 //! The terms of a search as costs of a tree's keys.
 
 use super::search::{Condition, Term};
-use crate::dominance::Ruler;
+use crate::dominance::CostScale;
 use crate::key::Domain;
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape};
 
 /// A cost for each term, then zeros.
 pub type Costs = [u64; MOST_COLUMNS];
 
-/// The costs by which a best-first walk orders its pages and entries, the deciding one first. Whatever
-/// beats an entry has no higher merit.
-pub type Merit = Costs;
+/// How many terms decide the order of a best-first walk. Further ones would only break ties.
+pub const MERIT_TERMS: usize = 4;
+
+/// The place of a page or an entry in a best-first walk: the costs of its leading terms, in lexicographic
+/// order. Whatever beats an entry has no higher merit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Merit {
+    first_two: u128,
+    last_two: u128,
+}
+
+impl Merit {
+    #[inline]
+    pub fn new([a, b, c, d]: [u64; MERIT_TERMS]) -> Self {
+        let pair = |high: u64, low: u64| u128::from(high) << 64 | u128::from(low);
+        Self { first_two: pair(a, b), last_two: pair(c, d) }
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cost {
     pub column: usize,
-    pub ruler: Ruler,
+    pub scale: CostScale,
     /// Present if NaN ranks where the term puts NULL.
     pub placed_nan: Option<PlacedNan>,
 }
@@ -40,15 +55,15 @@ impl Cost {
             numbers: Keys::numbers(domain).turned(domain, is_flipped),
             nans: Keys::nans(domain).turned(domain, is_flipped),
         });
-        Self { column: term.column, ruler: Ruler::new(domain, goal, term.nulls), placed_nan }
+        Self { column: term.column, scale: CostScale::new(domain, goal, term.nulls), placed_nan }
     }
 
     /// The cost of one value. `None` is NULL.
     #[inline]
     pub fn of(&self, key: Option<u64>) -> u64 {
         match self.placed_nan {
-            Some(placed) => self.ruler.cost(key.filter(|&key| !placed.nans.contains(key))),
-            None => self.ruler.cost(key),
+            Some(placed) => self.scale.cost(key.filter(|&key| !placed.nans.contains(key))),
+            None => self.scale.cost(key),
         }
     }
 
@@ -59,17 +74,17 @@ impl Cost {
             null |= !keys.meet(placed.nans).is_empty();
             keys = keys.meet(placed.numbers);
         }
-        let Ruler { domain, flips, .. } = self.ruler;
+        let CostScale { domain, flips, .. } = self.scale;
         let best = if flips { keys.high.min(domain.top()) } else { keys.low };
-        let of_keys = if keys.is_empty() { u64::MAX } else { self.ruler.cost(Some(best)) };
-        if null { of_keys.min(self.ruler.cost(None)) } else { of_keys }
+        let of_keys = if keys.is_empty() { u64::MAX } else { self.scale.cost(Some(best)) };
+        if null { of_keys.min(self.scale.cost(None)) } else { of_keys }
     }
 
     /// The values that cost at least so much. A placed NaN does so just if NULL does, and is not among
     /// the keys.
     #[inline]
     pub fn at_least(&self, cost: u64) -> Condition {
-        let Ruler { domain, flips, null } = self.ruler;
+        let CostScale { domain, flips, null } = self.scale;
         let keys = match cost {
             1 if null.is_some() => Keys::ALL,
             u64::MAX if null.is_some() => Keys::NONE,

@@ -1,7 +1,7 @@
 //! Finds leaves through private copies of the directories on one path.
 
 use super::walker::Walker;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
@@ -11,7 +11,7 @@ use crate::paged::store::{Result, Store, require};
 
 /// Which leaves a search wants.
 #[derive(Clone, Copy)]
-pub enum Wanted {
+pub enum LeafFilter {
     Any,
     /// Those that may hold a point with such a y.
     Points(Keys),
@@ -19,12 +19,12 @@ pub enum Wanted {
     Late(Keys, u64),
 }
 
-struct CopiedDirectory<F: Form> {
+struct CopiedDirectory<F: EntryForm> {
     link: Link<F>,
     bytes: Vec<u8>,
 }
 
-pub struct Descent<F: Form> {
+pub struct Descent<F: EntryForm> {
     pub walker: Walker,
     /// From the root down. Empty after a restart.
     path: Vec<CopiedDirectory<F>>,
@@ -34,7 +34,7 @@ pub struct Descent<F: Form> {
     pub pages: u64,
 }
 
-impl<F: Form> Descent<F> {
+impl<F: EntryForm> Descent<F> {
     pub fn new(walker: Walker) -> Self {
         Self { walker, path: Vec::new(), lowest_y: 0, pages: 0 }
     }
@@ -59,7 +59,7 @@ impl<F: Form> Descent<F> {
         store: &impl Store,
         mut span: Span<F>,
         direction: Direction,
-        wanted: Wanted,
+        wanted: LeafFilter,
     ) -> Result<Option<Link<F>>> {
         loop {
             let start = span.start(direction);
@@ -96,23 +96,23 @@ impl<F: Form> Descent<F> {
         page: &DirectoryPage<'_, F>,
         span: &Span<F>,
         direction: Direction,
-        wanted: Wanted,
+        wanted: LeafFilter,
     ) -> Option<usize> {
-        if matches!(wanted, Wanted::Late(_, since) if page.header.epoch.get() < since) {
+        if matches!(wanted, LeafFilter::Late(_, since) if page.header.epoch.get() < since) {
             return None;
         }
         let first = page.slot_of(span.start(direction), self.walker.method);
         let shape = &self.walker.layout.shape;
         let wants_nan = shape.sets_nan_apart()
-            && matches!(wanted, Wanted::Points(ys) if !ys.meet(shape.nan_ys()).is_empty());
+            && matches!(wanted, LeafFilter::Points(ys) if !ys.meet(shape.nan_ys()).is_empty());
         let may_hold = |slot, ys: Keys| {
             !page.ys(slot, self.walker.with_dead).meet(ys).is_empty()
                 || (wants_nan && page.has_nan(slot))
         };
         let is_wanted = |&slot: &usize| match wanted {
-            Wanted::Any => true,
-            Wanted::Points(ys) => may_hold(slot, ys),
-            Wanted::Late(ys, since) => {
+            LeafFilter::Any => true,
+            LeafFilter::Points(ys) => may_hold(slot, ys),
+            LeafFilter::Late(ys, since) => {
                 may_hold(slot, ys) && page.late_minimum(slot, since).is_some_and(|y| y <= ys.high)
             }
         };

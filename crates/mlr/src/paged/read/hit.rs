@@ -3,7 +3,7 @@
 use crate::kernel::Column;
 use crate::key::group::GroupKey;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::header::Row;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::Origin;
@@ -57,7 +57,7 @@ impl LeafHits {
 impl Hit {
     /// An entry of a leaf, which has these ordered columns.
     #[inline]
-    pub(super) fn in_leaf<F: Form>(
+    pub(super) fn in_leaf<F: EntryForm>(
         page: &LeafPage<'_, F>,
         columns: &[Column],
         index: usize,
@@ -73,7 +73,7 @@ impl Hit {
     }
 
     #[inline]
-    pub(super) fn new<F: Form>(entry: &Entry<F>, origin: Origin) -> Self {
+    pub(super) fn new<F: EntryForm>(entry: &Entry<F>, origin: Origin) -> Self {
         let mut keys = [entry.key(X), entry.position.y(), 0, 0, 0, 0, 0, 0];
         keys[2..][..entry.further.as_ref().len()].copy_from_slice(entry.further.as_ref());
         let Entry { nulls, flags_offset, .. } = *entry;

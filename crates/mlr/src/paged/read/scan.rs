@@ -9,7 +9,7 @@ use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::kernel::set_bits;
 use crate::key::Domain;
-use crate::paged::form::{Form, General, Grouped, Pair, with_form};
+use crate::paged::form::{EntryForm, General, Grouped, Pair, with_form};
 use crate::paged::page::meta::OTHER_COLUMNS;
 use crate::paged::position::Tid;
 use crate::paged::shape::{Keys, Shape, X, Y};
@@ -53,12 +53,12 @@ fn compute_ranked_columns(walker: &Walker, search: &mut Search, computed: &mut V
     }
 }
 
-enum Walk<F: Form> {
+enum Walk<F: EntryForm> {
     Staircase(Box<StaircaseWalk<F>>),
     Boxes(Box<BoxWalk<F>>),
 }
 
-impl<F: Form> Walk<F> {
+impl<F: EntryForm> Walk<F> {
     fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Self> {
         match search.is_staircase(&walker) {
             true => Ok(Self::Staircase(StaircaseWalk::new(&walker, search))),

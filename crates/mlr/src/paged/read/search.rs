@@ -3,35 +3,9 @@
 use super::walker::Walker;
 use crate::dominance::{Frontier, Wanted};
 use crate::key::group::GroupKey;
+pub use crate::key::range::Condition;
 use crate::key::{Domain, Goal, Nulls};
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
-
-/// The values of one ordered column that a scan wants.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Condition {
-    pub keys: Keys,
-    pub null: bool,
-}
-
-impl Condition {
-    pub const ANY: Self = Self { keys: Keys::ALL, null: true };
-
-    /// Just one value, or NULL.
-    pub fn only(key: Option<u64>) -> Self {
-        Self { keys: key.map_or(Keys::NONE, Keys::only), null: key.is_none() }
-    }
-
-    /// The values that are in both.
-    #[inline]
-    pub fn meet(self, other: Self) -> Self {
-        Self { keys: self.keys.meet(other.keys), null: self.null && other.null }
-    }
-
-    #[inline]
-    pub fn is_empty(self) -> bool {
-        self.keys.is_empty() && !self.null
-    }
-}
 
 /// One of the values by which skylines are separate. Together they are a partition's name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

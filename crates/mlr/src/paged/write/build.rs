@@ -10,7 +10,7 @@ use super::settings::Settings;
 use crate::paged::ceiling::Ceiling;
 use crate::paged::curve::{self, Curve};
 use crate::paged::entry::{Entry, sort_key_words};
-use crate::paged::form::{Form, with_form};
+use crate::paged::form::{EntryForm, with_form};
 use crate::paged::page::bounds::{Bounds, NOT_LATE};
 use crate::paged::page::header::Header;
 use crate::paged::page::layout::Layout;
@@ -83,7 +83,7 @@ fn load(
     write_meta(store, 0, &meta.encode());
 }
 
-struct Builder<'a, S, F: Form> {
+struct Builder<'a, S, F: EntryForm> {
     store: &'a S,
     layout: Layout,
     target: usize,
@@ -102,7 +102,7 @@ struct Builder<'a, S, F: Form> {
     levels: Vec<Vec<Slot<F>>>,
 }
 
-impl<'a, S: Store, F: Form> Builder<'a, S, F> {
+impl<'a, S: Store, F: EntryForm> Builder<'a, S, F> {
     fn new(store: &'a S, layout: Layout, settings: Settings) -> Self {
         let target = layout.target_load(settings.fillfactor);
         Self {

@@ -8,18 +8,18 @@ use std::cmp::Reverse;
 use std::ops::RangeInclusive;
 
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::slots::Slot;
 use crate::paged::position::Position;
 
 /// Higher for a fence at which a higher bit changes, and highest where a group or a class begins.
-fn roundness<F: Form>(fence: &Position<F>) -> u32 {
+fn roundness<F: EntryForm>(fence: &Position<F>) -> u32 {
     if (fence.not_y, fence.tid) == (0, 0) { 1 + fence.x.trailing_zeros() } else { 0 }
 }
 
 /// The roundest fence above `left` and not above `right`.
-pub fn fence<F: Form>(layout: &Layout, left: &Entry<F>, right: &Entry<F>) -> Position<F> {
+pub fn fence<F: EntryForm>(layout: &Layout, left: &Entry<F>, right: &Entry<F>) -> Position<F> {
     let (left, mut fence) = (left.position, Position::fence_between(left.position, right.position));
     if layout.shape.is_curve() {
         let differing = if (left.group, left.class) == (fence.group, fence.class) {
@@ -38,7 +38,7 @@ pub fn fence<F: Form>(layout: &Layout, left: &Entry<F>, right: &Entry<F>) -> Pos
 
 /// How many entries go left of a fence, such that their load is `near` some and within `loads`.
 /// `None` unless the tree is a curve and has such a place.
-pub fn of_entries<F: Form>(
+pub fn of_entries<F: EntryForm>(
     layout: &Layout,
     entries: &[Entry<F>],
     near: usize,
@@ -57,7 +57,7 @@ pub fn of_entries<F: Form>(
 }
 
 /// How many slots go left of a fence: `near`, or on a curve any of `counts`.
-pub fn of_slots<F: Form>(
+pub fn of_slots<F: EntryForm>(
     layout: &Layout,
     slots: &[Slot<F>],
     near: usize,

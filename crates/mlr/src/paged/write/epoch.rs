@@ -6,7 +6,7 @@ use super::generation;
 use super::repack::Aim;
 use super::settings::Settings;
 use super::writer::Writer;
-use crate::paged::form::{Form, General, with_form};
+use crate::paged::form::{EntryForm, General, with_form};
 use crate::paged::page::meta::{Meta, Sweep};
 use crate::paged::position::Position;
 use crate::paged::store::{Result, Store};
@@ -21,7 +21,7 @@ fn begin_epoch(store: &impl Store) -> Result<Meta> {
     })
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     /// Takes a sweep of `epoch` one step further, and the metapage's with it if that is the same.
     /// Returns what is left of it.
     fn sweep(&self, sweep: Sweep, epoch: u64, aim: Aim) -> Result<(Option<Sweep>, Meta)> {

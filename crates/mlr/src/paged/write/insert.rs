@@ -11,7 +11,7 @@ use super::trend::Trends;
 use super::writer::Writer;
 use crate::paged::curve::Curve;
 use crate::paged::entry::{Entry, Values};
-use crate::paged::form::{Form, General, Pair};
+use crate::paged::form::{EntryForm, General, Pair};
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::header::Header;
@@ -64,7 +64,7 @@ struct Tree {
 
 /// A leaf that was settled, and what all the slots above it allowed for then.
 #[derive(Clone, Copy)]
-struct LastLeaf<F: Form> {
+struct LastLeaf<F: EntryForm> {
     link: Link<F>,
     origin: Origin,
     bounds: Bounds<F>,
@@ -120,7 +120,7 @@ impl Inserter {
 impl Tree {
     /// Returns the latest epoch that it knows of afterwards.
     #[inline]
-    fn add<F: Form>(
+    fn add<F: EntryForm>(
         &self,
         store: &impl Store,
         settings: Settings,
@@ -134,7 +134,7 @@ impl Tree {
     }
 }
 
-impl<F: Form> LastLeaf<F> {
+impl<F: EntryForm> LastLeaf<F> {
     /// Adds the entry if it belongs here, needs no slot loosened, and fits.
     #[inline]
     fn append(&self, store: &impl Store, layout: &Layout, entry: &Entry<F>) -> Result<bool> {
@@ -154,7 +154,7 @@ impl<F: Form> LastLeaf<F> {
 }
 
 /// An entry on its way down, and what earlier descents have found.
-struct Arrival<F: Form> {
+struct Arrival<F: EntryForm> {
     entry: Entry<F>,
     /// What every slot above it must hold.
     bounds: Bounds<F>,
@@ -166,7 +166,7 @@ struct Arrival<F: Form> {
     trends: Option<Trends>,
 }
 
-impl<F: Form> Arrival<F> {
+impl<F: EntryForm> Arrival<F> {
     /// Whether it counts among the late minima.
     fn has_y(&self) -> bool {
         !self.bounds.ys.is_empty()
@@ -178,13 +178,13 @@ impl<F: Form> Arrival<F> {
     }
 }
 
-enum Outcome<F: Form> {
+enum Outcome<F: EntryForm> {
     Added(LastLeaf<F>),
     Full,
     Again,
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     /// Returns the leaf, unless the entry has no y, and so has not looked at the late minima.
     #[inline]
     fn insert(&self, entry: Entry<F>, epoch: u64) -> Result<Option<LastLeaf<F>>> {

@@ -2,7 +2,7 @@
 
 use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::list::LeftList;
 use crate::paged::position::{Class, Position, Span};
@@ -11,7 +11,7 @@ use crate::paged::read::staircase::lists::ListWalk;
 use crate::paged::read::walker::Walker;
 use crate::paged::store::{Result, Store};
 
-pub struct ListMaker<F: Form> {
+pub struct ListMaker<F: EntryForm> {
     capacity: usize,
     group: F::Group,
     /// Entries with a lower y are NaN, and no list has them. The ceiling keeps out NaN at the other end.
@@ -22,7 +22,7 @@ pub struct ListMaker<F: Form> {
     is_at_edge: bool,
 }
 
-impl<F: Form> ListMaker<F> {
+impl<F: EntryForm> ListMaker<F> {
     /// For the leaf with that lower fence.
     pub fn new(layout: &Layout, fence: Position<F>) -> Self {
         let ys = layout.shape.bounded_ys();
@@ -68,7 +68,7 @@ impl<F: Form> ListMaker<F> {
 }
 
 /// The list at `fence`, from the entries between there and a leaf's lower fence, and that leaf's list.
-pub fn derive<F: Form>(
+pub fn derive<F: EntryForm>(
     layout: &Layout,
     fence: Position<F>,
     between: &[Entry<F>],
@@ -82,7 +82,7 @@ pub fn derive<F: Form>(
 ///
 /// The caller holds the maintenance lock, so that VACUUM cannot pass a row that this copies. No leaf
 /// left of `fence` takes an entry of an epoch before `epoch` any more.
-pub fn read<F: Form>(
+pub fn read<F: EntryForm>(
     store: &impl Store,
     walker: Walker,
     fence: Position<F>,

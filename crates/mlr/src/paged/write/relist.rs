@@ -6,29 +6,29 @@ use std::mem::offset_of;
 use super::left_list;
 use super::repack::{Aim, Passed};
 use super::writer::Writer;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::header::Header;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::page::list::{LeftList, paint_list};
 use crate::paged::position::{Direction, Position, Span};
-use crate::paged::read::descent::{Descent, Wanted};
+use crate::paged::read::descent::{Descent, LeafFilter};
 use crate::paged::store::{Result, Store};
 
-fn is_same<F: Form>(a: &LeftList<F>, b: &LeftList<F>) -> bool {
+fn is_same<F: EntryForm>(a: &LeftList<F>, b: &LeftList<F>) -> bool {
     let [left, right] = [a, b].map(|list| list.copies.iter().map(|copy| copy.position));
     a.complete == b.complete && left.eq(right)
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     /// Brings the leaf over `cursor` to `epoch`, which every leaf left of it has. It is repacked only
     /// if it is thin or a third unsorted, or for [`Aim::Fill`], unsorted at all or far from
     /// the fill factor.
     pub fn sweep_leaf(&self, cursor: Position<F>, mut aim: Aim, epoch: u64) -> Result<Passed<F>> {
         let (mut descent, rest) =
             (Descent::new(self.walker()), Span { low: cursor, high: Position::LAST });
-        while let Some(leaf) = descent.find(self.store, rest, Direction::Right, Wanted::Any)? {
+        while let Some(leaf) = descent.find(self.store, rest, Direction::Right, LeafFilter::Any)? {
             let seen = descent.visit(self.store, &leaf, |page| {
                 let is_fair = self.fair_loads().contains(&page.load());
                 let is_filled = is_fair && page.sorted() == page.count();

@@ -11,7 +11,7 @@ use crate::paged::page::leaf_image::LeafImage;
 use crate::paged::page::meta::{Meta, OTHER_COLUMNS};
 use crate::paged::page::record::rewrite;
 use crate::paged::position::{Direction, Position, Span, Tid};
-use crate::paged::read::descent::{Descent, Wanted};
+use crate::paged::read::descent::{Descent, LeafFilter};
 use crate::paged::store::{Result, Store};
 
 /// Only for a pair. As after a cancelled VACUUM, lists to the right may keep a copy of the entry, here
@@ -35,7 +35,8 @@ impl<S: Store> Writer<'_, S, Pair> {
     /// Rewrites only the leaf. `None` if that would leave it thin, or its slot's lowest y too low.
     fn take_out(&self, position: Position<Pair>) -> Result<Option<()>> {
         let mut descent = Descent::new(self.walker());
-        let leaf = descent.find(self.store, Span::at(position), Direction::Right, Wanted::Any)?;
+        let leaf =
+            descent.find(self.store, Span::at(position), Direction::Right, LeafFilter::Any)?;
         let Some(leaf) = leaf.filter(|_| position.y() > descent.lowest_y) else { return Ok(None) };
         rewrite(self.store, &[leaf.block], |pages| {
             if !leaf.matches(pages[0], &self.layout) {

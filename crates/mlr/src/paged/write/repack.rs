@@ -5,7 +5,7 @@ use super::left_list;
 use super::split::NewLeaves;
 use super::writer::Writer;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::page::slots::Directory;
@@ -24,7 +24,7 @@ pub enum Aim {
 }
 
 /// What a step of a pass from the left did.
-pub struct Passed<F: Form> {
+pub struct Passed<F: EntryForm> {
     /// The upper fence of what is done.
     pub high: Position<F>,
     /// The entries from the cursor up to there.
@@ -35,7 +35,7 @@ pub struct Passed<F: Form> {
 }
 
 /// A leaf as it was when the step was planned.
-struct OldLeaf<F: Form> {
+struct OldLeaf<F: EntryForm> {
     link: Link<F>,
     origin: Origin,
     epoch: u64,
@@ -44,7 +44,7 @@ struct OldLeaf<F: Form> {
     staying: Vec<Entry<F>>,
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     fn look<R>(
         &self,
         parent: &Directory<F>,

@@ -3,7 +3,7 @@
 
 use super::cut;
 use super::writer::Writer;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::header::Header;
 use crate::paged::page::link::{Link, ROOT};
 use crate::paged::page::slots::Directory;
@@ -13,7 +13,7 @@ use crate::paged::store::{Result, Store};
 /// A repack can turn one leaf into three.
 pub const SPARE_SLOTS: usize = 2;
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     fn is_full(&self, directory: &Directory<F>) -> bool {
         directory.slots.len() > self.layout.slot_capacity - SPARE_SLOTS
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::writer::Writer;
 use super::{cut, left_list};
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::header::Header;
 use crate::paged::page::leaf::LeafPage;
@@ -17,7 +17,7 @@ use crate::paged::position::Position;
 use crate::paged::store::{Block, Result, Store};
 
 /// What takes the place of some neighbouring leaves.
-pub struct NewLeaves<'a, F: Form> {
+pub struct NewLeaves<'a, F: EntryForm> {
     /// In order.
     pub entries: &'a [Entry<F>],
     /// The lower fence of each. The first is that of the first old leaf.
@@ -26,7 +26,7 @@ pub struct NewLeaves<'a, F: Form> {
     pub list: &'a LeftList<F>,
 }
 
-impl<F: Form> NewLeaves<'_, F> {
+impl<F: EntryForm> NewLeaves<'_, F> {
     /// The entries of one of them.
     pub fn share(&self, leaf: usize) -> Range<usize> {
         Self::share_of(self.entries, self.fences, leaf)
@@ -38,7 +38,7 @@ impl<F: Form> NewLeaves<'_, F> {
     }
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     /// Tries once to make room for `position`, if its leaf is still full.
     #[cold]
     pub fn split(&self, position: Position<F>) -> Result<()> {

@@ -2,7 +2,7 @@
 //! loosen every slot above it, and so write the root.
 
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::leaf::LeafPage;
@@ -23,7 +23,7 @@ pub struct Trends {
 impl Trends {
     /// The columns in which `entry` is beyond all of the leaf, and so was a recent entry.
     #[cold]
-    pub fn of<F: Form>(page: &LeafPage<'_, F>, entry: &Entry<F>, layout: &Layout) -> Self {
+    pub fn of<F: EntryForm>(page: &LeafPage<'_, F>, entry: &Entry<F>, layout: &Layout) -> Self {
         let mut trends = Self::default();
         let Some(earlier) = page.count().checked_sub(RECENT).filter(|&count| count >= RECENT)
         else {
@@ -44,7 +44,7 @@ impl Trends {
 
     /// An entry's bounds, moved ahead where they leave those of a slot, but not beyond the slot
     /// `above` that. `top` is the highest key of each column.
-    pub fn anticipate<F: Form>(
+    pub fn anticipate<F: EntryForm>(
         self,
         mut entry: Bounds<F>,
         mut slot: Bounds<F>,

@@ -7,10 +7,10 @@ use super::repack::Aim;
 use super::settings::Settings;
 use super::writer::Writer;
 use crate::paged::entry::Entry;
-use crate::paged::form::{Form, with_form};
+use crate::paged::form::{EntryForm, with_form};
 use crate::paged::page::meta::Meta;
 use crate::paged::position::{Direction, Span, Tid};
-use crate::paged::read::descent::{Descent, Wanted};
+use crate::paged::read::descent::{Descent, LeafFilter};
 use crate::paged::store::{Result, Store};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub fn vacuum(
     Ok(total)
 }
 
-impl<S: Store, F: Form> Writer<'_, S, F> {
+impl<S: Store, F: EntryForm> Writer<'_, S, F> {
     fn vacuum(&self, gone: &mut dyn FnMut(Tid) -> bool) -> Result<Vacuumed> {
         let (store, mut descent) = (self.store, Descent::new(self.walker()));
         let mut total = Vacuumed::default();
@@ -42,7 +42,7 @@ impl<S: Store, F: Form> Writer<'_, S, F> {
         let mut rest = Some(Span::<F>::ALL);
         while let Some(span) = rest {
             store.pause();
-            let Some(leaf) = descent.find(store, span, Direction::Right, Wanted::Any)? else {
+            let Some(leaf) = descent.find(store, span, Direction::Right, LeafFilter::Any)? else {
                 break;
             };
             let contents = descent

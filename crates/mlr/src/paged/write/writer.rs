@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
 use super::settings::Settings;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::header::Header;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::link::ROOT;
@@ -19,7 +19,7 @@ pub struct Writer<'a, S, F> {
     form: PhantomData<F>,
 }
 
-impl<'a, S: Store, F: Form> Writer<'a, S, F> {
+impl<'a, S: Store, F: EntryForm> Writer<'a, S, F> {
     #[inline]
     pub fn new(store: &'a S, settings: Settings, layout: Layout) -> Self {
         Self { store, settings, layout, form: PhantomData }

@@ -5,7 +5,7 @@ use zerocopy::little_endian::U64;
 use crate::bounds::Register;
 use crate::kernel::{LANES, set_bits, vectorised};
 use crate::key::ranks::Ranks;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::computed::{Bounded, Computed};
 use crate::paged::read::costs::{Cost, Costs};
@@ -95,9 +95,10 @@ impl Formulas {
     }
 
     /// Those of a word's `entries` that may be wanted. `costs` gets their computed terms.
-    pub fn measure<F: Form>(
+    pub fn measure<F: EntryForm>(
         &mut self,
-        (page, word): (&LeafPage<'_, F>, usize),
+        page: &LeafPage<'_, F>,
+        word: usize,
         terms: &[Cost],
         mut entries: u64,
         costs: &mut [[U64; LANES]],

@@ -1,7 +1,7 @@
 //! The groups that a search wants.
 
 use crate::key::group::GroupKey;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::read::search::Search;
 use crate::paged::store::Result;
 
@@ -29,7 +29,7 @@ impl Groups {
     }
 
     /// The wanted groups in order, if every column is given and there are no more than `most`.
-    pub fn listed<F: Form>(&self, most: usize) -> Option<impl Iterator<Item = F::Group>> {
+    pub fn listed<F: EntryForm>(&self, most: usize) -> Option<impl Iterator<Item = F::Group>> {
         let lists = || self.wanted.iter().map(Option::as_deref);
         let count = lists().try_fold(1_usize, |count, keys| count.checked_mul(keys?.len()))?;
         let group = move |number: usize| {
@@ -43,7 +43,7 @@ impl Groups {
     }
 
     #[inline]
-    pub fn contains<F: Form>(&self, group: &F::Group) -> bool {
+    pub fn contains<F: EntryForm>(&self, group: &F::Group) -> bool {
         let keys = F::keys(group, self.wanted.len());
         keys.iter().enumerate().all(|(column, key)| self.has(column, key))
     }
@@ -53,7 +53,7 @@ impl Groups {
     }
 
     /// Whether a wanted group may lie from `low` to `high`.
-    pub fn meets<F: Form>(&self, low: &F::Group, high: &F::Group) -> bool {
+    pub fn meets<F: EntryForm>(&self, low: &F::Group, high: &F::Group) -> bool {
         let [low, high] = [low, high].map(|group| Some(F::keys(group, self.wanted.len())));
         self.meets_from(0, low, high)
     }

@@ -5,19 +5,23 @@
 //! The slots of a directory divide its scope, so they may be taken in any order, and a child that
 //! has moved is simply looked for again from the root, within its own part.
 
+mod batch;
+mod compiled;
 mod formulas;
 mod groups;
 mod leaf;
 mod partitions;
-mod question;
 mod queue;
 mod survivors;
 
+use std::cmp::Reverse;
+
+use self::batch::Next;
+use self::compiled::{CompiledSearch, Slot, Stretch};
 use self::formulas::Formulas;
-use self::leaf::Leaf;
+use self::leaf::{Child, Context, Leaf};
 use self::partitions::Partitions;
-use self::question::{Question, Slot, Stretch};
-use self::queue::{Page, Queue};
+use self::queue::Queue;
 use super::computed::Computed;
 use super::costs::{Costs, Merit};
 use super::hit::{LeafHits, Step};
@@ -25,90 +29,102 @@ use super::search::Search;
 use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::paged::curve;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::link::{Link, Origin};
-use crate::paged::position::Span;
 use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Result, Store};
 
 /// A walk says that it is still searching after so many pages without a candidate.
 const PATIENCE: u64 = 8;
 
+/// A slot that may hold a candidate.
+#[derive(Clone, Copy)]
+struct OpenSlot {
+    merit: Merit,
+    /// Its number in its directory, and the index of its corner.
+    number: u16,
+    corner: u16,
+}
+
 /// A private copy of a directory.
-struct Frame<F: Form> {
+struct Directory<F: EntryForm> {
     link: Link<F>,
     stretch: Stretch<F>,
     bytes: Vec<u8>,
-    /// The slots still to come, with their corners, the next last.
-    slots: Vec<(Costs, usize)>,
+    /// The slots still to come, the next last.
+    slots: Vec<OpenSlot>,
+    corners: Vec<Costs>,
 }
 
-impl<F: Form> Frame<F> {
-    /// That of its next slot.
-    fn merit(&self, question: &Question) -> Option<Merit> {
-        self.slots.last().map(|(corner, _)| question.merit(corner))
-    }
+/// A page that waits in the queue.
+enum Page<F: EntryForm> {
+    Directory(Box<Directory<F>>),
+    Leaf(Box<Leaf<F>>),
 }
 
-pub struct BoxWalk<F: Form> {
+// Pages move between the path, the queue and the spares, and a box moves faster than what is in it.
+#[expect(clippy::vec_box)]
+pub struct BoxWalk<F: EntryForm> {
     walker: Walker,
-    question: Question,
+    search: CompiledSearch,
     formulas: Formulas,
     /// The way in which x gets worse, if it is a term.
     goes_left: bool,
     /// Those still to come, the next last.
     stretches: Vec<Stretch<F>>,
-    path: Vec<Frame<F>>,
-    /// Frames that are done, kept for their buffers.
-    spare: Vec<Frame<F>>,
-    leaf: Leaf<F>,
-    queue: Queue<F>,
+    /// The directories that a depth-first walk is in, from the root down.
+    path: Vec<Box<Directory<F>>>,
+    leaf: Box<Leaf<F>>,
+    queue: Queue<Page<F>>,
+    /// Pages that are done, kept for their buffers.
+    spare_directories: Vec<Box<Directory<F>>>,
+    spare_leaves: Vec<Box<Leaf<F>>>,
     partitions: Partitions,
     pages: u64,
     /// If leaves are only counted, how many there have been.
     counted: Option<u64>,
 }
 
-impl<F: Form> BoxWalk<F> {
-    pub fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Box<Self>> {
+impl<F: EntryForm> BoxWalk<F> {
+    pub fn new(walker: Walker, asked: &Search, computed: Vec<Computed>) -> Result<Box<Self>> {
         let shape = walker.layout.shape;
-        let question = Question::new(&shape, search, &computed, walker.with_dead)?;
-        let goes_left = question.x().map_or(!question.terms.is_empty(), |x| x.ruler.flips);
-        let mut stretches = question.stretches();
+        let search = CompiledSearch::new(&shape, asked, &computed, walker.with_dead)?;
+        let has_terms = !search.terms.is_empty();
+        let goes_left = search.x().map_or(has_terms, |x| x.scale.flips);
+        let mut stretches = search.stretches();
         if !goes_left {
             stretches.reverse();
         }
-        // Points are the likeliest to dominate, unless NULLs are best.
         let is_one_group = stretches
             .iter()
             .all(|at| at.class.is_some() && at.span.low.group == stretches[0].span.low.group);
-        if !question.terms.is_empty() && is_one_group {
-            let nulls_first =
-                question.terms.iter().any(|it| it.column <= Y && it.ruler.cost(None) == 0);
-            stretches.sort_by_key(|at| {
-                at.class.map(|class| class as u8 ^ if nulls_first { 3 } else { 0 })
-            });
+        if has_terms && is_one_group {
+            // Points are the likeliest to dominate, so they come first, unless NULLs are best.
+            stretches.sort_by_key(|stretch| stretch.class);
+            if search.terms.iter().any(|term| term.column <= Y && term.scale.cost(None) == 0) {
+                stretches.reverse();
+            }
         }
-        let partitions = Partitions::new(shape, search);
-        let may_wait = (shape.is_curve() || search.is_lexicographic)
-            && !question.terms.is_empty()
-            && partitions.is_single();
+        let partitions = Partitions::new(shape, asked);
+        let may_wait =
+            (shape.is_curve() || asked.is_lexicographic) && has_terms && partitions.is_single();
         let mut queue =
-            Queue::new(if may_wait { search.memory / 2 / walker.layout.room } else { 0 });
-        if !(question.suits_order && is_one_group) {
+            Queue::new(if may_wait { asked.memory / 2 / walker.layout.room } else { 0 });
+        if !(search.suits_order && is_one_group) {
             queue.open();
         }
         Ok(Box::new(Self {
             walker,
-            question,
-            formulas: Formulas::new(&walker, search, computed),
+            search,
+            formulas: Formulas::new(&walker, asked, computed),
             goes_left,
             stretches,
             path: Vec::new(),
-            spare: Vec::new(),
             leaf: Leaf::new(),
             queue,
+            spare_directories: Vec::new(),
+            spare_leaves: Vec::new(),
             partitions,
             pages: 0,
             counted: None,
@@ -122,21 +138,21 @@ impl<F: Form> BoxWalk<F> {
     /// How many leaves the walk would read if nothing dominated.
     pub fn count_leaves(&mut self, store: &impl Store) -> Result<u64> {
         self.counted = Some(0);
-        while !matches!(self.next(store, None)?, Step::Done) {}
+        while self.advance(store, None)? {}
         Ok(self.counted.unwrap_or(0))
     }
 
     pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
         let patience = self.pages + PATIENCE;
         loop {
-            let Self { walker, question, partitions, goes_left, queue, .. } = self;
-            let search = (&*question, partitions, frontier);
-            if let Some(hit) = self.leaf.next(&walker.layout, search, (*goes_left, queue))? {
-                return Ok(Step::Candidate(hit));
-            }
-            if let Some(merit) = self.leaf.merit() {
-                let leaf = std::mem::replace(&mut self.leaf, Leaf::new());
-                self.queue.push(merit, Page::Leaf(Box::new(leaf)));
+            let (leaf, _, context) = self.leaf_with_context(frontier);
+            match leaf.next(context)? {
+                Next::Entry(hit) => return Ok(Step::Candidate(hit)),
+                Next::Waits(merit) => {
+                    let spare = self.spare_leaves.pop().unwrap_or_else(Leaf::new);
+                    self.queue.push(merit, Page::Leaf(std::mem::replace(&mut self.leaf, spare)));
+                }
+                Next::Done => {}
             }
             if self.pages >= patience {
                 return Ok(Step::Searching);
@@ -158,6 +174,23 @@ impl<F: Form> BoxWalk<F> {
         Ok(true)
     }
 
+    #[inline]
+    fn leaf_with_context<'a>(
+        &'a mut self,
+        frontier: Option<&'a Frontier>,
+    ) -> (&'a mut Leaf<F>, &'a mut Formulas, Context<'a>) {
+        let context = Context {
+            layout: &self.walker.layout,
+            search: &self.search,
+            partitions: &mut self.partitions,
+            frontier,
+            goes_left: self.goes_left,
+            is_best_first: self.queue.is_open(),
+            rival: self.queue.rival(),
+        };
+        (&mut self.leaf, &mut self.formulas, context)
+    }
+
     /// Goes on to the next page, which is read unless it has waited in the queue. False if there is none.
     #[inline]
     fn advance(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<bool> {
@@ -169,72 +202,39 @@ impl<F: Form> BoxWalk<F> {
         } else {
             store.check_interrupts();
             match self.queue.pop() {
-                Some(Page::Leaf(leaf)) => self.leaf = *leaf,
-                Some(Page::Directory(frame)) => {
-                    self.path.push(*frame);
+                Some(Page::Leaf(leaf)) => {
+                    self.spare_leaves.push(std::mem::replace(&mut self.leaf, leaf))
+                }
+                Some(Page::Directory(directory)) => {
+                    self.path.push(directory);
                     self.take_slot(store, frontier)?;
                 }
                 None => return Ok(false),
             }
         }
-        self.put_aside();
+        // A best-first walk keeps its directories in the queue, as far as that has room.
+        while let Some(directory) = self.path.pop_if(|_| self.queue.has_room()) {
+            match directory.slots.last() {
+                Some(next) => self.queue.push(next.merit, Page::Directory(directory)),
+                None => self.spare_directories.push(directory),
+            }
+        }
         Ok(true)
     }
 
-    /// A best-first walk keeps its directories in the queue, as far as that has room.
-    #[inline]
-    fn put_aside(&mut self) {
-        while let Some(frame) = self.path.pop_if(|_| self.queue.has_room()) {
-            match frame.merit(&self.question) {
-                Some(merit) => self.queue.push(merit, Page::Directory(Box::new(frame))),
-                None => self.spare.push(frame),
-            }
-        }
-    }
-
-    /// Reads the next child of the lowest directory that may hold a candidate, or leaves that.
+    /// Reads the next child of the lowest directory that may hold a candidate, if it has one to read now.
     fn take_slot(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<()> {
-        let Some(frame) = self.path.last_mut() else { return Ok(()) };
-        let page = DirectoryPage::new(&frame.bytes, &frame.link, &self.walker.layout)?;
-        let (question, partitions) = (&self.question, &mut self.partitions);
-        let front = partitions.front(frontier).filter(|_| partitions.is_single());
-        let (link, corner, span, is_joined) = loop {
-            let Some((costs, number)) = frame.slots.pop() else {
-                self.spare.extend(self.path.pop());
-                return Ok(());
-            };
-            let corner = &costs[..question.width()];
-            if front.is_some() && partitions.beats(front, corner) {
-                continue;
-            }
-            if self.queue.has_better(&question.merit(&costs)) {
-                frame.slots.push((costs, number));
-                return Ok(());
-            }
-            let link = page.link(number)?;
-            let Some(span) = link.span.meet(frame.stretch.span) else { continue };
-            let is_joined = partitions.joins::<F>(&span.low.group, &span.high.group);
-            if is_joined && !partitions.is_single() {
-                partitions.enter_group::<F>(&span.low.group);
-                let class = frame.stretch.class;
-                let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
-                let slot = Slot { page: &page, number, class, xs };
-                if partitions.all_beat(frontier, corner, |column| question.wanted(&slot, column)) {
-                    continue;
-                }
-            }
-            match &mut self.counted {
-                Some(count) if link.is_leaf() => *count += 1,
-                _ => break (link, costs, span, is_joined),
-            }
+        let Some(child) = self.next_child(frontier)? else {
+            self.spare_directories.extend(self.path.pop_if(|directory| directory.slots.is_empty()));
+            return Ok(());
         };
-        let parent = Some(Origin::of(frame.link.block, &frame.bytes));
-        let stretch = Stretch { span, ..frame.stretch };
-        let is_there = if link.is_leaf() {
-            let is_one_partition = is_joined && self.partitions.columns.is_empty();
-            self.visit(store, &link, parent, (&span, &corner), (is_one_partition, frontier))?
+        let Some(directory) = self.path.last() else { return Ok(()) };
+        let parent = Some(Origin::of(directory.link.block, &directory.bytes));
+        let stretch = Stretch { span: child.span, ..directory.stretch };
+        let is_there = if child.link.is_leaf() {
+            self.visit(store, &child, parent, frontier)?
         } else {
-            self.enter(store, &link, parent, stretch, frontier)?
+            self.enter(store, &child.link, parent, stretch, frontier)?
         };
         if !is_there {
             self.enter(store, &Link::ROOT, None, stretch, frontier)?;
@@ -242,32 +242,66 @@ impl<F: Form> BoxWalk<F> {
         Ok(())
     }
 
-    /// Goes into a leaf, unless it has moved.
+    /// Takes slots from the lowest directory until one leads to a child that is to be read. `None` if the
+    /// directory is done, or if its next slot must wait for a better page.
+    #[inline]
+    fn next_child(&mut self, frontier: Option<&Frontier>) -> Result<Option<Child<F>>> {
+        let Self { path, search, partitions, queue, .. } = self;
+        let Some(directory) = path.last_mut() else { return Ok(None) };
+        let Directory { link, stretch, bytes, slots, corners } = &mut **directory;
+        let front = partitions.front(frontier).filter(|_| partitions.is_single());
+        let rival = queue.rival();
+        while let Some(slot) = slots.pop() {
+            let (number, corner) = (usize::from(slot.number), &corners[usize::from(slot.corner)]);
+            let costs = &corner[..search.width()];
+            if front.is_some() && partitions.beats(front, costs) {
+                continue;
+            }
+            if rival.is_some_and(|rival| rival < slot.merit) {
+                slots.push(slot);
+                return Ok(None);
+            }
+            let page = DirectoryPage::new(bytes, link, &self.walker.layout)?;
+            let link = page.link(number)?;
+            let Some(span) = link.span.meet(stretch.span) else { continue };
+            let is_joined = partitions.joins::<F>(&span.low.group, &span.high.group);
+            if is_joined && !partitions.is_single() {
+                partitions.enter_group::<F>(&span.low.group);
+                let class = stretch.class;
+                let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
+                let slot = Slot { page: &page, number, class, xs };
+                if partitions.all_beat(frontier, costs, |column| search.wanted(&slot, column)) {
+                    continue;
+                }
+            }
+            if let Some(count) = self.counted.as_mut().filter(|_| link.is_leaf()) {
+                *count += 1;
+                continue;
+            }
+            let is_one_partition = is_joined && partitions.columns().next().is_none();
+            return Ok(Some(Child { link, span, corner: *corner, is_one_partition }));
+        }
+        Ok(None)
+    }
+
+    /// Goes into a leaf. False if it has moved.
     fn visit(
         &mut self,
         store: &impl Store,
-        link: &Link<F>,
+        child: &Child<F>,
         parent: Option<Origin>,
-        slot: (&Span<F>, &Costs),
-        (is_one_partition, frontier): (bool, Option<&Frontier>),
+        frontier: Option<&Frontier>,
     ) -> Result<bool> {
         store.check_interrupts();
         self.pages += 1;
-        let (layout, question) = (&self.walker.layout, &self.question);
-        let partition = is_one_partition.then_some((&mut self.partitions, frontier));
-        let seen = link.follow(store, layout, parent, |page| {
-            self.leaf.load(
-                (page, link, layout),
-                slot,
-                (question, &mut self.formulas),
-                partition,
-                self.queue.is_open(),
-            )
+        let (leaf, formulas, context) = self.leaf_with_context(frontier);
+        let seen = child.link.follow(store, context.layout, parent, |page| {
+            leaf.load(page, child, formulas, context)
         })?;
         Ok(seen.is_some())
     }
 
-    /// Copies a directory and lists its slots, unless it has moved.
+    /// Copies a directory and lists its slots. False if it has moved.
     fn enter(
         &mut self,
         store: &impl Store,
@@ -278,54 +312,54 @@ impl<F: Form> BoxWalk<F> {
     ) -> Result<bool> {
         store.check_interrupts();
         self.pages += 1;
-        let (mut bytes, mut slots) =
-            self.spare.pop().map_or_else(Default::default, |frame| (frame.bytes, frame.slots));
+        let mut directory = self.spare_directories.pop().unwrap_or_else(|| {
+            let (bytes, slots, corners) = Default::default();
+            Box::new(Directory { link: *link, stretch, bytes, slots, corners })
+        });
+        (directory.link, directory.stretch) = (*link, stretch);
         let copy = |page: &[u8]| {
-            page.clone_into(&mut bytes);
+            page.clone_into(&mut directory.bytes);
             Ok(())
         };
-        let layout = self.walker.layout;
-        if link.follow(store, &layout, parent, copy)?.is_none() {
+        if link.follow(store, &self.walker.layout, parent, copy)?.is_none() {
             return Ok(false);
         }
-        self.list_slots(
-            &DirectoryPage::new(&bytes, link, &layout)?,
-            &stretch,
-            frontier,
-            &mut slots,
-        );
-        self.path.push(Frame { link: *link, stretch, bytes, slots });
+        self.list_slots(&mut directory, frontier)?;
+        self.path.push(directory);
         Ok(true)
     }
 
-    /// Unless `diff` columns part them, the best corner comes first. Otherwise they keep the index's order.
+    /// Unless `diff` columns part the slots, the best corner comes first. Otherwise they keep the index's order.
     fn list_slots(
         &mut self,
-        page: &DirectoryPage<'_, F>,
-        Stretch { span, class }: &Stretch<F>,
+        directory: &mut Directory<F>,
         frontier: Option<&Frontier>,
-        slots: &mut Vec<(Costs, usize)>,
-    ) {
-        let Self { question, partitions, formulas, .. } = self;
-        let [first, last] = [span.low, span.high].map(|end| page.slot_of(end, self.walker.method));
-        // The order suits only the entries of one generation.
+    ) -> Result<()> {
+        let Self { walker, search, partitions, formulas, queue, .. } = self;
+        let Directory { link, stretch: Stretch { span, class }, bytes, slots, corners } = directory;
+        let page = &DirectoryPage::new(bytes, link, &walker.layout)?;
+        let [first, last] = [span.low, span.high].map(|end| page.slot_of(end, walker.method));
+        // A curve's order suits only the entries of one generation.
         if first < last
-            && self.walker.layout.shape.is_curve()
+            && walker.layout.shape.is_curve()
             && curve::generation(page.fence_x(first + 1)) != curve::generation(page.fence_x(last))
         {
-            self.queue.open();
+            queue.open();
         }
-        let is_in_order = question.terms.is_empty()
-            || question.suits_order && class.is_some() && !self.queue.is_open();
+        let is_in_order =
+            search.terms.is_empty() || search.suits_order && class.is_some() && !queue.is_open();
         let sorts = !is_in_order && partitions.joins::<F>(&span.low.group, &span.high.group);
         let front = partitions.front(frontier).filter(|_| sorts && partitions.is_single());
-        let checks_groups = class.is_none() && !question.groups.wants_all();
-        slots.reserve((last + 1).saturating_sub(first));
-        for number in first..=last {
+        let checks_groups = class.is_none() && !search.groups.wants_all();
+        let count = (last + 1).saturating_sub(first);
+        slots.reserve(count);
+        corners.clear();
+        corners.reserve(count);
+        for number in first..last + 1 {
             if checks_groups {
                 let high =
                     if number < last { page.fence_group(number + 1) } else { span.high.group };
-                if !question.groups.meets::<F>(&page.fence_group(number), &high) {
+                if !search.groups.meets::<F>(&page.fence_group(number), &high) {
                     continue;
                 }
             }
@@ -334,21 +368,28 @@ impl<F: Form> BoxWalk<F> {
                 high: if number < last { page.fence_x(number + 1) } else { span.high.x },
             });
             let slot = Slot { page, number, class: *class, xs };
-            let values = |column: usize| question.wanted(&slot, column);
+            let values = |column: usize| search.wanted(&slot, column);
             // A corner is made in its place: a copy would have to wait for each of its terms.
-            let (corner, _) = slots.push_mut((Costs::default(), number));
-            if !question.corner(&slot, corner)
-                || !formulas.is_empty() && !formulas.corner(&question.terms, values, corner)
-                || front.is_some() && partitions.beats(front, &corner[..question.width()])
-            {
-                slots.pop();
+            let place = corners.len() as u16;
+            let corner = corners.push_mut(Costs::default());
+            let may_hold_candidate = search.corner(&slot, corner)
+                && (formulas.is_empty() || formulas.corner(&search.terms, values, corner))
+                && !(front.is_some() && partitions.beats(front, &corner[..search.width()]));
+            if may_hold_candidate {
+                slots.push(OpenSlot {
+                    merit: search.merit(corner),
+                    number: number as u16,
+                    corner: place,
+                });
+            } else {
+                corners.pop();
             }
         }
         if sorts {
-            let [first, second] = question.leading;
-            slots.sort_unstable_by_key(|(it, _)| std::cmp::Reverse((it[first], it[second], *it)));
+            slots.sort_unstable_by_key(|slot| Reverse(slot.merit));
         } else if !self.goes_left {
             slots.reverse();
         }
+        Ok(())
     }
 }

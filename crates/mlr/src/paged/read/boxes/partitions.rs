@@ -1,8 +1,8 @@
 //! The partition that a walk is in: its name in the frontier, and the points that prune it best.
 
-use crate::dominance::{Front, Frontier, beats};
+use crate::dominance::{Champions, Front, Frontier, beats, nowhere_above};
 use crate::key::group::GroupKey;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::read::costs::Costs;
 use crate::paged::read::search::{Condition, Part, Search};
 use crate::paged::shape::Shape;
@@ -13,11 +13,12 @@ const CHAMPIONS: usize = 8;
 /// A box that spans up to so many partitions is passed over if it is beaten in each.
 const MOST_SPANNED: u64 = 32;
 
+/// An ordered column that tells partitions apart.
 #[derive(Clone, Copy)]
-pub struct Champion {
-    pub costs: Costs,
-    /// The entries that it has beaten, of which the recent count most.
-    pub score: u32,
+struct NamingColumn {
+    column: usize,
+    /// Where its key is in a partition's name.
+    place: usize,
 }
 
 pub struct Partitions {
@@ -25,13 +26,11 @@ pub struct Partitions {
     parts: Vec<Part>,
     /// The `diff` columns up to the last that tells partitions apart.
     prefix: usize,
-    /// The ordered columns that do, each with its place in a name.
-    pub columns: Vec<(usize, usize)>,
+    columns: Vec<NamingColumn>,
     name: Vec<GroupKey>,
     /// False while a key stands for values of several partitions.
     is_named: bool,
-    pub champions: Vec<Champion>,
-    most_champions: usize,
+    pub champions: Champions<Costs>,
 }
 
 impl Partitions {
@@ -47,7 +46,7 @@ impl Partitions {
             name.push(if let Part::Known(key) = part { *key } else { GroupKey::NULL });
             match *part {
                 Part::Group(column) => prefix = prefix.max(column + 1),
-                Part::Column(column) => columns.push((column, place)),
+                Part::Column(column) => columns.push(NamingColumn { column, place }),
                 Part::Known(_) => {}
             }
         }
@@ -60,9 +59,13 @@ impl Partitions {
             columns,
             name,
             is_named: true,
-            champions: Vec::new(),
-            most_champions,
+            champions: Champions::new(1, most_champions),
         }
+    }
+
+    /// The ordered columns that tell partitions apart.
+    pub fn columns(&self) -> impl Iterator<Item = usize> + Clone {
+        self.columns.iter().map(|naming| naming.column)
     }
 
     /// Whether all entries are of one partition.
@@ -73,7 +76,7 @@ impl Partitions {
 
     /// Whether no `diff` column parts the groups from `low` to `high`.
     #[inline]
-    pub fn joins<F: Form>(&self, low: &F::Group, high: &F::Group) -> bool {
+    pub fn joins<F: EntryForm>(&self, low: &F::Group, high: &F::Group) -> bool {
         let [first, last] = [low, high].map(|it| &F::keys(it, self.shape.groups())[..self.prefix]);
         first == last
     }
@@ -85,8 +88,11 @@ impl Partitions {
     }
 
     #[inline]
-    pub fn enter_group<F: Form>(&mut self, group: &F::Group) {
-        for place in 0..if self.prefix > 0 { self.parts.len() } else { 0 } {
+    pub fn enter_group<F: EntryForm>(&mut self, group: &F::Group) {
+        if self.prefix == 0 {
+            return;
+        }
+        for place in 0..self.parts.len() {
             if let Part::Group(column) = self.parts[place] {
                 self.set(place, F::keys(group, self.shape.groups())[column]);
             }
@@ -97,7 +103,7 @@ impl Partitions {
     pub fn enter_values(&mut self, mut stored: impl FnMut(usize) -> Option<u64>) {
         self.is_named = true;
         for at in 0..self.columns.len() {
-            let (column, place) = self.columns[at];
+            let NamingColumn { column, place } = self.columns[at];
             let named =
                 |key| GroupKey::of_key(self.shape.domain(column), self.shape.turn(column, key));
             match stored(column).map_or(Some(GroupKey::NULL), named) {
@@ -124,7 +130,7 @@ impl Partitions {
     /// Whether the present partition wants nothing that is nowhere below `corner`.
     #[inline]
     pub fn beats(&self, front: Option<&Front>, corner: &[u64]) -> bool {
-        corner.len() > 2 && self.champions.iter().any(|it| beats(&it.costs[..corner.len()], corner))
+        corner.len() > 2 && self.champions.iter().any(|it| beats(&it[0][..corner.len()], corner))
             || front.is_some_and(|front| front.dominator::<0>(corner).is_some())
     }
 
@@ -140,7 +146,7 @@ impl Partitions {
         };
         let choices = |column: usize| keys(values(column)) + u64::from(values(column).null);
         let count =
-            self.columns.iter().fold(1_u64, |count, it| count.saturating_mul(choices(it.0)));
+            self.columns.iter().fold(1_u64, |count, it| count.saturating_mul(choices(it.column)));
         count <= MOST_SPANNED
             && (0..count).all(|mut number| {
                 self.enter_values(|column| {
@@ -152,14 +158,8 @@ impl Partitions {
             })
     }
 
-    /// Notes that a point which prunes has beaten so many entries of a leaf.
-    pub fn nominate(&mut self, costs: Costs, beaten: u32) {
-        let new = Champion { costs, score: 4 * beaten };
-        let is_full = self.champions.len() == self.most_champions;
-        match self.champions.iter_mut().min_by_key(|champion| champion.score) {
-            Some(weakest) if is_full && weakest.score < new.score => *weakest = new,
-            _ if is_full => {}
-            _ => self.champions.push(new),
-        }
+    /// Notes a point of the frontier that has beaten entries of a leaf.
+    pub fn nominate(&mut self, costs: &Costs) {
+        self.champions.offer(*costs, |champion| nowhere_above(costs, champion));
     }
 }

@@ -3,59 +3,54 @@
 //! On a curve, a depth-first walk finishes one cell before it sees the next, which may beat all of it.
 //! Best first, it reads only the pages, and gives only the entries, that nothing beats.
 
-use std::cmp::{Ordering, Reverse};
+use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-use super::Frame;
-use super::leaf::Leaf;
 use crate::fallible;
-use crate::paged::form::Form;
 use crate::paged::read::costs::Merit;
 
 const MOST_PAGES: usize = 1024;
 
-pub enum Page<F: Form> {
-    Directory(Box<Frame<F>>),
-    Leaf(Box<Leaf<F>>),
-}
-
-struct Waiting<F: Form> {
-    merit: Reverse<Merit>,
+struct Waiting<P> {
+    merit: Merit,
     /// Of pages with equal merit the newest comes first, so that a walk through ties goes down to a leaf.
     arrival: u64,
-    page: Page<F>,
+    page: P,
 }
 
-impl<F: Form> Ord for Waiting<F> {
+/// The page that is to come first is the greatest.
+impl<P> Ord for Waiting<P> {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.merit.cmp(&other.merit).then(self.arrival.cmp(&other.arrival))
+        other.merit.cmp(&self.merit).then(self.arrival.cmp(&other.arrival))
     }
 }
 
-impl<F: Form> PartialOrd for Waiting<F> {
+impl<P> PartialOrd for Waiting<P> {
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<F: Form> PartialEq for Waiting<F> {
+impl<P> PartialEq for Waiting<P> {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl<F: Form> Eq for Waiting<F> {}
+impl<P> Eq for Waiting<P> {}
 
-pub struct Queue<F: Form> {
-    heap: BinaryHeap<Waiting<F>>,
+pub struct Queue<P> {
+    heap: BinaryHeap<Waiting<P>>,
     /// The most pages. While it has so many, the walk is depth first.
     room: usize,
-    /// What that will be once it is open.
+    /// What `room` will be once the queue is open.
     allowed: usize,
     arrivals: u64,
 }
 
-impl<F: Form> Queue<F> {
+impl<P> Queue<P> {
     /// It takes nothing until it is opened, and then up to so many pages.
     pub fn new(pages: usize) -> Self {
         Self { heap: BinaryHeap::new(), room: 0, allowed: pages.min(MOST_PAGES), arrivals: 0 }
@@ -75,19 +70,22 @@ impl<F: Form> Queue<F> {
         self.heap.len() < self.room
     }
 
-    /// Whether a page whose best has that merit should make way for another.
+    /// The merit above which a page should make way for one that waits here. `None` if none waits, or if
+    /// there is no room for another.
     #[inline]
-    pub fn has_better(&self, merit: &Merit) -> bool {
-        self.has_room() && self.heap.peek().is_some_and(|best| best.merit.0 < *merit)
+    pub fn rival(&self) -> Option<Merit> {
+        self.heap.peek().filter(|_| self.has_room()).map(|best| best.merit)
     }
 
-    pub fn push(&mut self, merit: Merit, page: Page<F>) {
-        fallible::attempt(size_of::<Waiting<F>>(), || self.heap.try_reserve(1));
+    pub fn push(&mut self, merit: Merit, page: P) {
+        if self.heap.len() == self.heap.capacity() {
+            fallible::attempt(size_of::<Waiting<P>>(), || self.heap.try_reserve(32));
+        }
         self.arrivals += 1;
-        self.heap.push(Waiting { merit: Reverse(merit), arrival: self.arrivals, page });
+        self.heap.push(Waiting { merit, arrival: self.arrivals, page });
     }
 
-    pub fn pop(&mut self) -> Option<Page<F>> {
-        self.heap.pop().map(|it| it.page)
+    pub fn pop(&mut self) -> Option<P> {
+        self.heap.pop().map(|waiting| waiting.page)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::live;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::{LeafPage, Selection};
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::Span;
@@ -14,7 +14,7 @@ use crate::paged::store::{Block, Result, Store};
 /// A walk says that it is still searching after so many leaves without a candidate.
 pub const PATIENCE: u32 = 4;
 
-pub struct Cursor<F: Form> {
+pub struct Cursor<F: EntryForm> {
     pub descent: Descent<F>,
     /// The entries of the leaf read last that were candidates then, in order.
     pub entries: Vec<Entry<F>>,
@@ -22,7 +22,7 @@ pub struct Cursor<F: Form> {
     raised: Option<Block>,
 }
 
-impl<F: Form> Cursor<F> {
+impl<F: EntryForm> Cursor<F> {
     pub fn new(walker: Walker) -> Self {
         Self { descent: Descent::new(walker), entries: Vec::with_capacity(16), raised: None }
     }

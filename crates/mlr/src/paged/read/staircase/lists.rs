@@ -4,10 +4,10 @@
 use super::cursor::{Cursor, PATIENCE};
 use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::{Direction, Position, Span};
-use crate::paged::read::descent::Wanted;
+use crate::paged::read::descent::LeafFilter;
 use crate::paged::read::hit::Step;
 use crate::paged::read::walker::Walker;
 use crate::paged::shape::Keys;
@@ -15,7 +15,7 @@ use crate::paged::store::{Result, Store};
 
 /// The list of the leaf read last.
 #[derive(Clone, Copy)]
-struct List<F: Form> {
+struct List<F: EntryForm> {
     origin: Origin,
     epoch: u64,
     is_complete: bool,
@@ -27,7 +27,7 @@ struct List<F: Form> {
 }
 
 /// Where a list leads.
-enum Jump<F: Form> {
+enum Jump<F: EntryForm> {
     /// To the copy with this index.
     Copy(usize, Origin),
     /// To a leaf that may hold a late candidate, with nothing before it.
@@ -37,7 +37,7 @@ enum Jump<F: Form> {
     Lost,
 }
 
-pub struct ListWalk<F: Form> {
+pub struct ListWalk<F: EntryForm> {
     pub(super) cursor: Cursor<F>,
     scope: Span<F>,
     /// Entries with a lower y are passed over, as hidden ones are.
@@ -52,7 +52,7 @@ pub struct ListWalk<F: Form> {
     step: Option<Position<F>>,
 }
 
-impl<F: Form> ListWalk<F> {
+impl<F: EntryForm> ListWalk<F> {
     pub fn new(walker: Walker, scope: Span<F>, best_y: u64) -> Self {
         Self {
             cursor: Cursor::new(walker),
@@ -135,7 +135,7 @@ impl<F: Form> ListWalk<F> {
             let Some(high) = ceiling.tightest_in(part) else { continue };
             let ys = Keys { low: self.best_y, high };
             let Some(part) = part.narrowed(ys) else { continue };
-            let wanted = since.map_or(Wanted::Points(ys), |since| Wanted::Late(ys, since));
+            let wanted = since.map_or(LeafFilter::Points(ys), |since| LeafFilter::Late(ys, since));
             if let Some(leaf) = self.cursor.descent.find(store, part, Direction::Left, wanted)? {
                 return Ok(Some(leaf));
             }

@@ -1,7 +1,7 @@
 //! Raises the live minima above a leaf whose best entries are marked dead, so that later walks pass
 //! it by. `min_y` stays, for the readers that cannot trust the marks.
 
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::bounds::Bounds;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::Link;
@@ -12,7 +12,7 @@ use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Result, Store};
 
 #[cold]
-pub fn are_all_dead<F: Form>(page: &LeafPage<'_, F>, ys: Keys) -> bool {
+pub fn are_all_dead<F: EntryForm>(page: &LeafPage<'_, F>, ys: Keys) -> bool {
     let mut is_all_dead = true;
     page.column(Y).select(0..page.count(), ys, |index| {
         is_all_dead &= page.is_dead(index) || page.nulls(index) >> Y & 1 != 0;
@@ -22,7 +22,11 @@ pub fn are_all_dead<F: Form>(page: &LeafPage<'_, F>, ys: Keys) -> bool {
 
 /// `child` is the leaf that `descent` found last. If a page has moved, the minima stay as they are.
 #[cold]
-pub fn raise<F: Form>(store: &impl Store, descent: &Descent<F>, mut child: Link<F>) -> Result<()> {
+pub fn raise<F: EntryForm>(
+    store: &impl Store,
+    descent: &Descent<F>,
+    mut child: Link<F>,
+) -> Result<()> {
     let layout = &descent.walker.layout;
     for link in descent.ancestors() {
         let goes_on = rewrite(store, &[link.block, child.block], |pages| {

@@ -16,7 +16,7 @@ use crate::dominance::Frontier;
 use crate::key::Goal;
 use crate::key::group::GroupKey;
 use crate::paged::ceiling::Ceiling;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::position::{Class, Direction, Span, Tid};
 use crate::paged::shape::{X, Y};
 use crate::paged::store::{Result, Store};
@@ -24,13 +24,13 @@ use crate::paged::store::{Result, Store};
 /// It says that it is still searching after so many candidates that others have beaten.
 const PATIENCE: usize = 256;
 
-enum Course<F: Form> {
+enum Course<F: EntryForm> {
     Empty,
     Lists(ListWalk<F>),
     Runs(RunWalk<F>),
 }
 
-pub struct StaircaseWalk<F: Form> {
+pub struct StaircaseWalk<F: EntryForm> {
     /// What turns a stored y into one that counts from the wanted end: 0, or the domain's top.
     reversal: u64,
     bound: Ceiling,
@@ -42,7 +42,7 @@ pub struct StaircaseWalk<F: Form> {
     offered: Option<([u64; 2], u64)>,
 }
 
-impl<F: Form> StaircaseWalk<F> {
+impl<F: EntryForm> StaircaseWalk<F> {
     /// The search [is of this kind](Search::is_staircase).
     pub fn new(walker: &Walker, search: &Search) -> Box<Self> {
         let shape = &walker.layout.shape;
@@ -98,11 +98,11 @@ impl<F: Form> StaircaseWalk<F> {
     pub fn next(&mut self, store: &impl Store, frontier: Option<&Frontier>) -> Result<Step> {
         let Some(frontier) = frontier else { return self.step(store) };
         let terms = self.terms;
-        let costs = |keys: [u64; 2]| terms.map(|it| it.ruler.cost(Some(keys[it.column])));
+        let costs = |keys: [u64; 2]| terms.map(|it| it.scale.cost(Some(keys[it.column])));
         if let Some((keys, count)) = self.offered.take()
             && let Some(latest) = frontier.latest(&self.name).filter(|it| it.count > count)
             && latest.low == costs(keys)
-            && latest.pruning == [0, 1].map(|term| terms[term].ruler.certain(latest.low[term]))
+            && latest.pruning == [0, 1].map(|term| terms[term].scale.certain(latest.low[term]))
         {
             self.accept(keys);
         }

@@ -3,23 +3,23 @@
 use super::cursor::{Cursor, PATIENCE};
 use crate::paged::ceiling::Ceiling;
 use crate::paged::entry::Entry;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::link::Origin;
 use crate::paged::position::{Direction, Position, Span};
-use crate::paged::read::descent::Wanted;
+use crate::paged::read::descent::LeafFilter;
 use crate::paged::read::hit::{Hit, Step};
 use crate::paged::read::walker::Walker;
 use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Result, Store};
 
-enum Seek<F: Form> {
+enum Seek<F: EntryForm> {
     Found(Hit, Position<F>),
     /// With what is left to search.
     Paused(Span<F>),
     End,
 }
 
-pub struct RunWalk<F: Form> {
+pub struct RunWalk<F: EntryForm> {
     pub(super) cursor: Cursor<F>,
     scope: Span<F>,
     direction: Direction,
@@ -37,7 +37,7 @@ pub struct RunWalk<F: Form> {
     last: usize,
 }
 
-impl<F: Form> RunWalk<F> {
+impl<F: EntryForm> RunWalk<F> {
     pub fn new(
         walker: Walker,
         scope: Span<F>,
@@ -128,7 +128,7 @@ impl<F: Form> RunWalk<F> {
                 let Some(rest) = span.beyond(leaf, direction) else { return Ok(Seek::End) };
                 span = rest;
             }
-            let leaf = self.cursor.descent.find(store, span, direction, Wanted::Points(ys))?;
+            let leaf = self.cursor.descent.find(store, span, direction, LeafFilter::Points(ys))?;
             let Some((leaf, rest)) = leaf.and_then(|at| Some((at, span.from(at.span, direction)?)))
             else {
                 return Ok(Seek::End);

@@ -2,14 +2,14 @@
 
 use super::groups::Groups;
 use crate::dominance::Frontier;
-use crate::paged::form::Form;
+use crate::paged::form::EntryForm;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::{Class, Span};
 use crate::paged::read::computed::Computed;
-use crate::paged::read::costs::{Cost, Costs, Merit};
+use crate::paged::read::costs::{Cost, Costs, MERIT_TERMS, Merit};
 use crate::paged::read::search::{Condition, Search, Term};
-use crate::paged::shape::{Keys, Shape, X, Y};
+use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
 use crate::paged::store::Result;
 
 /// Up to so many wanted groups are each found from the root.
@@ -27,14 +27,14 @@ struct Test {
 
 /// A part of the tree that is walked from the root.
 #[derive(Clone, Copy)]
-pub struct Stretch<F: Form> {
+pub struct Stretch<F: EntryForm> {
     pub span: Span<F>,
     /// Present if all of it is of one group and of this class.
     pub class: Option<Class>,
 }
 
 /// A slot of a directory.
-pub struct Slot<'a, F: Form> {
+pub struct Slot<'a, F: EntryForm> {
     pub page: &'a DirectoryPage<'a, F>,
     pub number: usize,
     /// With a class, `xs` bounds the x of the positions that matter, which on a curve is a code.
@@ -42,13 +42,14 @@ pub struct Slot<'a, F: Form> {
     pub xs: Keys,
 }
 
-pub struct Question {
+/// A search in the terms of one tree: its stored keys, and the costs of those.
+pub struct CompiledSearch {
     pub groups: Groups,
     /// In the frontier's order.
     pub terms: Vec<Cost>,
-    /// The two terms by which the best comes first: the first two of a lexicographic search, and
-    /// otherwise x and y if they are terms.
-    pub leading: [usize; 2],
+    /// The terms by which the best comes first. A lexicographic search has them in its own order, and any other
+    /// begins with x and y if they are terms. A term that the search lacks costs 0.
+    pub leading: [usize; MERIT_TERMS],
     /// The tree's ordered columns. Those after them are computed.
     pub own_columns: usize,
     tests: Vec<Test>,
@@ -56,14 +57,12 @@ pub struct Question {
     nan_ys: Option<Keys>,
     pub with_dead: bool,
     is_curve: bool,
-    /// See [`Search::is_lexicographic`].
-    pub is_lexicographic: bool,
     /// Whether a group's own order, or its reverse, never has an entry after one that it beats: x is a
     /// term, or on a curve every column is, in its declared direction.
     pub suits_order: bool,
 }
 
-impl Question {
+impl CompiledSearch {
     pub fn new(
         shape: &Shape,
         search: &Search,
@@ -75,69 +74,33 @@ impl Question {
             Some(at) => Cost::new(term, computed[at].domain, false),
         };
         let terms: Vec<_> = search.terms.iter().map(cost).collect();
-        // What is computed from x alone mostly follows it.
-        let column = |it: &Cost| match it.column.checked_sub(shape.width()) {
-            Some(at) if computed[at].bounds.columns() == 1 << X => X,
-            _ => it.column.min(2),
-        };
-        let mut order: Vec<_> = (0..terms.len().max(2)).collect();
-        let is_lexicographic = search.is_lexicographic;
-        if !is_lexicographic {
-            order.sort_by_key(|&term| terms.get(term).map_or(usize::MAX, column));
+        let mut tests = Vec::with_capacity(shape.width());
+        for column in 0..shape.width() {
+            let condition = search.stored_condition(shape, column);
+            let has_all_keys = condition.keys == Keys::up_to(shape.domain(column).top());
+            let term = terms.iter().position(|term| term.column == column);
+            if column <= Y || !has_all_keys || !condition.null || term.is_some() {
+                tests.push(Test { column, condition, has_all_keys, term });
+            }
         }
-        let test =
-            |column: usize| {
-                let condition = search.stored_condition(shape, column);
-                let has_all_keys = condition.keys == Keys::up_to(shape.domain(column).top());
-                let term = terms.iter().position(|term| term.column == column);
-                (column <= Y || !has_all_keys || !condition.null || term.is_some())
-                    .then_some(Test { column, condition, has_all_keys, term })
-            };
-        let tests = (0..shape.width()).filter_map(test).collect();
-        let (leading, own_columns) = ([order[0], order[1]], shape.width());
-        let is_declared = |it: &Cost| {
-            it.column < own_columns
-                && it.ruler.flips == (it.column == X)
-                && it.ruler.null != Some(0)
-        };
-        let nan_ys = search.stored_condition(shape, Y).keys.meet(shape.nan_ys());
-        let nan_ys = (shape.sets_nan_apart() && !nan_ys.is_empty()).then_some(nan_ys);
-        let (groups, is_curve) = (Groups::new(search)?, shape.is_curve());
-        let suits_order = if is_lexicographic {
-            !is_curve
-                && match &terms[..] {
-                    [only] => only.column == X,
-                    [x, y] => (x.column, y.column) == (X, Y) && is_declared(x) && is_declared(y),
-                    _ => false,
-                }
-        } else if is_curve {
-            terms.iter().filter(|it| is_declared(it)).count() == own_columns
-        } else {
-            terms.iter().any(|term| term.column == X)
-        };
+        let nan_ys = tests[Y].condition.keys.meet(shape.nan_ys());
         Ok(Self {
-            groups,
-            terms,
-            leading,
-            own_columns,
+            groups: Groups::new(search)?,
+            leading: leading_terms(shape, search, computed),
+            own_columns: shape.width(),
             tests,
-            nan_ys,
+            nan_ys: (shape.sets_nan_apart() && !nan_ys.is_empty()).then_some(nan_ys),
             with_dead,
-            is_curve,
-            is_lexicographic,
-            suits_order,
+            is_curve: shape.is_curve(),
+            suits_order: suits_order(shape, &terms, search.is_lexicographic),
+            terms,
         })
     }
 
-    /// The rank of a corner or an entry in a best-first walk.
+    /// The merit of a corner or of an entry.
     #[inline]
     pub fn merit(&self, costs: &Costs) -> Merit {
-        if self.is_lexicographic {
-            return *costs;
-        }
-        let mut merit = Merit::default();
-        (merit[0], merit[1]) = (costs[self.leading[0]], costs[self.leading[1]]);
-        merit
+        Merit::new(self.leading.map(|term| costs[term]))
     }
 
     /// The costs that the frontier compares.
@@ -152,7 +115,7 @@ impl Question {
     }
 
     /// In the order of the index.
-    pub fn stretches<F: Form>(&self) -> Vec<Stretch<F>> {
+    pub fn stretches<F: EntryForm>(&self) -> Vec<Stretch<F>> {
         let Some(groups) = self.groups.listed::<F>(MOST_LISTED) else {
             return vec![Stretch { span: Span::ALL, class: None }];
         };
@@ -174,7 +137,7 @@ impl Question {
 
     /// The stored values that a column may have under a slot, but for a NaN that is set apart.
     #[inline(always)]
-    pub fn stored<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+    pub fn stored<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
         let Slot { page, number, class, xs } = *slot;
         // The class says which of x and y are NULL. A pair's slots know only the y of its points.
         let (absent, present) = class.map_or((0, 0), |class| (class.nulls(), !class.nulls() & 3));
@@ -192,13 +155,13 @@ impl Question {
 
     /// The wanted keys of a NaN that the column may have under a slot, beyond its bounds.
     #[inline(always)]
-    fn nan_apart<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Option<Keys> {
+    fn nan_apart<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> Option<Keys> {
         self.nan_ys.filter(|_| column == Y && slot.page.has_nan(slot.number))
     }
 
     /// All the wanted values that a column may have under a slot.
     #[inline]
-    pub fn wanted<F: Form>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+    pub fn wanted<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
         let test = self.tests.iter().find(|test| test.column == column);
         let values =
             self.stored(slot, column).meet(test.map_or(Condition::ANY, |test| test.condition));
@@ -212,7 +175,7 @@ impl Question {
     /// Sets `corner` to the lowest costs that a wanted entry under the slot can have, in the tree's
     /// own columns. False if it can hold none.
     #[inline]
-    pub fn corner<F: Form>(&self, slot: &Slot<'_, F>, corner: &mut Costs) -> bool {
+    pub fn corner<F: EntryForm>(&self, slot: &Slot<'_, F>, corner: &mut Costs) -> bool {
         for &Test { column, condition, term, .. } in &self.tests {
             let values = self.stored(slot, column).meet(condition);
             let nans = self.nan_apart(slot, column);
@@ -232,7 +195,7 @@ impl Question {
 
     /// Brings the columns that tests will read into the cache together. x is seldom among them, unless on a curve.
     #[inline]
-    pub fn warm<F: Form>(&self, page: &LeafPage<'_, F>) {
+    pub fn warm<F: EntryForm>(&self, page: &LeafPage<'_, F>) {
         let is_read = |test: &&Test| !test.has_all_keys || test.term.is_some();
         let columns = self.tests[usize::from(!self.is_curve)..]
             .iter()
@@ -243,7 +206,12 @@ impl Question {
 
     /// Those of the word's `entries` that meet the conditions on ordered columns.
     #[inline]
-    pub fn passing<F: Form>(&self, page: &LeafPage<'_, F>, word: usize, mut entries: u64) -> u64 {
+    pub fn passing<F: EntryForm>(
+        &self,
+        page: &LeafPage<'_, F>,
+        word: usize,
+        mut entries: u64,
+    ) -> u64 {
         for test in &self.tests {
             entries &= match test {
                 _ if entries == 0 => break,
@@ -258,9 +226,46 @@ impl Question {
     }
 }
 
+/// See [`CompiledSearch::leading`].
+fn leading_terms(shape: &Shape, search: &Search, computed: &[Computed]) -> [usize; MERIT_TERMS] {
+    let mut order: [usize; MOST_COLUMNS] = std::array::from_fn(|term| term);
+    if !search.is_lexicographic {
+        order[..search.terms.len()].sort_by_key(|&term| {
+            let column = search.terms[term].column;
+            match column.checked_sub(shape.width()) {
+                // What is computed from x alone mostly follows it.
+                Some(at) if computed[at].bounds.columns() == 1 << X => X,
+                _ => column.min(Y + 1),
+            }
+        });
+    }
+    std::array::from_fn(|place| order[place])
+}
+
+/// See [`CompiledSearch::suits_order`].
+fn suits_order(shape: &Shape, terms: &[Cost], is_lexicographic: bool) -> bool {
+    let is_as_declared = |term: &Cost| {
+        term.column < shape.width()
+            && term.scale.flips == (term.column == X)
+            && term.scale.null != Some(0)
+    };
+    if shape.is_curve() {
+        return !is_lexicographic
+            && terms.iter().filter(|term| is_as_declared(term)).count() == shape.width();
+    }
+    if !is_lexicographic {
+        return terms.iter().any(|term| term.column == X);
+    }
+    match terms {
+        [only] => only.column == X,
+        [x, y] => (x.column, y.column) == (X, Y) && is_as_declared(x) && is_as_declared(y),
+        _ => false,
+    }
+}
+
 /// A bit for each entry of the word that meets the condition.
 #[inline]
-pub fn meeting<F: Form>(
+pub fn meeting<F: EntryForm>(
     page: &LeafPage<'_, F>,
     word: usize,
     column: usize,

@@ -11,46 +11,41 @@
 //! nearly cancel each other's changes. They are known here by their shape and their operands' values,
 //! so it does not matter how an angle was brought to radians, nor what was computed beforehand.
 
-mod shapes;
-
 use std::f64::consts::{FRAC_PI_2, PI};
 
-pub use shapes::Shapes;
-
 use super::curves::{self, ends};
+use super::ranges::{DECLINED, Ends, hull, larger, smaller};
 use super::reals::{Double, Real, is_finite};
-use super::vector::{DECLINED, Ends};
-use super::{hull, larger, smaller};
-use crate::paged::Keys;
+use crate::key::range::Keys;
 
 /// More than the share by which a few roundings change a double.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
+pub const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// No operand, and no angle, is taken to be larger.
-const LARGE: f64 = 1e6;
+pub const LARGE: f64 = 1e6;
 /// Half an angle up to here is a few hundred kilometres on the earth, and has a short series.
 const NEARBY: f64 = 0.03;
 
 /// A number that is within `error` of `value`.
 #[derive(Clone, Copy, Debug)]
-struct Near {
-    value: f64,
-    error: f64,
+pub struct Near {
+    pub value: f64,
+    pub error: f64,
 }
 
 impl Near {
-    const fn exactly(value: f64) -> Self {
+    pub const fn exactly(value: f64) -> Self {
         Self { value, error: 0.0 }
     }
 
-    fn rounded(value: f64, error: f64) -> Self {
+    pub fn rounded(value: f64, error: f64) -> Self {
         Self { value, error: error + (value.abs() + error) * ROUNDING + f64::MIN_POSITIVE }
     }
 
-    fn plus(self, other: Self) -> Self {
+    pub fn plus(self, other: Self) -> Self {
         Self::rounded(self.value + other.value, self.error + other.error)
     }
 
-    fn times(self, other: Self) -> Self {
+    pub fn times(self, other: Self) -> Self {
         let error = self.error * (other.value.abs() + other.error) + other.error * self.value.abs();
         Self::rounded(self.value * other.value, error)
     }
@@ -58,33 +53,33 @@ impl Near {
 
 /// In radians: some node's value times `scale`, plus `offset`.
 #[derive(Clone, Copy, Debug)]
-struct Angle {
-    scale: Near,
-    offset: Near,
+pub struct Angle {
+    pub scale: Near,
+    pub offset: Near,
 }
 
 impl Angle {
-    fn times(self, factor: Near) -> Self {
+    pub fn times(self, factor: Near) -> Self {
         Self { scale: self.scale.times(factor), offset: self.offset.times(factor) }
     }
 
-    fn plus(self, term: Near) -> Self {
+    pub fn plus(self, term: Near) -> Self {
         Self { scale: self.scale.times(Near::exactly(1.0)), offset: self.offset.plus(term) }
     }
 
-    fn half(self) -> Self {
+    pub fn half(self) -> Self {
         self.times(Near::exactly(0.5))
     }
 
     /// How far off it can be, for a node's value of that size.
     #[inline(always)]
-    fn error(self, size: f64) -> f64 {
+    pub fn error(self, size: f64) -> f64 {
         size * self.scale.error + (self.offset.error + ROUNDING)
     }
 
     /// Below and above the square of the sine, for the node's values from `low` to `high`.
     #[inline(always)]
-    fn squared_sine(self, (low, high): (f64, f64)) -> (f64, f64) {
+    pub fn squared_sine(self, (low, high): (f64, f64)) -> (f64, f64) {
         let middle = (0.5 * (low + high) * self.scale.value + self.offset.value).abs();
         let reach = 0.5 * (high - low) * self.scale.value.abs() + self.error(larger(-low, high));
         // The square has a trough at each multiple of pi, which takes care of the date line.
@@ -112,14 +107,14 @@ fn sine(angle: f64) -> (f64, f64) {
 /// length of the arc that has this as its haversine.
 #[derive(Clone, Copy, Debug)]
 pub struct Globe {
-    along: Angle,
-    half_latitude: Angle,
-    across: Angle,
-    weight: Near,
-    factor: f64,
-    offset: Near,
+    pub along: Angle,
+    pub half_latitude: Angle,
+    pub across: Angle,
+    pub weight: Near,
+    pub factor: f64,
+    pub offset: Near,
     /// For an arc, the least and the greatest radius.
-    radius: Option<Keys>,
+    pub radius: Option<Keys>,
     /// Whether the formula has `least` or `greatest` in it, which make a number of a NULL.
     pub hides_null: bool,
 }

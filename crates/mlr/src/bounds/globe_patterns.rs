@@ -2,13 +2,13 @@
 
 use std::f64::consts::PI;
 
-use super::{Angle, Globe, LARGE, Near, ROUNDING};
-use crate::bounds::curves::ends;
-use crate::bounds::larger;
-use crate::bounds::program::{Node, Op, Origin, Type};
-use crate::bounds::reals::{self, Double};
-use crate::bounds::step::{Action, Step};
-use crate::paged::{Condition, Keys};
+use super::curves::ends;
+use super::globe::{Angle, Globe, LARGE, Near, ROUNDING};
+use super::instruction::{Action, Instruction};
+use super::program::{Node, Op, Origin, Type};
+use super::ranges::larger;
+use super::reals::{self, Double};
+use crate::key::range::{Condition, Keys};
 
 const MOST_FACTORS: usize = 8;
 
@@ -17,10 +17,10 @@ type Found = (Globe, [usize; 3]);
 
 /// A program, with the values of the nodes that read no column, and the steps of the others so far.
 #[derive(Clone, Copy)]
-pub struct Shapes<'a> {
+pub struct Patterns<'a> {
     pub nodes: &'a [Node],
     pub fixed: &'a [Option<Condition>],
-    pub steps: &'a [Option<(Step, [usize; 3])>],
+    pub steps: &'a [Option<(Instruction, [usize; 3])>],
 }
 
 /// A sine or a cosine of a node.
@@ -42,7 +42,7 @@ fn is_moderate(keys: Keys) -> bool {
     !keys.is_empty() && keys.low > Double::key(1e-100) && keys.high < Double::key(1e100)
 }
 
-impl Shapes<'_> {
+impl Patterns<'_> {
     /// The step that can stand for an operation on doubles, and for those below it.
     pub fn globe(self, op: Op, [a, b, _]: [usize; 3]) -> Option<Found> {
         let (mut globe, nodes, radius) = match op {
@@ -91,7 +91,7 @@ impl Shapes<'_> {
 
     fn step_of(self, node: usize) -> Option<Found> {
         match self.steps[node]? {
-            (Step { action: Action::Globe(globe), .. }, nodes) => Some((globe, nodes)),
+            (Instruction { action: Action::Globe(globe), .. }, nodes) => Some((globe, nodes)),
             _ => None,
         }
     }

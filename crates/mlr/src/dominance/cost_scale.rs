@@ -7,14 +7,14 @@ use crate::key::{Domain, Goal, Nulls};
 /// A type may use all 64 bits. So where NULLs count, they take the two extreme costs, and the two
 /// keys at each end share one.
 #[derive(Clone, Copy, Debug)]
-pub struct Ruler {
+pub struct CostScale {
     pub(crate) domain: Domain,
     /// Whether the cost falls as the key rises.
     pub(crate) flips: bool,
     pub(crate) null: Option<u64>,
 }
 
-impl Ruler {
+impl CostScale {
     pub fn new(domain: Domain, goal: Goal, nulls: Option<Nulls>) -> Self {
         let null = nulls.map(|nulls| if nulls == Nulls::Best { 0 } else { u64::MAX });
         Self { domain, flips: goal == Goal::Max, null }

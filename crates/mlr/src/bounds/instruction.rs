@@ -6,7 +6,7 @@ use super::logic::{self, FALSE, TRUE};
 use super::program::{Op, Type};
 use super::reals::{self, Double, Real, Single};
 use super::{casts, curves, integers};
-use crate::paged::{Condition, Keys};
+use crate::key::range::{Condition, Keys};
 
 /// What a node may be, in each of `N` *lanes*.
 #[derive(Clone, Debug)]
@@ -49,7 +49,7 @@ pub enum Action {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct Instruction {
     pub action: Action,
     /// Those of the first two arguments.
     pub types: [Type; 2],
@@ -126,7 +126,7 @@ impl<const N: usize> Lanes<'_, N> {
     }
 }
 
-impl Step {
+impl Instruction {
     pub fn run<const N: usize>(&self, on: Lanes<N>) {
         let op = match &self.action {
             Action::Apply(op) => *op,
