@@ -2,7 +2,7 @@
 //!
 //! Each holds `rows`, of which the last fifth were inserted after the build, on either side of the
 //! start of a sweep that is half done. One entry is marked dead. A curve was built on only 200, so its
-//! entries are of two generations.
+//! entries are of two generations. Both files of version 4 were built on 200, and hold NaN in y.
 
 use mlr::key::{Domain, Goal};
 use mlr::paged::{self, *};
@@ -21,7 +21,10 @@ fn rows(shape: &Shape, count: u64) -> Rows {
     let row = |n: u64| {
         let x = n * 7919 % 1009;
         let keys = [(41, x), (37, x + n * n % 53), (11, (n % 29) << 40), (31, n * 31 % 17)];
-        let keys = keys.map(|(period, key)| (!n.is_multiple_of(period)).then_some(key));
+        let mut keys = keys.map(|(period, key)| (!n.is_multiple_of(period)).then_some(key));
+        if shape.sets_nan_apart() && n.is_multiple_of(23) {
+            keys[1] = Some(Domain::Gapped.nan());
+        }
         let name = GroupKey::of_bytes("route".repeat(n as usize % 3 * 2).as_bytes());
         let number = if n % 7 < 5 { GroupKey::NULL } else { GroupKey::of_integer((n % 13).into()) };
         Row { groups: [name, number][..shape.groups()].into(), keys: keys[..shape.width()].into() }
@@ -31,6 +34,7 @@ fn rows(shape: &Shape, count: u64) -> Rows {
 
 struct Fixture {
     format: u32,
+    is_curve: bool,
     groups: usize,
     width: usize,
     page_size: usize,
@@ -39,15 +43,18 @@ struct Fixture {
 }
 
 fn read_and_go_on(fixture: Fixture, bytes: &[u8]) {
-    let Fixture { format, groups, width, page_size, count, height } = fixture;
-    let shape = Shape::new(groups, &AXES[..width]).unwrap().with_curve(format == 3);
+    let Fixture { format, is_curve, groups, width, page_size, count, height } = fixture;
+    let shape = Shape::new(groups, &AXES[..width])
+        .unwrap()
+        .with_curve(is_curve)
+        .with_nan_apart(format == 4);
     let mut table = Table::new(page_size, shape, Settings::default(), Data::Diagonal, 1);
     table.store = MemoryStore::from_bytes(page_size, bytes);
     table.rows = rows(&shape, count);
     let Stats { meta, entries, .. } = table.stats();
     assert_eq!((meta.format, meta.shape, meta.epoch, entries), (format, shape, 2, count));
     assert_eq!(table.stats().height, height);
-    assert_eq!(paged::generations(&table.store).unwrap().len(), if format == 3 { 2 } else { 0 });
+    assert_eq!(paged::generations(&table.store).unwrap().len(), if is_curve { 2 } else { 0 });
     assert!(meta.sweep.is_some_and(|sweep| (1..count).contains(&sweep.entries)));
 
     let unmarked = Query::of_terms(shape, &[]).run(&table.store, &table.rows).unwrap();
@@ -73,8 +80,15 @@ fn read_and_go_on(fixture: Fixture, bytes: &[u8]) {
     assert_eq!(table.stats().meta.format, format);
 }
 
-const PAIR: Fixture =
-    Fixture { format: 1, groups: 0, width: 2, page_size: FULL_SIZE, count: 2500, height: 2 };
+const PAIR: Fixture = Fixture {
+    format: 1,
+    is_curve: false,
+    groups: 0,
+    width: 2,
+    page_size: FULL_SIZE,
+    count: 2500,
+    height: 2,
+};
 
 #[test]
 fn version_1_in_postgresql_pages() {
@@ -108,12 +122,26 @@ fn version_2_with_groups_and_several_levels() {
 
 #[test]
 fn version_3_in_postgresql_pages() {
-    let fixture = Fixture { format: 3, ..GROUPED };
+    let fixture = Fixture { format: 3, is_curve: true, ..GROUPED };
     read_and_go_on(fixture, include_bytes!("../fixtures/version-3-curve-8168.pages"));
 }
 
 #[test]
 fn version_3_with_several_levels() {
-    let fixture = Fixture { format: 3, page_size: 1200, count: 500, height: 4, ..GROUPED };
+    let fixture =
+        Fixture { format: 3, is_curve: true, page_size: 1200, count: 500, height: 4, ..GROUPED };
     read_and_go_on(fixture, include_bytes!("../fixtures/version-3-curve-1200.pages"));
+}
+
+#[test]
+fn version_4_of_a_pair() {
+    let fixture = Fixture { format: 4, page_size: TINY, count: 1291, height: 5, ..PAIR };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-4-pair-512.pages"));
+}
+
+#[test]
+fn version_4_on_a_curve() {
+    let fixture =
+        Fixture { format: 4, is_curve: true, page_size: 1200, count: 1280, height: 4, ..GROUPED };
+    read_and_go_on(fixture, include_bytes!("../fixtures/version-4-curve-1200.pages"));
 }

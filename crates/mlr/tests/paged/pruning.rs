@@ -161,7 +161,7 @@ fn nan_at_the_wanted_end_of_y_costs_the_papers_query_no_pages() {
     table.nans = true;
     table.build(60_000);
     table.insert(6000);
-    table.verify(10);
+    table.verify(0);
     let mut query = Query::of_terms(shape, &[0, 1]);
     query.search.terms.iter_mut().for_each(|term| term.missing_nan = Some(Domain::Narrow));
     assert_reads(&table, &query, 1.0, 10);

@@ -6,7 +6,7 @@
 
 use num_bigint::{BigInt, Sign};
 
-use crate::dominance::Poll;
+use crate::cancel::Poll;
 use crate::fallible;
 
 type Point = [f64; 2];

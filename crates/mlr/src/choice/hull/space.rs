@@ -17,7 +17,7 @@
 use microlp::{ComparisonOp, OptimizationDirection, Problem, Solution, SolveOutcome, Variable};
 
 use super::HullError;
-use crate::dominance::Poll;
+use crate::cancel::Poll;
 use crate::fallible;
 
 /// A lead that is negative by no more than this counts as a tie. The solver's own tolerance is 1e-7.
