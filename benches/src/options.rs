@@ -25,6 +25,8 @@ pub enum Section {
     Applications,
     /// Queries that want many rows, beside the rewrite off
     Worst,
+    /// The searches, the count and the facets of a page of hotels, through one index with no options
+    ResultsPage,
     /// The memory that ranking takes, beside mlr.rank_mem
     Peaks,
     /// Tables with no index: layers, groups, eight terms, and many ranges in one statement

@@ -97,6 +97,31 @@ struct GroupValue {
     _copies: Vec<Copied>,
 }
 
+/// How many numerics a scan remembers for each column.
+const KNOWN_NUMERICS: usize = 256;
+
+#[derive(Clone, Copy, Default)]
+struct KnownNumeric {
+    /// It is 0 for an unused place, and for no numeric.
+    key: u64,
+    numeric: Numeric,
+}
+
+/// The numeric with an exact key, from among those that are `known`, or else added to them.
+#[inline]
+fn numeric(known: &mut Vec<KnownNumeric>, key: u64, scale: i32) -> Datum {
+    if known.is_empty() {
+        known.resize(KNOWN_NUMERICS, KnownNumeric::default());
+    }
+    let place =
+        &mut known[(key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % KNOWN_NUMERICS];
+    if place.key != key || key == 0 {
+        place.key = key;
+        place.numeric.set(decimal::value(key), scale);
+    }
+    place.numeric.datum()
+}
+
 /// [`Self::end`] must follow, unless an error intervenes.
 pub struct IndexOnly {
     table: Table<'static>,
@@ -105,7 +130,8 @@ pub struct IndexOnly {
     are_visible: Vec<bool>,
     decoders: Vec<Option<Decoder>>,
     groups: Vec<GroupValue>,
-    numbers: [Numeric; MOST_KEYS],
+    /// For each column of numerics, some that it has lately had. Building one costs as much as the rest of a row.
+    numbers: Vec<Vec<KnownNumeric>>,
     tuple: Tuple,
 }
 
@@ -141,7 +167,7 @@ impl IndexOnly {
                 are_visible: Vec::new(),
                 decoders: (0..width).map(|column| Decoder::of(index, column)).collect(),
                 groups: Columns::of(index).groups().iter().map(|_| GroupValue::default()).collect(),
-                numbers: Default::default(),
+                numbers: vec![Vec::new(); width],
                 tuple: Tuple { header, present: 0, values: [Datum::null(); MOST_KEYS] },
             })
         }
@@ -181,10 +207,8 @@ impl IndexOnly {
                     self.groups[column].datum
                 }
                 Some(Decoder::Ordered { kind: Kind::Numeric, scale }) => {
-                    entries.key(hit, column - self.groups.len()).map(|key| {
-                        self.numbers[column].set(decimal::value(key), scale);
-                        self.numbers[column].datum()
-                    })
+                    let key = entries.key(hit, column - self.groups.len());
+                    key.map(|key| numeric(&mut self.numbers[column], key, scale))
                 }
                 Some(Decoder::Ordered { kind, scale }) => {
                     entries.key(hit, column - self.groups.len()).map(|key| kind.value(key, scale))

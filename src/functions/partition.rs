@@ -16,6 +16,7 @@ use crate::pg::fmgr::window::Window;
 use crate::pg::utils::memory::Context;
 use crate::pg::utils::order::{self, Copied};
 use crate::pg::utils::plan_expression::PlanExpression;
+use crate::pg::utils::window_row::argument_in_same_row;
 
 const MOST_ROWS: usize = 250_000_000;
 
@@ -252,9 +253,16 @@ impl<'a> Partition<'a> {
                 (values.len(), costs.len(), copies.len());
             let Reader { criteria, scales, measures, scratch, .. } = &*self.reader;
             // SAFETY: all three were made for this call's arguments, and each value is detached at once.
+            // The first term is read first, and that fetches the row for the others.
             scratch.run(|| unsafe {
                 criteria.read(
-                    |index| self.window.argument(index, row),
+                    |index| {
+                        if index == criteria.terms[0].column {
+                            self.window.argument(index, row)
+                        } else {
+                            argument_in_same_row(self.call.raw(), index)
+                        }
+                    },
                     |term, datum| {
                         let Some(mut value) = scales[term].read(datum) else { return false };
                         scales[term].detach(&mut value, &mut copies);

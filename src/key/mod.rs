@@ -179,6 +179,7 @@ impl Kind {
 
     /// The value of an exact [stored key](Self::stored_key), or one equal to it. A numeric gets at least `scale` digits after
     /// its point.
+    #[inline]
     pub fn value(self, key: u64, scale: i32) -> Datum {
         match self {
             Self::Int2 | Self::Int4 | Self::Date => key::to_i32(key).into(),

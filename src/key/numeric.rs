@@ -85,27 +85,35 @@ impl Numeric {
     /// Returns the words used.
     #[inline]
     fn set_finite(&mut self, digits: i128, exponent: i32, scale: i32) -> usize {
-        let (mut count, mut weight, mut shown) = (0, exponent.div_euclid(4) - 1, scale.max(0));
-        let mut rest = digits.unsigned_abs() * [1, 10, 100, 1000][exponent.rem_euclid(4) as usize];
-        let (header, words) = self.words.split_at_mut(2);
-        while rest > 0 {
-            let word;
-            // Division of 128 bits is slow, and few values need it.
-            (rest, word) = match u64::try_from(rest) {
-                Ok(small) => ((small / BASE as u64).into(), (small % BASE as u64) as u16),
-                Err(_) => (rest / BASE, (rest % BASE) as u16),
-            };
-            weight += 1;
-            if count == 0 && word != 0 && weight < 0 {
-                let zeros = [10, 100, 1000].iter().filter(|&&unit| word % unit == 0).count();
-                shown = shown.max(-4 * weight - zeros as i32);
+        let units = digits.unsigned_abs() * [1, 10, 100, 1000][exponent.rem_euclid(4) as usize];
+        // Its digits in base 10,000, the least first. Division of 128 bits is slow, and few values need it.
+        let mut all = [0_u16; 10];
+        match u64::try_from(units) {
+            Ok(small) => {
+                (0..5).for_each(|at| all[at] = (small / 10_000_u64.pow(at as u32) % 10_000) as u16)
             }
-            words[count] = word;
-            count += usize::from(count > 0 || word != 0);
+            Err(_) => (0..10).for_each(|at| all[at] = (units / BASE.pow(at as u32) % BASE) as u16),
         }
-        words[..count].reverse();
+        let (header, words) = self.words.split_at_mut(2);
+        let mut shown = scale.max(0);
+        let in_use = (0..all.len()).fold(0_u32, |bits, at| bits | u32::from(all[at] != 0) << at);
+        let Some(highest) = in_use.checked_ilog2() else {
+            header.copy_from_slice(&[shown as u16, 0]);
+            return 2;
+        };
+        let lowest = in_use.trailing_zeros();
+        let lowest_weight = exponent.div_euclid(4) + lowest as i32;
+        if -4 * lowest_weight > shown {
+            let last = all[lowest as usize];
+            let zeros = [10, 100, 1000].map(|unit| i32::from(last.is_multiple_of(unit)));
+            shown = shown.max(-4 * lowest_weight - zeros.iter().sum::<i32>());
+        }
+        let count = (highest - lowest + 1) as usize;
+        for (at, word) in words[..count].iter_mut().enumerate() {
+            *word = all[highest as usize - at];
+        }
         header[0] = shown as u16 | if digits < 0 { NEGATIVE } else { 0 };
-        header[1] = if digits == 0 { 0 } else { weight as u16 };
+        header[1] = (exponent.div_euclid(4) + highest as i32) as u16;
         2 + count
     }
 

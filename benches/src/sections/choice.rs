@@ -28,6 +28,7 @@ pub fn run(
         windows(options, server, report, rows)?;
         hypervolume(options, server, libraries, report, rows)?;
     }
+    all_layers(options, server, libraries, report)?;
     progress(options, server, report)?;
     contributions(options, server, libraries, report)?;
     server.run("DROP TABLE many")
@@ -164,6 +165,41 @@ fn hypervolume(
     report.table(grid);
     few.report(report, "hypervolume of two or three terms / moocore", Limit::AtMost(2.0));
     more.report(report, "hypervolume of four or five terms / moocore", Limit::AtMost(1.0));
+    Ok(())
+}
+
+fn all_layers(
+    options: &Options,
+    server: &mut Server,
+    libraries: &mut Libraries,
+    report: &mut Report,
+) -> Result<()> {
+    report.text(&format!(
+        "## All layers
+
+        Every row's layer, of {} rows of two independent terms. The time of `skyline_rank` includes the scan
+        and the window, which the last column has alone. moocore has the rows in memory.",
+        count(SMALL)
+    ));
+    let columns = Columns::generate(Spread::Independent, 2, SMALL);
+    columns.load(server, "many")?;
+    libraries.load(columns.values.iter().copied(), 2)?;
+    let over =
+        |call: &str| Statement::new(format!("SELECT max(r) FROM (SELECT {call} AS r FROM many) s"));
+    let [own, window] =
+        seconds(server, [&over(&calls(&columns)[0]), &over("count(*) OVER ()")], options.rounds())?;
+    let mut moocore = f64::INFINITY;
+    for _ in 0..options.rounds() {
+        moocore = moocore.min(libraries.measure("layer", SPAN)?.0);
+    }
+    let mut grid = Grid::new(&["skyline_rank", "moocore", "count(*) OVER ()"]);
+    grid.row(&[&time(own), &time(moocore), &time(window)]);
+    report.table(grid);
+    report.target(
+        "all layers of two terms: skyline_rank / moocore".into(),
+        own / moocore,
+        Limit::Below(1.0),
+    );
     Ok(())
 }
 

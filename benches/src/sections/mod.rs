@@ -16,6 +16,7 @@ mod memory;
 mod pages;
 mod peaks;
 mod queries;
+mod results_page;
 mod searches;
 mod serializable;
 mod shapes;
@@ -53,6 +54,7 @@ impl Processes {
             Section::Searches => searches::run(options, server()?, report),
             Section::Applications => applications::run(options, server()?, report),
             Section::Worst => worst::run(options, server()?, report),
+            Section::ResultsPage => results_page::run(options, server()?, report),
             Section::Peaks => peaks::run(options, server()?, report),
             Section::Layers => layers::run(options, server()?, report),
             Section::Filters => filters::run(options, server()?, report),

@@ -7,3 +7,4 @@ pub mod order;
 pub mod plan_expression;
 pub mod reserve;
 pub mod text;
+pub mod window_row;

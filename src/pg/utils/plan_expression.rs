@@ -5,18 +5,12 @@ use std::ptr;
 use pgrx::pg_sys;
 
 use super::text;
+use super::window_row::WindowObjectStart;
 
 #[derive(Clone, Copy)]
 pub struct PlanExpression {
     node: *mut pg_sys::PlanState,
     expression: *mut pg_sys::Node,
-}
-
-/// How `WindowObjectData` begins, which `nodeWindowAgg.c` keeps to itself.
-#[repr(C)]
-struct WindowObjectStart {
-    tag: pg_sys::NodeTag,
-    node: *mut pg_sys::PlanState,
 }
 
 impl PlanExpression {

@@ -63,10 +63,11 @@ impl Doubles {
         vectorised(
             #[inline(always)]
             || {
-                register.keys = std::array::from_fn(|lane| Keys {
-                    low: Double::raw_key(self.low[lane]),
-                    high: Double::raw_key(self.high[lane]),
-                });
+                for lane in 0..LANES {
+                    let (low, high) =
+                        (Double::raw_key(self.low[lane]), Double::raw_key(self.high[lane]));
+                    register.keys[lane] = Keys { low, high };
+                }
             },
         );
     }

@@ -7,7 +7,7 @@
 use super::kd_tree::KdTree;
 use super::points::Points;
 use super::staircase::{Stair, Staircase};
-use crate::cancel::Poll;
+use crate::cancel::{Poll, sort};
 use crate::fallible;
 
 /// The most memory that [`skyline`], [`layers`] and their like take for each point, their results included.
@@ -73,12 +73,56 @@ pub(crate) fn distinct_skyline(points: Points, order: &[u32], poll: Poll) -> Vec
 
 /// Each point's layer: 1 for the skyline, 2 for the skyline of the rest, and so on.
 pub fn layers(points: Points, poll: Poll) -> Vec<u32> {
+    if points.width() == 2 {
+        return layers_of_pairs(points, poll);
+    }
     let order = points.sorted(poll);
     let mut layers = fallible::filled(0, order.len());
     let sweep = Sweep { points, order: &order, grouping: 0, depth: u32::MAX, floors: None, poll };
     sweep.run(|twins, layer| {
         twins.iter().for_each(|&point| layers[point as usize] = layer);
     });
+    layers
+}
+
+/// [`layers`] for two terms. It sorts the second keys along with the first, and so reads no point at random.
+fn layers_of_pairs(points: Points, poll: Poll) -> Vec<u32> {
+    /// The sweep polls after so many points.
+    const RUN: usize = 1 << 12;
+    /// Packed, so that it takes no more memory than [`working_bytes`] allows.
+    #[derive(Clone, Copy)]
+    #[repr(Rust, packed(4))]
+    struct Pair {
+        /// The first key above the second.
+        keys: u128,
+        point: u32,
+    }
+    let pair = |point: u32| {
+        let keys = points.get(point);
+        Pair { keys: u128::from(keys[0]) << 64 | u128::from(keys[1]), point }
+    };
+    let mut pairs = fallible::collect((0..points.count()).map(pair));
+    sort(&mut pairs, &|a, b| { a.keys }.cmp(&{ b.keys }), poll);
+
+    let mut layers = fallible::filled(0, pairs.len());
+    // The lowest second key of each layer so far. They rise.
+    let mut minima: Vec<u64> = fallible::with_capacity(pairs.len());
+    let (mut previous, mut layer) = (None, 0);
+    for run in pairs.chunks(RUN) {
+        poll();
+        for &Pair { keys, point } in run {
+            if previous.replace(keys) != Some(keys) {
+                let second = keys as u64;
+                let above = minima.partition_point(|&least| least <= second);
+                match minima.get_mut(above) {
+                    Some(least) => *least = second,
+                    None => minima.push(second),
+                }
+                layer = above as u32 + 1;
+            }
+            layers[point as usize] = layer;
+        }
+    }
     layers
 }
 

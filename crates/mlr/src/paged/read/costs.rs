@@ -59,7 +59,7 @@ impl Cost {
     }
 
     /// The cost of one value. `None` is NULL.
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, key: Option<u64>) -> u64 {
         match self.placed_nan {
             Some(placed) => self.scale.cost(key.filter(|&key| !placed.nans.contains(key))),
@@ -68,7 +68,7 @@ impl Cost {
     }
 
     /// The lowest cost of some values, of which there is at least one.
-    #[inline]
+    #[inline(always)]
     pub fn lowest(&self, Condition { mut keys, mut null }: Condition) -> u64 {
         if let Some(placed) = self.placed_nan {
             null |= !keys.meet(placed.nans).is_empty();

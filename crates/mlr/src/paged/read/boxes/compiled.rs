@@ -100,7 +100,8 @@ impl CompiledSearch {
     /// The merit of a corner or of an entry.
     #[inline]
     pub fn merit(&self, costs: &Costs) -> Merit {
-        Merit::new(self.leading.map(|term| costs[term]))
+        let [a, b, c, d] = self.leading;
+        Merit::new([costs[a], costs[b], costs[c], costs[d]])
     }
 
     /// The costs that the frontier compares.

@@ -130,15 +130,21 @@ impl Formulas {
             }
             it.bounds.on_entries(keys, &nulls, entries, results);
             let (results, wanted) = (&*results, it.condition);
-            let values = |lane: usize| results.get(lane).meet(wanted);
-            vectorised(
+            let term = it.term.map(|term| (terms[term], &mut costs[term]));
+            entries &= vectorised(
                 #[inline(always)]
                 || {
-                    let is_wanted = |lane: usize| u64::from(!values(lane).is_empty()) << lane;
-                    entries &= (0..LANES).map(is_wanted).fold(0, |all, bit| all | bit);
-                    if let Some((term, costs)) = it.term.map(|it| (terms[it], &mut costs[it])) {
-                        *costs = std::array::from_fn(|lane| term.lowest(values(lane)).into());
+                    let mut wanted_lanes = 0;
+                    for lane in 0..LANES {
+                        wanted_lanes |=
+                            u64::from(!results.get(lane).meet(wanted).is_empty()) << lane;
                     }
+                    if let Some((term, costs)) = term {
+                        for (lane, cost) in costs.iter_mut().enumerate() {
+                            *cost = term.lowest(results.get(lane).meet(wanted)).into();
+                        }
+                    }
+                    wanted_lanes
                 },
             );
         }

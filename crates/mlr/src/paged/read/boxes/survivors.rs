@@ -76,7 +76,7 @@ impl<F: EntryForm> LeafView<'_, F> {
 
     #[inline]
     pub fn merit(&self, index: usize) -> Merit {
-        Merit::new(self.search.leading.map(|term| self.cost(index, term)))
+        self.search.merit(&self.costs(index))
     }
 
     /// Those of a word's `entries` that have the least cost in a term.
