@@ -64,7 +64,6 @@ enum Page<F: EntryForm> {
 }
 
 // Pages move between the path, the queue and the spares, and a box moves faster than what is in it.
-#[expect(clippy::vec_box)]
 pub struct BoxWalk<F: EntryForm> {
     walker: Walker,
     search: CompiledSearch,
