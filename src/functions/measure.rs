@@ -33,9 +33,10 @@ impl Measure {
     /// Raises an error for a type that has no distances.
     pub fn new(function: &str, term: Term, type_oid: Oid) -> Self {
         let unit = match Kind::of(type_oid) {
-            // SAFETY: any integer is a `money`.
             Some(Kind::Money) => {
-                Unit::Coins(unsafe { Kind::Money.to_double(1.into()) }.recip().round())
+                // SAFETY: any integer is a `money`.
+                let smallest_coin = unsafe { Kind::Money.to_double(1.into()) };
+                Unit::Coins(smallest_coin.recip().round())
             }
             Some(kind) => Unit::OfKind(kind),
             None if catalog::base_type(type_oid) == pg_sys::TIMETZOID => Unit::TimeWithZone,
