@@ -8,6 +8,7 @@ mod cases;
 mod columns;
 mod contender;
 mod libraries;
+mod market;
 mod offers;
 mod options;
 mod paths;

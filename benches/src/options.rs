@@ -23,6 +23,10 @@ pub enum Section {
     Searches,
     /// Joins, computed terms and the rest of a results page
     Applications,
+    /// Searches as ORMs write them, terms from a joined table, and pairs
+    Market,
+    /// Ordinary statements, with an mlr index and without
+    Harm,
     /// Queries that want many rows, beside the rewrite off
     Worst,
     /// The searches, the count and the facets of a page of hotels, through one index with no options

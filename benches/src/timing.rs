@@ -18,17 +18,32 @@ const ALLOWANCE: f64 = 0.3;
 pub struct Statement {
     pub sql: String,
     settings: Vec<&'static str>,
+    is_planned_each_time: bool,
 }
 
 impl Statement {
     pub fn new(sql: impl Into<String>) -> Self {
-        Self { sql: sql.into(), settings: Vec::new() }
+        Self { sql: sql.into(), settings: Vec::new(), is_planned_each_time: false }
     }
 
     /// Adds a setting, such as `work_mem = '4MB'`.
     pub fn with(mut self, setting: &'static str) -> Self {
         self.settings.push(setting);
         self
+    }
+
+    /// Makes its time include parsing and planning. It must not use `one`.
+    pub fn planned_each_time(self) -> Self {
+        Self { is_planned_each_time: true, ..self }
+    }
+
+    /// The PL/pgSQL statement that runs it once.
+    fn one_run(&self) -> String {
+        if self.is_planned_each_time {
+            format!("EXECUTE $sql${}$sql$", self.sql)
+        } else {
+            format!("PERFORM * FROM ({}) s", self.sql)
+        }
     }
 
     fn set_clauses(&self) -> String {
@@ -102,11 +117,11 @@ pub fn seconds<const N: usize>(
              LANGUAGE plpgsql {} AS $body$
              DECLARE one integer := 1; started timestamptz := clock_timestamp();
              BEGIN
-               FOR run IN 1..runs LOOP PERFORM * FROM ({}) s; END LOOP;
+               FOR run IN 1..runs LOOP {}; END LOOP;
                RETURN extract(epoch FROM clock_timestamp() - started) / runs;
              END $body$",
             statement.set_clauses(),
-            statement.sql
+            statement.one_run()
         ))?;
     }
     let mut turn = |i: usize, last: f64| -> Result<f64> {

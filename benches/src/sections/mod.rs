@@ -4,14 +4,17 @@ mod applications;
 mod build;
 mod choice;
 mod cold;
+mod copied;
 mod counts;
 mod curve;
 mod distributed;
 mod filters;
+mod harm;
 mod hotels;
 mod inserts;
 mod layers;
 mod library;
+mod market;
 mod memory;
 mod pages;
 mod peaks;
@@ -53,6 +56,8 @@ impl Processes {
             Section::Library => library::run(options, report),
             Section::Searches => searches::run(options, server()?, report),
             Section::Applications => applications::run(options, server()?, report),
+            Section::Market => market::run(options, server()?, report),
+            Section::Harm => harm::run(options, server()?, report),
             Section::Worst => worst::run(options, server()?, report),
             Section::ResultsPage => results_page::run(options, server()?, report),
             Section::Peaks => peaks::run(options, server()?, report),
