@@ -1,7 +1,8 @@
 //! How much work the first input of a switch may do before the plan that stands by takes over.
 //!
 //! Work is counted in *visits*, and is never timed. A visit is one use of a page in the buffers, by any
-//! node, or one candidate of a walk. It takes about a quarter of a microsecond.
+//! node, or one candidate of a walk. It takes about a quarter of a microsecond. Work that touches no
+//! buffer, such as a dear filter, is counted for each row at the planner's rate for it.
 //!
 //! The first input may make a [share](SHARE) of the visits that the other plan is known to need. There
 //! are three ways to know those, and the largest result counts:
@@ -29,8 +30,8 @@ pub const PAGE_SEARCH: f64 = 3.0;
 pub const ADMITTED_ROW: f64 = 8.0;
 /// The visits that a page counts as if it has to be read into the buffers.
 const PAGE_READ: f64 = 10.0;
-/// The visits of a row that reaches the sieve in the other plan's turn.
-const RACED_ROW: f64 = 0.3;
+/// The visits of a row that reaches a sieve.
+const SIEVED_ROW: f64 = 0.3;
 /// The most visits for finding a first row, if the other plan may have no work without one.
 const FIRST_ROW: f64 = 1000.0;
 
@@ -73,6 +74,7 @@ struct Turn {
 /// A switch owns it, and sends it to the nodes of both its inputs.
 pub struct Budget {
     standby_work: StandbyWork,
+    unseen_per_row: f64,
     pub standby: RefCell<Input>,
     /// How many searches have begun.
     searches: Cell<u64>,
@@ -90,9 +92,10 @@ fn buffer_visits() -> f64 {
 }
 
 impl Budget {
-    pub fn new(standby_work: StandbyWork, standby: Input) -> Self {
+    pub fn new(standby_work: StandbyWork, unseen_per_row: f64, standby: Input) -> Self {
         Self {
             standby_work,
+            unseen_per_row,
             standby: RefCell::new(standby),
             searches: Cell::new(0),
             counts: Cell::default(),
@@ -132,6 +135,18 @@ impl Budget {
     #[inline]
     pub fn spend(&self, visits: f64) {
         self.change(|counts| counts.spent += visits);
+    }
+
+    /// A walk has given a row. The joins above may compare it with many others that they keep in memory.
+    #[inline]
+    pub fn note_walked_row(&self) {
+        self.spend(self.unseen_per_row);
+    }
+
+    /// A row has reached the first input's sieve, and is beaten. A join can make many of one candidate.
+    #[inline]
+    pub fn note_dropped_row(&self) {
+        self.spend(SIEVED_ROW);
     }
 
     #[inline]
@@ -213,7 +228,7 @@ impl Budget {
         let buffers = buffer_visits() - before;
         self.buffers_before.set(self.buffers_before.get() + buffers);
         self.change(|counts| {
-            counts.raced += buffers + RACED_ROW * turn.rows as f64;
+            counts.raced += buffers + SIEVED_ROW * turn.rows as f64;
             counts.has_row |= turn.rows > 0;
             counts.has_given_up |= turn.is_complete || turn.rows == 0;
         });
@@ -227,7 +242,7 @@ impl Budget {
     /// That sieve has read a row in its turn. Returns whether the turn is over.
     pub fn note_standby_row(&self) -> bool {
         let Some(turn) = self.turn.get() else { return false };
-        let turn = Turn { ends_at: turn.ends_at - RACED_ROW, rows: turn.rows + 1, ..turn };
+        let turn = Turn { ends_at: turn.ends_at - SIEVED_ROW, rows: turn.rows + 1, ..turn };
         self.turn.set(Some(turn));
         buffer_visits() >= turn.ends_at
     }

@@ -29,6 +29,8 @@ const FIRST_RANGE_INPUT: usize = 2;
 pub struct SwitchPlan {
     pub budget: Channel,
     pub standby_work: StandbyWork,
+    /// See [`Budget::note_walked_row`].
+    pub unseen_per_row: f64,
     pub range_tables: Vec<RangeTable>,
     /// The first input gives only a first batch of the rows, which is at least so many unless there are
     /// no more. If the nodes above ask for more, the second input goes on.
@@ -115,7 +117,8 @@ unsafe impl CustomNode for SwitchNode {
 
     fn begin(state: NodeState, plan: SwitchPlan) -> Self {
         let first = state.input(FIRST_INPUT);
-        let budget = Budget::new(plan.standby_work, state.spare_input(STANDBY_INPUT));
+        let budget =
+            Budget::new(plan.standby_work, plan.unseen_per_row, state.spare_input(STANDBY_INPUT));
         let range_input = |number| state.input(FIRST_RANGE_INPUT + number);
         Self {
             budget: state.sender(plan.budget, budget),

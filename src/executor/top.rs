@@ -110,6 +110,7 @@ impl TopNode {
             }
             let mut frontier = self.frontier.value.borrow_mut();
             if frontier.drops(&[], &low) {
+                budget.note_dropped_row();
                 continue;
             }
             frontier.add(&[], &low, &high);

@@ -265,6 +265,8 @@ impl SieveNode {
                     break;
                 } else if is_admitted {
                     budget.note_admitted_row();
+                } else {
+                    budget.note_dropped_row();
                 }
             }
             if input.is_keeping() {

@@ -195,7 +195,9 @@ impl WalkNode {
             }
             counts.candidates += 1;
             if let Some(row) = row {
-                if state.passes(self.checks, row) {
+                let passes = state.passes(self.checks, row);
+                run.spend(plan.filter_visits);
+                if passes {
                     counts.given += 1;
                     run.note_given(&hit, &plan.pruning);
                     return true;
@@ -239,6 +241,9 @@ impl Run {
 
     #[inline]
     fn note_given(&mut self, hit: &Hit, pruning: &Pruning) {
+        if let Some(budget) = &self.budget {
+            budget.note_walked_row();
+        }
         match pruning {
             Pruning::ByOwnRows { .. } => {
                 self.last_point = Some(self.scan.point(hit));

@@ -122,6 +122,8 @@ pub struct WalkPlan {
     /// Set if the plan that stands by reads at least the rows in the leaves that the search covers: the
     /// visits that it needs for each leaf.
     pub standby_visits_per_leaf: Option<f64>,
+    /// The visits of checking a row, if its filter is dearer than usual.
+    pub filter_visits: f64,
     /// Whether it has conditions that only the row can decide.
     pub is_filtered: bool,
 }

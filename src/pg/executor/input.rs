@@ -24,7 +24,9 @@ pub struct Input {
     last: *mut pg_sys::TupleTableSlot,
 }
 
-/// The indexes that a plan reads, if it opens nothing else but tables that are not partitions.
+/// The indexes that a plan reads, if it can begin late. It must open nothing else but tables that are not
+/// partitions, and have no InitPlan: beginning that would mark it as not yet run, though another input has
+/// read it to its end.
 ///
 /// # Safety
 /// `plan` is live.
@@ -34,6 +36,9 @@ unsafe fn indexes(plan: *mut pg_sys::Plan) -> Option<Vec<Oid>> {
     // SAFETY: the caller's promise, and each node is read as the type of its tag.
     unsafe {
         for node in plan_cache::nodes(plan) {
+            if !(*node).initPlan.is_null() {
+                return None;
+            }
             match (*node).type_ {
                 T_IndexScan => indexes.push((*node.cast::<pg_sys::IndexScan>()).indexid),
                 T_IndexOnlyScan => indexes.push((*node.cast::<pg_sys::IndexOnlyScan>()).indexid),

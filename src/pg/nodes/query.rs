@@ -196,6 +196,27 @@ impl Query {
         }
     }
 
+    fn range_table(self) -> impl Iterator<Item = pg_sys::RangeTblEntry> {
+        // SAFETY: the list holds live entries.
+        unsafe { list::items(self.fields().rtable).map(|entry| *entry) }
+    }
+
+    /// Whether its FROM has a view with `security_barrier`.
+    pub fn reads_security_barrier(self) -> bool {
+        self.range_table().any(|entry| entry.security_barrier)
+    }
+
+    /// Whether it has a TABLESAMPLE at any depth. Two scans of one may draw different rows.
+    pub fn has_sample(self) -> bool {
+        // SAFETY: the query is live, and a node with that tag is a query.
+        unsafe {
+            super::tree::any_in_query(self.0, |node| {
+                (*node).type_ == NodeTag::T_Query
+                    && Self(node.cast()).range_table().any(|entry| !entry.tablesample.is_null())
+            })
+        }
+    }
+
     /// Each place in the query, at any depth, where FROM names a CTE of this name.
     pub fn references_to(self, name: &CStr) -> Vec<CteReference> {
         let mut references = Vec::new();

@@ -112,9 +112,12 @@ impl Rel {
         self.fields().baserestrict_min_security
     }
 
-    /// Whether some of its conditions hide rows from the user's own.
-    pub fn has_policy(self) -> bool {
+    /// Whether some of its conditions may hide rows from the user's own: those of a policy, or those of a
+    /// view with `security_barrier` at any level above, into which the user's have been pushed down.
+    pub fn may_hide_rows(self) -> bool {
+        let mut levels = std::iter::successors(self.root.parent(), |level| level.parent());
         self.lowest_security_level() < self.root.user_security_level()
+            || levels.any(|level| level.query().reads_security_barrier())
     }
 
     pub fn is_lateral(self) -> bool {

@@ -15,6 +15,8 @@ pub enum Method {
     NestedLoop {
         outer: Path,
         inner: Path,
+        /// What is checked for each pair of rows.
+        filter: Vec<Restriction>,
     },
     /// Reads each of its two sides once, as a hash join or a merge join does.
     Join {
@@ -59,7 +61,8 @@ impl Path {
                     let join = &*raw.cast::<pg_sys::JoinPath>();
                     let (outer, inner) = (path(join.outerjoinpath), path(join.innerjoinpath));
                     if tag == NodeTag::T_NestPath {
-                        Method::NestedLoop { outer, inner }
+                        let filter = list::items(join.joinrestrictinfo).map(Restriction).collect();
+                        Method::NestedLoop { outer, inner, filter }
                     } else {
                         Method::Join { outer, inner }
                     }

@@ -128,7 +128,10 @@ impl Root {
                 loop_plan.setParam = pg_sys::lappend_int(loop_plan.setParam, parameter.number);
             }
             (*root).init_plans = list::collect(self.init_plans().chain([allocate(loop_plan)]));
+            // A Gather would hand its workers neither the parameters nor the results of the InitPlans.
+            let may_be_parallel = (&raw mut (*(*root).glob).parallelModeOK).replace(false);
             let raw = pg_sys::query_planner(root, Some(ask_for_no_order), ptr::null_mut());
+            (*(*root).glob).parallelModeOK = may_be_parallel;
 
             note_outer_parameters(self.raw());
             (*root).outer_params = pg_sys::bms_copy(self.fields().outer_params);
@@ -144,6 +147,14 @@ impl Root {
             (*root).init_plans = list::collect(self.init_plans().filter(is_cte));
             Rel { root: Self::from_raw(root), raw }
         }
+    }
+
+    /// Whether it is a subquery of a level that is being [planned again](Self::plan_again) just now.
+    pub fn is_being_planned_again(self) -> bool {
+        // SAFETY: the plans are live. Only the one that stands for the loop has no number.
+        let is_loop = |plan: *mut pg_sys::SubPlan| unsafe { (*plan).plan_id } == 0;
+        let mut levels = std::iter::successors(self.parent(), |level| level.parent());
+        levels.any(|level| level.init_plans().any(is_loop))
     }
 
     /// The level as it was when its expressions were ready, and no table had been looked at.

@@ -118,6 +118,26 @@ pub enum Grouping {
 }
 
 impl Path {
+    /// The first so many of its rows. `count` is a `bigint`.
+    pub fn first(self, count: Expr) -> Self {
+        let (root, rel) = (self.root.raw(), self.fields().parent);
+        let (no_offset, exactly) = (std::ptr::null_mut(), pg_sys::LimitOption::LIMIT_OPTION_COUNT);
+        let estimate = self.root.rows_wanted().map_or(-1, |rows| rows as i64);
+        // SAFETY: the nodes are live.
+        self.rel().path(unsafe {
+            pg_sys::create_limit_path(
+                root,
+                rel,
+                self.raw,
+                no_offset,
+                count.raw(),
+                exactly,
+                0,
+                estimate,
+            )
+        })
+    }
+
     /// The first so many of its rows and all that tie with the last, by the query's ORDER BY. Its columns
     /// are the query's select list.
     pub fn first_with_ties(self, rows: i64) -> Self {

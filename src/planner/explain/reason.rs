@@ -97,6 +97,7 @@ pub enum NoIndexReason {
     JoinOrder,
     HashedSubquery,
     CannotPlanAgain,
+    Sample,
     BtreeHasOrder,
     ScanIsCheaper,
     KeyLookupIsSlow,
@@ -145,6 +146,7 @@ impl NoIndexReason {
             Self::CannotPlanAgain => {
                 "a recursive or materialized CTE, or a row lock, cannot be planned a second time"
             }
+            Self::Sample => "a TABLESAMPLE may draw other rows for each of two plans",
             Self::BtreeHasOrder => "a B-tree gives the rows in that order",
             Self::ScanIsCheaper => {
                 "reading the rows that pass the filter is expected to be cheaper"
@@ -181,6 +183,9 @@ impl NoIndexReason {
             }
             Self::HashedSubquery => {
                 "Move it to an outer query, above the condition on the layer or the page's LIMIT."
+            }
+            Self::Sample => {
+                "Draw the sample in WITH name AS MATERIALIZED (...), in an outer query."
             }
             Self::Disabled => "SET enable_indexscan = on.",
             _ => return None,

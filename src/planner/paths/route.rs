@@ -9,7 +9,7 @@
 
 use super::RankedRows;
 use super::access::{self, Access};
-use super::standby::PathWork;
+use super::standby::{self, PathWork};
 use super::walk::{Outlook, WalkLinks};
 use super::witness::{self, KeyColumn, KeyedQuery};
 use crate::executor::budget::{ALWAYS_ALLOWED, SHARE};
@@ -71,6 +71,8 @@ pub struct WalkedRows<'a> {
     /// `None` if the walk's own rows are the answer, and need no sieve.
     pub frontier: Option<Channel>,
     pub ranges: Vec<(RangeTable, Path)>,
+    /// The visits above a walk for each of its rows that no buffer shows.
+    pub unseen_per_row: f64,
     /// Whether an operand of a term may fail, as `1 / $1` does.
     pub has_fallible_operand: bool,
     /// Whether its walks can measure all the unknown work of the plan that stands by.
@@ -150,6 +152,9 @@ impl Routes {
             .filter(|it| it.access.is_walked(skyline))
             .map(|it| (merit(it), it))
             .collect();
+        if !walked.is_empty() && ranked.root.query().has_sample() {
+            return Err(NoIndexReason::Sample);
+        }
         walked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut reason = None;
         for (_, route) in walked {
@@ -232,8 +237,9 @@ impl Route {
     ) -> Result<WalkedRows<'_>, NoIndexReason> {
         let is_answer = self.is_answer(ranked, skyline, rival);
         let most_excused = if is_answer { f64::INFINITY } else { rival.most_excused };
-        let outlook = self.outlook(self.least_visits_per_row(), most_excused, rival);
-        let mut outlook = outlook.ok_or(NoIndexReason::ScanIsCheaper)?;
+        // The joins and the keyed query are planned only for a walk that is worth it at their least.
+        self.outlook(self.least_visits_per_row(), most_excused, rival)
+            .ok_or(NoIndexReason::ScanIsCheaper)?;
         let frontier = (!is_answer).then(|| ranked.root.channel());
         let links = WalkLinks {
             frontier,
@@ -242,10 +248,12 @@ impl Route {
             standby: rival.work,
         };
 
+        let (unseen_per_row, outlook);
         let path = match (&self.key, rival.budget) {
             (Some(key), Some(budget)) => {
                 let query = KeyedQuery::plan(ranked, skyline, &self.access, key, budget, links);
                 let query = query.ok_or(NoIndexReason::CannotPlanAgain)?;
+                unseen_per_row = standby::unseen_per_row(query.path);
                 let per_key = PathWork::of(query.path).expected.max(KEYED_QUERY_VISITS);
                 outlook = self
                     .outlook(per_key, most_excused, rival)
@@ -253,7 +261,16 @@ impl Route {
                 query.for_each_key(ranked.root, skyline.input(ranked.root))
             }
             (Some(_), None) => return Err(NoIndexReason::CannotPlanAgain),
-            (None, _) => self.access.joined_rows(skyline, links).ok_or(NoIndexReason::JoinOrder)?,
+            (None, _) => {
+                let path =
+                    self.access.joined_rows(skyline, links).ok_or(NoIndexReason::JoinOrder)?;
+                unseen_per_row = standby::unseen_per_row(path);
+                let per_row = self.least_visits_per_row() + unseen_per_row;
+                outlook = self
+                    .outlook(per_row, most_excused, rival)
+                    .ok_or(NoIndexReason::ScanIsCheaper)?;
+                path
+            }
         };
         let mut ranges = Vec::new();
         for lookup in &self.access.lookups {
@@ -272,6 +289,7 @@ impl Route {
             outlook,
             frontier,
             ranges,
+            unseen_per_row,
             has_fallible_operand: !operands.all(bounds::cannot_fail),
             measures_standby: walks.iter().all(|walk| walk.can_measure(rival.work)),
         })

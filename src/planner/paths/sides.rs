@@ -64,7 +64,7 @@ pub fn joined(ranked: RankedRows, skyline: &Skyline, budget: Channel) -> Option<
         && !all_tables
             .iter()
             .any(|&it| access::has_own_plan(it) || it.is_lateral() || it.is_inside_full_join());
-    if !is_plain {
+    if !is_plain || root.query().has_sample() {
         return None;
     }
     let (depth, layers) = side_depth(ranked, skyline)?;
@@ -175,8 +175,12 @@ fn side_skyline(table: Rel, pairs: &Skyline, depth: Depth<Expr>) -> Option<Skyli
     let has_columns =
         side.computed.iter().flat_map(|it| it.columns()).all(|it| it.is_among(&side.columns));
     // A side's sieve computes these for all its rows, even for those that the join would have removed.
-    let is_harmless =
-        |it: &Expr| it.is_among(&table.equated_expressions()) || can_only_overflow(*it);
+    // A query with no skyline function must not even risk an overflow.
+    let is_harmless = |it: &Expr| {
+        bounds::cannot_fail(*it)
+            || it.is_among(&table.equated_expressions())
+            || !pairs.is_sort && can_only_overflow(*it)
+    };
     let is_usable = has_columns && side.computed.iter().all(is_harmless);
     (is_usable && !goals.is_empty() && side.criteria.terms.len() <= MAX_TERMS).then_some(side)
 }
@@ -211,7 +215,7 @@ fn can_only_overflow(expression: Expr) -> bool {
         _ if bounds::cannot_fail(expression) => true,
         Form::Call(callee, arguments) => {
             callee.is_built_in()
-                && ["+", "-", "*", "int8", "date"].contains(&callee.name().as_str())
+                && ["+", "-", "*", "date"].contains(&callee.name().as_str())
                 && arguments
                     .iter()
                     .all(|&it| Kind::of(it.type_oid()).is_some() && can_only_overflow(it))
@@ -233,9 +237,19 @@ fn add_summands(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec<Summ
         return true;
     }
     if is_only_of(table, sum) {
-        summands.push(Summand { expression: sum, is_negated });
+        // `2 * price` orders the rows as `price` does, which needs no computing.
+        let mut parts = Vec::new();
+        if add_parts_of_call(table, sum, is_negated, &mut parts) && parts.len() == 1 {
+            summands.extend(parts);
+        } else {
+            summands.push(Summand { expression: sum, is_negated });
+        }
         return true;
     }
+    add_parts_of_call(table, sum, is_negated, summands)
+}
+
+fn add_parts_of_call(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec<Summand>) -> bool {
     let Form::Call(callee, arguments) = Form::of(sum) else { return false };
     if !callee.is_built_in() || !adds_exactly(sum) {
         return false;

@@ -13,9 +13,12 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::method::{IndexScan, Method};
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::{Rel, Restriction};
+use crate::pg::planner::root::{self, Root};
 
 /// The visits that one row of a table scan, a sort or a hash table is worth.
 const SCANNED_ROW: f64 = 0.15;
+/// The visits of one operator, or of one unit of a function's declared cost.
+const OPERATOR: f64 = 0.15;
 /// The visits of a row that an index has found, on a page that is at hand.
 const FETCHED_ROW: f64 = 0.6;
 /// The visits of descending an index, and of getting a table's page for it.
@@ -26,6 +29,33 @@ const MOST_PER_COST: f64 = 12.0;
 /// The visits of fetching so many of a table's rows through an index.
 pub fn fetching(table: Rel, rows: f64) -> f64 {
     DESCENT + rows.min(table.pages()) * DESCENT + rows * FETCHED_ROW
+}
+
+/// The visits of computing these for one row. The usual few operators are in the rate for the row itself,
+/// and the pages of a subquery show in the buffers.
+pub fn computing(root: Root, conditions: &[Restriction], usual_operators: f64) -> f64 {
+    let mut clauses: Vec<Expr> = conditions.iter().map(|it| it.clause()).collect();
+    clauses.retain(|clause| !clause.contains(&[NodeTag::T_SubPlan, NodeTag::T_AlternativeSubPlan]));
+    let operators = root.cost_of(&clauses) / root::settings().operator_cost.max(1e-6);
+    (operators - usual_operators).max(0.0) * OPERATOR
+}
+
+/// The visits for each row of a walk that no buffer shows, in the joins above it. Those are the loops that
+/// compare the row with each row of a cache.
+pub fn unseen_per_row(joined: Path) -> f64 {
+    match joined.method() {
+        Method::NestedLoop { outer, inner, filter } => {
+            let per_pair = match inner.method() {
+                Method::Cache(input) if !input.is_parameterized() => {
+                    SCANNED_ROW + computing(joined.root(), &filter, 0.0)
+                }
+                _ => 0.0,
+            };
+            inner.rows() * per_pair + unseen_per_row(outer)
+        }
+        Method::Join { outer: input, .. } | Method::Streaming(input) => unseen_per_row(input),
+        _ => 0.0,
+    }
 }
 
 /// One scan of a table in the path.
@@ -131,7 +161,7 @@ impl PathWork {
                 let visits = visits.min(DESCENT + path.cost() * MOST_PER_COST) / path.processes();
                 self.add_read(path, Some(scan), visits, demand);
             }
-            Method::NestedLoop { outer, inner } => {
+            Method::NestedLoop { outer, inner, .. } => {
                 self.has_join = true;
                 self.add(outer, demand);
                 let loops = demand.loops * (demand.fraction * outer.rows()).max(1.0);

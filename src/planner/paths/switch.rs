@@ -18,6 +18,7 @@ use crate::pg::planner::rel::Rel;
 pub struct Switch {
     budget: Channel,
     standby_work: StandbyWork,
+    unseen_per_row: f64,
     ranges: Vec<(RangeTable, Path)>,
     outlook: Outlook,
     /// See [`SwitchPlan::batch_rows`].
@@ -31,6 +32,7 @@ impl Switch {
         Self {
             budget,
             standby_work,
+            unseen_per_row: 0.0,
             ranges: Vec::new(),
             outlook: Outlook::Expected,
             batch_rows: None,
@@ -48,6 +50,7 @@ impl Switch {
         Self {
             budget,
             standby_work,
+            unseen_per_row: walked.unseen_per_row,
             ranges: walked.ranges.clone(),
             outlook: walked.outlook,
             batch_rows: None,
@@ -68,6 +71,7 @@ impl Switch {
         let plan = SwitchPlan {
             budget: self.budget,
             standby_work: self.standby_work,
+            unseen_per_row: self.unseen_per_row,
             range_tables,
             batch_rows: self.batch_rows,
             is_locked: stage.root.query().locks_rows(),

@@ -35,6 +35,8 @@ const DISORDER: f64 = 3.0;
 const RANGE_SLACK: f64 = 4.0;
 /// A candidate is one visit, and its page in the table is another.
 const FETCH: f64 = 2.0;
+/// The operators of a filter that [`FETCH`] covers.
+const USUAL_FILTER: f64 = 8.0;
 /// The bit of the index's first ordered column, and that of its second.
 const X: u8 = 1;
 const Y: u8 = 2;
@@ -205,7 +207,7 @@ impl Walk {
             quals.push(PlannedQual {
                 qual: condition.qual.map(|it| expressions.add(it)),
                 clause: expressions.add(condition.restriction.clause()),
-                waits_for_row: may_fail && !self.table.has_policy(),
+                waits_for_row: may_fail && !self.table.may_hide_rows(),
             });
         }
         let is_bounded = |source: &TermSource<Expr>| {
@@ -235,6 +237,7 @@ impl Walk {
             budget: links.budget,
             standby_visits: known_read.map_or(0.0, |read| read.expected),
             standby_visits_per_leaf: self.standby_visits_per_leaf(links.standby),
+            filter_visits: standby::computing(rel.root, &usage.checks(), USUAL_FILTER),
             is_filtered: !usage.filters.is_empty(),
         };
         CustomPath::<WalkNode> {

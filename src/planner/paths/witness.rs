@@ -74,8 +74,10 @@ struct Level {
 /// Checks that the ranking level can be [planned again](Root::plan_again).
 fn check_level(root: Root) -> Result<(), NoIndexReason> {
     let has_work_table = root.tables().into_iter().any(Rel::is_work_table);
-    if has_work_table || root.has_materialized_cte() && !root.is_top() || root.query().locks_rows()
-    {
+    let has_inner_cte = root.has_materialized_cte() && !root.is_top();
+    // If each of several nested levels planned those below it twice, the time would double with each.
+    let is_nested = root.is_being_planned_again();
+    if has_work_table || has_inner_cte || root.query().locks_rows() || is_nested {
         Err(NoIndexReason::CannotPlanAgain)
     } else if root.has_alternative_subplans() {
         Err(NoIndexReason::HashedSubquery)
@@ -137,7 +139,10 @@ impl Level {
             for call in
                 term.expression.parts().into_iter().filter(|it| it.tag() == NodeTag::T_Aggref)
             {
-                if seen.replace(call).is_some_and(|earlier| !earlier.equals(call)) {
+                // One row has a group's least value for all the terms. But the row that is above its mean
+                // is not the one that is below it.
+                let is_other = |earlier: Expr| !earlier.equals(call) || is_mean(call);
+                if seen.replace(call).is_some_and(is_other) {
                     return Err(NoIndexReason::SecondAggregate { term: number });
                 }
                 let value = witness_value(call, term, self.skyline.criteria.late_goals.is_some());
@@ -260,6 +265,11 @@ impl Level {
         }
         Ok(key)
     }
+}
+
+fn is_mean(aggregate: Expr) -> bool {
+    let name = aggregate.as_plain_aggregate().and_then(|(it, _)| catalog::built_in_name(it));
+    name.is_some_and(|name| name == "avg")
 }
 
 /// What stands for an aggregate in the terms of a witness. `None` if a group may have no witness.

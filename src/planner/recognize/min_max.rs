@@ -51,14 +51,16 @@ fn sort_key(aggregate: Expr) -> Option<SortItem> {
 /// `stage` computes the aggregates of the rows of `input`.
 pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
     let (root, query) = (stage.root, stage.root.query());
-    // The first input's row is made before the switch knows whether that input gave up. So nothing may be
-    // computed from it that could fail on the wrong values, as `1 / (max(x) - min(x))` could.
-    let aggregates = stage.target().columns();
+    let mut aggregates: Vec<Expr> = Vec::new();
+    for part in stage.target().columns().into_iter().flat_map(Expr::parts) {
+        if part.tag() == NodeTag::T_Aggref && !part.is_among(&aggregates) {
+            aggregates.push(part);
+        }
+    }
     let is_plain = query.is_plain_select()
         && query.group_by().is_empty()
         && query.having().is_empty()
-        && !aggregates.is_empty()
-        && aggregates.iter().all(|it| it.tag() == NodeTag::T_Aggref);
+        && !aggregates.is_empty();
     if !is_plain {
         return None;
     }
@@ -99,6 +101,10 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
         switch = Some(first.switch);
     }
     let rows = stage.append(&best_rows, Target::new(root, &columns));
-    let first = rows.grouped(Grouping::GroupBy, stage.target(), 1.0)?;
-    Some(Offer::in_place_of(stage.paths(), switch?.path(stage, first, own)))
+    // The first input's row is made before the switch knows whether that input gave up. So whatever could
+    // fail on the wrong values, as `1 / (max(x) - min(x))` could, is computed above the switch.
+    let results = Target::new(root, &aggregates);
+    let first = rows.grouped(Grouping::GroupBy, results, 1.0)?;
+    let path = switch?.path(stage, first, own.project(results));
+    Some(Offer::in_place_of(stage.paths(), path.project(stage.target())))
 }

@@ -8,8 +8,8 @@
 //!                   ->  Skyline Walk on hotels
 //!       ->  PostgreSQL's own plan, with its own Limit
 //!
-//! Sometimes it is not known how many rows will be asked for: `FOR UPDATE SKIP LOCKED` may skip any, and
-//! a LIMIT may stand a level above the ORDER BY. The first input then gives a batch, with all that tie
+//! The LIMIT may stand a level above the ORDER BY, as over a view. Sometimes it is not known how many rows
+//! will be asked for: `FOR UPDATE SKIP LOCKED` may skip any, and so may a join under that LIMIT. The first input then gives a batch, with all that tie
 //! with its last row, and PostgreSQL's own sorted rows follow if more are asked for.
 
 use pgrx::pg_sys::NodeTag;
@@ -17,9 +17,11 @@ use pgrx::pg_sys::NodeTag;
 use super::depth;
 use crate::executor::criteria::RowLimit;
 use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form;
+use crate::pg::nodes::query::Query;
 use crate::pg::planner::hooks::Offer;
 use crate::pg::planner::path::Path;
-use crate::pg::planner::rel::Rel;
+use crate::pg::planner::rel::{Rel, Restriction};
 use crate::pg::planner::root::Root;
 use crate::pg::planner::stage::ResultPath;
 use crate::planner::index;
@@ -31,6 +33,16 @@ use crate::planner::paths::{RankedRows, cost};
 const LOCKED_ROWS: f64 = 16.0;
 /// PostgreSQL takes a LIMIT whose value it does not know to ask for this share of the rows.
 const UNKNOWN_LIMIT: f64 = 0.1;
+
+/// How many of the sorted rows are asked for.
+#[derive(Clone, Copy)]
+enum Wanted {
+    OwnLimit(RowLimit<Expr>),
+    /// At most so many, by the LIMIT of a level above.
+    LimitAbove(Expr),
+    /// Probably no more than so many.
+    Batch(i64),
+}
 
 /// `stage` is the last of a query that has no window functions.
 pub fn offer(stage: Rel) -> Option<Offer> {
@@ -62,14 +74,15 @@ pub fn offer(stage: Rel) -> Option<Offer> {
         return None;
     }
 
-    let (limit, batch_rows) = match depth::row_limit(query).filter(|_| !query.locks_rows()) {
-        // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
-        Some(_) if standby.stops_early() && root.rows_wanted().is_none() => return None,
-        Some(limit) => (limit, None),
-        None => {
-            let rows = batch_size(root)?;
-            (RowLimit { count: Expr::bigint(Some(rows)), offset: None }, Some(rows))
-        }
+    let wanted = wanted_rows(root)?;
+    // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
+    if standby.stops_early() && root.rows_wanted().is_none() {
+        return None;
+    }
+    let limit = match wanted {
+        Wanted::OwnLimit(limit) => limit,
+        Wanted::LimitAbove(count) => RowLimit { count, offset: None },
+        Wanted::Batch(rows) => RowLimit { count: Expr::bigint(Some(rows)), offset: None },
     };
     let search = TopSearch {
         ranked: RankedRows {
@@ -83,7 +96,7 @@ pub fn offer(stage: Rel) -> Option<Offer> {
         columns: needed_columns(root, result.sorted),
         keys,
         limit,
-        with_ties: batch_rows.is_some() || query.limit_has_ties(),
+        with_ties: matches!(wanted, Wanted::Batch(_)) || query.limit_has_ties(),
         standby: &standby,
         budget: root.channel(),
         is_alone: true,
@@ -91,9 +104,11 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     let mut first = search.first_rows(result.sorted)?;
     first.path.claim_result_order();
     let rows = first.path.project(result.sorted.target());
-    let path = match batch_rows {
-        None => first.switch.path(stage, result.over(rows), own),
-        Some(batch_rows) => {
+    let path = match wanted {
+        Wanted::OwnLimit(_) => first.switch.path(stage, result.over(rows), own),
+        // A LIMIT's count reaches no sort through the switch, so the plan that stands by gets one of its own.
+        Wanted::LimitAbove(count) => first.switch.path(stage, result.over(rows), own.first(count)),
+        Wanted::Batch(batch_rows) => {
             first.switch.batch_rows = Some(batch_rows as u64);
             result.over(first.switch.path(stage, rows.first_with_ties(batch_rows), result.sorted))
         }
@@ -102,15 +117,55 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     Some(Offer::in_place_of(stage.paths(), path))
 }
 
-/// How many rows to look for, where no LIMIT right above the sort says so.
-fn batch_size(root: Root) -> Option<i64> {
+/// `None` if a LIMIT above would bound PostgreSQL's own sort, by a count that is not known here.
+fn wanted_rows(root: Root) -> Option<Wanted> {
     let query = root.query();
-    let rows = match depth::row_limit(query) {
-        Some(limit) => cost::page_rows(root, limit),
-        None => root.rows_wanted()?,
-    };
-    let spare = if query.locks_rows() { LOCKED_ROWS } else { 0.0 };
-    Some((rows + spare).min(1e9) as i64)
+    let batch = |rows: f64| Wanted::Batch(rows.min(1e9) as i64);
+    match depth::row_limit(query) {
+        Some(limit) if query.locks_rows() => {
+            Some(batch(cost::page_rows(root, limit) + LOCKED_ROWS))
+        }
+        Some(limit) => Some(Wanted::OwnLimit(limit)),
+        None if query.locks_rows() => Some(batch(root.rows_wanted()? + LOCKED_ROWS)),
+        None if query.has_limit_or_offset() => None,
+        None => {
+            // This follows `ExecSetTupleBound`, up through the levels that only pass the rows on.
+            let mut level = root.parent()?;
+            loop {
+                let tables = level.tables();
+                let table = *tables.first()?;
+                let reads_rows = |it: &Restriction| !it.clause().columns().is_empty();
+                if tables.len() > 1
+                    || !table.has_children() && table.restrictions().iter().any(reads_rows)
+                {
+                    return Some(batch(root.rows_wanted()?));
+                }
+                let above = level.query();
+                if table.has_children() || !above.keeps_rows() || !above.order_by().is_empty() {
+                    return None;
+                } else if above.has_limit_or_offset() {
+                    return rows_up_to_end(above).map(Wanted::LimitAbove);
+                }
+                level = level.parent()?;
+            }
+        }
+    }
+}
+
+/// The sum of a query's LIMIT and OFFSET, if a subquery can know it.
+fn rows_up_to_end(query: Query) -> Option<Expr> {
+    let limit = depth::row_limit(query).filter(|_| !query.limit_has_ties())?;
+    match limit.offset {
+        Some(offset) => {
+            let (count, offset) = (limit.count.as_bigint()?, offset.as_bigint()?);
+            Some(Expr::bigint(Some(count.checked_add(offset).filter(|&sum| sum >= 0)?)))
+        }
+        None => {
+            let mut parameters =
+                limit.count.parts().into_iter().filter(|it| it.tag() == NodeTag::T_Param);
+            parameters.all(form::is_client_parameter).then_some(limit.count)
+        }
+    }
 }
 
 /// What the sort must carry. The rest of the select list is computed only for the rows that are given.

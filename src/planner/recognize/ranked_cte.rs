@@ -8,6 +8,8 @@
 //!
 //! The CTE is planned before its readers are, so their conditions are read as the statement has them.
 
+use pgrx::pg_sys::CmdType;
+
 use super::calls;
 use super::window::Ranking;
 use crate::executor::criteria::Depth;
@@ -38,6 +40,10 @@ pub fn offer(stage: Rel) -> Option<Offer> {
 /// The layers that one reader's own WHERE leaves. A bound fails a row without a layer, and so a row that
 /// an outer join makes up for a dropped one.
 fn layers_read_by(reference: &CteReference, cte: Root, ranking: &Ranking) -> Option<u32> {
+    // Before PostgreSQL 17, the place of WHERE holds the ON of a MERGE, which keeps the rows that fail it.
+    if reference.query.fields().commandType == CmdType::CMD_MERGE {
+        return None;
+    }
     let outputs = cte.query().targets();
     let output = |part: Expr| {
         let is_own = part.table_number() == Some(reference.number);

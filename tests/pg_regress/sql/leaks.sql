@@ -56,6 +56,21 @@ SET enable_seqscan = off;
 SELECT count(*) FILTER (WHERE salary = 'SHOWN') FROM verdicts;
 RESET enable_seqscan;
 
+-- Whether an operand is computed does not tell of a hidden row either.
+RESET ROLE;
+CREATE FUNCTION outcome(query text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN EXECUTE query; RETURN 'no error'; EXCEPTION WHEN division_by_zero THEN RETURN SQLERRM; END $$;
+BEGIN;
+SET LOCAL enable_seqscan = off;
+SET LOCAL plan_cache_mode = force_generic_plan;
+DROP INDEX staff_id_idx;
+CREATE INDEX ON staff USING mlr (id min, age min);
+INSERT INTO staff VALUES ('other', 1, 1000, 98);
+CREATE VIEW in_order WITH (security_barrier) AS SELECT * FROM staff WHERE tenant <> 'other' ORDER BY id;
+PREPARE probe (int, int) AS SELECT * FROM in_order WHERE age = $1 AND id > 1 / $2 LIMIT 1;
+SELECT outcome('EXECUTE probe(98, 0)'), outcome('EXECUTE probe(99, 0)');
+ROLLBACK;
+SET ROLE regress_mlr_ann_2;
 -- A leakproof condition still goes into the index, and the advice names the policy's column.
 SELECT skyline_explain(NULL::staff, 'salary MAX, age MIN', 'age >= 25 AND salary >= 5000');
 SELECT skyline_explain(NULL::staff, 'salary * 2 MAX, age MIN', 'salary >= 5000');

@@ -1,0 +1,97 @@
+-- A switch has two plans for the same rows. Whatever they share, or do twice, must not change the answer.
+\pset tuples_only on
+SET max_parallel_workers_per_gather = 0;
+CREATE FUNCTION pick(i int, n int) RETURNS int LANGUAGE sql IMMUTABLE RETURN abs(hashint4(i) % n);
+CREATE TABLE points WITH (autovacuum_enabled = off) AS
+SELECT i AS id, i % 50 AS g, pick(i, 100000) AS x, pick(-i, 100000) AS y, i % 7 AS z, repeat('p', 100) AS pad
+FROM generate_series(1, 60000) i;
+ALTER TABLE points ADD PRIMARY KEY (id);
+CREATE INDEX ON points (g);
+CREATE INDEX ON points USING mlr (x min, y min);
+CREATE TABLE settings AS SELECT 3 AS v;
+VACUUM ANALYZE points, settings;
+
+-- The rows come from a run without EXPLAIN, in which the plan that stands by begins only if it is needed.
+CREATE FUNCTION verdict(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    rows text[];
+    plain text[];
+    plan text;
+BEGIN
+    EXECUTE format('SELECT array_agg(q::text ORDER BY q::text) FROM (%s) q', query) INTO rows;
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT json) ' || query INTO plan;
+    SET LOCAL mlr.enable_rewrite = off;
+    EXECUTE format('SELECT array_agg(q::text ORDER BY q::text) FROM (%s) q', query) INTO plain;
+    SET LOCAL mlr.enable_rewrite = on;
+    RETURN CASE WHEN rows IS NULL THEN 'no rows' WHEN rows = plain THEN 'same' ELSE 'WRONG' END
+        || CASE WHEN plan ~ 'Given Up' THEN ', gave up' WHEN plan ~ 'Skyline Walk' THEN ', walked' ELSE ', no walk' END;
+END $$;
+
+-- Both have the same InitPlan, which the first has read to its end before the second begins.
+SELECT verdict($$SELECT id, x FROM (SELECT id, x FROM points WHERE z <> (SELECT max(v) FROM settings) AND (x + 0)::text LIKE '9____'
+                                   ORDER BY id) s ORDER BY x, id LIMIT 3$$);
+
+-- The query for one key is not given to workers, which would not get the key.
+BEGIN;
+SET LOCAL max_parallel_workers_per_gather = 2;
+SET LOCAL parallel_setup_cost = 0;
+SET LOCAL parallel_tuple_cost = 0;
+SET LOCAL min_parallel_table_scan_size = 0;
+SET LOCAL min_parallel_index_scan_size = 0;
+SET LOCAL parallel_leader_participation = off;
+SET LOCAL enable_seqscan = off;
+SELECT verdict('SELECT g, min(x), count(*) FROM points GROUP BY g ORDER BY 2, 1 LIMIT 2') ~ '^same, (walked|gave up)';
+ROLLBACK;
+
+-- The ON of a MERGE is no bound on the layer: all five rows are inserted.
+CREATE TABLE merged (id int, layer int);
+WITH r AS MATERIALIZED (SELECT i AS id, skyline_rank('min, min', i, i) OVER () AS layer FROM generate_series(1, 5) i)
+MERGE INTO merged m USING r ON m.id = r.id AND r.layer <= 1 WHEN NOT MATCHED THEN INSERT VALUES (r.id, r.layer);
+SELECT count(*) FROM merged;
+
+-- A sort key is not computed for a row that has no partner.
+CREATE TABLE a AS SELECT i AS id, i % 20 AS k, i::numeric AS x, i AS y FROM generate_series(1, 1000) i;
+CREATE TABLE b AS SELECT i AS id, i % 20 AS k, i::bigint AS x, i AS y FROM generate_series(1, 1000) i;
+INSERT INTO a VALUES (0, -1, 'NaN', 0);
+INSERT INTO b VALUES (0, -2, 9223372036854775807, 1);
+CREATE INDEX ON b USING mlr (x min, y min);
+ANALYZE a, b;
+SELECT left(verdict(format('SELECT a.id, b.id AS other FROM a JOIN b USING (k) ORDER BY %s, a.id, b.id LIMIT 2', key)), 4), key
+FROM unnest(ARRAY['a.x::bigint + b.x', 'a.y + b.x * 2', 'a.y + (b.x + b.y)']) key;
+
+-- Under a LIMIT a level above, the sort that stands by is still bounded.
+SET temp_file_limit = 0;
+CREATE VIEW by_x AS SELECT * FROM points WHERE length(x::text) > 4 ORDER BY x, id;
+SELECT verdict('SELECT * FROM by_x LIMIT 3'), verdict('SELECT * FROM by_x LIMIT 3 OFFSET 4'),
+       verdict('SELECT * FROM by_x LIMIT (SELECT 3)'), verdict('SELECT * FROM (TABLE by_x UNION ALL TABLE by_x) u LIMIT 3');
+RESET temp_file_limit;
+
+-- Each of several nested levels is planned again at most once for each level above it.
+CREATE VIEW nested_0 AS SELECT id, g, x FROM points;
+DO $$ BEGIN
+    FOR n IN 1..24 LOOP
+        EXECUTE format('CREATE VIEW nested_%s AS SELECT p.id, p.g, p.x FROM points p LEFT JOIN nested_%s s ON s.g = p.g
+                        ORDER BY p.x, p.id LIMIT 10', n, n - 1);
+    END LOOP;
+END $$;
+SELECT count(*) FROM nested_24;
+
+-- Two scans of a sample draw different rows.
+SELECT trim(line) FROM skyline_explain('SELECT p.id FROM points p JOIN a TABLESAMPLE bernoulli (50) ON a.id = p.g ORDER BY p.x LIMIT 10') line
+WHERE line ~ 'No index';
+
+-- No one row is both above a group's mean and below it. Group 3 has the mean 5, which no other beats.
+CREATE TABLE means (g int, x int, y int);
+INSERT INTO means VALUES (1, 4, 1), (2, 6, 1), (3, 4, 10), (3, 6, 10);
+INSERT INTO means SELECT 10 + i, 4, 100 + i FROM generate_series(1, 20000) i;
+CREATE INDEX ON means (g);
+CREATE INDEX ON means USING mlr (y min, x min);
+ANALYZE means;
+SET enable_seqscan = off;
+SELECT g FROM (SELECT g, skyline_rank('min, max, min', avg(x), avg(x), y) OVER () AS layer FROM means GROUP BY g, y) r
+WHERE layer = 1 ORDER BY g;
+RESET enable_seqscan;
+
+-- What is computed from min and max is not computed from the rows of a walk that gave up.
+SELECT verdict('SELECT floor(min(x) / 10.0), coalesce(max(x), 0) + min(x) FROM points'),
+       verdict('SELECT 1 / (coalesce(max(x), 0) - coalesce(min(x), 0)) FROM points WHERE length(x::text) = 4 AND x::text !~ ''^[19]''');
