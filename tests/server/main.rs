@@ -18,6 +18,7 @@ mod recipes;
 mod replica;
 mod serializable;
 mod shards;
+mod shop;
 mod soak;
 mod standby;
 mod stress;
