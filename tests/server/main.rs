@@ -2,6 +2,7 @@
 
 mod cancel;
 mod clients;
+mod copied;
 mod crash;
 mod create_index;
 mod damage;

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::support::{Cluster, Sql, output, project_file};
 
 /// The part of `docs/recipes.md` from `first` to the end of `last`.
-fn recipe(first: &str, last: &str) -> String {
+pub fn recipe(first: &str, last: &str) -> String {
     let page = std::fs::read_to_string(project_file("docs/recipes.md")).unwrap();
     let rest = &page[page.find(first).expect(first)..];
     rest[..rest.find(last).expect(last) + last.len()].to_owned()
