@@ -1,5 +1,6 @@
 //! Tests against real servers. `make test-server [TESTS=name]` builds the extension and runs them.
 
+mod advice;
 mod cancel;
 mod clients;
 mod copied;

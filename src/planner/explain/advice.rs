@@ -21,9 +21,10 @@ use crate::pg::nodes::form::Form;
 use crate::pg::planner::rel::{IndexInfo, Rel, Restriction};
 use crate::pg::utils::text;
 use crate::planner::index::matcher::{IndexColumn, IndexColumns, Matcher, OtherTables};
-use crate::planner::index::{self, bounds, usage};
-use crate::planner::paths::access;
+use crate::planner::index::usage::{self, IndexUsage};
+use crate::planner::index::{self, bounds};
 use crate::planner::paths::walk::{Outlook, Walk};
+use crate::planner::paths::{access, cost};
 use crate::planner::skyline::{Skyline, TermExpr};
 
 /// A table with more rows than this is not worth a walk for each.
@@ -32,6 +33,8 @@ const FEW_ROWS: f64 = 500.0;
 const SMALL_SHARE: f64 = 10.0;
 /// A walk that reads fewer pages has too little to gain from a curve.
 const MANY_PAGES: f64 = 50.0;
+/// A walk reads a page or two for each group. More than this many are worth an index without them.
+const MANY_GROUPS: f64 = 25.0;
 /// A filter that passes more than this share of the rows costs a walk too little to be worth a column.
 const WEAK_FILTER: f64 = 0.5;
 
@@ -55,6 +58,8 @@ pub struct IndexAdvice {
     needs_curve: bool,
     /// A term that an index holds but for a cast, and what that index holds.
     near_miss: Option<(Expr, Expr)>,
+    /// An index that has these columns and this layout already.
+    existing: Option<IndexInfo>,
 }
 
 fn kind(expression: Expr) -> Option<Kind> {
@@ -106,9 +111,16 @@ impl IndexAdvice {
             filter_columns: Vec::new(),
             needs_curve: false,
             near_miss: None,
+            existing: None,
         };
-        for term in skyline.terms() {
+        // A walk can do without a boolean term's column, as it has only two values.
+        let (left_out, terms): (Vec<_>, Vec<_>) =
+            skyline.terms().into_iter().partition(|&term| advice.is_unheld_truth(term));
+        for term in terms {
             advice.add_term(term, skyline)?;
+        }
+        if let Some(term) = left_out.first().filter(|_| advice.ordered.len() < 2) {
+            return Err(advice.storing(term.expression));
         }
         if advice.groups.len() > MOST_GROUPS || !(1..=MOST_COLUMNS).contains(&advice.ordered.len())
         {
@@ -119,6 +131,7 @@ impl IndexAdvice {
         for &condition in &conditions {
             advice.add_filter_columns(condition);
         }
+        advice.existing = advice.existing_index(skyline);
         if advice.ordered.len() >= 2 || advice.extended_index().is_some() {
             Ok(advice)
         } else if access::tables_in(table.root, &skyline.term_expressions()).len() > 1 {
@@ -174,10 +187,7 @@ impl IndexAdvice {
         } else if self.is_joined(expression) {
             return Err(self.copying(skyline));
         } else if !self.can_be_stored(expression) {
-            return Err(format!(
-                "Keep {} in a column, or compute it from columns by arithmetic.",
-                self.show(expression)
-            ));
+            return Err(self.storing(expression));
         } else if term.goal.is_none() && group_kind(expression).is_some() {
             self.groups.push(expression);
         } else if kind(expression).is_some() {
@@ -191,6 +201,28 @@ impl IndexAdvice {
             ));
         }
         Ok(())
+    }
+
+    /// Whether it is a boolean criterion of this table that no index could hold or bound.
+    fn is_unheld_truth(&self, TermExpr { term, expression }: TermExpr) -> bool {
+        term.goal.is_some()
+            && kind(expression) == Some(Kind::Bool)
+            && !self.others().is_known(expression)
+            && !self.is_joined(expression)
+            && !self.can_be_stored(expression)
+            && self.bounding_columns(expression).is_none()
+    }
+
+    /// It names the term by its columns, since the term itself may have a visitor's value.
+    fn storing(&self, term: Expr) -> String {
+        let mut names: Vec<String> = term.columns().into_iter().map(|it| self.show(it)).collect();
+        names.sort();
+        names.dedup();
+        let reads = if names.is_empty() { "no column".to_owned() } else { names.join(" and ") };
+        format!(
+            "Compute the term that reads {reads} from numbers by arithmetic, or keep it in a column if it is \
+             the same for every search."
+        )
     }
 
     fn note_near_miss(&mut self, term: Expr) {
@@ -240,28 +272,36 @@ impl IndexAdvice {
                 Form::Call(callee, arguments) if takes_names(&callee.name()) => {
                     names.extend(arguments)
                 }
-                Form::Case { .. } => names.extend(part.parts()),
                 Form::Element(_, subscript) => names.push(subscript),
                 _ => {}
             }
         }
         let is_fixed = |part: &Expr| match part.tag() {
             NodeTag::T_Var => self.table.owns(*part),
-            NodeTag::T_Const => match kind(*part) {
-                Some(Kind::Int2 | Kind::Int4 | Kind::Int8 | Kind::Bool) => true,
-                Some(_) => false,
-                None => part.is_among(&names),
-            },
+            NodeTag::T_Const => part.is_among(&names),
             tag => tag != NodeTag::T_PlaceHolderVar,
         };
         !expression.is_mutable() && expression.parts().iter().all(is_fixed)
     }
 
-    /// The table's columns from which the expression can be bounded, if it can.
+    /// The innermost parts of the expression that make an ordered value of a column that has no order, as
+    /// `(attrs ->> 'hours')::integer` does. `None` if there is none that an index could hold.
+    fn ordered_parts(&self, expression: Expr, column: Expr) -> Option<Vec<Expr>> {
+        let is_ordered = |part: &Expr| kind(*part).is_some() && column.is_among(&part.columns());
+        let is_innermost = |part: &Expr| !part.parts().iter().skip(1).any(is_ordered);
+        let inner = expression.parts().into_iter().skip(1);
+        let parts: Vec<Expr> = inner.filter(is_ordered).filter(is_innermost).collect();
+        (!parts.is_empty() && parts.iter().all(|&it| self.can_be_stored(it))).then_some(parts)
+    }
+
+    /// The table's columns, or values read out of them, from which the expression can be bounded, if it can.
     fn bounding_columns(&self, expression: Expr) -> Option<Vec<Expr>> {
         let mut columns: Vec<Expr> = Vec::new();
         for part in expression.columns().into_iter().rev().filter(|&it| self.table.owns(it)) {
-            let own = if kind(part).is_some() { vec![part] } else { coordinates(part)? };
+            let own = match kind(part) {
+                Some(_) => vec![part],
+                None => coordinates(part).or_else(|| self.ordered_parts(expression, part))?,
+            };
             for column in own {
                 if !column.is_among(&columns) {
                     columns.push(column);
@@ -367,7 +407,8 @@ impl IndexAdvice {
         }
     }
 
-    /// Whether it would spare this walk much: by a column that the walk's index lacks, or by a curve.
+    /// Whether it would spare this walk much: by a column that the walk's index lacks, by a curve, or by
+    /// not dividing the rows into groups that the search does not tell apart.
     pub fn is_better_than(&self, walk: &Walk) -> bool {
         let is_slow = !walk.usage.is_curve() && walk.estimate(Outlook::Expected).pages > MANY_PAGES;
         let filters = walk.usage.filters.iter().filter(|&&it| walk.table.selectivity([it]) < 0.99);
@@ -379,7 +420,28 @@ impl IndexAdvice {
         let is_lacking = |column: &Expr| {
             !column.is_among(&held) && column.columns().iter().any(|it| it.is_among(&unchecked))
         };
-        self.needs_curve && is_slow || self.columns().iter().any(is_lacking)
+        self.existing.is_none()
+            && (self.needs_curve && is_slow
+                || self.columns().iter().any(is_lacking)
+                || self.idle_groups(walk) > MANY_GROUPS)
+    }
+
+    /// Into how many groups the walk's index divides the rows by columns that the search does not read.
+    fn idle_groups(&self, walk: &Walk) -> f64 {
+        let conditions = walk.usage.restrictions().into_iter().map(|it| it.clause());
+        let read: Vec<Expr> = conditions.chain(self.columns()).flat_map(Expr::columns).collect();
+        let mut idle: Vec<Expr> =
+            walk.usage.columns.groups.iter().map(|it| it.expression).collect();
+        idle.retain(|group| !group.columns().iter().any(|column| column.is_among(&read)));
+        cost::groups(self.table.root, &idle, self.table.rows())
+    }
+
+    fn existing_index(&self, skyline: &Skyline) -> Option<IndexInfo> {
+        let (index, columns) = self.extended_index()?;
+        let is_whole =
+            self.ordered.iter().all(|it| columns.ordered_column(it.expression).is_some());
+        let usage = IndexUsage::new(self.table, index, skyline, self.others(), &[]).ok()?;
+        (is_whole && (!self.needs_curve || usage.is_curve())).then_some(index)
     }
 
     /// An index that has the same groups, and room for the ordered columns that it lacks.
@@ -413,6 +475,12 @@ impl IndexAdvice {
                 "Write {} as {}, which an index holds.",
                 self.show(term),
                 self.show(held)
+            );
+        }
+        if let Some(index) = self.existing {
+            return format!(
+                "ANALYZE, if the statistics are old: the index {} suits this search already.",
+                deparse::relation(index.oid())
             );
         }
         let whole = table.top().relation().filter(|&it| catalog::is_partitioned(it));
@@ -475,13 +543,15 @@ impl IndexAdvice {
     }
 }
 
-/// Whether the constants among a function's arguments name a field or a unit.
+/// Whether the constants among a function's arguments name a field, a unit, a dimension or a precision.
 fn takes_names(function: &str) -> bool {
     [
         "->",
         "->>",
         "#>",
         "#>>",
+        "array_length",
+        "numeric",
         "extract",
         "date_part",
         "date_trunc",
