@@ -40,6 +40,8 @@ const FIRST_ROW: f64 = 1000.0;
 pub struct StandbyWork {
     /// The visits that it is known to need.
     pub known: f64,
+    /// Those of them that are rows of table scans. A race does not count these, as they touch few buffers.
+    pub scanned: f64,
     /// It has a join that ends at once if one side is empty. So `known` holds only if there is a row.
     pub needs_a_row: bool,
     /// Nothing is known of its size, and no walk can measure that.
@@ -185,7 +187,8 @@ impl Budget {
     #[inline]
     fn allowed(&self) -> f64 {
         let (counts, standby) = (self.counts.get(), self.standby_work);
-        let mut allowed = SHARE * standby.known.max(counts.measured);
+        let raced_and_scanned = counts.raced + standby.scanned;
+        let mut allowed = SHARE * standby.known.max(counts.measured).max(raced_and_scanned);
         if standby.needs_a_row && !counts.has_row {
             allowed = allowed.min(FIRST_ROW);
         }
@@ -218,7 +221,8 @@ impl Budget {
     fn run_turn(&self, is_for_one_row: bool) {
         /// Each turn earns this much more than has been spent, so that turns are few.
         const HEADROOM: f64 = 1.25;
-        let needed = HEADROOM * self.spent() / SHARE - self.counts.get().raced;
+        let earned = self.counts.get().raced + self.standby_work.scanned;
+        let needed = HEADROOM * self.spent() / SHARE - earned;
         let before = buffer_visits();
         let ends_at = if is_for_one_row { before } else { before + needed };
         self.turn.set(Some(Turn { ends_at, rows: 0, is_complete: false }));

@@ -144,12 +144,25 @@ fn create(server: &mut Server, rows: usize) -> Result<()> {
         ))?;
     }
     server.run(statements::INDEXES)?;
-    server.run("CREATE INDEX ON dated USING mlr (price min, rating max); RESET search_path")?;
+    // PostgreSQL opens each index of each partition while it plans, so both copies get one.
+    server.run(
+        "CREATE INDEX ON dated USING mlr (price min, rating max); CREATE INDEX ON plain.dated (rating, price);
+         RESET search_path",
+    )?;
     for schema in ["plain", "indexed"] {
         server.run(&format!("VACUUM ANALYZE {schema}.brands, {schema}.dated"))?;
         server.vacuum(&format!("{schema}.goods"))?;
     }
-    Ok(())
+    // ANALYZE draws a sample, and two samples may lead to different plans. So both copies get the same.
+    let columns: String = server.value(
+        "SELECT string_agg(attname, ', ' ORDER BY attnum) FROM pg_attribute
+         WHERE attrelid = 'pg_statistic'::regclass AND attnum > 1",
+    )?;
+    server.run(&format!(
+        "DELETE FROM pg_statistic WHERE starelid = 'indexed.goods'::regclass;
+         INSERT INTO pg_statistic SELECT 'indexed.goods'::regclass, {columns} FROM pg_statistic
+         WHERE starelid = 'plain.goods'::regclass"
+    ))
 }
 
 pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Result<()> {

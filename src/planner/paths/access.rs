@@ -20,7 +20,7 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::join_search::JoinSearch;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
-use crate::pg::planner::root::Root;
+use crate::pg::planner::root::{self, Root};
 use crate::pg::planner::target::Target;
 use crate::planner::explain::reason::NoIndexReason;
 use crate::planner::index::matcher::OtherTables;
@@ -29,6 +29,10 @@ use crate::planner::skyline::Skyline;
 
 /// The visits of one join for one row of a walk.
 const JOIN_VISITS: f64 = 2.0;
+/// Reading so many rows takes about as long as planning one walk.
+const SMALL_PARTITION: f64 = 500.0;
+/// Planning the walks of so few partitions takes little time in any case.
+const FEW_PARTITIONS: usize = 8;
 /// The most tables that are tried as the one that names the group.
 const MOST_NAMING_TABLES: usize = 2;
 
@@ -95,9 +99,23 @@ pub fn check_table(table: Rel) -> Result<(), NoIndexReason> {
         Err(NoIndexReason::Nullable)
     } else if table.is_lateral() {
         Err(NoIndexReason::JoinOrder)
+    } else if has_many_small_partitions(table) && root::settings().table_scans {
+        Err(NoIndexReason::ScanIsCheaper)
     } else {
         Ok(())
     }
+}
+
+/// Whether matching each partition's indexes would take longer than reading its rows.
+fn has_many_small_partitions(table: Rel) -> bool {
+    let is_small = |part: Rel| {
+        part.relation().is_some()
+            && !part.is_foreign()
+            && !part.has_children()
+            && part.stored_rows() < SMALL_PARTITION
+    };
+    let children = if table.has_children() { table.children() } else { Vec::new() };
+    children.len() > FEW_PARTITIONS && children.iter().all(|child| is_small(child.rel))
 }
 
 /// Whether a walk can run for each of its rows. A column that an outer join may make NULL has its last

@@ -211,6 +211,12 @@ impl Route {
     /// so many visits above it.
     fn outlook(&self, per_row: f64, most_excused: f64, rival: &Rival<'_>) -> Option<Outlook> {
         let standby = self.standby_visits(rival);
+        // A plan of unknown size may have next to nothing to do, as with `id > $1`. If it can be neither
+        // measured nor raced, even the start of a walk could take several times as long.
+        let is_unknown = standby == 0.0 && !rival.work.stops_early();
+        if is_unknown && rival.budget.is_some() && root::settings().table_scans {
+            return None;
+        }
         let allowance = PathWork::allowance(standby);
         let visits =
             |outlook| self.access.visits(outlook, per_row, most_excused.max(2.0 * ALWAYS_ALLOWED));

@@ -76,6 +76,8 @@ pub struct TableRead {
 pub struct PathWork {
     pub expected: f64,
     pub known: f64,
+    /// The part of `known` that is rows of table scans.
+    pub scanned: f64,
     /// A join may end at once, if one of its sides is empty.
     pub has_join: bool,
     /// A part of it has no known size.
@@ -129,6 +131,7 @@ impl PathWork {
     pub fn share_among(&mut self, searches: f64) {
         self.expected /= searches;
         self.known /= searches;
+        self.scanned /= searches;
         self.reads.iter_mut().for_each(|read| read.expected /= searches);
     }
 
@@ -220,6 +223,7 @@ impl PathWork {
         self.expected += expected;
         if is_known && !demand.may_be_pruned {
             self.known += expected;
+            self.scanned += if scan.is_none() { expected } else { 0.0 };
         }
         self.has_guess |= !is_known;
         self.reads.push(TableRead {

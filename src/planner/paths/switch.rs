@@ -42,6 +42,7 @@ impl Switch {
     pub fn over_walks(budget: Channel, walked: &WalkedRows<'_>, rival: &Rival<'_>) -> Self {
         let standby_work = StandbyWork {
             known: rival.work.known,
+            scanned: rival.work.scanned,
             needs_a_row: rival.work.has_join,
             is_guessed: rival.work.has_guess && rival.work.known == 0.0 && !walked.measures_standby,
             can_race: rival.can_race,
