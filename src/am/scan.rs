@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use mlr::paged::{Hit, LeafHits, SkylineScan, Walker};
+use mlr::paged::{Hit, LeafHits, OpenTree, SkylineScan};
 use pgrx::pg_sys::{self, IndexScanDesc};
 
 use super::index_only::IndexOnly;
@@ -41,7 +41,7 @@ impl Run {
             let index = Index::for_scan(Relation::from_raw(scan.indexRelation), scan.xs_snapshot);
             index.note_read(&keys.search);
             let uses_marks = scan.ignore_killed_tuples && table::uses_marks(scan.xs_snapshot);
-            let walker = index.sound(Walker::open(&index, options::method(), !uses_marks));
+            let walker = index.sound(OpenTree::open(&index, options::method(), !uses_marks));
             Self {
                 index,
                 entries: SkylineScan::new(walker, &keys.search),

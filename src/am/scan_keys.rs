@@ -1,7 +1,7 @@
 //! The keys of a plain scan, as a search of the tree.
 
 use mlr::key::Domain;
-use mlr::paged::{Condition, GroupKey, Keys, Search};
+use mlr::paged::{GroupKey, Keys, Search, ValueRange};
 use pgrx::pg_sys::{self, IndexScanDesc, Oid, ScanKeyData};
 
 use crate::key::Kind;
@@ -36,7 +36,7 @@ impl ScanKeys {
             let mut keys = Self {
                 search: Search::plain(
                     vec![None; groups.len()],
-                    vec![Condition::ANY; ordered.len()],
+                    vec![ValueRange::ANY; ordered.len()],
                 ),
                 // Without an MVCC snapshot, a TID that was copied may since have gone to another row.
                 is_loose: (*scan.xs_snapshot).snapshot_type != pg_sys::SnapshotType::SNAPSHOT_MVCC,

@@ -13,7 +13,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use mlr::paged::Condition;
+use mlr::paged::ValueRange;
 use serde::{Deserialize, Serialize};
 
 use crate::pg::executor::input::Input;
@@ -47,16 +47,16 @@ pub struct StandbyWork {
     /// Nothing is known of its size, and no walk can measure that.
     pub is_guessed: bool,
     /// Its top node is a sieve, which can run in turns.
-    pub can_race: bool,
-    /// The most visits that admitted rows can [excuse](ADMITTED_ROW).
-    pub most_excused: f64,
+    pub can_run_in_turns: bool,
+    /// The most visits that admitted rows are [credited](ADMITTED_ROW) with.
+    pub most_credit: f64,
 }
 
 /// The counts of one search, which is one scan of the switch.
 #[derive(Clone, Copy, Default)]
 struct Counts {
     spent: f64,
-    excused: f64,
+    credit: f64,
     /// The other plan's visits, as walks have measured them and as they were counted in its turns.
     measured: f64,
     raced: f64,
@@ -76,7 +76,7 @@ struct Turn {
 /// A switch owns it, and sends it to the nodes of both its inputs.
 pub struct Budget {
     standby_work: StandbyWork,
-    unseen_per_row: f64,
+    cpu_visits_per_row: f64,
     pub standby: RefCell<Input>,
     /// How many searches have begun.
     searches: Cell<u64>,
@@ -84,8 +84,9 @@ pub struct Budget {
     /// The visits to buffers that are not this search's, or are in `counts` already.
     buffers_before: Cell<f64>,
     turn: Cell<Option<Turn>>,
-    /// The [ranges](super::range) of the present search.
-    pub ranges: RefCell<Vec<Condition>>,
+    /// The [ranges](super::range) of the present search. They are no part of the budget, but reach the
+    /// walks by its channel.
+    pub ranges: RefCell<Vec<ValueRange>>,
 }
 
 #[inline]
@@ -94,10 +95,10 @@ fn buffer_visits() -> f64 {
 }
 
 impl Budget {
-    pub fn new(standby_work: StandbyWork, unseen_per_row: f64, standby: Input) -> Self {
+    pub fn new(standby_work: StandbyWork, cpu_visits_per_row: f64, standby: Input) -> Self {
         Self {
             standby_work,
-            unseen_per_row,
+            cpu_visits_per_row,
             standby: RefCell::new(standby),
             searches: Cell::new(0),
             counts: Cell::default(),
@@ -114,13 +115,13 @@ impl Budget {
         self.counts.set(counts);
     }
 
-    pub fn begin_search(&self) {
+    pub fn begin_execution(&self) {
         self.searches.set(self.searches.get() + 1);
         self.counts.set(Counts::default());
     }
 
     /// Tells the present search from the others of this switch.
-    pub fn search_number(&self) -> u64 {
+    pub fn execution_number(&self) -> u64 {
         self.searches.get()
     }
 
@@ -142,7 +143,7 @@ impl Budget {
     /// A walk has given a row. The joins above may compare it with many others that they keep in memory.
     #[inline]
     pub fn note_walked_row(&self) {
-        self.spend(self.unseen_per_row);
+        self.spend(self.cpu_visits_per_row);
     }
 
     /// A row has reached the first input's sieve, and is beaten. A join can make many of one candidate.
@@ -155,7 +156,7 @@ impl Budget {
     pub fn note_admitted_row(&self) {
         self.change(|counts| {
             counts.has_row = true;
-            counts.excused += ADMITTED_ROW;
+            counts.credit += ADMITTED_ROW;
         });
     }
 
@@ -178,10 +179,8 @@ impl Budget {
     #[inline]
     fn spent(&self) -> f64 {
         let counts = self.counts.get();
-        let most_excused = self.standby_work.most_excused.max(2.0 * ALWAYS_ALLOWED);
-        counts.spent + buffer_visits()
-            - self.buffers_before.get()
-            - counts.excused.min(most_excused)
+        let most_credit = self.standby_work.most_credit.max(2.0 * ALWAYS_ALLOWED);
+        counts.spent + buffer_visits() - self.buffers_before.get() - counts.credit.min(most_credit)
     }
 
     #[inline]
@@ -210,7 +209,7 @@ impl Budget {
         while self.is_exceeded() && !self.has_given_up() {
             let standby = self.standby_work;
             let lacks_row = standby.needs_a_row && !self.counts.get().has_row;
-            if !standby.can_race {
+            if !standby.can_run_in_turns {
                 return self.give_up();
             }
             self.run_turn(lacks_row);

@@ -1,7 +1,7 @@
 //! Conditions that keys decide, once their values are known.
 
 use mlr::fallible;
-use mlr::paged::{Condition, GroupKey, Keys};
+use mlr::paged::{GroupKey, Keys, ValueRange};
 use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
 
@@ -45,7 +45,7 @@ impl Test<Bound> {
     ///
     /// # Safety
     /// `operand` is of the type that the test was made for.
-    pub unsafe fn condition(&self, operand: Option<Datum>) -> Condition {
+    pub unsafe fn condition(&self, operand: Option<Datum>) -> ValueRange {
         let hull = |a: Keys, b: Keys| Keys { low: a.low.min(b.low), high: a.high.max(b.high) };
         // SAFETY: the caller's promise.
         let keys = unsafe {
@@ -59,7 +59,7 @@ impl Test<Bound> {
                 _ => None,
             }
         };
-        Condition { keys: keys.unwrap_or(Keys::NONE), null: self.passes_null }
+        ValueRange { keys: keys.unwrap_or(Keys::NONE), null: self.passes_null }
     }
 
     /// Whether the range is no wider than the condition.

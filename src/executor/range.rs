@@ -4,7 +4,7 @@
 //! greatest cost of any row, and that bounds the sum. The switch reads the small table once for each
 //! search, in the statement's snapshot and under the table's own filter and policies.
 
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Kind;
@@ -24,9 +24,9 @@ impl RangeTable {
     ///
     /// # Safety
     /// The input's columns are of this table's kinds.
-    pub unsafe fn read(&self, input: &mut Input, ranges: &mut Vec<Condition>) {
+    pub unsafe fn read(&self, input: &mut Input, ranges: &mut Vec<ValueRange>) {
         let first = ranges.len();
-        let nothing = Condition { keys: Keys::NONE, null: self.is_nullable };
+        let nothing = ValueRange { keys: Keys::NONE, null: self.is_nullable };
         ranges.extend(self.kinds.iter().map(|_| nothing));
         while let Some(row) = input.next() {
             check_interrupts();

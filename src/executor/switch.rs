@@ -30,7 +30,7 @@ pub struct SwitchPlan {
     pub budget: Channel,
     pub standby_work: StandbyWork,
     /// See [`Budget::note_walked_row`].
-    pub unseen_per_row: f64,
+    pub cpu_visits_per_row: f64,
     pub range_tables: Vec<RangeTable>,
     /// The first input gives only a first batch of the rows, which is at least so many unless there are
     /// no more. If the nodes above ask for more, the second input goes on.
@@ -75,7 +75,7 @@ impl SwitchNode {
         }
         self.tried += 1;
         let budget = &self.budget.value;
-        budget.begin_search();
+        budget.begin_execution();
         self.budget.send();
         if !self.range_inputs.is_empty() {
             let mut ranges = Vec::new();
@@ -117,8 +117,11 @@ unsafe impl CustomNode for SwitchNode {
 
     fn begin(state: NodeState, plan: SwitchPlan) -> Self {
         let first = state.input(FIRST_INPUT);
-        let budget =
-            Budget::new(plan.standby_work, plan.unseen_per_row, state.spare_input(STANDBY_INPUT));
+        let budget = Budget::new(
+            plan.standby_work,
+            plan.cpu_visits_per_row,
+            state.spare_input(STANDBY_INPUT),
+        );
         let range_input = |number| state.input(FIRST_RANGE_INPUT + number);
         Self {
             budget: state.sender(plan.budget, budget),

@@ -7,7 +7,7 @@
 //! arguments are columns that stand for those of a join's outer side.
 
 use mlr::bounds::Register;
-use mlr::paged::{Condition, Keys, MOST_COLUMNS};
+use mlr::paged::{Keys, MOST_COLUMNS, ValueRange};
 use pgrx::pg_sys::{self, Datum, NodeTag};
 
 use super::arguments::invalid;
@@ -71,8 +71,8 @@ impl Probe<'_> {
     }
 
     /// The range of these arguments, which are of one kind.
-    fn span(&self, arguments: std::ops::Range<usize>) -> Condition {
-        let mut span = Condition { keys: Keys::NONE, null: false };
+    fn span(&self, arguments: std::ops::Range<usize>) -> ValueRange {
+        let mut span = ValueRange { keys: Keys::NONE, null: false };
         for at in arguments.clone() {
             let kind = Kind::of(self.call.type_of(at))
                 .filter(|&kind| Some(kind) == Kind::of(self.call.type_of(arguments.start)))
@@ -94,10 +94,10 @@ impl Probe<'_> {
     fn verdict(&self) -> &'static str {
         let Some(compiled) = bounds::compile(self.arguments[0], self) else { return "unknown" };
         let operands: Vec<_> =
-            compiled.operands.iter().map(|&it| InputValue::Exactly(self.evaluate(it))).collect();
+            compiled.inputs.iter().map(|&it| InputValue::Exactly(self.evaluate(it))).collect();
         // SAFETY: those are the values of the plan's operands.
         let mut formula = unsafe { compiled.plan.bind(&operands) };
-        let spans = |count: usize| -> Vec<Condition> {
+        let spans = |count: usize| -> Vec<ValueRange> {
             let firsts = (0..self.columns).map(|column| FIRST_COLUMN + 3 * column);
             firsts.map(|first| self.span(first..first + count)).collect()
         };
@@ -107,11 +107,11 @@ impl Probe<'_> {
             .zip(&entry)
             .map(|(column, it)| [if is_read(column) { it.keys.low } else { 0 }; 64]);
         let nulls: Vec<u64> = entry.iter().map(|it| u64::from(it.null) << 5).collect();
-        let mut lanes = Register::filled(Condition::ANY);
+        let mut lanes = Register::filled(ValueRange::ANY);
         formula.on_entries(&keys.collect::<Vec<_>>(), &nulls, u64::MAX, &mut lanes);
 
         let (value, own) = (self.span(0..1), lanes.get(5));
-        let holds = |bounds: Condition| {
+        let holds = |bounds: ValueRange| {
             if value.null { bounds.null } else { bounds.keys.contains(value.keys.low) }
         };
         // A share of about 2%, or any number of keys if they do not count in shares.
@@ -120,7 +120,7 @@ impl Probe<'_> {
             Some(Kind::Float8 | Kind::Numeric) => 1 << 47,
             _ => 0,
         };
-        let open = formula.on_box(&[Condition::ANY; MOST_COLUMNS]);
+        let open = formula.on_box(&[ValueRange::ANY; MOST_COLUMNS]);
         match [own, formula.on_box(&spans(3)), open].map(holds) {
             [true, true, true] if own == value => "exact",
             [true, true, true]

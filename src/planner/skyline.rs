@@ -20,7 +20,7 @@ pub struct Skyline {
     pub criteria: Criteria<Expr>,
     /// The terms are the leading keys of a plain ORDER BY, and are compared one after the other.
     pub is_sort: bool,
-    /// Whether the computed terms are given too, each under a [label](Expr::labelled).
+    /// Whether the computed terms are given too, each [relabelled](Expr::relabelled).
     pub outputs_terms: bool,
     /// What stands for a row's layer, if that is given.
     pub layer: Option<Expr>,
@@ -118,7 +118,7 @@ impl Skyline {
 
     /// The columns that a sieve adds to those of its input.
     pub fn added_columns(&self) -> Vec<Expr> {
-        self.computed.iter().map(|it| it.labelled()).chain(self.layer).collect()
+        self.computed.iter().map(|it| it.relabelled()).chain(self.layer).collect()
     }
 
     /// Those of the added columns that the sieve gives.

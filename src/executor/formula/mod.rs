@@ -4,7 +4,7 @@ mod places;
 
 use mlr::bounds::{Formula, Program};
 use mlr::key::duration;
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 use pgrx::pg_sys::{self, Datum};
 use serde::{Deserialize, Serialize};
 
@@ -17,8 +17,8 @@ pub const MOST_ZONE_OFFSET: i128 = 170 * HOUR;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FormulaPlan {
     pub program: Program,
-    /// One for each of the program's operands.
-    pub readings: Vec<InputReading>,
+    /// The program's operands. Several may come from one input, as a point's two coordinates do.
+    pub operands: Vec<InputReading>,
 }
 
 /// Which of a formula's inputs an operand is read from, and how.
@@ -32,7 +32,7 @@ pub struct InputReading {
 pub enum InputValue {
     Exactly(Option<Datum>),
     /// Any value of a looked-up column, which is only ever read as [`Reading::Value`].
-    Within(Condition),
+    Within(ValueRange),
 }
 
 impl FormulaPlan {
@@ -51,7 +51,7 @@ impl FormulaPlan {
             InputValue::Exactly(value) => unsafe { it.reading.of(value) },
             InputValue::Within(range) => range,
         };
-        Formula::new(&self.program, &self.readings.iter().map(read).collect::<Vec<_>>())
+        Formula::new(&self.program, &self.operands.iter().map(read).collect::<Vec<_>>())
     }
 }
 
@@ -93,8 +93,8 @@ impl Reading {
     ///
     /// # Safety
     /// `value` is of the type that the reading is for.
-    pub unsafe fn of(self, value: Option<Datum>) -> Condition {
-        let Some(value) = value else { return Condition { keys: Keys::NONE, null: true } };
+    pub unsafe fn of(self, value: Option<Datum>) -> ValueRange {
+        let Some(value) = value else { return ValueRange { keys: Keys::NONE, null: true } };
         // SAFETY: the caller's promise.
         let keys = unsafe {
             match self {
@@ -113,7 +113,7 @@ impl Reading {
                 }
             }
         };
-        keys.map_or(Condition::ANY, |keys| Condition { keys, null: false })
+        keys.map_or(ValueRange::ANY, |keys| ValueRange { keys, null: false })
     }
 }
 

@@ -3,8 +3,8 @@
 //! The table's whole filter, its policies included, is checked here. Joins may follow.
 //!
 //! Each scan of the node is a *run*. It turns the [plan](plan) into a [search](search) of the tree, and
-//! takes that search's candidates from an [index scan](scan). A walk on the inner side of a nested loop
-//! has many runs in one search of the sieve, and all of them prune by the same frontier.
+//! takes its candidates from an [index scan](scan). A walk on the inner side of a nested loop has many
+//! runs in one execution of the switch, and all of them prune by the same frontier.
 
 pub mod plan;
 mod scan;
@@ -70,7 +70,7 @@ pub struct WalkNode {
     checks: Filter,
     run: Option<Run>,
     /// The switch's search that its last run was for, and the most that a run has measured in it.
-    search_number: Option<u64>,
+    execution_number: Option<u64>,
     measured: f64,
     /// Whether the index's statistics have counted that search.
     is_search_counted: bool,
@@ -90,9 +90,9 @@ impl WalkNode {
     /// Begins the next run, unless it is clear that it would give no row.
     fn start(&mut self) {
         let budget = self.budget();
-        let search_number = budget.as_ref().map(|budget| budget.search_number());
-        if search_number.is_none() || search_number != self.search_number {
-            self.search_number = search_number;
+        let execution_number = budget.as_ref().map(|budget| budget.execution_number());
+        if execution_number.is_none() || execution_number != self.execution_number {
+            self.execution_number = execution_number;
             self.is_search_counted = false;
             self.measured = self.plan.standby_visits;
             if let Some(budget) = &budget {
@@ -299,7 +299,7 @@ unsafe impl CustomNode for WalkNode {
             quals: plan.quals.iter().map(|planned| planned.qual.map(compile)).collect(),
             checks: state.compile_checks(),
             run: None,
-            search_number: None,
+            execution_number: None,
             measured: 0.0,
             is_search_counted: false,
             counts: Counts::default(),

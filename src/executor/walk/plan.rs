@@ -19,7 +19,8 @@ use crate::pg::executor::node::ExprId;
 pub enum FormulaInput<E> {
     /// The same for the whole run.
     Value(E),
-    /// One of the switch's [ranges](crate::executor::range).
+    /// One of the switch's [ranges](crate::executor::range). They are numbered through the plan's
+    /// looked-up tables, table by table and then column by column.
     Range(usize),
 }
 

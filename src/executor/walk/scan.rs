@@ -1,7 +1,7 @@
 //! One search of an index: its candidates, and their rows.
 
 use mlr::dominance::Frontier;
-use mlr::paged::{Computed, Hit, Search, SkylineScan, Step, Walker};
+use mlr::paged::{Computed, Hit, OpenTree, Search, SkylineScan, Step};
 use pgrx::pg_sys::{self, TupleTableSlot};
 
 use super::plan::KeyColumn;
@@ -31,7 +31,7 @@ pub struct WalkCounts {
 pub struct IndexScan {
     index: Index<'static>,
     table: Table<'static>,
-    walker: Walker,
+    walker: OpenTree,
     search: Search,
     scan: SkylineScan,
     slot: *mut TupleTableSlot,
@@ -66,7 +66,8 @@ impl IndexScan {
             let table = Table::open(state.table(), snapshot);
             let index = Index::for_scan(relation, snapshot);
             index.note_read(&search);
-            let walker = index.sound(Walker::open(&index, options::method(), !table.uses_marks()));
+            let walker =
+                index.sound(OpenTree::open(&index, options::method(), !table.uses_marks()));
             let (scan, slot) =
                 (SkylineScan::computing(walker, &search, computed), state.scan_slot());
             Self {

@@ -1,6 +1,6 @@
 //! From a walk's plan, and the values of its operands, to a search of the tree.
 
-use mlr::paged::{self, Computed, Condition, Keys, Part, Search};
+use mlr::paged::{self, Computed, Keys, Part, Search, ValueRange};
 use pgrx::pg_sys::Datum;
 
 use super::plan::{BoundedExpr, FormulaInput, IndexQual, IndexWidth, TermSource};
@@ -11,7 +11,7 @@ use crate::pg::executor::node::{NodeState, Operand};
 
 pub struct SearchBuilder<'a> {
     state: NodeState,
-    ranges: &'a [Condition],
+    ranges: &'a [ValueRange],
     pub search: Search,
     /// Columns that the search computes from the index's own.
     pub computed: Vec<Computed>,
@@ -19,9 +19,9 @@ pub struct SearchBuilder<'a> {
 
 impl<'a> SearchBuilder<'a> {
     /// It begins as a search for all the rows.
-    pub fn new(state: NodeState, width: IndexWidth, ranges: &'a [Condition]) -> Self {
+    pub fn new(state: NodeState, width: IndexWidth, ranges: &'a [ValueRange]) -> Self {
         let mut search =
-            Search::plain(vec![None; width.groups], vec![Condition::ANY; width.ordered]);
+            Search::plain(vec![None; width.groups], vec![ValueRange::ANY; width.ordered]);
         search.memory = crate::pg::work_mem();
         Self { state, ranges, search, computed: Vec::new() }
     }
@@ -35,7 +35,7 @@ impl<'a> SearchBuilder<'a> {
         &mut self,
         kind: Kind,
         bounds: impl paged::Bounded + 'static,
-        wanted: Condition,
+        wanted: ValueRange,
     ) -> usize {
         self.computed.push(Computed { domain: kind.domain(), bounds: Box::new(bounds) });
         self.search.conditions.push(wanted);
@@ -48,7 +48,7 @@ impl<'a> SearchBuilder<'a> {
         &mut self,
         bounded: &BoundedExpr<Operand>,
         kind: Kind,
-        wanted: Condition,
+        wanted: ValueRange,
     ) -> usize {
         let value = |input: &FormulaInput<Operand>| match *input {
             FormulaInput::Value(operand) => InputValue::Exactly(self.value(operand)),
@@ -81,7 +81,7 @@ impl<'a> SearchBuilder<'a> {
                     *wanted = wanted.meet(passing);
                 }
                 IndexQual::Formula(bounded) => {
-                    let is_true = Condition::only(Some(Kind::Bool.key(true.into())));
+                    let is_true = ValueRange::only(Some(Kind::Bool.key(true.into())));
                     self.add_formula(bounded, Kind::Bool, is_true);
                 }
             }
@@ -130,19 +130,19 @@ impl<'a> SearchBuilder<'a> {
             match *source {
                 TermSource::Column(column, kind) => (column, kind),
                 TermSource::Known { value, kind: Some(kind), .. } => {
-                    let known = Condition::only(self.value(value).map(|value| kind.key(value)));
-                    (self.add_computed(kind, known, Condition::ANY), kind)
+                    let known = ValueRange::only(self.value(value).map(|value| kind.key(value)));
+                    (self.add_computed(kind, known, ValueRange::ANY), kind)
                 }
                 TermSource::Formula(ref bounded, kind) => {
-                    (self.add_formula(bounded, kind, Condition::ANY), kind)
+                    (self.add_formula(bounded, kind, ValueRange::ANY), kind)
                 }
                 TermSource::AnyTruth => {
                     let keys = Keys {
                         low: Kind::Bool.key(false.into()),
                         high: Kind::Bool.key(true.into()),
                     };
-                    let any = Condition { keys, null: true };
-                    (self.add_computed(Kind::Bool, any, Condition::ANY), Kind::Bool)
+                    let any = ValueRange { keys, null: true };
+                    (self.add_computed(Kind::Bool, any, ValueRange::ANY), Kind::Bool)
                 }
                 TermSource::Group(_) | TermSource::Known { kind: None, .. } => {
                     unreachable!("the planner gives a goal only a source that has an order")

@@ -303,8 +303,9 @@ impl Expr {
         }
     }
 
-    /// Under a cast that changes nothing, so that it is no longer equal to itself.
-    pub fn labelled(self) -> Self {
+    /// Under a cast that changes nothing. `setrefs.c` replaces each expression that equals an input's column by
+    /// that column, and so this tells a column apart from other uses of the same expression.
+    pub fn relabelled(self) -> Self {
         let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
         let (type_oid, typmod, collation) = (self.type_oid(), self.typmod(), self.collation());
         // SAFETY: this only allocates, and never returns null.

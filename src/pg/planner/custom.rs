@@ -233,7 +233,7 @@ unsafe fn hide_constant_columns(columns: *mut List) {
             let column =
                 Expr::from_raw((*entry).expr).filter(|it| !is_plain(it) && it.is_scan_constant());
             if let Some(it) = column {
-                (*entry).expr = it.labelled().raw().cast();
+                (*entry).expr = it.relabelled().raw().cast();
             }
         }
     }

@@ -78,7 +78,7 @@ impl Path {
 
     /// Sorted by the query's ORDER BY, whose items are among its columns, though perhaps as other
     /// expressions than the query has.
-    pub fn sorted_as_labelled(self) -> Self {
+    pub fn sorted_by_query_order(self) -> Self {
         self.sorted_by_clause(
             self.root.query().fields().sortClause,
             self.root.fields().limit_tuples,

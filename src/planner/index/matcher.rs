@@ -196,7 +196,7 @@ impl Matcher<'_> {
             };
         BoundedExpr {
             plan: compiled.plan,
-            inputs: compiled.operands.into_iter().map(input).collect(),
+            inputs: compiled.inputs.into_iter().map(input).collect(),
         }
     }
 

@@ -9,7 +9,7 @@
 //! count, since the rows that it hides are never candidates.
 
 use mlr::key::Goal;
-use mlr::paged::{self, Condition, GroupKey, Keys, MOST_COLUMNS, Part, Search, Walker};
+use mlr::paged::{self, GroupKey, Keys, MOST_COLUMNS, OpenTree, Part, Search, ValueRange};
 use pgrx::pg_sys;
 
 use super::matcher::{IndexColumn, IndexColumns, Matcher, OtherTables, Precision};
@@ -43,7 +43,7 @@ pub struct IndexUsage {
     pub index: IndexInfo,
     pub columns: IndexColumns,
     /// The tree as its metapage has it. `None` if that is damaged, which only a search of it reports.
-    tree: Option<Walker>,
+    tree: Option<OpenTree>,
     /// One for each term.
     pub sources: Vec<TermSource<Expr>>,
     /// One for each MIN and MAX term.
@@ -78,9 +78,9 @@ pub fn declared_goals(index: IndexInfo) -> Vec<Option<Goal>> {
     })
 }
 
-fn read_tree(index: IndexInfo) -> Option<Walker> {
+fn read_tree(index: IndexInfo) -> Option<OpenTree> {
     Relation::with(index.oid(), pg_sys::NoLock, false, |relation| {
-        Index::new(relation).run(|store| Ok(Walker::open(store, options::method(), true).ok()))
+        Index::new(relation).run(|store| Ok(OpenTree::open(store, options::method(), true).ok()))
     })
 }
 
@@ -233,7 +233,7 @@ impl IndexUsage {
         columns.iter().map(key_column).collect()
     }
 
-    /// Whether every search that this makes is the paper's query, with x as the first term. The candidates
+    /// Whether every search that this makes is a staircase search, with x as the first term. The candidates
     /// that pass the filter are then exactly the skyline, best first.
     pub fn is_staircase(&self, skyline: &Skyline) -> bool {
         let has_exact_keys = skyline.goals().iter().all(|it| exact_scale(it.expression).is_some());
@@ -246,7 +246,7 @@ impl IndexUsage {
     /// A search like any that the plan can make, with made-up values. `None` if it would compute a column.
     fn sample_search(&self, skyline: &Skyline) -> Option<Search> {
         let (groups, ordered) = (self.columns.groups.len(), self.columns.ordered.len());
-        let mut search = Search::plain(vec![None; groups], vec![Condition::ANY; ordered]);
+        let mut search = Search::plain(vec![None; groups], vec![ValueRange::ANY; ordered]);
         for IndexCondition { qual, .. } in &self.conditions {
             match qual {
                 IndexQual::Ordered { test, .. } => {

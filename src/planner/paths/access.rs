@@ -151,8 +151,24 @@ impl Lookup {
     }
 }
 
+/// Whether a table of the terms may be looked up. That needs a switch, which reads its ranges.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lookups {
+    Allowed,
+    Refused,
+}
+
 /// The accesses to `table` that are worth an estimate. `from` is the table itself, or the join of all.
-pub fn candidates(from: Rel, table: Rel, skyline: &Skyline, may_look_up: bool) -> Vec<Access> {
+///
+/// For `hotels JOIN rates` with the term `price * to_eur`, there are three: `hotels` alone, with `rates`
+/// looked up, and with `rates` outer. Each also comes with a table that names the group, if there is one.
+pub fn possible_accesses(
+    from: Rel,
+    table: Rel,
+    skyline: &Skyline,
+    lookups: Lookups,
+) -> Vec<Access> {
+    let may_look_up = lookups == Lookups::Allowed;
     let alone = Access::new(from, table, skyline, Vec::new(), Vec::new());
     let mut all = Vec::from_iter(alone);
     if !from.is_join() || !index::is_indexed(table) {
@@ -168,17 +184,19 @@ pub fn candidates(from: Rel, table: Rel, skyline: &Skyline, may_look_up: bool) -
 
     // The smallest tables of the terms are outer, and the others are looked up. Each split is tried.
     let most_outer = in_terms.iter().take_while(|&&other| can_be_outer(other)).count();
-    for count in 0..=most_outer {
-        let (outer, rest) = in_terms.split_at(count);
+    for outer_count in 0..=most_outer {
+        let (outer, rest) = in_terms.split_at(outer_count);
         let lookups: Vec<Lookup> = rest
             .iter()
             .filter(|_| may_look_up)
             .filter_map(|&other| Lookup::new(other, &terms))
             .collect();
-        if count < most_outer && lookups.len() < rest.len() && count > 0 {
+        // Reading some tables first is no use if another, which could be read first too, stays unknown.
+        let leaves_a_table_unknown = lookups.len() < rest.len();
+        if leaves_a_table_unknown && (1..most_outer).contains(&outer_count) {
             continue;
         }
-        if count > 0 || !lookups.is_empty() {
+        if !outer.is_empty() || !lookups.is_empty() {
             all.extend(Access::new(from, table, skyline, outer.to_vec(), lookups.clone()));
         }
         for &other in naming.iter().filter(|other| !in_terms.iter().any(|it| it.is(**other))) {
@@ -286,11 +304,11 @@ impl Access {
     }
 
     /// The visits that the budget will count. Each row that a walk gives takes `per_row` more above it.
-    pub fn visits(&self, outlook: Outlook, per_row: f64, most_excused: f64) -> f64 {
+    pub fn visits(&self, outlook: Outlook, per_row: f64, most_credit: f64) -> f64 {
         let walks = self.walks();
-        let most_excused = most_excused / walks.len().max(1) as f64;
+        let most_credit = most_credit / walks.len().max(1) as f64;
         let walking: f64 =
-            walks.iter().map(|walk| walk.estimate(outlook).visits(per_row, most_excused)).sum();
+            walks.iter().map(|walk| walk.estimate(outlook).visits(per_row, most_credit)).sum();
         let others = self.outer.iter().chain(self.lookups.iter().map(|lookup| &lookup.table));
         walking
             + others
@@ -465,15 +483,17 @@ fn arm(rel: Rel, skyline: &Skyline, target: Target) -> Result<PartMethod, NoInde
         translate(target.columns()).ok_or(not_simple)?,
         skyline.criteria.depth.clone(),
     );
-    own.is_sort = skyline.is_sort;
+    (own.is_sort, own.criteria.late_goals) = (skyline.is_sort, skyline.criteria.late_goals);
     let terms = translate(skyline.term_expressions()).ok_or(not_simple)?;
     for (&term, expression) in skyline.criteria.terms.iter().zip(terms) {
         own.add_term(term, expression);
     }
     let mut tables = tables_in(from.root, &own.term_expressions());
     tables.retain(|&table| check_table(table).is_ok());
-    let all: Vec<Access> =
-        tables.into_iter().flat_map(|table| candidates(from, table, &own, false)).collect();
+    let all: Vec<Access> = tables
+        .into_iter()
+        .flat_map(|table| possible_accesses(from, table, &own, Lookups::Refused))
+        .collect();
     let reason = all.iter().filter_map(Access::reason).max().unwrap_or(not_simple);
     let visits = |access: &Access| access.visits(Outlook::Expected, access.join_visits(), 0.0);
     let walked = all.into_iter().filter(|access| access.is_walked(&own));

@@ -8,10 +8,10 @@
 //! a guess speaks against a route, and the other plan is long, it is tried.
 
 use super::RankedRows;
-use super::access::{self, Access};
-use super::standby::{self, PathWork};
+use super::access::{self, Access, Lookups};
+use super::standby::{PathWork, cpu_visits_in_joins};
 use super::walk::{Outlook, WalkLinks};
-use super::witness::{self, KeyColumn, KeyedQuery};
+use super::witness::{self, KeyedQuery, WitnessColumn};
 use crate::executor::budget::{ALWAYS_ALLOWED, SHARE};
 use crate::executor::criteria::Depth;
 use crate::executor::range::RangeTable;
@@ -30,8 +30,15 @@ pub struct Route {
     pub access: Access,
     /// The skyline in terms of the table's level.
     pub skyline: Skyline,
-    /// Set if the walk looks for witnesses.
-    key: Option<Vec<KeyColumn>>,
+    kind: RouteKind,
+}
+
+#[derive(Clone)]
+enum RouteKind {
+    /// The walk's rows go up through the query's joins.
+    Direct,
+    /// The query is run for each value of these columns among the walk's rows.
+    ByWitness(Vec<WitnessColumn>),
 }
 
 /// A table that gives a term.
@@ -51,12 +58,13 @@ pub struct Routes {
     pub reason: NoIndexReason,
 }
 
-/// What the routes are measured against.
-pub struct Rival<'a> {
+/// The plan that stands by, which the routes are measured against.
+pub struct Standby<'a> {
     pub work: &'a PathWork,
-    /// See [`StandbyWork`](crate::executor::budget::StandbyWork).
-    pub can_race: bool,
-    pub most_excused: f64,
+    /// Its top node is a sieve, which can read a while and then pause. The budget can then count its work.
+    pub can_run_in_turns: bool,
+    /// The most visits that go uncounted for the rows that the first input's sieve admits.
+    pub most_credit: f64,
     /// `None` for a plan with no switch, in which any route will do.
     pub budget: Option<Channel>,
 }
@@ -72,15 +80,21 @@ pub struct WalkedRows<'a> {
     pub frontier: Option<Channel>,
     pub ranges: Vec<(RangeTable, Path)>,
     /// The visits above a walk for each of its rows that no buffer shows.
-    pub unseen_per_row: f64,
+    pub cpu_visits_per_row: f64,
     /// Whether an operand of a term may fail, as `1 / $1` does.
     pub has_fallible_operand: bool,
     /// Whether its walks can measure all the unknown work of the plan that stands by.
     pub measures_standby: bool,
 }
 
+impl WalkedRows<'_> {
+    pub fn needs_sieve(&self) -> bool {
+        self.frontier.is_some()
+    }
+}
+
 impl Routes {
-    pub fn find(ranked: RankedRows, skyline: &Skyline, may_look_up: bool) -> Self {
+    pub fn find(ranked: RankedRows, skyline: &Skyline, lookups: Lookups) -> Self {
         let mut all =
             Self { tables: Vec::new(), routes: Vec::new(), reason: NoIndexReason::NoTable };
         let Some(from) = ranked.from else { return all };
@@ -95,7 +109,7 @@ impl Routes {
 
         if ranked.as_they_are().is_some() && !has_subquery {
             for table in tables {
-                all.add_table(from, table, skyline, Ok(None), may_look_up);
+                all.add_table(from, table, skyline, Ok(RouteKind::Direct), lookups);
             }
         } else if skyline.assumed.is_empty() {
             match witness::find(ranked, from, skyline) {
@@ -105,8 +119,8 @@ impl Routes {
                             it.from,
                             it.table,
                             &it.skyline,
-                            it.key.map(Some),
-                            may_look_up,
+                            it.key.map(RouteKind::ByWitness),
+                            lookups,
                         );
                     }
                 }
@@ -121,17 +135,17 @@ impl Routes {
         from: Rel,
         table: Rel,
         skyline: &Skyline,
-        key: Result<Option<Vec<KeyColumn>>, NoIndexReason>,
-        may_look_up: bool,
+        kind: Result<RouteKind, NoIndexReason>,
+        lookups: Lookups,
     ) {
-        let key = access::check_table(table).and(key);
-        let obstacle = key.as_ref().err().copied();
+        let kind = access::check_table(table).and(kind);
+        let obstacle = kind.as_ref().err().copied();
         self.tables.push(TermTable { table, skyline: skyline.clone(), obstacle });
         self.reason = self.reason.max(obstacle.unwrap_or(self.reason));
-        let Ok(key) = key else { return };
-        for access in access::candidates(from, table, skyline, may_look_up) {
+        let Ok(kind) = kind else { return };
+        for access in access::possible_accesses(from, table, skyline, lookups) {
             self.reason = self.reason.max(access.reason().unwrap_or(self.reason));
-            self.routes.push(Route { access, skyline: skyline.clone(), key: key.clone() });
+            self.routes.push(Route { access, skyline: skyline.clone(), kind: kind.clone() });
         }
     }
 
@@ -140,7 +154,7 @@ impl Routes {
         &self,
         ranked: RankedRows,
         skyline: &Skyline,
-        rival: &Rival<'_>,
+        standby: &Standby<'_>,
     ) -> Result<WalkedRows<'_>, NoIndexReason> {
         let merit = |route: &Route| {
             let visits = |outlook| route.access.visits(outlook, route.least_visits_per_row(), 0.0);
@@ -158,7 +172,7 @@ impl Routes {
         walked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut reason = None;
         for (_, route) in walked {
-            match route.build(ranked, skyline, rival) {
+            match route.build(ranked, skyline, standby) {
                 Ok(rows) => return Ok(rows),
                 Err(why) => reason = reason.max(Some(why)),
             }
@@ -173,22 +187,23 @@ impl Routes {
 
 impl Route {
     pub fn is_direct(&self) -> bool {
-        self.key.is_none()
+        matches!(self.kind, RouteKind::Direct)
     }
 
     fn least_visits_per_row(&self) -> f64 {
         if self.is_direct() { self.access.join_visits() } else { KEYED_QUERY_VISITS }
     }
 
-    /// Whether the rows of its one walk are the answer as they are, best first. That is the paper's query.
+    /// Whether the rows of its one walk are the answer as they are, best first. That is a staircase
+    /// search: one layer by the first two ordered columns, within one group.
     /// It depends on the index's layout, which a REINDEX can change while a saved plan waits. So it needs
     /// a plan that stands by.
-    fn is_answer(&self, ranked: RankedRows, skyline: &Skyline, rival: &Rival<'_>) -> bool {
+    fn is_answer(&self, ranked: RankedRows, skyline: &Skyline, standby: &Standby<'_>) -> bool {
         let is_one_table =
             ranked.as_they_are().is_some_and(|from| !from.is_join() && !from.has_children());
         self.is_direct()
             && is_one_table
-            && rival.budget.is_some()
+            && standby.budget.is_some()
             && skyline.criteria.is_skyline()
             && skyline.criteria.late_goals.is_none()
             && !skyline.distinct
@@ -196,42 +211,42 @@ impl Route {
     }
 
     /// The visits of the plan that stands by which the budget can count on.
-    fn standby_visits(&self, rival: &Rival<'_>) -> f64 {
-        if rival.can_race {
-            return rival.work.expected;
+    fn standby_visits(&self, standby: &Standby<'_>) -> f64 {
+        if standby.can_run_in_turns {
+            return standby.work.expected;
         }
         let measured = |walk: &&super::walk::Walk| {
-            let read = rival.work.read_of(walk.table)?;
-            (read.is_known || walk.can_measure(rival.work)).then_some(read.expected)
+            let read = standby.work.read_of(walk.table)?;
+            (read.is_known || walk.can_measure(standby.work)).then_some(read.expected)
         };
-        rival.work.known.max(self.access.walks().iter().filter_map(measured).sum())
+        standby.work.known.max(self.access.walks().iter().filter_map(measured).sum())
     }
 
     /// The least favourable outlook in which it keeps to its budget, if each row that a walk gives takes
     /// so many visits above it.
-    fn outlook(&self, per_row: f64, most_excused: f64, rival: &Rival<'_>) -> Option<Outlook> {
-        let standby = self.standby_visits(rival);
+    fn outlook(&self, per_row: f64, most_credit: f64, standby: &Standby<'_>) -> Option<Outlook> {
+        let known = self.standby_visits(standby);
         // A plan of unknown size may have next to nothing to do, as with `id > $1`. If it can be neither
         // measured nor raced, even the start of a walk could take several times as long.
-        let is_unknown = standby == 0.0 && !rival.work.stops_early();
-        if is_unknown && rival.budget.is_some() && root::settings().table_scans {
+        let is_unknown = known == 0.0 && !standby.work.stops_early();
+        if is_unknown && standby.budget.is_some() && root::settings().table_scans {
             return None;
         }
-        let allowance = PathWork::allowance(standby);
+        let allowance = PathWork::allowance(known);
         let visits =
-            |outlook| self.access.visits(outlook, per_row, most_excused.max(2.0 * ALWAYS_ALLOWED));
+            |outlook| self.access.visits(outlook, per_row, most_credit.max(2.0 * ALWAYS_ALLOWED));
         // Each pass for a page would read the parts that have no walk once more.
         let is_page =
             matches!(self.skyline.criteria.depth, Depth::Page { .. }) && !self.skyline.is_sort;
         let scanned = if is_page { self.access.scanned_visits() } else { 0.0 };
-        if rival.budget.is_none() || visits(Outlook::Expected) + scanned <= allowance {
+        if standby.budget.is_none() || visits(Outlook::Expected) + scanned <= allowance {
             return Some(Outlook::Expected);
         }
         let is_worth_a_try =
-            SHARE * standby >= ALWAYS_ALLOWED && visits(Outlook::Hoped) + scanned <= allowance;
+            SHARE * known >= ALWAYS_ALLOWED && visits(Outlook::Hoped) + scanned <= allowance;
         // `enable_seqscan = off` asks for an index, though not for one that is started far too often.
         let is_asked_for = !root::settings().table_scans
-            && self.access.loops() <= 5.0 * rival.work.expected.max(ALWAYS_ALLOWED);
+            && self.access.loops() <= 5.0 * standby.work.expected.max(ALWAYS_ALLOWED);
         (is_worth_a_try || is_asked_for).then_some(Outlook::Hoped)
     }
 
@@ -239,41 +254,41 @@ impl Route {
         &self,
         ranked: RankedRows,
         skyline: &Skyline,
-        rival: &Rival<'_>,
+        standby: &Standby<'_>,
     ) -> Result<WalkedRows<'_>, NoIndexReason> {
-        let is_answer = self.is_answer(ranked, skyline, rival);
-        let most_excused = if is_answer { f64::INFINITY } else { rival.most_excused };
+        let is_answer = self.is_answer(ranked, skyline, standby);
+        let most_credit = if is_answer { f64::INFINITY } else { standby.most_credit };
         // The joins and the keyed query are planned only for a walk that is worth it at their least.
-        self.outlook(self.least_visits_per_row(), most_excused, rival)
+        self.outlook(self.least_visits_per_row(), most_credit, standby)
             .ok_or(NoIndexReason::ScanIsCheaper)?;
         let frontier = (!is_answer).then(|| ranked.root.channel());
         let links = WalkLinks {
             frontier,
-            budget: rival.budget,
+            budget: standby.budget,
             has_sieves_terms: self.is_direct(),
-            standby: rival.work,
+            standby: standby.work,
         };
 
-        let (unseen_per_row, outlook);
-        let path = match (&self.key, rival.budget) {
-            (Some(key), Some(budget)) => {
+        let (cpu_visits_per_row, outlook);
+        let path = match (&self.kind, standby.budget) {
+            (RouteKind::ByWitness(key), Some(budget)) => {
                 let query = KeyedQuery::plan(ranked, skyline, &self.access, key, budget, links);
                 let query = query.ok_or(NoIndexReason::CannotPlanAgain)?;
-                unseen_per_row = standby::unseen_per_row(query.path);
+                cpu_visits_per_row = cpu_visits_in_joins(query.path);
                 let per_key = PathWork::of(query.path).expected.max(KEYED_QUERY_VISITS);
                 outlook = self
-                    .outlook(per_key, most_excused, rival)
+                    .outlook(per_key, most_credit, standby)
                     .ok_or(NoIndexReason::KeyLookupIsSlow)?;
                 query.for_each_key(ranked.root, skyline.input(ranked.root))
             }
-            (Some(_), None) => return Err(NoIndexReason::CannotPlanAgain),
-            (None, _) => {
+            (RouteKind::ByWitness(_), None) => return Err(NoIndexReason::CannotPlanAgain),
+            (RouteKind::Direct, _) => {
                 let path =
                     self.access.joined_rows(skyline, links).ok_or(NoIndexReason::JoinOrder)?;
-                unseen_per_row = standby::unseen_per_row(path);
-                let per_row = self.least_visits_per_row() + unseen_per_row;
+                cpu_visits_per_row = cpu_visits_in_joins(path);
+                let per_row = self.least_visits_per_row() + cpu_visits_per_row;
                 outlook = self
-                    .outlook(per_row, most_excused, rival)
+                    .outlook(per_row, most_credit, standby)
                     .ok_or(NoIndexReason::ScanIsCheaper)?;
                 path
             }
@@ -295,9 +310,9 @@ impl Route {
             outlook,
             frontier,
             ranges,
-            unseen_per_row,
+            cpu_visits_per_row,
             has_fallible_operand: !operands.all(bounds::cannot_fail),
-            measures_standby: walks.iter().all(|walk| walk.can_measure(rival.work)),
+            measures_standby: walks.iter().all(|walk| walk.can_measure(standby.work)),
         })
     }
 }

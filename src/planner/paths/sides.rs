@@ -18,7 +18,7 @@
 use mlr::key::{Goal, Nulls};
 use pgrx::pg_sys::NodeTag;
 
-use super::sieve::SieveSearch;
+use super::sieve::SievePlanner;
 use super::{RankedRows, access, cost, joins};
 use crate::executor::criteria::Depth;
 use crate::executor::guard::{GuardNode, GuardPlan, GuardedSum};
@@ -90,9 +90,9 @@ pub fn joined(ranked: RankedRows, skyline: &Skyline, budget: Channel) -> Option<
         all_tables.into_iter().filter(|it| !tables.iter().any(|side| side.is(*it))).collect();
     for (table, side) in &sides {
         let copy = table.copy();
-        let search = SieveSearch {
+        let search = SievePlanner {
             ranked: RankedRows::of(*table),
-            own: table.cheapest()?,
+            postgres_path: table.cheapest()?,
             stage: copy,
             skyline: side,
         };

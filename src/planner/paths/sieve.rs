@@ -15,7 +15,8 @@
 
 use pgrx::pg_sys::NodeTag;
 
-use super::route::{Rival, Routes, WalkedRows};
+use super::access::Lookups;
+use super::route::{Routes, Standby, WalkedRows};
 use super::standby::PathWork;
 use super::switch::Switch;
 use super::{RankedRows, cost, sides};
@@ -36,16 +37,16 @@ use crate::planner::skyline::Skyline;
 
 /// For each ranked row, so many visits of admitted rows may go uncounted. Beyond that share of the rows,
 /// fetching them one by one is slower than sieving them all.
-const EXCUSED_PER_ROW: f64 = 0.2;
+const CREDIT_PER_ROW: f64 = 0.2;
 /// Keeping a row for another pass takes about so many visits.
 const KEEPING_ROW: f64 = 0.5;
 
 /// One skyline of one input.
 #[derive(Clone, Copy)]
-pub struct SieveSearch<'a> {
+pub struct SievePlanner<'a> {
     pub ranked: RankedRows,
     /// PostgreSQL's own way to the ranked rows.
-    pub own: Path,
+    pub postgres_path: Path,
     /// The relation that is being planned.
     pub stage: Rel,
     pub skyline: &'a Skyline,
@@ -61,9 +62,10 @@ struct SieveInput {
     source: Path,
 }
 
-impl SieveSearch<'_> {
-    /// The wanted layers, with columns that can be computed from the skyline's [output](Skyline::output).
-    /// One layer is exact, and more may come with further rows.
+impl SievePlanner<'_> {
+    /// The path of the wanted layers, with columns that can be computed from the skyline's
+    /// [output](Skyline::output). For one layer it gives exactly the skyline. For several it may also give
+    /// rows beyond them, so the caller must keep its filter.
     pub fn layers(self, target: Target) -> Option<Path> {
         if let Some(path) = self.in_only_partition(target) {
             return Some(path);
@@ -80,13 +82,13 @@ impl SieveSearch<'_> {
         let table = self.ranked.as_they_are().filter(|from| from.has_children())?;
         let [child] = &table.children()[..] else { return None };
         let skyline = &self.skyline.translated(|it| Some(child.translate(it)))?;
-        let own = SieveSearch {
+        let in_child = SievePlanner {
             ranked: RankedRows::of(child.rel),
-            own: child.rel.cheapest()?,
+            postgres_path: child.rel.cheapest()?,
             stage: child.rel,
             skyline,
         };
-        Some(table.append(&[own.layers(target.map(|it| child.translate(it)))?], target))
+        Some(table.append(&[in_child.layers(target.map(|it| child.translate(it)))?], target))
     }
 
     fn best_plan(self) -> Path {
@@ -94,7 +96,7 @@ impl SieveSearch<'_> {
         if let Some(path) = self.over_sieved_sides() {
             return path;
         }
-        let routes = Routes::find(ranked, skyline, true);
+        let routes = Routes::find(ranked, skyline, Lookups::Allowed);
         let direct = routes.routes.iter().filter(|it| it.is_direct() && it.access.outer.is_empty());
         let from_shards = direct
             .filter(|it| it.access.lookups.is_empty())
@@ -105,13 +107,13 @@ impl SieveSearch<'_> {
         };
 
         let (work, budget) = (PathWork::with_sieve(input.source), ranked.root.channel());
-        let rival = Rival {
+        let standby = Standby {
             work: &work,
-            can_race: true,
-            most_excused: EXCUSED_PER_ROW * ranked.rows,
+            can_run_in_turns: true,
+            most_credit: CREDIT_PER_ROW * ranked.rows,
             budget: Some(budget),
         };
-        let choice = routes.choose(ranked, skyline, &rival);
+        let choice = routes.choose(ranked, skyline, &standby);
         describe::search(ranked, skyline, &routes, &choice);
         let walked = match choice {
             Ok(walked) => walked,
@@ -120,63 +122,63 @@ impl SieveSearch<'_> {
             Err(reason) => return self.sieve(input, Position::Alone, Some(reason)),
         };
         // A walk with no sieve gives rows before it may give up. The sieve goes on from its place in their order.
-        let ordered = Skyline {
-            is_ordered: skyline.is_ordered || walked.frontier.is_none(),
-            ..skyline.clone()
-        };
-        let standby = SieveSearch { skyline: &ordered, ..self }.sieve(
+        let ordered =
+            Skyline { is_ordered: skyline.is_ordered || !walked.needs_sieve(), ..skyline.clone() };
+        let second = SievePlanner { skyline: &ordered, ..self }.sieve(
             input,
             Position::StandingBy { budget },
             None,
         );
-        let first = self.over_walks(&walked, &rival);
-        Switch::over_walks(budget, &walked, &rival).path(self.stage, first, standby)
+        let first = self.over_walks(&walked, &standby);
+        Switch::over_walks(budget, &walked, &standby).path(self.stage, first, second)
     }
 
     /// The wanted layers of the one partition that the skyline's [assumed](Skyline::assumed) condition
     /// names, if a walk finds them. It has no switch, since the other plan would read all partitions.
     pub fn of_one_partition(self, target: Target) -> Option<Path> {
-        let (routes, work) = (Routes::find(self.ranked, self.skyline, false), PathWork::default());
-        let rival = Rival { work: &work, can_race: false, most_excused: 0.0, budget: None };
-        let walked = routes.choose(self.ranked, self.skyline, &rival).ok()?;
-        Some(self.over_walks(&walked, &rival).project(target))
+        let (routes, work) =
+            (Routes::find(self.ranked, self.skyline, Lookups::Refused), PathWork::default());
+        let standby =
+            Standby { work: &work, can_run_in_turns: false, most_credit: 0.0, budget: None };
+        let walked = routes.choose(self.ranked, self.skyline, &standby).ok()?;
+        Some(self.over_walks(&walked, &standby).project(target))
     }
 
-    /// The first layers by a walk, as a batch, and then if more rows are asked for, the rest of `own_result`.
+    /// The first layers by a walk, as a batch, and then if more rows are asked for, the rest of `postgres_result`.
     /// That is PostgreSQL's own path to the query's result, in the order of the layers. `to_result` makes the
     /// same of the skyline's rows. The batch has at least `batch_rows` rows unless there are no more.
     pub fn first_batch(
         self,
-        own_result: Path,
+        postgres_result: Path,
         batch_rows: u64,
         to_result: impl FnOnce(Path) -> Option<Path>,
     ) -> Option<Path> {
         let Self { ranked, skyline, .. } = self;
         let (routes, work, budget) = (
-            Routes::find(ranked, skyline, true),
-            PathWork::with_sieve(self.own),
+            Routes::find(ranked, skyline, Lookups::Allowed),
+            PathWork::with_sieve(self.postgres_path),
             ranked.root.channel(),
         );
-        let rival = Rival {
+        let standby = Standby {
             work: &work,
-            can_race: false,
-            most_excused: EXCUSED_PER_ROW * ranked.rows,
+            can_run_in_turns: false,
+            most_credit: CREDIT_PER_ROW * ranked.rows,
             budget: Some(budget),
         };
-        let choice = routes.choose(ranked, skyline, &rival);
+        let choice = routes.choose(ranked, skyline, &standby);
         describe::search(ranked, skyline, &routes, &choice);
         let walked = choice.ok()?;
-        let first = to_result(self.over_walks(&walked, &rival))?;
-        let mut switch = Switch::over_walks(budget, &walked, &rival);
+        let first = to_result(self.over_walks(&walked, &standby))?;
+        let mut switch = Switch::over_walks(budget, &walked, &standby);
         switch.batch_rows = Some(batch_rows);
-        Some(switch.path(self.stage, first, own_result.standing_for(first.target())))
+        Some(switch.path(self.stage, first, postgres_result.standing_for(first.target())))
     }
 
-    fn over_walks(self, walked: &WalkedRows<'_>, rival: &Rival<'_>) -> Path {
+    fn over_walks(self, walked: &WalkedRows<'_>, standby: &Standby<'_>) -> Path {
         let Some(frontier) = walked.frontier else { return self.walk_as_answer(walked.path) };
         let input = SieveInput { path: walked.path, has_all_rows: true, source: walked.path };
         let mut sieve =
-            self.sieve_plan(input, Position::OverWalks { frontier, budget: rival.budget }, None);
+            self.sieve_plan(input, Position::OverWalks { frontier, budget: standby.budget }, None);
         sieve.plan.waits_for_row |= walked.has_fallible_operand;
         self.build(input, sieve)
     }
@@ -208,8 +210,8 @@ impl SieveSearch<'_> {
             has_all_rows: true,
             source,
         };
-        let serial = all_rows(self.own);
-        let Some(source) = self.own.rel().cheapest_partial() else { return serial };
+        let serial = all_rows(self.postgres_path);
+        let Some(source) = self.postgres_path.rel().cheapest_partial() else { return serial };
         // The sieve above computes the terms again, and two nodes must not share one subquery.
         let expressions =
             [skyline.columns.clone(), skyline.computed.clone(), skyline.criteria.operands()]
@@ -219,9 +221,11 @@ impl SieveSearch<'_> {
         {
             return serial;
         }
-        let in_worker = SieveSearch { stage: self.own.rel(), skyline: &skyline.of_part(), ..self };
-        let gathered =
-            in_worker.sieve(all_rows(source), Position::Alone, None).gather(self.own.rel());
+        let in_worker =
+            SievePlanner { stage: self.postgres_path.rel(), skyline: &skyline.of_part(), ..self };
+        let gathered = in_worker
+            .sieve(all_rows(source), Position::Alone, None)
+            .gather(self.postgres_path.rel());
         let total = |path: Path| {
             (path.disabled(), path.cost() + cost::of_sieve(root, skyline, path.rows(), 0.0))
         };

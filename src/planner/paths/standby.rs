@@ -42,7 +42,7 @@ pub fn computing(root: Root, conditions: &[Restriction], usual_operators: f64) -
 
 /// The visits for each row of a walk that no buffer shows, in the joins above it. Those are the loops that
 /// compare the row with each row of a cache.
-pub fn unseen_per_row(joined: Path) -> f64 {
+pub fn cpu_visits_in_joins(joined: Path) -> f64 {
     match joined.method() {
         Method::NestedLoop { outer, inner, filter } => {
             let per_pair = match inner.method() {
@@ -51,9 +51,9 @@ pub fn unseen_per_row(joined: Path) -> f64 {
                 }
                 _ => 0.0,
             };
-            inner.rows() * per_pair + unseen_per_row(outer)
+            inner.rows() * per_pair + cpu_visits_in_joins(outer)
         }
-        Method::Join { outer: input, .. } | Method::Streaming(input) => unseen_per_row(input),
+        Method::Join { outer: input, .. } | Method::Streaming(input) => cpu_visits_in_joins(input),
         _ => 0.0,
     }
 }

@@ -5,7 +5,7 @@
 //!       ->  the plan that stands by
 //!       ->  a scan of each table whose range the walks need
 
-use super::route::{Rival, WalkedRows};
+use super::route::{Standby, WalkedRows};
 use super::walk::Outlook;
 use crate::executor::budget::{SHARE, StandbyWork};
 use crate::executor::range::RangeTable;
@@ -18,7 +18,7 @@ use crate::pg::planner::rel::Rel;
 pub struct Switch {
     budget: Channel,
     standby_work: StandbyWork,
-    unseen_per_row: f64,
+    cpu_visits_per_row: f64,
     ranges: Vec<(RangeTable, Path)>,
     outlook: Outlook,
     /// See [`SwitchPlan::batch_rows`].
@@ -32,26 +32,28 @@ impl Switch {
         Self {
             budget,
             standby_work,
-            unseen_per_row: 0.0,
+            cpu_visits_per_row: 0.0,
             ranges: Vec::new(),
             outlook: Outlook::Expected,
             batch_rows: None,
         }
     }
 
-    pub fn over_walks(budget: Channel, walked: &WalkedRows<'_>, rival: &Rival<'_>) -> Self {
+    pub fn over_walks(budget: Channel, walked: &WalkedRows<'_>, standby: &Standby<'_>) -> Self {
         let standby_work = StandbyWork {
-            known: rival.work.known,
-            scanned: rival.work.scanned,
-            needs_a_row: rival.work.has_join,
-            is_guessed: rival.work.has_guess && rival.work.known == 0.0 && !walked.measures_standby,
-            can_race: rival.can_race,
-            most_excused: if walked.frontier.is_some() { rival.most_excused } else { f64::MAX },
+            known: standby.work.known,
+            scanned: standby.work.scanned,
+            needs_a_row: standby.work.has_join,
+            is_guessed: standby.work.has_guess
+                && standby.work.known == 0.0
+                && !walked.measures_standby,
+            can_run_in_turns: standby.can_run_in_turns,
+            most_credit: if walked.needs_sieve() { standby.most_credit } else { f64::MAX },
         };
         Self {
             budget,
             standby_work,
-            unseen_per_row: walked.unseen_per_row,
+            cpu_visits_per_row: walked.cpu_visits_per_row,
             ranges: walked.ranges.clone(),
             outlook: walked.outlook,
             batch_rows: None,
@@ -72,7 +74,7 @@ impl Switch {
         let plan = SwitchPlan {
             budget: self.budget,
             standby_work: self.standby_work,
-            unseen_per_row: self.unseen_per_row,
+            cpu_visits_per_row: self.cpu_visits_per_row,
             range_tables,
             batch_rows: self.batch_rows,
             is_locked: stage.root.query().locks_rows(),

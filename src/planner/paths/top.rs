@@ -10,7 +10,8 @@
 use mlr::key::{Goal, Nulls};
 use mlr::paged::MOST_COLUMNS;
 
-use super::route::{Rival, Routes};
+use super::access::Lookups;
+use super::route::{Routes, Standby};
 use super::standby::PathWork;
 use super::switch::Switch;
 use super::walk::Outlook;
@@ -33,7 +34,7 @@ use crate::planner::explain::reason::NoIndexReason;
 use crate::planner::skyline::Skyline;
 
 /// A search for the first rows by some sort keys.
-pub struct TopSearch<'a> {
+pub struct TopPlanner<'a> {
     pub ranked: RankedRows,
     /// The relation that is being planned.
     pub stage: Rel,
@@ -60,7 +61,7 @@ pub fn is_too_small(standby: &PathWork) -> bool {
     standby.expected < 2.0 * ALWAYS_ALLOWED && root::settings().table_scans
 }
 
-impl TopSearch<'_> {
+impl TopPlanner<'_> {
     /// The skyline of the first so many keys. `None` unless an index could order all of those.
     fn skyline(&self, keys: usize) -> Option<Skyline> {
         let mut columns = self.columns.clone();
@@ -88,9 +89,10 @@ impl TopSearch<'_> {
         if let Some(rows) = self.over_sieved_sides(own) {
             return Some(rows);
         }
+        let lookups = if self.is_alone { Lookups::Allowed } else { Lookups::Refused };
         // The index bounds as many of the keys as it can. The later ones only break ties in the sort.
         let routes = loop {
-            let routes = Routes::find(self.ranked, &skyline, self.is_alone);
+            let routes = Routes::find(self.ranked, &skyline, lookups);
             let is_walked = routes.routes.iter().any(|route| route.access.is_walked(&skyline));
             let reasons = routes.routes.iter().filter_map(|route| route.access.reason());
             let bounded_keys =
@@ -100,13 +102,13 @@ impl TopSearch<'_> {
             }
             skyline = self.skyline(bounded_keys)?;
         };
-        let rival = Rival {
+        let standby = Standby {
             work: self.standby,
-            can_race: false,
-            most_excused: 0.0,
+            can_run_in_turns: false,
+            most_credit: 0.0,
             budget: Some(self.budget),
         };
-        let choice = routes.choose(self.ranked, &skyline, &rival).and_then(|walked| {
+        let choice = routes.choose(self.ranked, &skyline, &standby).and_then(|walked| {
             // A B-tree that has the order stops early too, so a walk must be clearly shorter.
             let visits = walked.route.access.visits(
                 Outlook::Expected,
@@ -125,7 +127,7 @@ impl TopSearch<'_> {
         let walked = choice.ok()?;
         // PostgreSQL would compute a sort key only for a row. A walk computes its operands at its start.
         let path = self.top(walked.path, &skyline, walked.frontier?, walked.has_fallible_operand);
-        Some(FirstRows { path, switch: Switch::over_walks(self.budget, &walked, &rival) })
+        Some(FirstRows { path, switch: Switch::over_walks(self.budget, &walked, &standby) })
     }
 
     fn over_sieved_sides(&self, own: Path) -> Option<FirstRows> {

@@ -37,9 +37,11 @@ const RANGE_SLACK: f64 = 4.0;
 const FETCH: f64 = 2.0;
 /// The operators of a filter that [`FETCH`] covers.
 const USUAL_FILTER: f64 = 8.0;
-/// The bit of the index's first ordered column, and that of its second.
-const X: u8 = 1;
-const Y: u8 = 2;
+/// The index's first two ordered columns, and their bits in a set of columns.
+const X_COLUMN: usize = 0;
+const Y_COLUMN: usize = 1;
+const X_BIT: u8 = 1 << X_COLUMN;
+const Y_BIT: u8 = 1 << Y_COLUMN;
 
 /// Where a walk stands in its plan.
 #[derive(Clone, Copy)]
@@ -72,10 +74,10 @@ pub struct Estimate {
 
 impl Estimate {
     /// What the budget will count, if each row that is given takes so many more visits above the walk.
-    pub fn visits(self, per_given_row: f64, most_excused: f64) -> f64 {
+    pub fn visits(self, per_given_row: f64, most_credit: f64) -> f64 {
         let spent =
             self.pages * (1.0 + PAGE_SEARCH) + self.fetched * FETCH + self.given * per_given_row;
-        spent - (self.admitted * ADMITTED_ROW).min(most_excused).min(spent)
+        spent - (self.admitted * ADMITTED_ROW).min(most_credit).min(spent)
     }
 }
 
@@ -270,7 +272,7 @@ fn narrowing_conditions(usage: &IndexUsage) -> Vec<Restriction> {
     let groups = usage.columns.groups.len();
     let column = |qual: &IndexQual<Expr>| match qual {
         IndexQual::Groups(tests) => Some(tests[0].test.column),
-        IndexQual::Ordered { test, .. } if test.column == 0 => Some(groups),
+        IndexQual::Ordered { test, .. } if test.column == X_COLUMN => Some(groups),
         _ => None,
     };
     let is_given = |own: &usize| usage.conditions.iter().any(|it| column(&it.qual) == Some(*own));
@@ -287,15 +289,15 @@ pub fn is_in_order(usage: &IndexUsage) -> bool {
             || usage.sources.iter().any(|it| matches!(it, TermSource::Group(own) if *own == column))
     };
     let follows_x = (0..usage.columns.groups.len()).all(is_one_group_of_partition)
-        && usage.goals.iter().any(|goal| goal.columns == X);
+        && usage.goals.iter().any(|goal| goal.columns == X_BIT);
     follows_x || usage.is_curve()
 }
 
 /// Whether a condition cuts off the wanted end of y, so that the best y under a slot says little.
 pub fn is_four_sided(usage: &IndexUsage) -> bool {
-    let Some(on_y) = usage.goals.iter().find(|goal| goal.columns == Y) else { return false };
+    let Some(on_y) = usage.goals.iter().find(|goal| goal.columns == Y_BIT) else { return false };
     usage.conditions.iter().any(|condition| match condition.qual {
-        IndexQual::Ordered { test, .. } if test.column == 1 => match test.values {
+        IndexQual::Ordered { test, .. } if test.column == Y_COLUMN => match test.values {
             Values::Matching(bound) | Values::MatchingAny(bound) => bound.cuts(on_y.goal),
             Values::None | Values::All => false,
         },
@@ -316,11 +318,11 @@ fn pages(usage: &IndexUsage, candidates: f64, leaves: f64) -> f64 {
         return 3.0 + (0.8 * candidates + beside_terms + cut).min(leaves);
     }
     // Only x is tight in a box, and each slot knows the best of any one other column.
-    let prunes_well = (read_by_terms & !X).count_ones() <= 1 && !is_four_sided(usage);
+    let prunes_well = (read_by_terms & !X_BIT).count_ones() <= 1 && !is_four_sided(usage);
     let pages = if prunes_well { candidates / 4.0 } else { candidates / 2.0 + leaves / 4.0 };
     // Where all else is equal, terms in the index's own order need no sort.
     let tie_breaker =
-        if usage.goals.first().is_some_and(|goal| goal.columns != X) { 0.01 } else { 0.0 };
+        if usage.goals.first().is_some_and(|goal| goal.columns != X_BIT) { 0.01 } else { 0.0 };
     2.0 + pages.min(leaves) + tie_breaker
 }
 

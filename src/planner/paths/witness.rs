@@ -45,7 +45,7 @@ use crate::planner::skyline::{Skyline, TermExpr};
 
 /// A column by which the query can be run for one key.
 #[derive(Clone, Copy)]
-pub struct KeyColumn {
+pub struct WitnessColumn {
     /// As the level that ranks has it.
     ranked: Expr,
     /// As the level in hand has it, which at last is that of the table.
@@ -59,7 +59,7 @@ pub struct Witnesses {
     pub table: Rel,
     /// The search for witnesses, in terms of the table's level.
     pub skyline: Skyline,
-    pub key: Result<Vec<KeyColumn>, NoIndexReason>,
+    pub key: Result<Vec<WitnessColumn>, NoIndexReason>,
 }
 
 /// One level of the query, on the way down from the ranked rows to a table.
@@ -68,7 +68,7 @@ struct Level {
     skyline: Skyline,
     /// The columns that all rows which make up one ranked row agree in. `None` as long as no step has
     /// made one row of several, so that any column will do.
-    keys: Option<Vec<KeyColumn>>,
+    keys: Option<Vec<WitnessColumn>>,
 }
 
 /// Checks that the ranking level can be [planned again](Root::plan_again).
@@ -124,8 +124,9 @@ impl Level {
         match &mut self.keys {
             Some(keys) => keys.retain(|key| key.own.is_among(&items)),
             None => {
-                self.keys =
-                    Some(items.into_iter().map(|it| KeyColumn { ranked: it, own: it }).collect())
+                self.keys = Some(
+                    items.into_iter().map(|it| WitnessColumn { ranked: it, own: it }).collect(),
+                )
             }
         }
     }
@@ -201,10 +202,13 @@ impl Level {
         let keys = match &self.keys {
             Some(keys) => keys
                 .iter()
-                .filter_map(|key| Some(KeyColumn { own: subquery.in_subquery(key.own)?, ..*key }))
+                .filter_map(|key| {
+                    Some(WitnessColumn { own: subquery.in_subquery(key.own)?, ..*key })
+                })
                 .collect(),
             None => {
-                let key = |(column, own)| KeyColumn { ranked: subquery.column(column, own), own };
+                let key =
+                    |(column, own)| WitnessColumn { ranked: subquery.column(column, own), own };
                 query
                     .targets()
                     .into_iter()
@@ -236,14 +240,14 @@ impl Level {
 
     /// The table's column by which a B-tree finds the fewest rows. If no step has made one row of several,
     /// its columns that are equated with other tables follow, so that a grouped subquery gets them too.
-    fn key_of(&self, table: Rel) -> Result<Vec<KeyColumn>, NoIndexReason> {
+    fn key_of(&self, table: Rel) -> Result<Vec<WitnessColumn>, NoIndexReason> {
         let has_keys =
             |column: &Expr| GroupKind::of(column.type_oid(), column.collation()).is_some();
         let as_key = |column: Expr| match &self.keys {
             Some(keys) => keys.iter().copied().find(|key| key.own.equals(column)),
-            None => Some(KeyColumn { ranked: column, own: column }),
+            None => Some(WitnessColumn { ranked: column, own: column }),
         };
-        let values = |key: &KeyColumn| {
+        let values = |key: &WitnessColumn| {
             cost::groups(table.root, &[key.own], table.stored_rows().max(table.rows()))
         };
         let usable = table.lookup_columns().into_iter().filter(has_keys).filter_map(as_key);
@@ -259,7 +263,7 @@ impl Level {
                 .filter(has_keys)
             {
                 if key.len() < MOST_KEY_COLUMNS && !key.iter().any(|it| it.own.equals(column)) {
-                    key.push(KeyColumn { ranked: column, own: column });
+                    key.push(WitnessColumn { ranked: column, own: column });
                 }
             }
         }
@@ -309,7 +313,7 @@ impl KeyedQuery {
         ranked: RankedRows,
         skyline: &Skyline,
         access: &Access,
-        key: &[KeyColumn],
+        key: &[WitnessColumn],
         budget: Channel,
         links: WalkLinks<'_>,
     ) -> Option<Self> {
@@ -360,7 +364,7 @@ impl KeyedQuery {
 fn new_keys(
     host: Root,
     access: &Access,
-    key: &[KeyColumn],
+    key: &[WitnessColumn],
     budget: Channel,
     links: WalkLinks<'_>,
 ) -> Option<Path> {

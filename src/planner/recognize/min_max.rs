@@ -26,7 +26,7 @@ use crate::planner::explain::report;
 use crate::planner::index;
 use crate::planner::paths::RankedRows;
 use crate::planner::paths::standby::PathWork;
-use crate::planner::paths::top::{self, TopSearch};
+use crate::planner::paths::top::{self, TopPlanner};
 
 /// The order whose first row has the aggregate's result.
 fn sort_key(aggregate: Expr) -> Option<SortItem> {
@@ -85,7 +85,7 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
     }
     let (budget, mut best_rows, mut switch) = (root.channel(), Vec::new(), None);
     for key in keys {
-        let search = TopSearch {
+        let search = TopPlanner {
             ranked: RankedRows::of(input),
             stage,
             columns: columns.clone(),

@@ -26,7 +26,7 @@ use crate::pg::planner::root::Root;
 use crate::pg::planner::stage::ResultPath;
 use crate::planner::index;
 use crate::planner::paths::standby::PathWork;
-use crate::planner::paths::top::{self, TopSearch};
+use crate::planner::paths::top::{self, TopPlanner};
 use crate::planner::paths::{RankedRows, cost};
 
 /// A batch for FOR UPDATE has this many more rows than the LIMIT, for those that others have locked.
@@ -84,7 +84,7 @@ pub fn offer(stage: Rel) -> Option<Offer> {
         Wanted::LimitAbove(count) => RowLimit { count, offset: None },
         Wanted::Batch(rows) => RowLimit { count: Expr::bigint(Some(rows)), offset: None },
     };
-    let search = TopSearch {
+    let search = TopPlanner {
         ranked: RankedRows {
             root,
             from: Some(from),

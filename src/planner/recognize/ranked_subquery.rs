@@ -29,10 +29,13 @@ use crate::planner::skyline::Skyline;
 
 pub fn offer(rel: Rel) -> Offer {
     let Some(inner) = rel.subquery() else { return Offer::default() };
-    match RankedSubquery::of(rel, inner)
-        .and_then(|it| it.map(|subquery| subquery.offer()).transpose())
-    {
-        Ok(offer) => offer.flatten().unwrap_or_default(),
+    let offer = match RankedSubquery::of(rel, inner) {
+        Ok(Some(subquery)) => subquery.offer(),
+        Ok(None) => Ok(None),
+        Err(reason) => Err(reason),
+    };
+    match offer {
+        Ok(offer) => offer.unwrap_or_default(),
         Err(reason) => {
             describe::no_rewrite(inner, reason);
             Offer::default()
@@ -84,11 +87,16 @@ impl RankedSubquery {
         }))
     }
 
+    /// `Ok(None)` if there is no path and nothing to say of that. An error is a reason for the user.
     fn offer(&self) -> Result<Option<Offer>, NoRewriteReason> {
-        let no_bound = match calls::depth_of(&self.ranking.calls, &self.conditions) {
-            Ok(depth) => return self.to_depth(depth),
-            Err(reason) => reason,
-        };
+        match calls::depth_of(&self.ranking.calls, &self.conditions) {
+            Ok(depth) => self.to_depth(depth),
+            Err(no_bound) => self.offer_page(no_bound),
+        }
+    }
+
+    /// For an outer query that has no bound on the layer, but may have `ORDER BY layer LIMIT n`.
+    fn offer_page(&self, no_bound: NoRewriteReason) -> Result<Option<Offer>, NoRewriteReason> {
         let (outer, is_rank) = (self.rel.root, |it: Expr| self.ranking.is_rank(it));
         let first_key =
             depth::first_rising_key(outer.query()).and_then(|key| self.own_expression(key));

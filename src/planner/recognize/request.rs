@@ -22,7 +22,7 @@ use crate::pg::nodes::query::Query;
 use crate::pg::planner::hooks::Offer;
 use crate::pg::planner::rel::Rel;
 use crate::planner::paths::RankedRows;
-use crate::planner::paths::sieve::SieveSearch;
+use crate::planner::paths::sieve::SievePlanner;
 use crate::planner::skyline::Skyline;
 
 /// The statement has no GROUP BY, DISTINCT, ORDER BY, LIMIT or window of its own.
@@ -78,8 +78,8 @@ pub(super) fn offer(stage: Rel) -> Option<Offer> {
         is_distinct: false,
         rows: result.rows(),
     };
-    let path =
-        SieveSearch { ranked, own: result, stage, skyline: &skyline }.layers(result.target())?;
+    let path = SievePlanner { ranked, postgres_path: result, stage, skyline: &skyline }
+        .layers(result.target())?;
     Some(Offer::in_place_of(stage.paths(), path))
 }
 

@@ -17,7 +17,7 @@ use crate::pg::planner::hooks::Offer;
 use crate::pg::planner::order::Order;
 use crate::pg::planner::rel::Rel;
 use crate::pg::planner::stage::Grouping;
-use crate::planner::paths::sieve::SieveSearch;
+use crate::planner::paths::sieve::SievePlanner;
 use crate::planner::paths::{RankedRows, cost};
 use crate::planner::skyline::Skyline;
 
@@ -74,7 +74,8 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
     skyline.is_ordered = root.needs(Order::Groups);
     let ranked =
         RankedRows { from: Some(input).filter(|it| !it.is_empty()), ..RankedRows::of(input) };
-    let rows = SieveSearch { ranked, own, stage, skyline: &skyline }.layers(target)?;
+    let rows =
+        SievePlanner { ranked, postgres_path: own, stage, skyline: &skyline }.layers(target)?;
     let group_count = cost::groups(root, &skyline.groups(), input.rows()).min(rows.rows());
     Some(Offer::of(rows.grouped(Grouping::GroupBy, stage.target(), group_count)?))
 }

@@ -28,7 +28,7 @@ use crate::pg::planner::stage::{Grouping, WindowPath};
 use crate::pg::planner::target::Target;
 use crate::planner::explain::reason::NoRewriteReason;
 use crate::planner::explain::{describe, report};
-use crate::planner::paths::sieve::SieveSearch;
+use crate::planner::paths::sieve::SievePlanner;
 use crate::planner::paths::{RankedRows, cost};
 use crate::planner::settings;
 use crate::planner::skyline::Skyline;
@@ -168,7 +168,7 @@ impl Ranking {
     }
 
     /// The search for the skyline's rows.
-    pub fn search<'a>(&self, skyline: &'a Skyline) -> SieveSearch<'a> {
+    pub fn search<'a>(&self, skyline: &'a Skyline) -> SievePlanner<'a> {
         let own = self.window_path.input();
         let ranked = RankedRows {
             root: self.root,
@@ -177,7 +177,7 @@ impl Ranking {
             is_distinct: false,
             rows: own.rows(),
         };
-        SieveSearch { ranked, own, stage: self.window_path.path().rel(), skyline }
+        SievePlanner { ranked, postgres_path: own, stage: self.window_path.path().rel(), skyline }
     }
 
     /// The query's result, for only the skyline's rows.
@@ -202,7 +202,7 @@ impl Ranking {
             path = path.grouped(Grouping::Distinct, targets.of_window, path.rows())?;
         }
         if !query.order_by().is_empty() {
-            path = path.sorted_as_labelled();
+            path = path.sorted_by_query_order();
         }
         let path = path.project(targets.of_result);
         // The subquery's own InitPlans, which no path shows, may keep it out of parallel workers.
@@ -240,7 +240,7 @@ impl Ranking {
 
     fn targets(&self, skyline: &Skyline) -> Targets {
         let from_sieve = |value: &Expr| {
-            if value.is_among(&skyline.computed) { value.labelled() } else { *value }
+            if value.is_among(&skyline.computed) { value.relabelled() } else { *value }
         };
         let instead_of_call = |part: Expr| {
             let call = self.calls.iter().find(|call| call.expression.equals(part))?;

@@ -13,7 +13,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::curves::{self, ends};
+use super::functions::{self, ends};
 use super::ranges::{DECLINED, Ends, hull, larger, smaller};
 use super::reals::{Double, Real, is_finite};
 use crate::key::range::Keys;
@@ -127,7 +127,10 @@ impl Globe {
         let at = || [along, latitude, across].map(|keys| Double::value(keys.low));
         let near = if is_point { self.nearby(at()) } else { None };
         let bracket = near.or_else(|| self.anywhere(along, latitude, across));
-        bracket.map_or_else(|| self.anything(), |it| curves::keys(self.whole(it, curves::arc_sine)))
+        bracket.map_or_else(
+            || self.anything(),
+            |it| functions::keys(self.whole(it, functions::arc_sine)),
+        )
     }
 
     /// The same, but it declines unless it is one place that is not far away.
@@ -135,8 +138,8 @@ impl Globe {
     pub fn bound_nearby(&self, [a, b, c]: [Ends; 3]) -> Ends {
         let near =
             self.nearby([a.0, b.0, c.0]).filter(|_| (a.0 == a.1) & (b.0 == b.1) & (c.0 == c.1));
-        let series = |sine: f64| match curves::series_of_arc_sine(sine) {
-            ends if sine <= curves::SMALL => ends,
+        let series = |sine: f64| match functions::series_of_arc_sine(sine) {
+            ends if sine <= functions::SMALL => ends,
             _ => DECLINED,
         };
         let whole = self.whole(near.unwrap_or(DECLINED), series);
@@ -150,7 +153,7 @@ impl Globe {
         let low = self.offset.value + smaller(first, last) - self.offset.error;
         let high = self.offset.value + larger(first, last) + self.offset.error;
         match self.radius {
-            Some(radius) => curves::length_of_arc((low, high), ends(radius), arc_sine),
+            Some(radius) => functions::length_of_arc((low, high), ends(radius), arc_sine),
             None => (low, high),
         }
     }

@@ -2,13 +2,13 @@
 
 use std::f64::consts::PI;
 
-use super::curves::ends;
+use super::functions::ends;
 use super::globe::{Angle, Globe, LARGE, Near, ROUNDING};
 use super::instruction::{Action, Instruction};
 use super::program::{Node, Op, Origin, Type};
 use super::ranges::larger;
 use super::reals::{self, Double};
-use crate::key::range::{Condition, Keys};
+use crate::key::range::{Keys, ValueRange};
 
 const MOST_FACTORS: usize = 8;
 
@@ -19,7 +19,7 @@ type Found = (Globe, [usize; 3]);
 #[derive(Clone, Copy)]
 pub struct Patterns<'a> {
     pub nodes: &'a [Node],
-    pub fixed: &'a [Option<Condition>],
+    pub fixed: &'a [Option<ValueRange>],
     pub steps: &'a [Option<(Instruction, [usize; 3])>],
 }
 

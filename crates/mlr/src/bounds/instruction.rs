@@ -5,8 +5,8 @@ use super::globe::Globe;
 use super::logic::{self, FALSE, TRUE};
 use super::program::{Op, Type};
 use super::reals::{self, Double, Real, Single};
-use super::{casts, curves, integers};
-use crate::key::range::{Condition, Keys};
+use super::{casts, functions, integers};
+use crate::key::range::{Keys, ValueRange};
 
 /// What a node may be, in each of `N` *lanes*.
 #[derive(Clone, Debug)]
@@ -17,13 +17,13 @@ pub struct Register<const N: usize> {
 }
 
 impl<const N: usize> Register<N> {
-    pub fn filled(values: Condition) -> Self {
+    pub fn filled(values: ValueRange) -> Self {
         Self { keys: [values.keys; N], nulls: if values.null { u64::MAX } else { 0 } }
     }
 
     #[inline(always)]
-    pub fn get(&self, lane: usize) -> Condition {
-        Condition { keys: self.keys[lane], null: self.nulls >> lane & 1 == 1 }
+    pub fn get(&self, lane: usize) -> ValueRange {
+        ValueRange { keys: self.keys[lane], null: self.nulls >> lane & 1 == 1 }
     }
 }
 
@@ -110,14 +110,14 @@ impl<const N: usize> Lanes<'_, N> {
     }
 
     #[inline(always)]
-    fn with_nulls(self, function: impl Fn(Condition, Condition, Condition) -> Condition) {
+    fn with_nulls(self, function: impl Fn(ValueRange, ValueRange, ValueRange) -> ValueRange) {
         let Self { arguments: [a, b, c], out, lanes } = self;
         let mut nulls = 0;
         for_each_lane::<N>(
             lanes,
             #[inline(always)]
             |lane| {
-                let Condition { keys, null } = function(a.get(lane), b.get(lane), c.get(lane));
+                let ValueRange { keys, null } = function(a.get(lane), b.get(lane), c.get(lane));
                 out.keys[lane] = keys;
                 nulls |= u64::from(null) << lane;
             },
@@ -131,7 +131,7 @@ impl Instruction {
         let op = match &self.action {
             Action::Apply(op) => *op,
             Action::Square => Op::Multiply,
-            Action::SecondPower => return on.one(curves::second_power),
+            Action::SecondPower => return on.one(functions::second_power),
             Action::Globe(globe) => return on_globe(globe, on),
         };
         let from = self.types[0];
@@ -153,30 +153,30 @@ impl Instruction {
             Op::Round(rounding) if from == Type::Numeric => {
                 on.two(|a, scale| decimals::round(a, scale, rounding));
             }
-            Op::Round(rounding) => on.one(|a| curves::round(a, rounding)),
+            Op::Round(rounding) => on.one(|a| functions::round(a, rounding)),
             Op::Epoch => on.one(|a| integers::epoch(from, a)),
-            Op::Sqrt => on.one(curves::sqrt),
-            Op::Ln => on.one(curves::ln),
-            Op::Log10 => on.one(curves::log10),
-            Op::Exp => on.one(curves::exp),
-            Op::Power => on.two(curves::power),
+            Op::Sqrt => on.one(functions::sqrt),
+            Op::Ln => on.one(functions::ln),
+            Op::Log10 => on.one(functions::log10),
+            Op::Exp => on.one(functions::exp),
+            Op::Power => on.two(functions::power),
             Op::Wave { is_cosine, in_degrees } => {
-                on.one(|a| curves::wave(a, is_cosine, in_degrees))
+                on.one(|a| functions::wave(a, is_cosine, in_degrees))
             }
-            Op::Asin => on.one(curves::asin),
-            Op::Acos => on.one(curves::acos),
-            Op::Atan2 => on.two(curves::atan2),
-            Op::Hypot => on.two(curves::hypot),
-            Op::Arc => on.two(curves::arc),
-            Op::Blur => on.three(curves::blur),
+            Op::Asin => on.one(functions::asin),
+            Op::Acos => on.one(functions::acos),
+            Op::Atan2 => on.two(functions::atan2),
+            Op::Hypot => on.two(functions::hypot),
+            Op::Arc => on.two(functions::arc),
+            Op::Blur => on.three(functions::blur),
             Op::Within => on.with_nulls(|a, limit, _| {
                 let limit = limit.keys.low.min(Double::INFINITY);
                 let inside = Keys { high: limit, ..reals::mirror::<Double>(Keys::only(limit)) };
                 let is_within = a.keys.low >= inside.low && a.keys.high <= inside.high;
-                if is_within { a } else { Condition { keys: Double::ALL, null: true } }
+                if is_within { a } else { ValueRange { keys: Double::ALL, null: true } }
             }),
-            Op::Enclose => on.one(casts::enclose),
-            Op::Loosen => on.one(casts::loosen),
+            Op::NumericToDoubles => on.one(casts::enclose),
+            Op::DoublesToNumeric => on.one(casts::loosen),
             Op::Compare(how) => on.two(|a, b| logic::compare(how, a, b, from.has_gaps())),
             Op::And => on.with_nulls(|a, b, _| logic::connect(FALSE, a, b)),
             Op::Or => on.with_nulls(|a, b, _| logic::connect(TRUE, a, b)),

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ranges::hull;
 use crate::key;
-use crate::key::range::{Condition, Keys};
+use crate::key::range::{Keys, ValueRange};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Comparison {
@@ -48,40 +48,40 @@ pub fn not(a: Keys) -> Keys {
 
 /// AND, whose `decisive` value is false, or OR.
 #[inline]
-pub fn connect(decisive: u64, a: Condition, b: Condition) -> Condition {
+pub fn connect(decisive: u64, a: ValueRange, b: ValueRange) -> ValueRange {
     let other = FALSE + TRUE - decisive;
-    let may_pass = |it: Condition| it.null || it.keys.contains(other);
+    let may_pass = |it: ValueRange| it.null || it.keys.contains(other);
     let decides = a.keys.contains(decisive) || b.keys.contains(decisive);
     let both_pass = a.keys.contains(other) && b.keys.contains(other);
-    Condition {
+    ValueRange {
         keys: hull(only_if(decides, Keys::only(decisive)), only_if(both_pass, Keys::only(other))),
         null: a.null && may_pass(b) || b.null && may_pass(a),
     }
 }
 
 #[inline]
-pub fn is_null(a: Condition) -> Condition {
-    Condition { keys: truths(!a.keys.is_empty(), a.null), null: false }
+pub fn is_null(a: ValueRange) -> ValueRange {
+    ValueRange { keys: truths(!a.keys.is_empty(), a.null), null: false }
 }
 
 #[inline]
-pub fn coalesce(a: Condition, b: Condition) -> Condition {
-    Condition { keys: hull(a.keys, only_if(a.null, b.keys)), null: a.null && b.null }
+pub fn coalesce(a: ValueRange, b: ValueRange) -> ValueRange {
+    ValueRange { keys: hull(a.keys, only_if(a.null, b.keys)), null: a.null && b.null }
 }
 
 /// `least` or `greatest`, which pass over a NULL.
 #[inline]
-pub fn extreme(a: Condition, b: Condition, pick: impl Fn(u64, u64) -> u64) -> Condition {
+pub fn extreme(a: ValueRange, b: ValueRange, pick: impl Fn(u64, u64) -> u64) -> ValueRange {
     let both = Keys { low: pick(a.keys.low, b.keys.low), high: pick(a.keys.high, b.keys.high) };
     let alone = hull(only_if(b.null, a.keys), only_if(a.null, b.keys));
     let keys = hull(only_if(!a.keys.is_empty() && !b.keys.is_empty(), both), alone);
-    Condition { keys, null: a.null && b.null }
+    ValueRange { keys, null: a.null && b.null }
 }
 
 #[inline]
-pub fn choose(test: Condition, a: Condition, b: Condition) -> Condition {
+pub fn choose(test: ValueRange, a: ValueRange, b: ValueRange) -> ValueRange {
     let (first, second) = (test.keys.contains(TRUE), test.null || test.keys.contains(FALSE));
-    Condition {
+    ValueRange {
         keys: hull(only_if(first, a.keys), only_if(second, b.keys)),
         null: first && a.null || second && b.null,
     }

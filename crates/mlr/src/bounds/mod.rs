@@ -6,9 +6,9 @@
 //! there. Where PostgreSQL raises an error there is no value, so any range is right.
 
 mod casts;
-mod curves;
 mod decimals;
 mod formula;
+mod functions;
 mod globe;
 mod globe_patterns;
 mod instruction;

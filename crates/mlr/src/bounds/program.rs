@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::logic::{Comparison, FALSE, TRUE};
 use super::reals::{Double, Real, Single};
-use crate::key::range::{Condition, Keys, MOST_COLUMNS};
+use crate::key::range::{Keys, MOST_COLUMNS, ValueRange};
 use crate::key::{self, Domain, decimal};
 
 /// What a value's keys mean. A timestamp with a time zone is a timestamp in UTC.
@@ -72,9 +72,9 @@ impl Type {
 
     /// The part of `values` that the type has. No keys are [`Keys::NONE`].
     #[inline]
-    pub(super) fn limit(self, values: Condition) -> Condition {
+    pub(super) fn limit(self, values: ValueRange) -> ValueRange {
         let keys = values.keys.meet(self.keys());
-        Condition { keys: if keys.is_empty() { Keys::NONE } else { keys }, ..values }
+        ValueRange { keys: if keys.is_empty() { Keys::NONE } else { keys }, ..values }
     }
 }
 
@@ -123,10 +123,10 @@ pub enum Op {
     Blur,
     /// The first double if its size is at most the second, and otherwise anything.
     Within,
-    /// A numeric as the doubles round it, to stand for it in a function.
-    Enclose,
-    /// The numeric that such a function gives, from the doubles round its true result.
-    Loosen,
+    /// The doubles just below and above a numeric, to stand for it in a function.
+    NumericToDoubles,
+    /// The numerics that PostgreSQL may give for such a function, if its true result is in this range.
+    DoublesToNumeric,
     Compare(Comparison),
     And,
     Or,
@@ -167,8 +167,8 @@ impl Op {
             Self::Wave { .. } | Self::Asin | Self::Acos => doubles(1),
             Self::Power | Self::Atan2 | Self::Hypot | Self::Arc | Self::Within => doubles(2),
             Self::Blur => doubles(3),
-            Self::Enclose => result == Float8 && all(1, Numeric),
-            Self::Loosen => result == Numeric && all(1, Float8),
+            Self::NumericToDoubles => result == Float8 && all(1, Numeric),
+            Self::DoublesToNumeric => result == Numeric && all(1, Float8),
             Self::Compare(_) => result == Bool && matches!(arguments, [a, b] if a == b),
             Self::And | Self::Or => result == Bool && all(2, Bool),
             Self::Not => result == Bool && all(1, Bool),
@@ -203,7 +203,10 @@ impl Node {
     fn is_one_value(self) -> bool {
         match self.origin {
             Origin::Literal { low, high, null } => low == high && !null && self.is_exact(low),
-            Origin::Apply(Op::Hypot | Op::Arc | Op::Blur | Op::Within | Op::Enclose, _) => false,
+            Origin::Apply(
+                Op::Hypot | Op::Arc | Op::Blur | Op::Within | Op::NumericToDoubles,
+                _,
+            ) => false,
             _ => true,
         }
     }
@@ -274,13 +277,13 @@ impl Builder {
     }
 
     /// Any of these values.
-    pub fn literal(&mut self, values: Condition, of: Type) -> Value {
-        let Condition { keys: Keys { low, high }, null } = of.limit(values);
+    pub fn literal(&mut self, values: ValueRange, of: Type) -> Value {
+        let ValueRange { keys: Keys { low, high }, null } = of.limit(values);
         self.add(Origin::Literal { low, high, null }, of)
     }
 
     pub fn key(&mut self, key: u64, of: Type) -> Value {
-        self.literal(Condition { keys: Keys::only(key), null: false }, of)
+        self.literal(ValueRange { keys: Keys::only(key), null: false }, of)
     }
 
     pub fn double(&mut self, value: f64) -> Value {
@@ -288,7 +291,7 @@ impl Builder {
     }
 
     pub fn unknown(&mut self, of: Type) -> Value {
-        self.literal(Condition::ANY, of)
+        self.literal(ValueRange::ANY, of)
     }
 
     pub fn is_unknown(&self, value: Value) -> bool {
@@ -301,12 +304,12 @@ impl Builder {
             return arguments[0];
         }
         let types: Vec<Type> = arguments.iter().map(|argument| argument.of).collect();
-        let is_curve = matches!(op, Op::Sqrt | Op::Ln | Op::Log10 | Op::Exp | Op::Power);
-        if is_curve && of == Type::Numeric {
-            let enclose = |&argument| self.apply(Op::Enclose, &[argument], Type::Float8);
+        let has_numeric_form = matches!(op, Op::Sqrt | Op::Ln | Op::Log10 | Op::Exp | Op::Power);
+        if has_numeric_form && of == Type::Numeric {
+            let enclose = |&argument| self.apply(Op::NumericToDoubles, &[argument], Type::Float8);
             let enclosed: Vec<Value> = arguments.iter().map(enclose).collect();
             let result = self.apply(op, &enclosed, Type::Float8);
-            return self.apply(Op::Loosen, &[result], of);
+            return self.apply(Op::DoublesToNumeric, &[result], of);
         }
         let unknowns = arguments.iter().filter(|&&argument| self.is_unknown(argument)).count();
         // The planner is better told of no bounds than of ones that never rule anything out.

@@ -2,10 +2,10 @@
 
 use crate::key::range::Keys;
 
-/// The least range that holds both. An empty one must be [`Keys::NONE`].
+/// [`Keys::join`], for formulas that read better with a function.
 #[inline]
 pub fn hull(a: Keys, b: Keys) -> Keys {
-    Keys { low: a.low.min(b.low), high: a.high.max(b.high) }
+    a.join(b)
 }
 
 /// The range of a function that is monotone in each argument while the other stands still.

@@ -4,7 +4,7 @@
 //! left to the usual steps, so a step declines by giving NaN. Its bounds hold those of the usual step,
 //! and are exact where those are.
 
-use super::curves::{SMALL, series_of_arc_sine};
+use super::functions::{SMALL, series_of_arc_sine};
 use super::instruction::{Action, Instruction, Register};
 use super::program::{Op, Type};
 use super::ranges::{DECLINED, Ends, larger, smaller};

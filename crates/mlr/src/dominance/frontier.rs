@@ -145,7 +145,8 @@ impl Frontier {
         terms.max(2)
     }
 
-    /// It takes about `budget` bytes at most.
+    /// It takes about `budget` bytes at most. A *thorough* frontier keeps every point that fits those, as a
+    /// search of an index needs. Any other keeps a few strong points, which drop most others cheaply.
     pub fn new(wanted: Wanted, is_thorough: bool, budget: usize) -> Self {
         Self {
             wanted,

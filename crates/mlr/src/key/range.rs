@@ -72,12 +72,12 @@ impl Keys {
 
 /// Some values of one column: a range of its keys, and perhaps NULL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Condition {
+pub struct ValueRange {
     pub keys: Keys,
     pub null: bool,
 }
 
-impl Condition {
+impl ValueRange {
     pub const ANY: Self = Self { keys: Keys::ALL, null: true };
 
     /// Just one value, or NULL.

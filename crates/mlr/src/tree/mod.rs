@@ -11,8 +11,8 @@ use std::ops::RangeBounds;
 pub use self::coordinate::Coordinate;
 use crate::key::Goal;
 use crate::paged::{
-    self, Axis, Condition, FORMAT_VERSION, Inserter, MemoryStore, Search, Settings, Shape,
-    SkylineScan, Step, Term, Tid, Values, Walker,
+    self, Axis, FORMAT_VERSION, Inserter, MemoryStore, OpenTree, Search, Settings, Shape,
+    SkylineScan, Step, Term, Tid, ValueRange, Values,
 };
 
 /// Smaller than PostgreSQL's, since a query copies the directories on its path and a removal rewrites a leaf.
@@ -64,7 +64,7 @@ impl<X: Coordinate, Y: Coordinate, V> Point<X, Y, V> {
 pub struct Tree<X, Y, V = ()> {
     goals: [Goal; 2],
     store: MemoryStore,
-    walker: Walker,
+    walker: OpenTree,
     inserter: Box<Inserter>,
     points: Vec<Option<Point<X, Y, V>>>,
     vacant: Vec<u32>,
@@ -109,7 +109,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
         paged::build(&store, (shape, FORMAT_VERSION), Settings::default(), &mut |words| {
             keys.next().map(|key| words.copy_from_slice(key)).is_some()
         });
-        let walker = Walker::open(&store, Settings::default().method, true).expect(UNDAMAGED);
+        let walker = OpenTree::open(&store, Settings::default().method, true).expect(UNDAMAGED);
         let (inserter, vacant, serial) = (Box::default(), Vec::new(), points.len() as u64);
         Self { goals, store, walker, inserter, points, vacant, serial }
     }
@@ -198,7 +198,7 @@ impl<X: Coordinate, Y: Coordinate, V> Tree<X, Y, V> {
         ys: impl RangeBounds<Y>,
     ) -> Skyline<'_, X, Y, V> {
         let conditions = [coordinate::keys(&xs), coordinate::keys(&ys)]
-            .map(|keys| Condition { keys, null: false });
+            .map(|keys| ValueRange { keys, null: false });
         let terms = [0, 1].map(|column| Term::new(column, goals[column])).into();
         let search = Search { terms, ..Search::plain(Vec::new(), conditions.into()) };
         Skyline { tree: self, scan: SkylineScan::new(self.walker, &search) }

@@ -5,13 +5,13 @@ mod programs;
 use fastrand::Rng;
 use mlr::bounds::{Builder, Formula, Op, Register, Type, Value};
 use mlr::key::{self, decimal};
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 
-fn between(low: u64, high: u64) -> Condition {
-    Condition { keys: Keys { low, high }, null: false }
+fn between(low: u64, high: u64) -> ValueRange {
+    ValueRange { keys: Keys { low, high }, null: false }
 }
 
-fn doubles((low, high): (f64, f64)) -> Condition {
+fn doubles((low, high): (f64, f64)) -> ValueRange {
     between(key::from_f64(low), key::from_f64(high))
 }
 
@@ -127,7 +127,7 @@ fn vector_instructions_give_bounds_that_hold_the_usual_ones_and_are_as_exact() {
         .chain([Op::Abs, Op::Sqrt, Op::Asin].map(|op| step(op, 1, false)))
         .chain([step(Op::Power, 2, true)])
         .chain([false, true].map(|by_cosine| angle_from([0.3, -0.2], by_cosine)));
-    let mut out = Register::filled(Condition::ANY);
+    let mut out = Register::filled(ValueRange::ANY);
     for mut formula in formulas.flat_map(|it| vec![it; 40]) {
         let keys = [(); 2].map(|()| [(); 64].map(|()| key::from_f64(number())));
         formula.on_entries(&keys, &[0, 0], u64::MAX, &mut out);
@@ -146,7 +146,7 @@ fn vector_instructions_give_bounds_that_hold_the_usual_ones_and_are_as_exact() {
 #[test]
 fn a_formula_runs_without_allocating() {
     let (mut formula, mut out) =
-        (angle_from([2.35, 48.86], true), Register::filled(Condition::ANY));
+        (angle_from([2.35, 48.86], true), Register::filled(ValueRange::ANY));
     let allocated = allocation_counter::measure(|| {
         formula.on_box(&[doubles((1.0, 2.0)); 2]);
         formula.on_entries(&[[key::from_f64(3.0); 64]; 2], &[1, 0], u64::MAX, &mut out);

@@ -2,7 +2,7 @@
 
 use mlr::bounds::{Builder, Comparison, Formula, Op, Register, Rounding, Type, Value};
 use mlr::key::{self, decimal};
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 
 const TYPES: [Type; 11] = {
     use Type::*;
@@ -31,8 +31,8 @@ const OPS: [Op; 40] = {
         Arc,
         Blur,
         Within,
-        Enclose,
-        Loosen,
+        NumericToDoubles,
+        DoublesToNumeric,
         And,
         Or,
         Not,
@@ -88,14 +88,16 @@ impl Choices<'_> {
     }
 
     /// A range, and one of its values.
-    fn range(&mut self, of: Type) -> (Condition, Condition) {
+    fn range(&mut self, of: Type) -> (ValueRange, ValueRange) {
         let mut keys = [(); 3].map(|()| self.key(of));
         keys.sort_unstable();
         let (null, inner) = (self.below(4) == 0, self.pick(&keys));
         let is_null = null && self.below(2) == 0;
-        let one =
-            Condition { keys: if is_null { Keys::NONE } else { Keys::only(inner) }, null: is_null };
-        (Condition { keys: Keys { low: keys[0], high: keys[2] }, null }, one)
+        let one = ValueRange {
+            keys: if is_null { Keys::NONE } else { Keys::only(inner) },
+            null: is_null,
+        };
+        (ValueRange { keys: Keys { low: keys[0], high: keys[2] }, null }, one)
     }
 }
 
@@ -134,7 +136,7 @@ pub fn check(choices: &[u8]) -> bool {
     let result = values[values.len() - 1];
     let mut formula = Formula::new(&builder.finish(result), &operands);
 
-    let (lane, mut out) = (choices.below(64), Register::filled(Condition::ANY));
+    let (lane, mut out) = (choices.below(64), Register::filled(ValueRange::ANY));
     let nulls = ranges.map(|(_, one)| u64::from(one.null) << lane);
     let own = formula.on_box(&ranges.map(|range| range.1));
     let keys = ranges.map(|(_, one)| [one.keys.low; 64]);
@@ -144,7 +146,7 @@ pub fn check(choices: &[u8]) -> bool {
     let among_many = out.get(lane);
     assert_eq!(among_many.meet(own), own, "{among_many:?}");
     let of_box = formula.on_box(&ranges.map(|range| range.0));
-    for Condition { keys, null } in [out.get(lane), of_box, formula.on_box(&[])] {
+    for ValueRange { keys, null } in [out.get(lane), of_box, formula.on_box(&[])] {
         assert!(
             keys == Keys::NONE && null || !keys.is_empty() && keys.meet(result.of.keys()) == keys
         );

@@ -4,8 +4,8 @@ use fastrand::Rng;
 use mlr::key::{Domain, Goal};
 use mlr::memory::{LinearTree, StaticTree};
 use mlr::paged::{
-    self, Axis, Condition, Keys, MemoryStore, Search, Settings, Shape, SkylineScan, Step, Term,
-    Values, Walker,
+    self, Axis, Keys, MemoryStore, OpenTree, Search, Settings, Shape, SkylineScan, Step, Term,
+    ValueRange, Values,
 };
 use mlr::pam::Method;
 
@@ -40,10 +40,10 @@ fn paged_tree(points: &[Point]) -> MemoryStore {
 
 fn paged_skyline(store: &MemoryStore, method: Method, (a, b, d): Query) -> Vec<u32> {
     let conditions =
-        [Keys { low: a, high: b }, Keys::up_to(d)].map(|keys| Condition { keys, null: false });
+        [Keys { low: a, high: b }, Keys::up_to(d)].map(|keys| ValueRange { keys, null: false });
     let terms = [0, 1].map(|column| Term::new(column, GOALS[column])).into();
     let search = Search { terms, ..Search::plain(Vec::new(), conditions.into()) };
-    let mut scan = SkylineScan::new(Walker::open(store, method, false).unwrap(), &search);
+    let mut scan = SkylineScan::new(OpenTree::open(store, method, false).unwrap(), &search);
     let mut indexes = Vec::new();
     loop {
         match scan.next(store, None).unwrap() {

@@ -41,7 +41,7 @@ impl Query {
     /// One layer of these columns in their declared directions, over all rows.
     pub fn of_terms(shape: Shape, columns: &[usize]) -> Self {
         let term = |&column: &usize| Term::new(column, shape.axes()[column].goal);
-        let all = Search::plain(vec![None; shape.groups()], vec![Condition::ANY; shape.width()]);
+        let all = Search::plain(vec![None; shape.groups()], vec![ValueRange::ANY; shape.width()]);
         let search = Search { terms: columns.iter().map(term).collect(), memory: 4 << 20, ..all };
         Self { shape, search, hidden: 0, salt: 0 }
     }
@@ -93,10 +93,10 @@ impl Query {
         }
         for (column, condition) in search.conditions.iter_mut().enumerate() {
             *condition = match rng.usize(..6 * shape.width()) {
-                0 => Condition { keys: Keys::NONE, null: true },
-                1 => Condition { keys: Keys::ALL, null: false },
-                2..6 => Condition { keys: random_keys(rng, rows, column), null: rng.u8(..4) == 0 },
-                _ => Condition::ANY,
+                0 => ValueRange { keys: Keys::NONE, null: true },
+                1 => ValueRange { keys: Keys::ALL, null: false },
+                2..6 => ValueRange { keys: random_keys(rng, rows, column), null: rng.u8(..4) == 0 },
+                _ => ValueRange::ANY,
             };
         }
         let (count, gives_all) = ([0, 1, 1, 2, 3, 3, 40][rng.usize(..7)], rng.bool());
@@ -124,7 +124,7 @@ impl Query {
 
     pub fn admits(&self, row: &Row) -> bool {
         let Search { groups, conditions, terms, .. } = &self.search;
-        let meets = |(it, key): (&Condition, &Option<u64>)| {
+        let meets = |(it, key): (&ValueRange, &Option<u64>)| {
             key.map_or(it.null, |key| it.keys.contains(key))
         };
         groups
@@ -227,7 +227,7 @@ impl Query {
     ) -> Result<Vec<Tid>> {
         let method =
             if self.salt.is_multiple_of(2) { Method::Binary } else { Method::Interpolation };
-        let (walker, search) = (Walker::open(store, method, false)?, &self.search);
+        let (walker, search) = (OpenTree::open(store, method, false)?, &self.search);
         let mut scan = SkylineScan::new(walker, search);
         let needs_frontier =
             !search.terms.is_empty() && (search.layers > 1 || !search.is_staircase(&walker));
@@ -270,7 +270,7 @@ impl Query {
         (terms.len(), *layers) == (2, 1)
             && !self.shape.is_curve()
             && terms.iter().all(is_plain)
-            && conditions[2..].iter().all(|&condition| condition == Condition::ANY)
+            && conditions[2..].iter().all(|&condition| condition == ValueRange::ANY)
             && groups.iter().all(|keys| keys.as_ref().is_some_and(|keys| keys.len() == 1))
             && self.search.partition.iter().all(|part| matches!(part, Part::Group(_)))
     }

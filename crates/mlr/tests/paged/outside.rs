@@ -16,9 +16,9 @@ struct Blurred {
 }
 
 impl Blurred {
-    fn of(&self, Condition { keys, null }: Condition) -> Condition {
+    fn of(&self, ValueRange { keys, null }: ValueRange) -> ValueRange {
         let wider = Keys { low: keys.low & !self.blur, high: keys.high | self.blur };
-        Condition { keys: if keys.is_empty() { keys } else { wider }, null }
+        ValueRange { keys: if keys.is_empty() { keys } else { wider }, null }
     }
 }
 
@@ -27,7 +27,7 @@ impl Bounded for Blurred {
         1 << self.column
     }
 
-    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+    fn on_box(&mut self, columns: &[ValueRange]) -> ValueRange {
         self.of(columns[self.column])
     }
 
@@ -35,7 +35,7 @@ impl Bounded for Blurred {
         out.nulls = nulls[self.column];
         for (lane, out) in out.keys.iter_mut().enumerate() {
             let key = (nulls[self.column] >> lane & 1 == 0).then_some(keys[self.column][lane]);
-            *out = self.of(Condition::only(key)).keys;
+            *out = self.of(ValueRange::only(key)).keys;
         }
     }
 }
@@ -46,13 +46,13 @@ fn run(table: &mut Table, query: &Query, wanted: Wanted) -> (Vec<Tid>, bool) {
     let (mut search, mut computed) = (query.search.clone(), Vec::new());
     for column in (0..shape.width()).filter(|_| rng.u8(..6) == 0).collect::<Vec<_>>() {
         let copy = search.conditions.len();
-        let condition = std::mem::replace(&mut search.conditions[column], Condition::ANY);
+        let condition = std::mem::replace(&mut search.conditions[column], ValueRange::ANY);
         search.conditions.push(condition);
         search.terms.iter_mut().filter(|it| it.column == column).for_each(|it| it.column = copy);
         let bounds = Box::new(Blurred { column, blur: [0, 0, 3][rng.usize(..3)] });
         computed.push(Computed { domain: shape.axes()[column].domain, bounds });
     }
-    let walker = Walker::open(&table.store, table.settings.method, false).unwrap();
+    let walker = OpenTree::open(&table.store, table.settings.method, false).unwrap();
     let mut scan = SkylineScan::computing(walker, &search, computed);
     let mut frontier = Frontier::new(wanted, true, search.memory);
     let (mut reported, mut held) = (Vec::new(), VecDeque::new());
@@ -104,7 +104,7 @@ fn leaves_are_counted_from_the_directories() {
     for seed in 0..20 {
         let table = Table::random(seed, 900);
         let search = Query::of_terms(table.shape, &[]).search;
-        let walker = Walker::open(&table.store, table.settings.method, true).unwrap();
+        let walker = OpenTree::open(&table.store, table.settings.method, true).unwrap();
         let (counted, all): (_, u64) =
             (walker.leaves(&table.store, &search).unwrap(), table.stats().leaf_pages.into());
         // Without groups, a leaf is met once for each class of NULLs that it spans.

@@ -78,7 +78,7 @@ fn a_walk_that_finds_nothing_says_so_every_few_pages() {
         search.conditions[1].keys = Keys::only((500_000..).find(is_missing).unwrap());
         let before = table.store.reads();
         let mut scan = SkylineScan::new(
-            Walker::open(&table.store, Default::default(), false).unwrap(),
+            OpenTree::open(&table.store, Default::default(), false).unwrap(),
             &search,
         );
         let mut pauses = 0;
@@ -132,7 +132,7 @@ fn the_best_ten_are_found_among_ties_with_few_candidates() {
             let wanted = Wanted::Best { rows: 10, keeps_ties: false };
             let mut frontier = Frontier::new(wanted, true, 1 << 20);
             query.search.serve(&frontier);
-            let walker = Walker::open(&table.store, Default::default(), false).unwrap();
+            let walker = OpenTree::open(&table.store, Default::default(), false).unwrap();
             let mut scan = SkylineScan::new(walker, &query.search);
             let mut found = Rows::new();
             loop {

@@ -74,7 +74,7 @@ fn the_checker_gives_a_digest_of_all_of_each_rows_values() {
 
 /// Marks every dead row that a whole-range scan meets, and returns how many it met.
 fn mark(table: &Table, live: &Rows, with_dead: bool) -> usize {
-    let walker = Walker::open(&table.store, table.settings.method, with_dead).unwrap();
+    let walker = OpenTree::open(&table.store, table.settings.method, with_dead).unwrap();
     let mut search = Query::of_terms(table.shape, &[0, 1]).search;
     if let Some(row) = table.rows.values().next() {
         search.groups = row.groups.iter().map(|&key| Some(vec![key])).collect();

@@ -71,11 +71,11 @@ impl Compiler<'_> {
     /// Of numerics.
     fn logarithm(&mut self, base: Expr, number: Expr) -> Option<Value> {
         let logarithms = [self.value(number)?, self.value(base)?].map(|value| {
-            let enclosed = self.builder.apply(Op::Enclose, &[value], Type::Float8);
+            let enclosed = self.builder.apply(Op::NumericToDoubles, &[value], Type::Float8);
             self.apply(Op::Ln, &[enclosed])
         });
         let quotient = self.apply(Op::Divide, &logarithms);
-        Some(self.builder.apply(Op::Loosen, &[quotient], Type::Numeric))
+        Some(self.builder.apply(Op::DoublesToNumeric, &[quotient], Type::Numeric))
     }
 
     /// Any double that differs from `value` by at most that share of it, plus that amount.

@@ -2,7 +2,7 @@
 //! operation on its own parts, or unknown.
 
 use mlr::bounds::{Builder, Op, Type, Value};
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 use pgrx::pg_sys::NodeTag;
 
 use super::{Compiled, ValueSources, cannot_fail};
@@ -21,7 +21,7 @@ pub struct Compiler<'a> {
     /// For each CASE with a subject whose conditions the part is in, that subject if it has keys.
     pub subjects: Vec<Option<Value>>,
     /// How many parts were left unknown, or were given wide bounds.
-    pub guesses: usize,
+    pub inexact_parts: usize,
 }
 
 pub fn kind_of(expression: Expr) -> Option<Kind> {
@@ -69,7 +69,7 @@ impl<'a> Compiler<'a> {
             readings: Vec::new(),
             is_conditional: false,
             subjects: Vec::new(),
-            guesses: 0,
+            inexact_parts: 0,
         }
     }
 
@@ -85,7 +85,10 @@ impl<'a> Compiler<'a> {
                 reading,
             }
         });
-        Some(Compiled { plan: FormulaPlan { readings: readings.collect(), program }, operands })
+        Some(Compiled {
+            plan: FormulaPlan { operands: readings.collect(), program },
+            inputs: operands,
+        })
     }
 
     /// `None` if its type has no keys.
@@ -98,7 +101,7 @@ impl<'a> Compiler<'a> {
         if self.source.is_looked_up(expression) {
             return Some(self.read(expression, Reading::Value(kind), of));
         }
-        let found = self.operand_or(
+        let found = self.whole_or_by_parts(
             expression,
             |this| Some(this.read(expression, Reading::Value(kind), of)),
             |this| this.operation(expression, kind, of).filter(|it| it.of == of),
@@ -106,9 +109,13 @@ impl<'a> Compiler<'a> {
         Some(found.unwrap_or_else(|| self.builder.unknown(of)))
     }
 
-    /// Takes a known expression `whole` if it cannot fail. Otherwise it goes `by_parts`, as the walk
-    /// must wait for an operand that may fail, unless that needed a guess.
-    pub fn operand_or<T>(
+    /// Compiles a part of an expression in one of two ways. `whole` makes it an operand, which PostgreSQL
+    /// evaluates once for the run. `by_parts` bounds it from its arguments.
+    ///
+    /// A part that is the same for the whole run and cannot fail is taken whole. Any other goes by its parts.
+    /// If that loses precision, it is still taken whole, provided that PostgreSQL would always evaluate it and
+    /// it has no column of an outer table.
+    pub fn whole_or_by_parts<T>(
         &mut self,
         expression: Expr,
         whole: impl FnOnce(&mut Self) -> Option<T>,
@@ -120,21 +127,21 @@ impl<'a> Compiler<'a> {
         if is_known && cannot_fail(expression) {
             return whole(self);
         }
-        let before = self.guesses;
+        let before = self.inexact_parts;
         let found = by_parts(self);
-        self.guesses += usize::from(found.is_none());
-        if self.guesses > before
+        self.inexact_parts += usize::from(found.is_none());
+        if self.inexact_parts > before
             && is_known
             && !self.is_conditional
             && !self.source.is_per_run(expression)
         {
-            self.guesses = before;
+            self.inexact_parts = before;
             return whole(self);
         }
         found
     }
 
-    /// A number in an expression that [`Self::operand_or`] takes whole. The reading is for its type.
+    /// A number in an expression that [`Self::whole_or_by_parts`] takes whole. The reading is for its type.
     pub fn read(&mut self, expression: Expr, reading: Reading, of: Type) -> Value {
         if let Some(value) = expression.as_constant() {
             // SAFETY: the constant is of the expression's type, which each caller has checked.
@@ -195,11 +202,11 @@ impl<'a> Compiler<'a> {
 
     /// Any of these keys, and never NULL.
     pub fn any_of(&mut self, low: u64, high: u64, of: Type) -> Value {
-        self.builder.literal(Condition { keys: Keys { low, high }, null: false }, of)
+        self.builder.literal(ValueRange { keys: Keys { low, high }, null: false }, of)
     }
 
     pub fn null(&mut self, of: Type) -> Value {
-        self.builder.literal(Condition { keys: Keys::NONE, null: true }, of)
+        self.builder.literal(ValueRange { keys: Keys::NONE, null: true }, of)
     }
 }
 

@@ -62,7 +62,7 @@ impl Compiler<'_> {
             let [low, high] = [-MOST_ZONE_OFFSET, MOST_ZONE_OFFSET].map(duration::key);
             let offset = self.any_of(low, high, Type::Interval);
             value = self.apply(Op::Add, &[value, offset]);
-            self.guesses += 1;
+            self.inexact_parts += 1;
         }
         self.builder.apply(
             Op::Cast,
@@ -77,7 +77,7 @@ impl Compiler<'_> {
         let whole = |this: &mut Self| {
             Some(this.read(interval, Reading::Shift { has_zone }, Type::Interval))
         };
-        self.operand_or(interval, whole, |this| {
+        self.whole_or_by_parts(interval, whole, |this| {
             let Form::Call(callee, arguments) = Form::of(interval) else { return None };
             let [a, b] = arguments.try_into().ok().filter(|_| callee.is_built_in() && !has_zone)?;
             let op = match (callee.name().as_str(), kind_of(a)?, kind_of(b)?) {

@@ -39,7 +39,7 @@ impl Compiler<'_> {
         let whole = |this: &mut Self| {
             Some([0, 1].map(|axis| this.read(cube, Reading::Cube { axis, radius }, Type::Float8)))
         };
-        self.operand_or(cube, whole, |this| {
+        self.whole_or_by_parts(cube, whole, |this| {
             let mut cube = cube;
             while let Form::Relabel(inner) = Form::of(cube) {
                 cube = inner;

@@ -5,7 +5,12 @@
 //!
 //! [`compiler`] goes down the expression, and hands each call to the file for its kind: [`arithmetic`],
 //! [`dates`], [`logic`], [`earth`] or [`places`]. To bound a new function, add its name to that file. If the
-//! operations of `mlr::bounds::Op` cannot express it, add one there too.
+//! operations of `mlr::bounds::Op` cannot express it, a new one takes these edits in `crates/mlr/src/bounds`:
+//!
+//! - its variant, and its types in `Op::takes` (`program.rs`);
+//! - its bounds (`functions.rs`), and an arm in `Instruction::run`;
+//! - if it has a form for `numeric`, its name in `Builder::apply`, or that form gets no bounds;
+//! - if equal arguments may give different values, its name in `is_one_value`.
 
 mod arithmetic;
 mod compiler;
@@ -51,7 +56,7 @@ pub struct Compiled {
     pub plan: FormulaPlan,
     /// Known expressions, whose values the plan is bound to. Each either [`cannot_fail`], or is not
     /// per run and is evaluated by PostgreSQL whenever the whole expression is.
-    pub operands: Vec<Expr>,
+    pub inputs: Vec<Expr>,
 }
 
 /// `None` if nothing is known of the value, or its type has no keys.

@@ -3,7 +3,7 @@
 use mlr::bounds::outline::EARTHLY_SYSTEMS;
 use mlr::bounds::{Comparison, FALSE, Op, TRUE, Type, Value};
 use mlr::key;
-use mlr::paged::{Condition, Keys};
+use mlr::paged::{Keys, ValueRange};
 use pgrx::pg_sys::{FLOAT8OID, INT4OID, POINTOID};
 
 use super::compiler::{Compiler, arguments_of};
@@ -80,7 +80,7 @@ impl Compiler<'_> {
         let whole = |this: &mut Self| {
             Some([0, 1].map(|axis| this.read(point, Reading::Point { axis }, Type::Float8)))
         };
-        self.operand_or(point, whole, |this| {
+        self.whole_or_by_parts(point, whole, |this| {
             this.doubles(&arguments_of::<2>(point, None, "point")?)
         })
     }
@@ -128,7 +128,7 @@ impl Compiler<'_> {
         };
         // An empty shape has NULL for its coordinates and distances, but these two are false of it.
         let for_null =
-            self.builder.literal(Condition { keys: Keys::only(FALSE), null: true }, Type::Bool);
+            self.builder.literal(ValueRange { keys: Keys::only(FALSE), null: true }, Type::Bool);
         Some(self.test(Op::Coalesce, &[truth, for_null]))
     }
 
@@ -199,7 +199,7 @@ impl Compiler<'_> {
         if let Some(at) = self.stored(is_coordinate) {
             return Some(Place { at, reach: None, is_on_earth: false });
         }
-        self.operand_or(
+        self.whole_or_by_parts(
             shape,
             |this| Some(this.known_place(shape, space)),
             |this| this.made_place(shape, space),

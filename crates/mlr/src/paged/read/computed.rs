@@ -1,6 +1,6 @@
 //! Columns that a tree does not hold, but whose values it can bound from those that it does.
 
-use super::search::Condition;
+use super::search::ValueRange;
 use crate::bounds::{Formula, Register};
 use crate::key::Domain;
 use crate::paged::shape::Keys;
@@ -11,19 +11,19 @@ pub trait Bounded {
     fn columns(&self) -> u8;
 
     /// What the value can be, given what each column can.
-    fn on_box(&mut self, columns: &[Condition]) -> Condition;
+    fn on_box(&mut self, columns: &[ValueRange]) -> ValueRange;
 
     /// The same for each entry that has a bit in `lanes`, given each column's keys and NULL bits.
     fn on_entries(&mut self, keys: &[[u64; 64]], nulls: &[u64], lanes: u64, out: &mut Register<64>);
 }
 
 /// A value that does not depend on the entry.
-impl Bounded for Condition {
+impl Bounded for ValueRange {
     fn columns(&self) -> u8 {
         0
     }
 
-    fn on_box(&mut self, _: &[Condition]) -> Condition {
+    fn on_box(&mut self, _: &[ValueRange]) -> ValueRange {
         *self
     }
 
@@ -40,7 +40,7 @@ impl Bounded for SameColumn {
         1 << self.0
     }
 
-    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+    fn on_box(&mut self, columns: &[ValueRange]) -> ValueRange {
         columns[self.0]
     }
 
@@ -62,7 +62,7 @@ impl Bounded for Formula {
         self.read_columns()
     }
 
-    fn on_box(&mut self, columns: &[Condition]) -> Condition {
+    fn on_box(&mut self, columns: &[ValueRange]) -> ValueRange {
         Formula::on_box(self, columns)
     }
 

@@ -1,6 +1,6 @@
 //! The terms of a search as costs of a tree's keys.
 
-use super::search::{Condition, Term};
+use super::search::{Term, ValueRange};
 use crate::dominance::CostScale;
 use crate::key::Domain;
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape};
@@ -69,7 +69,7 @@ impl Cost {
 
     /// The lowest cost of some values, of which there is at least one.
     #[inline(always)]
-    pub fn lowest(&self, Condition { mut keys, mut null }: Condition) -> u64 {
+    pub fn lowest(&self, ValueRange { mut keys, mut null }: ValueRange) -> u64 {
         if let Some(placed) = self.placed_nan {
             null |= !keys.meet(placed.nans).is_empty();
             keys = keys.meet(placed.numbers);
@@ -83,7 +83,7 @@ impl Cost {
     /// The values that cost at least so much. A placed NaN does so just if NULL does, and is not among
     /// the keys.
     #[inline]
-    pub fn at_least(&self, cost: u64) -> Condition {
+    pub fn at_least(&self, cost: u64) -> ValueRange {
         let CostScale { domain, flips, null } = self.scale;
         let keys = match cost {
             1 if null.is_some() => Keys::ALL,
@@ -91,7 +91,7 @@ impl Cost {
             low => Keys { low, high: u64::MAX },
         };
         let numbers = self.placed_nan.map_or(Keys::ALL, |placed| placed.numbers);
-        Condition {
+        ValueRange {
             keys: keys.turned(domain, flips).meet(numbers),
             null: null.is_some_and(|null| null >= cost),
         }

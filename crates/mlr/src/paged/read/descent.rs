@@ -1,6 +1,6 @@
 //! Finds leaves through private copies of the directories on one path.
 
-use super::walker::Walker;
+use super::open_tree::OpenTree;
 use crate::paged::form::EntryForm;
 use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::leaf::LeafPage;
@@ -25,7 +25,7 @@ struct CopiedDirectory<F: EntryForm> {
 }
 
 pub struct Descent<F: EntryForm> {
-    pub walker: Walker,
+    pub walker: OpenTree,
     /// From the root down. Empty after a restart.
     path: Vec<CopiedDirectory<F>>,
     /// What its slot gives as the lowest y of the leaf that `find` gave last.
@@ -35,7 +35,7 @@ pub struct Descent<F: EntryForm> {
 }
 
 impl<F: EntryForm> Descent<F> {
-    pub fn new(walker: Walker) -> Self {
+    pub fn new(walker: OpenTree) -> Self {
         Self { walker, path: Vec::new(), lowest_y: 0, pages: 0 }
     }
 

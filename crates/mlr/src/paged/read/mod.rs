@@ -8,7 +8,7 @@ pub mod computed;
 mod costs;
 pub mod descent;
 pub mod hit;
+pub mod open_tree;
 pub mod scan;
 pub mod search;
 pub mod staircase;
-pub mod walker;

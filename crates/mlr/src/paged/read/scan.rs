@@ -3,9 +3,9 @@
 use super::boxes::BoxWalk;
 use super::computed::{Computed, SameColumn};
 use super::hit::{Hit, LeafHits, Step};
-use super::search::{Condition, Search};
+use super::open_tree::OpenTree;
+use super::search::{Search, ValueRange};
 use super::staircase::StaircaseWalk;
-use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::kernel::set_bits;
 use crate::key::Domain;
@@ -15,7 +15,7 @@ use crate::paged::position::Tid;
 use crate::paged::shape::{Keys, Shape, X, Y};
 use crate::paged::store::{Result, Store};
 
-impl Walker {
+impl OpenTree {
     /// How many leaves may hold an entry that meets a search's conditions on the tree's own columns.
     /// It reads only directories.
     pub fn leaves(&self, store: &impl Store, search: &Search) -> Result<u64> {
@@ -36,7 +36,7 @@ impl Walker {
 }
 
 /// Moves the term and the condition of each ranked column to a computed column, since only those see ranks.
-fn compute_ranked_columns(walker: &Walker, search: &mut Search, computed: &mut Vec<Computed>) {
+fn compute_ranked_columns(walker: &OpenTree, search: &mut Search, computed: &mut Vec<Computed>) {
     for column in set_bits(walker.ranked_columns.into()).filter(|&it| it < walker.shape().width()) {
         let condition = search.conditions[column];
         let is_null_test = condition.keys == Keys::ALL || condition.keys.is_empty();
@@ -44,7 +44,7 @@ fn compute_ranked_columns(walker: &Walker, search: &mut Search, computed: &mut V
             continue;
         }
         let copy = search.conditions.len();
-        search.conditions[column] = Condition { keys: Keys::ALL, ..condition };
+        search.conditions[column] = ValueRange { keys: Keys::ALL, ..condition };
         search.conditions.push(condition);
         computed.push(Computed { domain: Domain::Gapped, bounds: Box::new(SameColumn(column)) });
         for term in search.terms.iter_mut().filter(|term| term.column == column) {
@@ -59,7 +59,7 @@ enum Walk<F: EntryForm> {
 }
 
 impl<F: EntryForm> Walk<F> {
-    fn new(walker: Walker, search: &Search, computed: Vec<Computed>) -> Result<Self> {
+    fn new(walker: OpenTree, search: &Search, computed: Vec<Computed>) -> Result<Self> {
         match search.is_staircase(&walker) {
             true => Ok(Self::Staircase(StaircaseWalk::new(&walker, search))),
             false if walker.ranked_columns != 0 => {
@@ -105,12 +105,12 @@ pub struct SkylineScan {
 }
 
 impl SkylineScan {
-    pub fn new(walker: Walker, search: &Search) -> Self {
+    pub fn new(walker: OpenTree, search: &Search) -> Self {
         Self::computing(walker, search, Vec::new())
     }
 
     /// A scan whose search speaks of computed columns too.
-    pub fn computing(walker: Walker, search: &Search, computed: Vec<Computed>) -> Self {
+    pub fn computing(walker: OpenTree, search: &Search, computed: Vec<Computed>) -> Self {
         let shape = walker.shape();
         let walk = match shape.groups() {
             _ if !search.fits(&shape, computed.len()) => Err(OTHER_COLUMNS),

@@ -1,9 +1,9 @@
 //! What a scan is asked for, in the caller's keys.
 
-use super::walker::Walker;
+use super::open_tree::OpenTree;
 use crate::dominance::{Frontier, Wanted};
 use crate::key::group::GroupKey;
-pub use crate::key::range::Condition;
+pub use crate::key::range::ValueRange;
 use crate::key::{Domain, Goal, Nulls};
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
 
@@ -42,7 +42,7 @@ pub struct Search {
     /// For each `diff` column, the wanted keys in any order, or `None` for all.
     pub groups: Vec<Option<Vec<GroupKey>>>,
     /// One for each ordered column, and then for each computed one.
-    pub conditions: Vec<Condition>,
+    pub conditions: Vec<ValueRange>,
     pub partition: Vec<Part>,
     /// Of distinct columns, at most [`MOST_COLUMNS`]. With none, nothing dominates.
     pub terms: Vec<Term>,
@@ -57,7 +57,7 @@ pub struct Search {
 
 impl Search {
     /// A plain scan: all and only the entries that meet the conditions.
-    pub fn plain(groups: Vec<Option<Vec<GroupKey>>>, conditions: Vec<Condition>) -> Self {
+    pub fn plain(groups: Vec<Option<Vec<GroupKey>>>, conditions: Vec<ValueRange>) -> Self {
         Self {
             groups,
             conditions,
@@ -96,7 +96,7 @@ impl Search {
     /// Whether it is the paper's query: x and y in one group that is ordered by x. Its candidates then come
     /// from the best x to the worst. Where keys are exact, those that are [accepted](super::scan::SkylineScan::accept)
     /// are the skyline and no more. This is the one place that decides so.
-    pub fn is_staircase(&self, walker: &Walker) -> bool {
+    pub fn is_staircase(&self, walker: &OpenTree) -> bool {
         let is_term = |column: usize| {
             self.term(column).is_some_and(|term| {
                 let may_be_missing = self.conditions[column].null || term.missing_nan.is_some();
@@ -109,7 +109,7 @@ impl Search {
             && walker.ranked_columns & (1 << X | 1 << Y) == 0
             && is_term(X)
             && is_term(Y)
-            && self.conditions[Y + 1..].iter().all(|&condition| condition == Condition::ANY)
+            && self.conditions[Y + 1..].iter().all(|&condition| condition == ValueRange::ANY)
             && (0..self.groups.len()).all(|column| self.only_group(column).is_some())
             && !self.partition.iter().any(|part| matches!(part, Part::Column(_)))
     }
@@ -119,20 +119,20 @@ impl Search {
     }
 
     /// Without the missing values that a term leaves out.
-    pub(super) fn condition(&self, column: usize) -> Condition {
+    pub(super) fn condition(&self, column: usize) -> ValueRange {
         let condition = self.conditions[column];
         let Some(term) = self.term(column).filter(|term| term.nulls.is_none()) else {
             return condition;
         };
-        condition.meet(Condition {
+        condition.meet(ValueRange {
             keys: term.missing_nan.map_or(Keys::ALL, Keys::numbers),
             null: false,
         })
     }
 
     /// The same, in stored keys.
-    pub(super) fn stored_condition(&self, shape: &Shape, column: usize) -> Condition {
-        let Condition { keys, null } = self.condition(column);
-        Condition { keys: shape.turn_all(column, keys), null }
+    pub(super) fn stored_condition(&self, shape: &Shape, column: usize) -> ValueRange {
+        let ValueRange { keys, null } = self.condition(column);
+        ValueRange { keys: shape.turn_all(column, keys), null }
     }
 }

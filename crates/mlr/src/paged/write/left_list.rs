@@ -7,8 +7,8 @@ use crate::paged::page::layout::Layout;
 use crate::paged::page::list::LeftList;
 use crate::paged::position::{Class, Position, Span};
 use crate::paged::read::hit::Step;
+use crate::paged::read::open_tree::OpenTree;
 use crate::paged::read::staircase::lists::ListWalk;
-use crate::paged::read::walker::Walker;
 use crate::paged::store::{Result, Store};
 
 pub struct ListMaker<F: EntryForm> {
@@ -84,7 +84,7 @@ pub fn derive<F: EntryForm>(
 /// left of `fence` takes an entry of an epoch before `epoch` any more.
 pub fn read<F: EntryForm>(
     store: &impl Store,
-    walker: Walker,
+    walker: OpenTree,
     fence: Position<F>,
     epoch: u64,
 ) -> Result<LeftList<F>> {

@@ -9,7 +9,7 @@ use crate::paged::page::header::Header;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::link::ROOT;
 use crate::paged::page::record::rewrite;
-use crate::paged::read::walker::Walker;
+use crate::paged::read::open_tree::OpenTree;
 use crate::paged::store::{Block, Result, Store};
 
 pub struct Writer<'a, S, F> {
@@ -26,8 +26,8 @@ impl<'a, S: Store, F: EntryForm> Writer<'a, S, F> {
     }
 
     /// Entries marked dead count for a writer: a standby may still see their rows.
-    pub fn walker(&self) -> Walker {
-        Walker {
+    pub fn walker(&self) -> OpenTree {
+        OpenTree {
             layout: self.layout,
             method: self.settings.method,
             with_dead: true,

@@ -8,7 +8,7 @@ use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::{Class, Span};
 use crate::paged::read::computed::Computed;
 use crate::paged::read::costs::{Cost, Costs, MERIT_TERMS, Merit};
-use crate::paged::read::search::{Condition, Search, Term};
+use crate::paged::read::search::{Search, Term, ValueRange};
 use crate::paged::shape::{Keys, MOST_COLUMNS, Shape, X, Y};
 use crate::paged::store::Result;
 
@@ -20,7 +20,7 @@ const MOST_LISTED: usize = 16;
 struct Test {
     column: usize,
     /// In stored keys.
-    condition: Condition,
+    condition: ValueRange,
     has_all_keys: bool,
     term: Option<usize>,
 }
@@ -121,7 +121,7 @@ impl CompiledSearch {
             return vec![Stretch { span: Span::ALL, class: None }];
         };
         let keys = |column: usize, is_present: bool| {
-            let Condition { keys, null } = self.tests[column].condition;
+            let ValueRange { keys, null } = self.tests[column].condition;
             if is_present {
                 Some(keys).filter(|keys| !keys.is_empty())
             } else {
@@ -138,7 +138,7 @@ impl CompiledSearch {
 
     /// The stored values that a column may have under a slot, but for a NaN that is set apart.
     #[inline(always)]
-    pub fn stored<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+    pub fn stored<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> ValueRange {
         let Slot { page, number, class, xs } = *slot;
         // The class says which of x and y are NULL. A pair's slots know only the y of its points.
         let (absent, present) = class.map_or((0, 0), |class| (class.nulls(), !class.nulls() & 3));
@@ -151,7 +151,7 @@ impl CompiledSearch {
             Y => page.ys(number, self.with_dead),
             _ => page.range(number, column),
         };
-        Condition { keys, null: nulls >> column & 1 != 0 }
+        ValueRange { keys, null: nulls >> column & 1 != 0 }
     }
 
     /// The wanted keys of a NaN that the column may have under a slot, beyond its bounds.
@@ -162,13 +162,13 @@ impl CompiledSearch {
 
     /// All the wanted values that a column may have under a slot.
     #[inline]
-    pub fn wanted<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> Condition {
+    pub fn wanted<F: EntryForm>(&self, slot: &Slot<'_, F>, column: usize) -> ValueRange {
         let test = self.tests.iter().find(|test| test.column == column);
         let values =
-            self.stored(slot, column).meet(test.map_or(Condition::ANY, |test| test.condition));
+            self.stored(slot, column).meet(test.map_or(ValueRange::ANY, |test| test.condition));
         match self.nan_apart(slot, column) {
-            Some(nans) if values.keys.is_empty() => Condition { keys: nans, ..values },
-            Some(nans) => Condition { keys: values.keys.join(nans), ..values },
+            Some(nans) if values.keys.is_empty() => ValueRange { keys: nans, ..values },
+            Some(nans) => ValueRange { keys: values.keys.join(nans), ..values },
             None => values,
         }
     }
@@ -186,7 +186,7 @@ impl CompiledSearch {
             if let Some(term) = term {
                 corner[term] = self.terms[term].lowest(values);
                 if let Some(keys) = nans {
-                    let of_nan = self.terms[term].lowest(Condition { keys, null: false });
+                    let of_nan = self.terms[term].lowest(ValueRange { keys, null: false });
                     corner[term] = corner[term].min(of_nan);
                 }
             }
@@ -216,7 +216,7 @@ impl CompiledSearch {
         for test in &self.tests {
             entries &= match test {
                 _ if entries == 0 => break,
-                Test { has_all_keys: true, condition: Condition { null: true, .. }, .. } => {
+                Test { has_all_keys: true, condition: ValueRange { null: true, .. }, .. } => {
                     continue;
                 }
                 Test { has_all_keys: true, .. } => !page.null_mask(word, test.column),
@@ -270,7 +270,7 @@ pub fn meeting<F: EntryForm>(
     page: &LeafPage<'_, F>,
     word: usize,
     column: usize,
-    condition: Condition,
+    condition: ValueRange,
 ) -> u64 {
     let in_range = page.column(column).mask(page.lanes(word), condition.keys);
     // A NULL's key is 0.

@@ -9,14 +9,14 @@ use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::computed::{Bounded, Computed};
 use crate::paged::read::costs::{Cost, Costs};
-use crate::paged::read::search::{Condition, Search};
-use crate::paged::read::walker::Walker;
+use crate::paged::read::open_tree::OpenTree;
+use crate::paged::read::search::{Search, ValueRange};
 use crate::paged::shape::{MOST_COLUMNS, Shape};
 use crate::paged::store::Store;
 
 struct Formula {
     bounds: Box<dyn Bounded>,
-    condition: Condition,
+    condition: ValueRange,
     term: Option<usize>,
 }
 
@@ -39,7 +39,7 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    pub fn new(walker: &Walker, search: &Search, computed: Vec<Computed>) -> Self {
+    pub fn new(walker: &OpenTree, search: &Search, computed: Vec<Computed>) -> Self {
         let shape = walker.shape();
         let formula = |(column, it): (usize, Computed)| Formula {
             bounds: it.bounds,
@@ -47,7 +47,7 @@ impl Formulas {
             term: search.terms.iter().position(|term| term.column == column),
         };
         let mut formulas: Vec<_> = (shape.width()..).zip(computed).map(formula).collect();
-        formulas.retain(|it| it.term.is_some() || it.condition != Condition::ANY);
+        formulas.retain(|it| it.term.is_some() || it.condition != ValueRange::ANY);
         formulas.sort_by_key(|it| it.term.is_some());
         let columns = formulas.iter().fold(0, |all, it| all | it.bounds.columns());
         let ranked_columns = walker.ranked_columns & columns;
@@ -73,13 +73,13 @@ impl Formulas {
     pub fn corner(
         &mut self,
         terms: &[Cost],
-        values: impl Fn(usize) -> Condition,
+        values: impl Fn(usize) -> ValueRange,
         corner: &mut Costs,
     ) -> bool {
-        let mut columns = [Condition::ANY; MOST_COLUMNS];
+        let mut columns = [ValueRange::ANY; MOST_COLUMNS];
         for column in set_bits(self.columns.into()) {
-            let Condition { keys, null } = values(column);
-            columns[column] = Condition { keys: self.shape.turn_all(column, keys), null };
+            let ValueRange { keys, null } = values(column);
+            columns[column] = ValueRange { keys: self.shape.turn_all(column, keys), null };
             if let Some(Some(ranks)) = self.ranks.get(column) {
                 columns[column].keys = ranks.range(columns[column].keys);
             }
@@ -105,7 +105,7 @@ impl Formulas {
     ) -> u64 {
         let new = || Lanes {
             keys: [[0; LANES]; MOST_COLUMNS],
-            results: Register::filled(Condition::ANY),
+            results: Register::filled(ValueRange::ANY),
         };
         let Lanes { keys, results } = &mut **self.lanes.get_or_insert_with(|| Box::new(new()));
         let mut nulls = [0; MOST_COLUMNS];

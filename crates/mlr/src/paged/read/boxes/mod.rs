@@ -25,8 +25,8 @@ use self::queue::Queue;
 use super::computed::Computed;
 use super::costs::{Costs, Merit};
 use super::hit::{LeafHits, Step};
+use super::open_tree::OpenTree;
 use super::search::Search;
-use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::paged::curve;
 use crate::paged::form::EntryForm;
@@ -65,7 +65,7 @@ enum Page<F: EntryForm> {
 
 // Pages move between the path, the queue and the spares, and a box moves faster than what is in it.
 pub struct BoxWalk<F: EntryForm> {
-    walker: Walker,
+    walker: OpenTree,
     search: CompiledSearch,
     formulas: Formulas,
     /// The way in which x gets worse, if it is a term.
@@ -86,7 +86,7 @@ pub struct BoxWalk<F: EntryForm> {
 }
 
 impl<F: EntryForm> BoxWalk<F> {
-    pub fn new(walker: Walker, asked: &Search, computed: Vec<Computed>) -> Result<Box<Self>> {
+    pub fn new(walker: OpenTree, asked: &Search, computed: Vec<Computed>) -> Result<Box<Self>> {
         let shape = walker.layout.shape;
         let search = CompiledSearch::new(&shape, asked, &computed, walker.with_dead)?;
         let has_terms = !search.terms.is_empty();
@@ -253,7 +253,7 @@ impl<F: EntryForm> BoxWalk<F> {
         while let Some(slot) = slots.pop() {
             let (number, corner) = (usize::from(slot.number), &corners[usize::from(slot.corner)]);
             let costs = &corner[..search.width()];
-            if front.is_some() && partitions.beats(front, costs) {
+            if front.is_some() && partitions.frontier_beats(front, costs) {
                 continue;
             }
             if rival.is_some_and(|rival| rival < slot.merit) {
@@ -263,8 +263,8 @@ impl<F: EntryForm> BoxWalk<F> {
             let page = DirectoryPage::new(bytes, link, &self.walker.layout)?;
             let link = page.link(number)?;
             let Some(span) = link.span.meet(stretch.span) else { continue };
-            let is_joined = partitions.joins::<F>(&span.low.group, &span.high.group);
-            if is_joined && !partitions.is_single() {
+            let is_one_prefix = partitions.is_one_prefix::<F>(&span.low.group, &span.high.group);
+            if is_one_prefix && !partitions.is_single() {
                 partitions.enter_group::<F>(&span.low.group);
                 let class = stretch.class;
                 let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
@@ -277,7 +277,7 @@ impl<F: EntryForm> BoxWalk<F> {
                 *count += 1;
                 continue;
             }
-            let is_one_partition = is_joined && partitions.columns().next().is_none();
+            let is_one_partition = is_one_prefix && partitions.columns().next().is_none();
             return Ok(Some(Child { link, span, corner: *corner, is_one_partition }));
         }
         Ok(None)
@@ -323,13 +323,16 @@ impl<F: EntryForm> BoxWalk<F> {
         if link.follow(store, &self.walker.layout, parent, copy)?.is_none() {
             return Ok(false);
         }
-        self.list_slots(&mut directory, frontier)?;
+        self.select_children(&mut directory, frontier)?;
         self.path.push(directory);
         Ok(true)
     }
 
+    /// This is where pages are skipped. It drops each child that cannot meet the conditions, or whose corner
+    /// the frontier beats. [`Self::next_child`] tests the others again, as the frontier grows.
+    ///
     /// Unless `diff` columns part the slots, the best corner comes first. Otherwise they keep the index's order.
-    fn list_slots(
+    fn select_children(
         &mut self,
         directory: &mut Directory<F>,
         frontier: Option<&Frontier>,
@@ -347,7 +350,8 @@ impl<F: EntryForm> BoxWalk<F> {
         }
         let is_in_order =
             search.terms.is_empty() || search.suits_order && class.is_some() && !queue.is_open();
-        let sorts = !is_in_order && partitions.joins::<F>(&span.low.group, &span.high.group);
+        let sorts =
+            !is_in_order && partitions.is_one_prefix::<F>(&span.low.group, &span.high.group);
         let front = partitions.front(frontier).filter(|_| sorts && partitions.is_single());
         let checks_groups = class.is_none() && !search.groups.wants_all();
         let count = (last + 1).saturating_sub(first);
@@ -371,9 +375,11 @@ impl<F: EntryForm> BoxWalk<F> {
             // A corner is made in its place: a copy would have to wait for each of its terms.
             let place = corners.len() as u16;
             let corner = corners.push_mut(Costs::default());
-            let may_hold_candidate = search.corner(&slot, corner)
-                && (formulas.is_empty() || formulas.corner(&search.terms, values, corner))
-                && !(front.is_some() && partitions.beats(front, &corner[..search.width()]));
+            let meets_conditions = search.corner(&slot, corner)
+                && (formulas.is_empty() || formulas.corner(&search.terms, values, corner));
+            let may_hold_candidate = meets_conditions
+                && !(front.is_some()
+                    && partitions.frontier_beats(front, &corner[..search.width()]));
             if may_hold_candidate {
                 slots.push(OpenSlot {
                     merit: search.merit(corner),

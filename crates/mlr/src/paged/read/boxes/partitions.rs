@@ -4,7 +4,7 @@ use crate::dominance::{Champions, Front, Frontier, beats, nowhere_above};
 use crate::key::group::GroupKey;
 use crate::paged::form::EntryForm;
 use crate::paged::read::costs::Costs;
-use crate::paged::read::search::{Condition, Part, Search};
+use crate::paged::read::search::{Part, Search, ValueRange};
 use crate::paged::shape::Shape;
 
 /// How many of the points that have beaten most are tried on every leaf. With two stored terms
@@ -74,9 +74,9 @@ impl Partitions {
         self.prefix == 0 && self.columns.is_empty()
     }
 
-    /// Whether no `diff` column parts the groups from `low` to `high`.
+    /// Whether the groups from `low` to `high` agree in the `diff` columns that name a partition.
     #[inline]
-    pub fn joins<F: EntryForm>(&self, low: &F::Group, high: &F::Group) -> bool {
+    pub fn is_one_prefix<F: EntryForm>(&self, low: &F::Group, high: &F::Group) -> bool {
         let [first, last] = [low, high].map(|it| &F::keys(it, self.shape.groups())[..self.prefix]);
         first == last
     }
@@ -127,9 +127,9 @@ impl Partitions {
         frontier?.front(self.name()?).filter(|front| front.can_prune())
     }
 
-    /// Whether the present partition wants nothing that is nowhere below `corner`.
+    /// Whether the accepted rows of the present partition rule out `corner`, and so all of its box.
     #[inline]
-    pub fn beats(&self, front: Option<&Front>, corner: &[u64]) -> bool {
+    pub fn frontier_beats(&self, front: Option<&Front>, corner: &[u64]) -> bool {
         corner.len() > 2 && self.champions.iter().any(|it| beats(&it[0][..corner.len()], corner))
             || front.is_some_and(|front| front.dominator::<0>(corner).is_some())
     }
@@ -139,9 +139,9 @@ impl Partitions {
         &mut self,
         frontier: Option<&Frontier>,
         corner: &[u64],
-        values: impl Fn(usize) -> Condition,
+        values: impl Fn(usize) -> ValueRange,
     ) -> bool {
-        let keys = |it: Condition| {
+        let keys = |it: ValueRange| {
             it.keys.high.checked_sub(it.keys.low).map_or(0, |n| n.min(MOST_SPANNED) + 1)
         };
         let choices = |column: usize| keys(values(column)) + u64::from(values(column).null);
@@ -154,7 +154,7 @@ impl Partitions {
                     number /= choices(column);
                     (choice < keys(own)).then(|| own.keys.low + choice)
                 });
-                self.beats(self.front(frontier), corner)
+                self.frontier_beats(self.front(frontier), corner)
             })
     }
 

@@ -11,7 +11,7 @@ use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::Span;
 use crate::paged::read::costs::{Costs, Merit};
-use crate::paged::read::search::Condition;
+use crate::paged::read::search::ValueRange;
 use crate::paged::shape::Keys;
 
 /// Fewer entries than this are quicker to test one by one than a column at a time.
@@ -104,8 +104,12 @@ impl<F: EntryForm> LeafView<'_, F> {
             if let Some(placed) = terms[term].placed_nan
                 && values.null
             {
-                costly |=
-                    meeting(&self.page, word, column, Condition { keys: placed.nans, null: false });
+                costly |= meeting(
+                    &self.page,
+                    word,
+                    column,
+                    ValueRange { keys: placed.nans, null: false },
+                );
             }
             return entries & costly;
         }
@@ -156,7 +160,7 @@ impl Survivors {
                 alike &= page.group_mask(word, page.group_number(index));
             }
             for column in columns.clone().filter(|_| *mask != 0) {
-                alike &= meeting(page, word, column, Condition::only(view.key(index, column)));
+                alike &= meeting(page, word, column, ValueRange::only(view.key(index, column)));
             }
             // Whatever a damaged page says, each turn takes an entry.
             alike |= u64::from(index / LANES == word) << (index % LANES);

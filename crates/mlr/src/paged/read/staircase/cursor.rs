@@ -7,7 +7,7 @@ use crate::paged::page::leaf::{LeafPage, Selection};
 use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::Span;
 use crate::paged::read::descent::Descent;
-use crate::paged::read::walker::Walker;
+use crate::paged::read::open_tree::OpenTree;
 use crate::paged::shape::Keys;
 use crate::paged::store::{Block, Result, Store};
 
@@ -23,7 +23,7 @@ pub struct Cursor<F: EntryForm> {
 }
 
 impl<F: EntryForm> Cursor<F> {
-    pub fn new(walker: Walker) -> Self {
+    pub fn new(walker: OpenTree) -> Self {
         Self { descent: Descent::new(walker), entries: Vec::with_capacity(16), raised: None }
     }
 
@@ -38,7 +38,7 @@ impl<F: EntryForm> Cursor<F> {
         only_steps: bool,
         look: impl FnOnce(&LeafPage<'_, F>) -> Result<R>,
     ) -> Result<Option<(R, Origin)>> {
-        let Descent { walker: Walker { with_dead, ref layout, .. }, lowest_y, .. } = self.descent;
+        let Descent { walker: OpenTree { with_dead, ref layout, .. }, lowest_y, .. } = self.descent;
         let may_raise = layout.has_live && self.raised != Some(leaf.block);
         let bounded_ys = layout.shape.bounded_ys();
         let up_to = |y: u64| Keys::up_to(y.max(lowest_y)).meet(bounded_ys);

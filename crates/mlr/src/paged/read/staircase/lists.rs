@@ -9,7 +9,7 @@ use crate::paged::page::link::{Link, Origin};
 use crate::paged::position::{Direction, Position, Span};
 use crate::paged::read::descent::LeafFilter;
 use crate::paged::read::hit::Step;
-use crate::paged::read::walker::Walker;
+use crate::paged::read::open_tree::OpenTree;
 use crate::paged::shape::Keys;
 use crate::paged::store::{Result, Store};
 
@@ -53,7 +53,7 @@ pub struct ListWalk<F: EntryForm> {
 }
 
 impl<F: EntryForm> ListWalk<F> {
-    pub fn new(walker: Walker, scope: Span<F>, best_y: u64) -> Self {
+    pub fn new(walker: OpenTree, scope: Span<F>, best_y: u64) -> Self {
         Self {
             cursor: Cursor::new(walker),
             scope,

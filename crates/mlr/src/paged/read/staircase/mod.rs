@@ -10,8 +10,8 @@ use self::lists::ListWalk;
 use self::runs::RunWalk;
 use super::costs::Cost;
 use super::hit::{Hit, Step};
+use super::open_tree::OpenTree;
 use super::search::{Part, Search};
-use super::walker::Walker;
 use crate::dominance::Frontier;
 use crate::key::Goal;
 use crate::key::group::GroupKey;
@@ -44,7 +44,7 @@ pub struct StaircaseWalk<F: EntryForm> {
 
 impl<F: EntryForm> StaircaseWalk<F> {
     /// The search [is of this kind](Search::is_staircase).
-    pub fn new(walker: &Walker, search: &Search) -> Box<Self> {
+    pub fn new(walker: &OpenTree, search: &Search) -> Box<Self> {
         let shape = &walker.layout.shape;
         let [x_goal, y_goal] = [X, Y].map(|it| search.term(it).map_or(Goal::Min, |term| term.goal));
         let x = search.stored_condition(shape, X);

@@ -8,7 +8,7 @@ use crate::paged::page::link::Origin;
 use crate::paged::position::{Direction, Position, Span};
 use crate::paged::read::descent::LeafFilter;
 use crate::paged::read::hit::{Hit, Step};
-use crate::paged::read::walker::Walker;
+use crate::paged::read::open_tree::OpenTree;
 use crate::paged::shape::{Keys, Y};
 use crate::paged::store::{Result, Store};
 
@@ -39,7 +39,7 @@ pub struct RunWalk<F: EntryForm> {
 
 impl<F: EntryForm> RunWalk<F> {
     pub fn new(
-        walker: Walker,
+        walker: OpenTree,
         scope: Span<F>,
         direction: Direction,
         y_is_reversed: bool,

@@ -6,8 +6,9 @@ use crate::paged::shape::Shape;
 use crate::paged::store::{Result, Store};
 use crate::pam::Method;
 
+/// A tree whose metapage has been read, ready for searches.
 #[derive(Clone, Copy)]
-pub struct Walker {
+pub struct OpenTree {
     pub(in crate::paged) layout: Layout,
     pub(in crate::paged) method: Method,
     pub(in crate::paged) with_dead: bool,
@@ -15,7 +16,7 @@ pub struct Walker {
     pub(in crate::paged) ranked_columns: u8,
 }
 
-impl Walker {
+impl OpenTree {
     /// Checks the metapage. `with_dead` keeps the entries that are marked dead. Without it, a scan
     /// may write to the tree, so that later ones pass over such entries.
     #[inline]

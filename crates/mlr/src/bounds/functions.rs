@@ -30,7 +30,7 @@ fn around(value: f64) -> Keys {
 
 /// A function that never falls from `least` to `most`, and raises an error elsewhere.
 #[inline(always)]
-fn curve(a: Keys, (least, most): (f64, f64), function: impl Fn(f64) -> Keys) -> Keys {
+fn monotone(a: Keys, (least, most): (f64, f64), function: impl Fn(f64) -> Keys) -> Keys {
     keeping_nan::<Double, Double>(a, |a| {
         let a = a.meet(Keys { low: Double::key(least), high: Double::key(most) });
         if a.is_empty() { Double::ALL } else { rising(a, |a| function(Double::value(a))) }
@@ -41,7 +41,7 @@ const EVERYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const FROM_ZERO: (f64, f64) = (0.0, f64::INFINITY);
 
 pub fn round(a: Keys, rounding: Rounding) -> Keys {
-    curve(a, EVERYWHERE, |a| {
+    monotone(a, EVERYWHERE, |a| {
         Keys::only(Double::key(match rounding {
             Rounding::Nearest => a.round_ties_even(),
             Rounding::Down => a.floor(),
@@ -53,19 +53,19 @@ pub fn round(a: Keys, rounding: Rounding) -> Keys {
 
 #[inline]
 pub fn sqrt(a: Keys) -> Keys {
-    curve(a, FROM_ZERO, |a| Keys::only(Double::key(a.sqrt())))
+    monotone(a, FROM_ZERO, |a| Keys::only(Double::key(a.sqrt())))
 }
 
 pub fn ln(a: Keys) -> Keys {
-    curve(a, FROM_ZERO, |a| around(a.ln()))
+    monotone(a, FROM_ZERO, |a| around(a.ln()))
 }
 
 pub fn log10(a: Keys) -> Keys {
-    curve(a, FROM_ZERO, |a| around(a.log10()))
+    monotone(a, FROM_ZERO, |a| around(a.log10()))
 }
 
 pub fn exp(a: Keys) -> Keys {
-    curve(a, EVERYWHERE, |a| around(a.exp())).meet(NOT_NEGATIVE)
+    monotone(a, EVERYWHERE, |a| around(a.exp())).meet(NOT_NEGATIVE)
 }
 
 /// A value to the power of 2. The library is exact where the square is a double.
@@ -150,7 +150,7 @@ pub fn series_of_arc_sine(sine: f64) -> (f64, f64) {
 
 #[inline]
 pub fn asin(a: Keys) -> Keys {
-    curve(a, (-1.0, 1.0), |sine| {
+    monotone(a, (-1.0, 1.0), |sine| {
         let (low, high) = arc_sine(sine);
         widened(low, high, ERROR)
     })
@@ -165,7 +165,7 @@ pub fn acos(a: Keys) -> Keys {
         let (low, high) = arc_sine((0.5 + 0.5 * opposite).sqrt());
         widened(2.0 * low, 2.0 * high, ERROR)
     };
-    curve(reals::negate::<Double>(a), (-1.0, 1.0), of_opposite).meet(NOT_NEGATIVE)
+    monotone(reals::negate::<Double>(a), (-1.0, 1.0), of_opposite).meet(NOT_NEGATIVE)
 }
 
 #[inline]
