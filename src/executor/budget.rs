@@ -1,7 +1,7 @@
 //! How much work the first input of a switch may do before the plan that stands by takes over.
 //!
 //! Work is counted in *visits*, and is never timed. A visit is one use of a page in the buffers, by any
-//! node, or one candidate of a walk. It takes about a quarter of a microsecond. Work that touches no
+//! node. It takes about a quarter of a microsecond. Work that touches no
 //! buffer, such as a dear filter, is counted for each row at the planner's rate for it.
 //!
 //! The first input may make a [share](SHARE) of the visits that the other plan is known to need. There
@@ -25,13 +25,18 @@ pub const SHARE: f64 = 0.15;
 pub const ALWAYS_ALLOWED: f64 = 150.0;
 /// The visits that the search of an index page counts as, beyond the one for its buffer.
 pub const PAGE_SEARCH: f64 = 3.0;
+/// The visits that a walk's candidate counts as, beyond the one for its buffer. Its row is seldom in the
+/// processor's cache.
+pub const CANDIDATE: f64 = 2.0;
 /// The visits that are not counted for a row that the sieve admits. The other plan must copy and rank
 /// that row too, and as it meets the rows in no good order, several more like it.
-pub const ADMITTED_ROW: f64 = 8.0;
+pub const ADMITTED_ROW: f64 = 9.0;
 /// The visits that a page counts as if it has to be read into the buffers.
 const PAGE_READ: f64 = 10.0;
 /// The visits of a row that reaches a sieve.
 const SIEVED_ROW: f64 = 0.3;
+/// The same in the other plan's turn, with the row's scan from a page that is at hand.
+const RACED_ROW: f64 = 0.5;
 /// The most visits for finding a first row, if the other plan may have no work without one.
 const FIRST_ROW: f64 = 1000.0;
 
@@ -134,6 +139,14 @@ impl Budget {
         result
     }
 
+    /// Runs what the other plan would have to run too, and does not count its buffers.
+    pub fn not_counting<R>(&self, run: impl FnOnce() -> R) -> R {
+        let before = buffer_visits();
+        let result = run();
+        self.buffers_before.set(self.buffers_before.get() + buffer_visits() - before);
+        result
+    }
+
     /// Counts work that the buffers do not show.
     #[inline]
     pub fn spend(&self, visits: f64) {
@@ -231,7 +244,7 @@ impl Budget {
         let buffers = buffer_visits() - before;
         self.buffers_before.set(self.buffers_before.get() + buffers);
         self.change(|counts| {
-            counts.raced += buffers + SIEVED_ROW * turn.rows as f64;
+            counts.raced += buffers + RACED_ROW * turn.rows as f64;
             counts.has_row |= turn.rows > 0;
             counts.has_given_up |= turn.is_complete || turn.rows == 0;
         });
@@ -245,7 +258,7 @@ impl Budget {
     /// That sieve has read a row in its turn. Returns whether the turn is over.
     pub fn note_standby_row(&self) -> bool {
         let Some(turn) = self.turn.get() else { return false };
-        let turn = Turn { ends_at: turn.ends_at - SIEVED_ROW, rows: turn.rows + 1, ..turn };
+        let turn = Turn { ends_at: turn.ends_at - RACED_ROW, rows: turn.rows + 1, ..turn };
         self.turn.set(Some(turn));
         buffer_visits() >= turn.ends_at
     }

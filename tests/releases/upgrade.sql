@@ -15,6 +15,7 @@ CREATE TABLE expected AS SELECT :'released' AS version;
 DO $$
 BEGIN
     ASSERT (SELECT extversion FROM pg_extension WHERE extname = 'mlr_pg') = (TABLE expected);
+    ASSERT as_term('NaN') IS NULL AND EXISTS (SELECT FROM items WHERE y = 'NaN');
     ASSERT (SELECT bool_and((w.format_version, w.epoch, w.rebuilding) = (s.format_version, s.epoch, s.rebuilding))
             FROM written w, mlr_stats(index) s);
     ASSERT EXISTS (SELECT FROM skyline_explain(NULL::items, 'price MIN, y MIN') line WHERE line ~ 'by_price');

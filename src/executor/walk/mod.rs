@@ -19,7 +19,7 @@ use pgrx::pg_sys::Oid;
 use self::plan::{IndexQual, Pruning, TermSource, WalkPlan};
 use self::scan::{IndexScan, Point, WalkCounts};
 use self::search::SearchBuilder;
-use super::budget::{Budget, PAGE_SEARCH};
+use super::budget::{Budget, CANDIDATE, PAGE_SEARCH};
 use super::criteria::explain_terms;
 use super::frontier::FrontierCell;
 use crate::pg::access::relation::Relation;
@@ -31,7 +31,7 @@ use crate::pg::executor::slot::Slot;
 
 /// The visits that are taken back if a candidate turns out dead and is marked so. No later search will
 /// meet it, whereas a search that gave up would leave it for the next.
-const MARKED_ROW: f64 = 1.6;
+const MARKED_ROW: f64 = 2.4;
 
 /// What EXPLAIN ANALYZE shows.
 #[derive(Default)]
@@ -74,6 +74,8 @@ pub struct WalkNode {
     measured: f64,
     /// Whether the index's statistics have counted that search.
     is_search_counted: bool,
+    /// Whether no run for rows has begun in it yet.
+    is_first_run: bool,
     counts: Counts,
 }
 
@@ -94,6 +96,7 @@ impl WalkNode {
         if execution_number.is_none() || execution_number != self.execution_number {
             self.execution_number = execution_number;
             self.is_search_counted = false;
+            self.is_first_run = true;
             self.measured = self.plan.standby_visits;
             if let Some(budget) = &budget {
                 budget.note_measured(self.measured);
@@ -112,6 +115,7 @@ impl WalkNode {
             }
         }
         self.run = Some(self.begin_run(Purpose::Rows));
+        self.is_first_run = false;
     }
 
     fn begin_run(&self, purpose: Purpose) -> Run {
@@ -126,22 +130,29 @@ impl WalkNode {
         let known_ranges = ranges.as_deref().map_or(&[][..], Vec::as_slice);
         let mut builder = SearchBuilder::new(state, self.plan.width, known_ranges);
         // SAFETY: the planner made the conditions and the sources for these operands.
-        state.row_memory().run(|| unsafe {
-            for (qual, planned) in self.quals.iter().zip(&self.plan.quals) {
-                if purpose == Purpose::Rows || !planned.waits_for_row {
-                    builder.add_qual(qual);
+        let mut compute_operands = || {
+            state.row_memory().run(|| unsafe {
+                for (qual, planned) in self.quals.iter().zip(&self.plan.quals) {
+                    if purpose == Purpose::Rows || !planned.waits_for_row {
+                        builder.add_qual(qual);
+                    }
                 }
-            }
-            if let Some(frontier) = &frontier {
-                let frontier = frontier.borrow();
-                builder.add_terms(&self.sources, frontier.terms());
-                builder.search.serve(frontier.frontier());
-            } else if let (Pruning::ByOwnRows { terms, .. }, Purpose::Rows) =
-                (&self.plan.pruning, purpose)
-            {
-                builder.add_terms(&self.sources, terms);
-            }
-        });
+                if let Some(frontier) = &frontier {
+                    let frontier = frontier.borrow();
+                    builder.add_terms(&self.sources, frontier.terms());
+                    builder.search.serve(frontier.frontier());
+                } else if let (Pruning::ByOwnRows { terms, .. }, Purpose::Rows) =
+                    (&self.plan.pruning, purpose)
+                {
+                    builder.add_terms(&self.sources, terms);
+                }
+            })
+        };
+        // The first run may wait for an InitPlan, such as an average that a condition compares with.
+        match budget.as_ref().filter(|_| self.is_first_run) {
+            Some(budget) => budget.not_counting(compute_operands),
+            None => compute_operands(),
+        }
         let SearchBuilder { search, computed, .. } = builder;
         drop(ranges);
         let scan =
@@ -235,7 +246,7 @@ impl Run {
         let pages = self.scan.pages() - pages_before;
         counts.pages += pages;
         let candidates = u8::from(matches!(step, Step::Candidate(_)));
-        self.spend(pages as f64 * PAGE_SEARCH + f64::from(candidates));
+        self.spend(pages as f64 * PAGE_SEARCH + f64::from(candidates) * CANDIDATE);
         step
     }
 
@@ -302,6 +313,7 @@ unsafe impl CustomNode for WalkNode {
             execution_number: None,
             measured: 0.0,
             is_search_counted: false,
+            is_first_run: true,
             counts: Counts::default(),
             plan,
         }

@@ -87,6 +87,10 @@ fn contribution(call: Call) -> Option<Datum> {
         let input = partition.read();
         let volumes =
             choice::contributions(input.points(), &input.costs, &reference, &check_interrupts);
+        let all_finite = |numbers: &[f64]| numbers.iter().all(|number| number.is_finite());
+        if !all_finite(&volumes) && all_finite(&input.costs) {
+            super::hypervolume::out_of_range("overflow").raise()
+        }
         input.spread(volumes, NULL)
     });
     to_datum(volumes[row])

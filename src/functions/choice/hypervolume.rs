@@ -28,6 +28,7 @@ struct State {
     criteria: Criteria,
     measures: Vec<Measure>,
     volume: Hypervolume,
+    range: VolumeRange,
 }
 
 impl State {
@@ -46,11 +47,49 @@ impl State {
         let measures = fallible::collect(criteria.terms.iter().map(measure));
         Self {
             constants: constants.map(|bytes| fallible::collect(bytes.iter().copied())),
+            range: VolumeRange::new(measure::costs(&measures, &reference)),
             volume: Hypervolume::new(measure::costs(&measures, &reference)),
             criteria,
             measures,
         }
     }
+}
+
+/// What the rows so far say of a volume that comes out as zero or infinite.
+struct VolumeRange {
+    reference: Vec<f64>,
+    /// A row is better than the reference on every term.
+    is_positive: bool,
+    /// Such a row is infinitely good on a term.
+    is_infinite: bool,
+}
+
+impl VolumeRange {
+    fn new(reference: Vec<f64>) -> Self {
+        Self { reference, is_positive: false, is_infinite: false }
+    }
+
+    fn add(&mut self, costs: &[f64]) {
+        if costs.iter().zip(&self.reference).all(|(cost, reference)| cost < reference) {
+            self.is_positive = true;
+            self.is_infinite |= costs.iter().any(|cost| cost.is_infinite());
+        }
+    }
+
+    /// Refuses a volume that has left the range of a double, as a product of doubles does.
+    fn check(&self, volume: f64) -> f64 {
+        if !volume.is_finite() && !self.is_infinite {
+            out_of_range("overflow").raise()
+        } else if volume == 0.0 && self.is_positive {
+            out_of_range("underflow").raise()
+        }
+        volume
+    }
+}
+
+pub fn out_of_range(problem: &str) -> Error {
+    let message = format!("hypervolume out of range: {problem}");
+    Error::new(Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE, message)
 }
 
 /// The memory context that lasts as long as the call's group.
@@ -95,6 +134,7 @@ fn add(call: Call) -> Option<Datum> {
         )
     };
     if takes_part {
+        state.range.add(&costs[..state.measures.len()]);
         state.volume.add(&costs[..state.measures.len()], &check_interrupts);
     }
     Some(ptr::from_mut(state).into())
@@ -105,5 +145,7 @@ sql_function!(mlr_hypervolume_final, volume);
 fn volume(call: Call) -> Option<Datum> {
     // SAFETY: the state is NULL or what `add` last returned. More rows can still be added afterwards.
     let state = call.get(STATE).map(|state| unsafe { &mut *state.cast_mut_ptr::<State>() });
-    Some(state.map_or(0.0, |state| state.volume.volume(&check_interrupts)).to_bits().into())
+    let volume =
+        state.map_or(0.0, |state| state.range.check(state.volume.volume(&check_interrupts)));
+    Some(volume.to_bits().into())
 }

@@ -473,6 +473,35 @@ impl Expr {
         }
     }
 
+    /// For `(a, ...) < (b, ...)`, the condition `a <= b`, and likewise for `>`.
+    pub fn implied_on_first_columns(self) -> Option<Self> {
+        let first = self.as_row_comparison()?;
+        let (mut strategy, mut left, mut right) = (0, Oid::INVALID, Oid::INVALID);
+        // SAFETY: that is the tag's type, and each of its operators is in the B-tree family at its place.
+        let operator = unsafe {
+            let rows = self.node::<pg_sys::RowCompareExpr>(NodeTag::T_RowCompareExpr)?;
+            let family = list::oids(rows.opfamilies).next()?;
+            pg_sys::get_op_opfamily_properties(
+                first.oid,
+                family,
+                false,
+                &mut strategy,
+                &mut left,
+                &mut right,
+            );
+            let or_equal = match strategy as u32 {
+                pg_sys::BTLessStrategyNumber => pg_sys::BTLessEqualStrategyNumber,
+                pg_sys::BTGreaterStrategyNumber => pg_sys::BTGreaterEqualStrategyNumber,
+                other => other,
+            };
+            pg_sys::get_opfamily_member(family, left, right, or_equal as i16)
+        };
+        if operator == Oid::INVALID {
+            return None;
+        }
+        first.left.compared_with(operator, first.right, first.collation)
+    }
+
     /// The function and the arguments of an aggregate that takes all its group's rows as they come.
     pub fn as_plain_aggregate(self) -> Option<(Oid, Vec<Self>)> {
         // SAFETY: that is the tag's type, and its arguments are target entries.

@@ -192,6 +192,8 @@ impl Root {
                     type_: NodeTag::T_JoinDomain,
                     jd_relids: ptr::null_mut(),
                 })]),
+                #[cfg(not(feature = "pg15"))]
+                processed_groupClause: pg_sys::list_copy(own.processed_groupClause),
                 #[cfg(feature = "pg18")]
                 group_rtindex: own.group_rtindex,
                 ..Default::default()

@@ -153,8 +153,14 @@ impl Path {
     /// many groups are expected. `None` if the clause has a type that cannot be sorted.
     pub fn grouped(self, grouping: Grouping, target: Target, groups: f64) -> Option<Self> {
         let query = self.root.query().fields();
+        // From PostgreSQL 16 on, a key that the filter makes redundant leaves the clause, and has no label.
+        #[cfg(feature = "pg15")]
+        let group_clause = query.groupClause;
+        #[cfg(not(feature = "pg15"))]
+        let group_clause = self.root.fields().processed_groupClause;
+        let has_one_group = matches!(grouping, Grouping::GroupBy) && query.groupClause.is_null();
         let (clause, having) = match grouping {
-            Grouping::GroupBy => (query.groupClause, self.root.query().having()),
+            Grouping::GroupBy => (group_clause, self.root.query().having()),
             Grouping::Distinct => (query.distinctClause, Vec::new()),
         };
         // SAFETY: the nodes are live.
@@ -163,7 +169,7 @@ impl Path {
                 return None;
             }
             let target = target.map(Expr::with_own_sorts);
-            let (input, strategy) = if clause.is_null() {
+            let (input, strategy) = if has_one_group {
                 (self, pg_sys::AggStrategy::AGG_PLAIN)
             } else {
                 (self.sorted_by_clause(clause, -1.0), pg_sys::AggStrategy::AGG_SORTED)

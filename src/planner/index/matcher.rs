@@ -215,7 +215,14 @@ impl Matcher<'_> {
     pub fn condition(&self, clause: Expr) -> Option<MatchedCondition> {
         self.group_condition(clause)
             .or_else(|| self.ordered_condition(clause))
+            .or_else(|| self.row_condition(clause))
             .or_else(|| self.formula_condition(clause))
+    }
+
+    /// A cursor such as `(price, id) > ($1, $2)`, which implies `price >= $1`.
+    fn row_condition(&self, clause: Expr) -> Option<MatchedCondition> {
+        let matched = self.ordered_condition(clause.implied_on_first_columns()?)?;
+        Some(MatchedCondition { precision: Precision::Nearly, ..matched })
     }
 
     /// `city = $1`, `city IN (...)`, `city IS NULL`, or an OR of those.

@@ -9,12 +9,13 @@ use pgrx::pg_sys::NodeTag;
 
 use super::cost;
 use super::standby::{self, PathWork};
-use crate::executor::budget::{ADMITTED_ROW, PAGE_SEARCH};
+use crate::executor::budget::{ADMITTED_ROW, CANDIDATE, PAGE_SEARCH};
 use crate::executor::condition::Values;
 use crate::executor::walk::WalkNode;
 use crate::executor::walk::plan::{
     IndexQual, IndexWidth, PlannedQual, Pruning, TermSource, WalkPlan,
 };
+use crate::pg::catalog;
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::custom::{CustomPath, NodeExpressions};
@@ -33,8 +34,8 @@ use crate::planner::skyline::Skyline;
 const DISORDER: f64 = 3.0;
 /// Each column that is known only by its range leaves about this many times more candidates.
 const RANGE_SLACK: f64 = 4.0;
-/// A candidate is one visit, and its page in the table is another.
-const FETCH: f64 = 2.0;
+/// The visits of a candidate and of its page in the table.
+const FETCH: f64 = CANDIDATE + 1.0;
 /// The operators of a filter that [`FETCH`] covers.
 const USUAL_FILTER: f64 = 8.0;
 /// The index's first two ordered columns, and their bits in a set of columns.
@@ -180,9 +181,7 @@ impl Walk {
             return false;
         };
         let own = narrowing_conditions(&self.usage);
-        conditions
-            .iter()
-            .all(|it| own.iter().any(|own| own == it || own.clause().equals(it.clause())))
+        conditions.iter().all(|it| own.iter().any(|own| is_same_condition(*own, *it)))
     }
 
     fn standby_visits_per_leaf(&self, standby: &PathWork) -> Option<f64> {
@@ -257,6 +256,19 @@ impl Walk {
         }
         .build()
     }
+}
+
+/// The planner writes the equality of a join with either side first.
+fn is_same_condition(a: Restriction, b: Restriction) -> bool {
+    let is_commuted = match (a.clause().as_operator(), b.clause().as_operator()) {
+        (Some(a), Some(b)) => {
+            catalog::commutator(a.oid) == Some(b.oid)
+                && a.left.equals(b.right)
+                && a.right.equals(b.left)
+        }
+        _ => false,
+    };
+    a.clause().equals(b.clause()) || is_commuted
 }
 
 /// Whether the planner has no statistics on a condition, which is so unless it compares a column with a value.

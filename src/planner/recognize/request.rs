@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::executor::criteria::{Depth, RowLimit};
 use crate::executor::sieve::SieveNode;
+use crate::executor::switch::SwitchNode;
 use crate::executor::walk::WalkNode;
 use crate::key::term::Term;
 use crate::pg::error::{Code, Error};
@@ -94,7 +95,7 @@ pub fn require_answer(plan: &Plan) {
 }
 
 pub fn has_skyline(plan: &Plan) -> bool {
-    plan.count::<SieveNode>() > 0
+    plan.count::<SieveNode>() + plan.count::<SwitchNode>() > 0
 }
 
 pub fn has_walk(plan: &Plan) -> bool {

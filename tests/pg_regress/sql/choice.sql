@@ -176,3 +176,8 @@ SELECT x, skyline_beaten_by('min', ROW(-x, 'a'::text), x / 2) OVER (ORDER BY x) 
        skyline_beaten_by('min', ROW(-x, '{}'::json), x / 2) OVER (ORDER BY x) AS unordered,
        skyline_beaten_by('min', ARRAY[ROW(-x, '{}'::json)], x / 2) OVER (ORDER BY x) AS in_array
 FROM generate_series(0, 2) x;
+
+-- A volume beyond the range of a double is an error, and not Infinity or 0.
+SELECT skyline_hypervolume('min, min', '{1e200, 1e200}', 0::float8, 0::float8);
+SELECT skyline_hypervolume('min, min', '{1e-200, 1e-200}', 0::float8, 0::float8);
+SELECT skyline_contribution('min, min', '{1e200, 1e200}', 0::float8, 0::float8) OVER ();

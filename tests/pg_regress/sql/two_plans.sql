@@ -95,3 +95,16 @@ RESET enable_seqscan;
 -- What is computed from min and max is not computed from the rows of a walk that gave up.
 SELECT verdict('SELECT floor(min(x) / 10.0), coalesce(max(x), 0) + min(x) FROM points'),
        verdict('SELECT 1 / (coalesce(max(x), 0) - coalesce(min(x), 0)) FROM points WHERE length(x::text) = 4 AND x::text !~ ''^[19]''');
+
+-- A key of GROUP BY that the filter pins, which PostgreSQL 16 and later take out of the clause.
+SELECT verdict('SELECT z, g, min(x) FROM points WHERE z = 3 GROUP BY z, g ORDER BY 3, 2 LIMIT 2') ~ '^same',
+       verdict($$SELECT z, g, skyline_hypervolume('min, min', '{1000, 100000}', x, y) FROM points WHERE z = 3 GROUP BY z, g$$) ~ '^same',
+       verdict($$SELECT z, skyline_hypervolume('min, min', '{1000, 100000}', x, y) FROM points WHERE z = 3 GROUP BY z$$) ~ '^same';
+SELECT z, skyline_hypervolume('min, min', '{1000, 100000}', x, y) FROM points WHERE z = 9 GROUP BY z;
+
+-- A cursor's first column goes into the index, and a subquery's work is not the walk's.
+SELECT verdict(query), query FROM unnest(ARRAY[
+    'SELECT id FROM points WHERE (x, id) > (50000, 30000) ORDER BY x, id LIMIT 5',
+    'SELECT id FROM points WHERE (50000::bigint, 30000) >= (x, id) ORDER BY x DESC, id DESC LIMIT 5',
+    'SELECT id FROM points WHERE (x, id) > (SELECT x, id FROM points WHERE id = 7) ORDER BY x, id LIMIT 5',
+    'SELECT id FROM points WHERE x > (SELECT avg(x)::int FROM points) ORDER BY x, id LIMIT 5']) query;

@@ -31,6 +31,8 @@ const fn column(
 
 /// So many columns, from the first, are groups. Their values are in no order.
 pub const GROUPS: usize = 2;
+/// The column that may be NaN.
+pub const FLOAT: usize = 4;
 pub const COLUMNS: [Column; 8] = [
     column("tenant", 6, "(repeat('t', 9 * {}) || '!')", "length(tenant) / 9"),
     column("day", 40, "(date '2027-01-01' + {})", "day - date '2027-01-01'"),
@@ -56,9 +58,11 @@ pub const INDEXES: [(&str, &[usize], &str); 7] = [
 pub struct Item {
     pub id: i64,
     pub numbers: [Option<i32>; COLUMNS.len()],
+    /// Its [`FLOAT`] column has no number because it is NaN, and not NULL.
+    pub has_nan: bool,
 }
 
-/// A query for so many new rows. b follows a, so that skylines are long, and one value in 30 is NULL.
+/// A query for so many new rows. b follows a, so that skylines are long, and one value in 30 is missing.
 /// With `at`, they crowd round that value of a, on one day.
 pub fn new_rows(count: usize, at: Option<i32>) -> String {
     let values = COLUMNS.iter().map(|column| {
@@ -68,7 +72,16 @@ pub fn new_rows(count: usize, at: Option<i32>) -> String {
             ("day", Some(at)) => (at % column.values).to_string(),
             _ => format!("floor(random() * {})::int", column.values),
         };
-        format!("CASE WHEN random() * 30 > 1 THEN {} END AS {}", column.value(number), column.name)
+        let missing = if column.name == COLUMNS[FLOAT].name {
+            "CASE WHEN random() < 0.5 THEN 'NaN'::float8 END"
+        } else {
+            "NULL"
+        };
+        format!(
+            "CASE WHEN random() * 30 > 1 THEN {} ELSE {missing} END AS {}",
+            column.value(number),
+            column.name
+        )
     });
     let a = at.map_or("random() * 1999".to_owned(), |at| format!("{at} + random() * 3"));
     format!(
@@ -86,16 +99,29 @@ pub fn create(db: &mut Client, rows: usize) {
         let options = format!("layout = {layout}, fillfactor = 10, rebuild_ratio = 0.1");
         db.run(&format!("CREATE INDEX {name} ON items USING mlr ({columns}) WITH ({options})"));
     }
-    db.run("CREATE INDEX ids_of_items ON items (id); ANALYZE items");
+    db.run(
+        "CREATE INDEX ids_of_items ON items (id);
+         CREATE TABLE extras AS SELECT kind, kind * 7 AS amount FROM generate_series(0::bigint, 4) kind;
+         ANALYZE items, extras",
+    );
+}
+
+impl Item {
+    /// The `amount` of the row of `extras` whose `kind` is `id % 5`.
+    pub fn extra(&self) -> i32 {
+        (self.id % 5) as i32 * 7
+    }
 }
 
 /// Every row, by a plain scan, in the order of ids.
 pub fn scan(db: &mut impl GenericClient) -> Result<Vec<Item>, Error> {
-    let numbers = COLUMNS.map(|column| format!("({})::int", column.number)).join(", ");
-    let rows = db.query(&format!("SELECT id, {numbers} FROM items"), &[])?;
+    let numbers =
+        COLUMNS.map(|column| format!("nullif(({})::float8, 'NaN')::int", column.number)).join(", ");
+    let rows = db.query(&format!("SELECT id, {numbers}, c = 'NaN' IS TRUE FROM items"), &[])?;
     let item = |row: &postgres::Row| Item {
         id: row.get(0),
         numbers: std::array::from_fn(|n| row.get(1 + n)),
+        has_nan: row.get(1 + COLUMNS.len()),
     };
     let mut items: Vec<_> = rows.iter().map(item).collect();
     items.sort_unstable_by_key(|item| item.id);

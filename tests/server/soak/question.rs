@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use fastrand::Rng;
 
-use super::items::{COLUMNS, GROUPS, INDEXES, Item};
+use super::items::{COLUMNS, FLOAT, GROUPS, INDEXES, Item};
 
 /// A test of one column, which is a place in `COLUMNS`.
 enum Condition {
@@ -44,7 +44,7 @@ impl Condition {
             Self::Between(at, low, high) => {
                 item.numbers[at].is_some_and(|it| low <= it && it <= high)
             }
-            Self::IsNull(at) => item.numbers[at].is_none(),
+            Self::IsNull(at) => item.numbers[at].is_none() && !(at == FLOAT && item.has_nan),
             Self::IdNotMultipleOf(divisor) => item.id % divisor != 0,
             Self::HasLater(step, has) => {
                 all.binary_search_by_key(&(item.id + step), |it| it.id).is_ok() == has
@@ -57,6 +57,8 @@ struct Term {
     column: usize,
     /// If set, the term is the distance from this number.
     centre: Option<i32>,
+    /// A column of a joined table is added to it.
+    has_extra: bool,
     goal: &'static str,
     nulls: &'static str,
 }
@@ -64,12 +66,20 @@ struct Term {
 impl Term {
     fn sql(&self) -> String {
         let column = &COLUMNS[self.column];
-        self.centre.map_or(column.name.into(), |it| format!("abs({} - {it})", column.number))
+        match (self.centre, self.has_extra) {
+            (None, false) => column.name.into(),
+            (None, true) => format!("{} + amount", column.number),
+            (Some(centre), false) => format!("abs({} - {centre})", column.number),
+            (Some(centre), true) => format!("abs({} - {centre}) + amount", column.number),
+        }
     }
 
-    fn cost(&self, item: &Item) -> Option<i32> {
-        let value = |number: i32| self.centre.map_or(number, |it| (number - it).abs());
-        match (item.numbers[self.column].map(value), self.nulls) {
+    /// A plain ORDER BY, `is_sort`, has NaN above every number. To a skyline it is missing.
+    fn cost(&self, item: &Item, is_sort: bool) -> Option<i32> {
+        let extra = if self.has_extra { item.extra() } else { 0 };
+        let value = |number: i32| self.centre.map_or(number, |it| (number - it).abs()) + extra;
+        let nan = (is_sort && self.column == FLOAT && item.has_nan).then_some(i32::MAX - 1);
+        match (item.numbers[self.column].map(value).or(nan), self.nulls) {
             (Some(number), _) => Some(if self.goal == "min" { number } else { -number }),
             (None, "nulls first") => Some(i32::MIN),
             (None, "nulls last") => Some(i32::MAX),
@@ -91,8 +101,17 @@ enum Form {
     Filter,
 }
 
+/// Ways to write FROM that all give the table's own rows, under its own name.
+const SOURCES: [&str; 4] = [
+    "items JOIN LATERAL (SELECT count(*) AS n FROM items later WHERE later.id = items.id + 1) related ON n >= 0",
+    "(SELECT DISTINCT items.* FROM items, generate_series(1, 2)) items",
+    "(SELECT id, tenant, day, min(a) AS a, b, c, d, span, flag FROM items GROUP BY id, tenant, day, b, c, d, span, flag) items",
+    "(SELECT *, row_number() OVER (PARTITION BY id ORDER BY b) AS n FROM items) items JOIN (VALUES (1)) first (n) USING (n)",
+];
+
 pub struct Question {
     form: Form,
+    source: &'static str,
     conditions: Vec<Condition>,
     groups: Vec<usize>,
     terms: Vec<Term>,
@@ -117,8 +136,15 @@ impl Question {
             rng.shuffle(&mut chosen);
         }
         chosen.truncate([1, 2, 2, 2, 3, 4][rng.usize(..6)]);
+        let can_join = !matches!(form, Form::Clause | Form::ThreeSided | Form::Filter);
+        let source = if can_join && rng.u8(..4) == 0 {
+            SOURCES[rng.usize(..SOURCES.len())]
+        } else {
+            "items"
+        };
         let term = |&column: &usize| Term {
             column,
+            has_extra: can_join && rng.u8(..12) == 0,
             centre: (rng.u8(..5) == 0).then(|| rng.i32(0..COLUMNS[column].values)),
             goal: ["min", "max"][rng.usize(..2)],
             nulls: ["", "", "nulls first", "nulls last"][rng.usize(..4)],
@@ -134,6 +160,7 @@ impl Question {
                 terms.iter_mut().for_each(|term| (term.nulls, term.centre) = ("", None));
                 return Self {
                     form,
+                    source,
                     conditions: vec![range(rng, chosen[0])],
                     groups: vec![],
                     terms,
@@ -160,7 +187,7 @@ impl Question {
             groups.clear();
             terms.truncate(1);
         }
-        Self { form, conditions, groups, terms }
+        Self { form, source, conditions, groups, terms }
     }
 
     /// A query for ids.
@@ -182,23 +209,29 @@ impl Question {
             )
         };
         let rank = call("skyline_rank", "");
+        let has_extra = self.terms.iter().any(|term| term.has_extra);
+        let source = format!(
+            "{}{}",
+            self.source,
+            if has_extra { " JOIN extras ON kind = id % 5" } else { "" }
+        );
         match (self.form, &self.conditions[..]) {
             (Form::Layers(layers), _) => format!(
-                "SELECT id FROM (SELECT id, {rank} AS layer FROM items WHERE {filter}) r
+                "SELECT id FROM (SELECT id, {rank} AS layer FROM {source} WHERE {filter}) r
                  WHERE layer <= {layers}"
             ),
             (Form::FirstRows(rows), _) => {
-                format!("SELECT id FROM items WHERE {filter} ORDER BY {rank}, id LIMIT {rows}")
+                format!("SELECT id FROM {source} WHERE {filter} ORDER BY {rank}, id LIMIT {rows}")
             }
             (Form::Best(rows), _) => format!(
-                "SELECT id FROM items WHERE {filter} ORDER BY {}, id LIMIT {rows}",
+                "SELECT id FROM {source} WHERE {filter} ORDER BY {}, id LIMIT {rows}",
                 each(&|term, value| {
                     let nulls = if term.nulls.is_empty() { "nulls last" } else { term.nulls };
                     format!("{value} {} {nulls}", if term.goal == "min" { "" } else { "DESC" })
                 })
             ),
             (Form::Unbeaten, _) => format!(
-                "SELECT id FROM (SELECT id, {rank} AS layer, {} AS winner FROM items WHERE {filter}) r
+                "SELECT id FROM (SELECT id, {rank} AS layer, {} AS winner FROM {source} WHERE {filter}) r
                  WHERE layer <= 2 AND winner IS NULL",
                 call("skyline_beaten_by", "id, ")
             ),
@@ -242,9 +275,11 @@ impl Question {
     /// rank come after them.
     fn rank<'a>(&self, items: impl Iterator<Item = &'a Item>, depth: usize) -> Vec<(usize, i64)> {
         let (mut ranked, mut points) = (Vec::new(), Vec::new());
+        let is_sort = matches!(self.form, Form::Best(_));
         for item in items {
             let group: [_; GROUPS] = from_fn(|n| item.numbers[*self.groups.get(n)?]);
-            let costs: [_; 4] = from_fn(|n| self.terms.get(n).map_or(Some(0), |it| it.cost(item)));
+            let costs: [_; 4] =
+                from_fn(|n| self.terms.get(n).map_or(Some(0), |it| it.cost(item, is_sort)));
             match costs.contains(&None) {
                 false => points.push((group, costs.map(Option::unwrap), item.id)),
                 true => ranked.push((usize::MAX, item.id)),
