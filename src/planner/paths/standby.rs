@@ -23,6 +23,8 @@ const OPERATOR: f64 = 0.15;
 const FETCHED_ROW: f64 = 0.6;
 /// The visits of descending an index, and of getting a table's page for it.
 const DESCENT: f64 = 3.0;
+/// The visits of starting and ending parallel workers, which takes some milliseconds.
+const WORKERS: f64 = 12_000.0;
 /// The most visits that one unit of PostgreSQL's cost stands for. A table scan has about this rate.
 const MOST_PER_COST: f64 = 12.0;
 
@@ -83,6 +85,7 @@ pub struct PathWork {
     /// A part of it has no known size.
     pub has_guess: bool,
     pub reads: Vec<TableRead>,
+    has_workers: bool,
 }
 
 /// How a node is used by those above it.
@@ -224,6 +227,11 @@ impl PathWork {
         if is_known && !demand.may_be_pruned {
             self.known += expected;
             self.scanned += if scan.is_none() { expected } else { 0.0 };
+        }
+        if path.processes() > 1.0 && demand.is_certain && !self.has_workers {
+            self.has_workers = true;
+            self.expected += WORKERS;
+            self.known += WORKERS;
         }
         self.has_guess |= !is_known;
         self.reads.push(TableRead {
