@@ -129,8 +129,8 @@ impl WalkNode {
         let ranges = budget.as_ref().map(|budget| budget.ranges.borrow());
         let known_ranges = ranges.as_deref().map_or(&[][..], Vec::as_slice);
         let mut builder = SearchBuilder::new(state, self.plan.width, known_ranges);
-        // SAFETY: the planner made the conditions and the sources for these operands.
         let mut compute_operands = || {
+            // SAFETY: the planner made the conditions and the sources for these operands.
             state.row_memory().run(|| unsafe {
                 for (qual, planned) in self.quals.iter().zip(&self.plan.quals) {
                     if purpose == Purpose::Rows || !planned.waits_for_row {

@@ -20,6 +20,7 @@
 //! | [`route`] | Finds the ways from an index up to the sieve, and picks one. |
 //! | [`witness`] | The way through GROUP BY, DISTINCT or a subquery: the query is run for each key. |
 //! | [`access`] | One table's walks, with the tables that are read first or looked up. |
+//! | [`parts`] | Its partitions, or the arms of a UNION ALL. |
 //! | [`joins`] | The joins above a walk. |
 //! | [`walk`] | One walk: its index, its estimate and its path. |
 //! | [`sides`] | Another first input: each side of a join is sieved apart. |
@@ -29,6 +30,7 @@
 pub mod access;
 pub mod cost;
 mod joins;
+pub mod parts;
 pub mod route;
 pub mod shard;
 mod sides;

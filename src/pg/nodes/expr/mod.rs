@@ -1,0 +1,240 @@
+//! Analysed expressions.
+
+mod build;
+mod operands;
+
+use std::ptr::NonNull;
+
+use pgrx::pg_sys::{self, Datum, List, Node, NodeTag, Oid};
+
+pub use self::operands::Passes;
+use super::{list, tree};
+
+/// An analysed expression. It lives as long as the query or the plan that it came from, and a new
+/// one as long as the current memory context.
+///
+/// No lifetime says so. One must not be kept in a static, or in a node of a running plan. A plan's payload
+/// cannot hold one, since it cannot be serialised.
+#[derive(Clone, Copy)]
+pub struct Expr(NonNull<Node>);
+
+impl Expr {
+    /// # Safety
+    /// `node` is null or an analysed expression that outlives every use of the result.
+    pub unsafe fn from_raw<T>(node: *mut T) -> Option<Self> {
+        NonNull::new(node.cast()).map(Self)
+    }
+
+    /// # Safety
+    /// `list` is null or a list of such expressions.
+    pub unsafe fn all(list: *const List) -> Vec<Self> {
+        // SAFETY: the caller's promise.
+        unsafe { list::items::<Node>(list).filter_map(|node| Self::from_raw(node)).collect() }
+    }
+
+    pub fn to_list(expressions: &[Self]) -> *mut List {
+        list::collect(expressions.iter().map(|expression| expression.raw()))
+    }
+
+    pub fn raw(self) -> *mut Node {
+        self.0.as_ptr()
+    }
+
+    pub fn tag(self) -> NodeTag {
+        // SAFETY: the node is live.
+        unsafe { (*self.raw()).type_ }
+    }
+
+    /// # Safety
+    /// `T` is the type of `tag`.
+    unsafe fn node<'a, T>(self, tag: NodeTag) -> Option<&'a mut T> {
+        // SAFETY: the caller's promise, and the node is live.
+        unsafe { list::downcast(self.raw(), tag) }
+    }
+
+    pub fn type_oid(self) -> Oid {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprType(self.raw()) }
+    }
+
+    pub fn typmod(self) -> i32 {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprTypmod(self.raw()) }
+    }
+
+    pub fn collation(self) -> Oid {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::exprCollation(self.raw()) }
+    }
+
+    pub fn equals(self, other: Self) -> bool {
+        // SAFETY: both nodes are live.
+        unsafe { pg_sys::equal(self.raw().cast(), other.raw().cast()) }
+    }
+
+    pub fn is_volatile(self) -> bool {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::contain_volatile_functions(self.raw()) }
+    }
+
+    /// Whether it depends on more than the row: on a setting, a parameter or a subquery.
+    pub fn is_mutable(self) -> bool {
+        use NodeTag::*;
+        // SAFETY: the node is an expression.
+        (unsafe { pg_sys::contain_mutable_functions(self.raw()) })
+            || self.contains(&[T_Param, T_SubLink, T_SubPlan, T_AlternativeSubPlan])
+    }
+
+    /// Whether any function or operator in it is given a collation.
+    pub fn uses_collation(self) -> bool {
+        // SAFETY: the parts are expressions, and the callee returns no collation for most kinds.
+        self.parts()
+            .iter()
+            .any(|part| unsafe { pg_sys::exprInputCollation(part.raw()) } != Oid::INVALID)
+    }
+
+    /// Whether it can be computed once, before the first row of a scan.
+    pub fn is_scan_constant(self) -> bool {
+        use NodeTag::*;
+        let of_rows = [T_Var, T_PlaceHolderVar, T_Aggref, T_GroupingFunc, T_WindowFunc];
+        !self.contains(&of_rows) && !self.contains(&[T_SubLink, T_SubPlan]) && !self.is_volatile()
+    }
+
+    /// This expression and all those within it.
+    pub fn parts(self) -> Vec<Self> {
+        let mut parts = Vec::new();
+        // SAFETY: the node is an expression, and so are its parts, but for lists and subqueries.
+        unsafe {
+            tree::any_node(self.raw(), |node| {
+                let is_expression = !matches!((*node).type_, NodeTag::T_List | NodeTag::T_Query);
+                parts.extend(Self::from_raw(node).filter(|_| is_expression));
+                false
+            })
+        };
+        parts
+    }
+
+    pub fn contains(self, tags: &[NodeTag]) -> bool {
+        // SAFETY: the node is an expression, and its parts are live.
+        unsafe { tree::any_node(self.raw(), |node| tags.contains(&(*node).type_)) }
+    }
+
+    /// The value of a constant. The inner `None` is NULL.
+    pub fn as_constant(self) -> Option<Option<Datum>> {
+        // SAFETY: that is the tag's type.
+        let constant = unsafe { self.node::<pg_sys::Const>(NodeTag::T_Const) }?;
+        Some((!constant.constisnull).then_some(constant.constvalue))
+    }
+
+    /// A constant of type `text` that is not NULL.
+    pub fn as_text(self) -> Option<String> {
+        let value = self.as_constant()?.filter(|_| self.type_oid() == pg_sys::TEXTOID)?;
+        // SAFETY: the value is a text.
+        Some(crate::pg::utils::text::show(unsafe { crate::pg::fmgr::call::c_string(value) }))
+    }
+
+    /// A constant of type `bigint` that is not NULL.
+    pub fn as_bigint(self) -> Option<i64> {
+        let value = self.as_constant()?.filter(|_| self.type_oid() == pg_sys::INT8OID)?;
+        Some(value.value() as i64)
+    }
+
+    /// The place, from 0, of one of a relation's own columns.
+    pub fn as_column(self) -> Option<usize> {
+        // SAFETY: that is the tag's type.
+        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        usize::try_from(column.varattno - 1).ok()
+    }
+
+    /// What a scan or a join must give for it to be computed: its columns, and its placeholders whole.
+    /// It has no aggregate or window function.
+    pub fn inputs(self) -> Vec<Self> {
+        // SAFETY: the node is an expression, and the result is a list of those.
+        unsafe {
+            Self::all(pg_sys::pull_var_clause(self.raw(), pg_sys::PVC_INCLUDE_PLACEHOLDERS as i32))
+        }
+    }
+
+    /// Without any cast at its top.
+    pub fn without_casts(self) -> Self {
+        let own = self.unlabelled();
+        // SAFETY: that is the tag's type, and its operand is an expression.
+        let through_text = unsafe {
+            own.node::<pg_sys::CoerceViaIO>(NodeTag::T_CoerceViaIO)
+                .and_then(|cast| Self::from_raw(cast.arg))
+        };
+        through_text.or_else(|| Some(own.as_builtin_cast()?.1)).map_or(own, Self::without_casts)
+    }
+
+    pub fn copy(self) -> Self {
+        // SAFETY: the node is an expression, and so is its copy.
+        unsafe { Self(NonNull::new_unchecked(pg_sys::copyObjectImpl(self.raw().cast()).cast())) }
+    }
+
+    /// Whether it shows a column's value to a function that is not leakproof.
+    pub fn may_leak(self) -> bool {
+        // SAFETY: the node is an expression.
+        unsafe { pg_sys::contain_leaked_vars(self.raw()) }
+    }
+
+    pub fn is_among(self, expressions: &[Self]) -> bool {
+        expressions.iter().any(|it| it.equals(self))
+    }
+
+    /// The columns in it, as often as they occur.
+    pub fn columns(self) -> Vec<Self> {
+        self.parts().into_iter().filter(|part| part.tag() == NodeTag::T_Var).collect()
+    }
+
+    /// For a column of this query level, the place of its table in the range table, from 1.
+    pub fn table_number(self) -> Option<usize> {
+        // SAFETY: that is the tag's type.
+        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        (column.varlevelsup == 0).then_some(column.varno as usize)
+    }
+
+    /// A copy in which `change` has had its say on each part, the outermost first. What it gives is
+    /// of the same type.
+    pub fn replace(self, change: &dyn Fn(Self) -> Option<Self>) -> Self {
+        let change = |node: *mut Node| {
+            // SAFETY: the node is a part of this expression.
+            let part = unsafe { Self::from_raw(node) };
+            let part = part.filter(|it| {
+                !matches!(it.tag(), NodeTag::T_List | NodeTag::T_TargetEntry | NodeTag::T_CaseWhen)
+            })?;
+            change(part).inspect(|new| assert!(new.type_oid() == part.type_oid())).map(Self::raw)
+        };
+        // SAFETY: the node is an expression, and so is its copy.
+        unsafe { Self::from_raw(tree::mutate(self.raw(), &change)) }.unwrap_or(self)
+    }
+
+    /// The arms of an OR, or else itself.
+    pub fn alternatives(self) -> Vec<Self> {
+        // SAFETY: that is the tag's type, and its arguments are expressions.
+        unsafe {
+            let any = self.node::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr);
+            any.filter(|it| it.boolop == pg_sys::BoolExprType::OR_EXPR)
+                .map_or_else(|| vec![self], |it| Self::all(it.args))
+        }
+    }
+
+    /// The parts that AND joins.
+    pub fn conjuncts(self) -> Vec<Self> {
+        // SAFETY: the node is an expression, and so are those parts.
+        unsafe {
+            list::conjuncts(self.raw()).into_iter().filter_map(|it| Self::from_raw(it)).collect()
+        }
+    }
+
+    /// Without the casts that leave a value's bytes as they are.
+    pub fn unlabelled(mut self) -> Self {
+        // SAFETY: that is the tag's type, and its operand is an expression.
+        while let Some(operand) = unsafe {
+            self.node::<pg_sys::RelabelType>(NodeTag::T_RelabelType)
+                .and_then(|cast| Self::from_raw(cast.arg))
+        } {
+            self = operand;
+        }
+        self
+    }
+}
