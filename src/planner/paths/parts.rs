@@ -131,7 +131,7 @@ impl Part {
             PartMethod::Scan(_) if !has_own_plan(self.rel) => {
                 return Some(self.rel.cheapest()?.project(target));
             }
-            PartMethod::Scan(_) => simple_subquery(self.rel)?.result()?.source(),
+            PartMethod::Scan(_) => simple_subquery(self.rel)?.result()?,
             PartMethod::Arm { access, skyline } => access.joined_rows(skyline, links)?,
         };
         let (host, inner) = (self.rel.root, inner_rows.root());

@@ -41,6 +41,12 @@ SET LOCAL min_parallel_index_scan_size = 0;
 SET LOCAL parallel_leader_participation = off;
 SET LOCAL enable_seqscan = off;
 SELECT verdict('SELECT g, min(x), count(*) FROM points GROUP BY g ORDER BY 2, 1 LIMIT 2') ~ '^same, (walked|gave up)';
+-- An arm of UNION ALL that has no walk keeps its Gather.
+CREATE TABLE others AS SELECT id, x + 1000 AS x, y, z FROM points WHERE id <= 500;
+SET LOCAL enable_seqscan = on;
+SELECT verdict($$SELECT id FROM (SELECT id, skyline_rank('min, min', x, y) OVER () AS layer
+                                 FROM (SELECT id, x, y FROM points WHERE z < 9 UNION ALL SELECT -id, x, y FROM others WHERE z < 9) u) r
+                 WHERE layer = 1$$);
 ROLLBACK;
 
 -- The ON of a MERGE is no bound on the layer: all five rows are inserted.

@@ -25,6 +25,7 @@ pub const TABLES: &str = "
            CASE id WHEN 4 THEN 'Infinity' ELSE id / 2.0 END AS fee, (CASE WHEN id % 2 = 0 THEN 20 END)::numeric AS free_over
     FROM generate_series(1, 28) id;
     CREATE TABLE reviews AS SELECT id, some_of(1600) AS offer, some_of(300) AS product, some_of(5) AS stars FROM generate_series(1, 2500) id;
+    CREATE TABLE kinds AS SELECT 'k' || n AS kind, n % 2 AS family, n % 4 AS boost FROM generate_series(0, 5) n;
     ALTER TABLE sellers ADD PRIMARY KEY (id);
     CREATE INDEX ON reviews (offer);
     CREATE INDEX ON reviews (product);
@@ -463,7 +464,13 @@ pub fn statement(rows: &Rows, rng: &mut Rng) -> (String, Option<u32>) {
             "SELECT r.* FROM {ranked} r JOIN sellers z ON z.id = 1 + 1000 * (hashtext(r.key) % 20)
              ORDER BY layer, key LIMIT {page}"
         ),
-        _ => return rows.statement(rng),
+        _ => loop {
+            // The aggregate cannot stand in a query that has groups already.
+            let (sql, layers) = rows.statement(rng);
+            if !(sql.contains("skyline_hypervolume") && source.contains("GROUP BY")) {
+                return (sql, layers);
+            }
+        },
     };
     (sql, None)
 }
