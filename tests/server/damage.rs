@@ -137,6 +137,18 @@ fn a_damaged_page_gives_an_error_that_reindex_mends() {
 }
 
 #[test]
+fn a_query_that_a_b_tree_serves_does_not_mind_a_damaged_metapage() {
+    let ward = Ward::new(1);
+    ward.cluster.connect().run("ALTER TABLE t0 ADD PRIMARY KEY (x); ANALYZE t0");
+    let mut db = ward.edit(|_, file| content(file, META).fill(0xFF));
+    db.run("SET enable_seqscan = on");
+    assert_eq!(db.value::<i32>("SELECT y FROM t0 ORDER BY x LIMIT 1"), 1);
+    assert_eq!(db.value::<i32>("SELECT y FROM t0 WHERE x > 7 ORDER BY x LIMIT 1"), 8);
+    assert_eq!(db.value::<i32>("SELECT min(x) FROM t0"), 1);
+    assert_asks_for_reindex(&db.error(&on(0, CHECK)), "the check");
+}
+
+#[test]
 fn a_write_mends_the_limits_in_a_page_header_and_replays() {
     let ward = Ward::new(3);
     let limits: [[u16; 3]; 3] = [[4096, 4096, 8192], [24, 4096, 4096], [4096, 8000, 8192]];

@@ -50,26 +50,44 @@ const GIVING_UP: [(&str, &str); 3] = [
     ),
 ];
 
+/// Pages by rank that take several passes, since the price follows the year. These are beside the rewrite off.
+const PASSES: [(&str, &str); 2] = [
+    (
+        "a page in several passes over a GROUP BY, beside the rewrite off",
+        "SELECT id / 2, skyline_rank('min, min', sum(price), sum(year)) OVER () FROM goods GROUP BY 1 ORDER BY 2, 1 LIMIT 50",
+    ),
+    (
+        "the same over a dear filter",
+        "SELECT id, skyline_rank('min, min', price, id + year * ROWS) OVER () FROM goods WHERE md5(note) < '1' ORDER BY 2, 1 LIMIT 50",
+    ),
+];
+
 /// A PREPARE with its settings, and its EXECUTE.
 struct Script {
     preparation: String,
     execution: String,
+    /// The copy with no mlr index also has the rewrite off.
+    is_beside_rewrite_off: bool,
 }
 
 impl Script {
     fn of(sql: &str, rows: usize) -> Self {
+        let is_beside_rewrite_off = PASSES.iter().any(|case| case.1 == sql);
         let sql = sql.replace("SKYLINE", SKYLINE).replace("ROWS", &rows.to_string());
         Self {
             preparation: format!(
                 "SET plan_cache_mode = force_generic_plan; PREPARE ordinary (int) AS {sql};"
             ),
             execution: "EXECUTE ordinary(10)".into(),
+            is_beside_rewrite_off,
         }
     }
 
     fn beginning(&self, schema: &str) -> String {
+        let rewrites = !(self.is_beside_rewrite_off && schema == "plain");
         format!(
-            "DEALLOCATE ALL; BEGIN; SET search_path = {schema}, public; SET work_mem = '4MB'; SET random_page_cost = 4; {}",
+            "DEALLOCATE ALL; BEGIN; SET search_path = {schema}, public; SET work_mem = '4MB'; SET random_page_cost = 4;
+             SET mlr.enable_rewrite = {rewrites}; {}",
             self.preparation
         )
     }
@@ -188,7 +206,8 @@ fn known(server: &mut Server, report: &mut Report, rows: usize) -> Result<()> {
     let joined = format!(
         "SELECT g.* FROM goods g {joins} WHERE b1.name = 'Brand 3' ORDER BY price LIMIT 10"
     );
-    let ordinary = [&KNOWN[..], &[("20 joins on the `diff` column", &joined)]].concat();
+    let ordinary =
+        [&KNOWN[..], &PASSES[..], &[("20 joins on the `diff` column", &joined)]].concat();
     let mut grid = Grid::new(&["statement", "B-trees only", "with mlr", "ratio", "more memory"]);
     let mut memory = Worst::default();
     for (cases, what, limit) in
@@ -230,8 +249,11 @@ fn generated(
     let (mut rng, mut all) = (Rng::with_seed(2), Vec::new());
     for _ in 0..statements {
         let statement = statements::Statement::random(&mut rng, rows);
-        let script =
-            Script { preparation: statement.preparation(), execution: statement.execution() };
+        let script = Script {
+            preparation: statement.preparation(),
+            execution: statement.execution(),
+            is_beside_rewrite_off: false,
+        };
         all.extend(Comparison::new(server, &script)?.map(|it| (it, script)));
     }
     all.sort_by(|a, b| b.0.ratio().total_cmp(&a.0.ratio()));
