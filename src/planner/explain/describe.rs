@@ -149,12 +149,13 @@ impl Description {
                 PartMethod::Arm { access, .. } => self.add_chosen(access),
                 PartMethod::Walk(walk) => {
                     self.add_walk(walk);
-                    let advice = IndexAdvice::new(part.rel, &part.skyline).ok();
-                    self.add_cure(
-                        advice
-                            .filter(|it| it.is_better_than(walk))
-                            .map(|it| it.words(access.table)),
-                    );
+                    self.add_cure(match IndexAdvice::new(part.rel, &part.skyline) {
+                        Ok(advice) => {
+                            advice.is_better_than(walk).then(|| advice.words(access.table))
+                        }
+                        // The range of a large table's column is read for each search, and bounds little.
+                        Err(change) => (!access.lookups.is_empty()).then_some(change),
+                    });
                 }
                 PartMethod::Scan(reason) => {
                     self.add_reason(part.rel, &part.skyline, *reason);

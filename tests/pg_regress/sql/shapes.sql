@@ -146,3 +146,14 @@ SELECT min(price) = (SELECT sum(least) FROM (SELECT min(price) AS least FROM leg
 FROM (SELECT a.price + b.price + c.price AS price, a.minutes + b.minutes + c.minutes AS minutes,
              skyline_rank('min, min', a.price + b.price + c.price, a.minutes + b.minutes + c.minutes) OVER () AS layer
       FROM legs a, legs b, legs c WHERE a.leg = 0 AND b.leg = 1 AND c.leg = 2) r WHERE layer = 1;
+
+-- A copy is advised for a whole term from a second large table, and not for a small table or a self-join.
+CREATE TABLE products AS SELECT DISTINCT product AS id, pick(product + 5, 100) AS fame FROM listings;
+ALTER TABLE products ADD PRIMARY KEY (id);
+ANALYZE products;
+SELECT name, EXISTS (SELECT FROM skyline_explain(format(
+    'SELECT * FROM (SELECT skyline_rank(''min, max'', %s) OVER () AS layer FROM listings l %s WHERE l.shop = 1) r WHERE layer = 1',
+    terms, joined)) line WHERE line ~ 'A copied column')
+FROM (VALUES ('a large table', 'l.price, fame', 'JOIN products p ON p.id = l.product'),
+             ('a small table', 'l.price + fee, l.rating', 'JOIN sellers s ON s.id = l.seller'),
+             ('a self-join', 'l.price, m.rating', 'JOIN listings m ON m.id = l.id + 2')) v (name, terms, joined);
