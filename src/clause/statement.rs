@@ -105,8 +105,8 @@ impl Statement {
     /// The analysed filter and terms.
     ///
     /// # Safety
-    /// They are only read, and not after the statement is planned or dropped.
-    pub unsafe fn query(&self) -> Option<Query> {
+    /// They are only read, and not after the statement is planned.
+    pub unsafe fn query(&self) -> Option<Query<'_>> {
         // SAFETY: the caller's promise.
         unsafe { self.prepared.query() }
     }

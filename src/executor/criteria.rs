@@ -246,7 +246,7 @@ pub fn explain_terms(output: &Explain, terms: &[Term], expressions: &[Expr]) {
     output.text(c"Terms", &terms.join(", "));
 }
 
-impl Criteria<Expr> {
+impl Criteria<Expr<'_>> {
     /// `expressions` has one for each term.
     pub fn explain(&self, output: &Explain, expressions: &[Expr]) {
         let show =

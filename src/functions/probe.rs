@@ -22,17 +22,17 @@ const FIRST_COLUMN: usize = 2;
 
 struct Probe<'a> {
     call: Call<'a>,
-    arguments: Vec<Expr>,
+    arguments: Vec<Expr<'a>>,
     columns: usize,
 }
 
-impl ValueSources for Probe<'_> {
+impl<'a> ValueSources<'a> for Probe<'a> {
     fn column(&self, expression: Expr) -> Option<(usize, Kind)> {
         let (column, _) = self.columns().into_iter().find(|column| column.1.equals(expression))?;
         Some((column, Kind::of(expression.type_oid())?))
     }
 
-    fn columns(&self) -> Vec<(usize, Expr)> {
+    fn columns(&self) -> Vec<(usize, Expr<'a>)> {
         (0..self.columns)
             .map(|column| (column, self.arguments[FIRST_COLUMN + 3 * column]))
             .collect()

@@ -10,22 +10,22 @@ use crate::pg::planner::root::Root;
 use crate::pg::planner::target::Target;
 
 #[derive(Clone)]
-pub struct Skyline {
+pub struct Skyline<'a> {
     /// What is needed of each row.
-    pub columns: Vec<Expr>,
+    pub columns: Vec<Expr<'a>>,
     /// The terms that are not among those. Each is computed only if no missing value before it has left
     /// the row out.
-    pub computed: Vec<Expr>,
+    pub computed: Vec<Expr<'a>>,
     /// Its terms count among `columns` and then `computed`.
-    pub criteria: Criteria<Expr>,
+    pub criteria: Criteria<Expr<'a>>,
     /// The terms are the leading keys of a plain ORDER BY, and are compared one after the other.
     pub is_sort: bool,
     /// Whether the computed terms are given too, each [relabelled](Expr::relabelled).
     pub outputs_terms: bool,
     /// What stands for a row's layer, if that is given.
-    pub layer: Option<Expr>,
+    pub layer: Option<Expr<'a>>,
     /// Conditions on a partition's key that are checked further up, and that a walk may use.
-    pub assumed: Vec<Expr>,
+    pub assumed: Vec<Expr<'a>>,
     /// Only one of each set of twins is wanted.
     pub distinct: bool,
     /// Whether the rows must come best first by the terms as written.
@@ -38,14 +38,14 @@ pub struct Skyline {
 
 /// A term with what it compares.
 #[derive(Clone, Copy)]
-pub struct TermExpr {
+pub struct TermExpr<'a> {
     pub term: Term,
-    pub expression: Expr,
+    pub expression: Expr<'a>,
 }
 
-impl Skyline {
+impl<'a> Skyline<'a> {
     /// With no terms yet.
-    pub fn new(columns: Vec<Expr>, depth: Depth<Expr>) -> Self {
+    pub fn new(columns: Vec<Expr<'a>>, depth: Depth<Expr<'a>>) -> Self {
         Self {
             columns,
             computed: Vec::new(),
@@ -62,7 +62,7 @@ impl Skyline {
     }
 
     /// Adds a term like `term`, for this expression.
-    pub fn add_term(&mut self, term: Term, expression: Expr) {
+    pub fn add_term(&mut self, term: Term, expression: Expr<'a>) {
         let known = self.columns.iter().chain(&self.computed).position(|it| it.equals(expression));
         let column = known.unwrap_or_else(|| {
             self.computed.push(expression);
@@ -72,14 +72,14 @@ impl Skyline {
     }
 
     /// Adds a key of PARTITION BY: rows are compared only within equal values.
-    pub fn add_group(&mut self, expression: Expr) {
+    pub fn add_group(&mut self, expression: Expr<'a>) {
         let values = ValueRule::Criterion;
         self.add_term(Term { column: 0, goal: None, nulls: None, values }, expression);
     }
 
     pub fn add_goal(
         &mut self,
-        expression: Expr,
+        expression: Expr<'a>,
         goal: Goal,
         nulls: Option<Nulls>,
         values: ValueRule,
@@ -87,7 +87,7 @@ impl Skyline {
         self.add_term(Term { column: 0, goal: Some(goal), nulls, values }, expression);
     }
 
-    pub fn terms(&self) -> Vec<TermExpr> {
+    pub fn terms(&self) -> Vec<TermExpr<'a>> {
         let with_expression = |&term: &Term| {
             let expression = match term.column.checked_sub(self.columns.len()) {
                 Some(place) => self.computed[place],
@@ -98,12 +98,12 @@ impl Skyline {
         self.criteria.terms.iter().map(with_expression).collect()
     }
 
-    pub fn term_expressions(&self) -> Vec<Expr> {
+    pub fn term_expressions(&self) -> Vec<Expr<'a>> {
         self.terms().into_iter().map(|it| it.expression).collect()
     }
 
     /// The expressions of the DIFF terms.
-    pub fn groups(&self) -> Vec<Expr> {
+    pub fn groups(&self) -> Vec<Expr<'a>> {
         self.terms()
             .into_iter()
             .filter(|it| it.term.goal.is_none())
@@ -112,32 +112,32 @@ impl Skyline {
     }
 
     /// The MIN and MAX terms.
-    pub fn goals(&self) -> Vec<TermExpr> {
+    pub fn goals(&self) -> Vec<TermExpr<'a>> {
         self.terms().into_iter().filter(|it| it.term.goal.is_some()).collect()
     }
 
     /// The columns that a sieve adds to those of its input.
-    pub fn added_columns(&self) -> Vec<Expr> {
+    pub fn added_columns(&self) -> Vec<Expr<'a>> {
         self.computed.iter().map(|it| it.relabelled()).chain(self.layer).collect()
     }
 
     /// Those of the added columns that the sieve gives.
-    pub fn added_outputs(&self) -> Vec<Expr> {
+    pub fn added_outputs(&self) -> Vec<Expr<'a>> {
         self.added_columns().split_off(if self.outputs_terms { 0 } else { self.computed.len() })
     }
 
     /// The columns that go into a sieve.
-    pub fn input(&self, root: Root) -> Target {
+    pub fn input(&self, root: Root<'a>) -> Target<'a> {
         Target::new(root, &self.columns)
     }
 
     /// The columns that come out of a sieve. The added ones cost nothing more.
-    pub fn output(&self, root: Root) -> Target {
+    pub fn output(&self, root: Root<'a>) -> Target<'a> {
         self.input(root).with(&self.added_outputs())
     }
 
     /// The order of its rows, as far as ORDER BY has that by default: each key, and whether it rises.
-    pub fn order(&self) -> Vec<(Expr, bool)> {
+    pub fn order(&self) -> Vec<(Expr<'a>, bool)> {
         let mut keys = Vec::new();
         if !self.is_ordered {
             return keys;
@@ -171,8 +171,8 @@ impl Skyline {
 
     /// The same skyline over other expressions, such as a partition's columns. `None` if one cannot be
     /// translated, or if a term would compare by another collation, as an arm of UNION ALL may.
-    pub fn translated(&self, translate: impl Fn(Expr) -> Option<Expr>) -> Option<Self> {
-        let all = |expressions: &[Expr]| {
+    pub fn translated(&self, translate: impl Fn(Expr<'a>) -> Option<Expr<'a>>) -> Option<Self> {
+        let all = |expressions: &[Expr<'a>]| {
             expressions.iter().map(|&it| translate(it)).collect::<Option<Vec<_>>>()
         };
         let layer = match self.layer {
@@ -192,7 +192,7 @@ impl Skyline {
     }
 
     /// The same terms and depth over other expressions, one for each term, and with no columns.
-    pub fn with_term_expressions(&self, expressions: &[Expr]) -> Self {
+    pub fn with_term_expressions(&self, expressions: &[Expr<'a>]) -> Self {
         let mut own = Self::new(Vec::new(), self.criteria.depth.clone());
         (own.is_sort, own.criteria.late_goals) = (self.is_sort, self.criteria.late_goals);
         for (&term, &expression) in self.criteria.terms.iter().zip(expressions) {

@@ -33,12 +33,12 @@ fn support(call: Call) -> Option<Datum> {
     Some(answer.unwrap_or(Datum::null()))
 }
 
-fn simplify(root: Option<Root>, call: Expr) -> Option<Expr> {
+fn simplify<'a>(root: Option<Root<'a>>, call: Expr<'a>) -> Option<Expr<'a>> {
     let (function, arguments) = call.as_call()?;
     if catalog::has_symbol(function, c"mlr_permit") {
         root.and_then(|root| permit::accept(root, function, &arguments));
         // It must not travel further, to where other conditions may not.
-        return Some(Expr::boolean(true));
+        return Some(Expr::boolean(call.memory(), true));
     }
     // As a SELECT does, wait for the table's lock before the statement takes its snapshot.
     root?.lock(table(*arguments.first()?)?);

@@ -146,13 +146,10 @@ fn ranges(
         let context = pg_sys::CreateStandaloneExprContext();
         (*context).ecxt_param_list_info = parameters;
         for (condition, (_, term)) in conditions.into_iter().zip(terms) {
-            let (test, value) = condition::on_ordered(
-                condition,
-                term,
-                copy.kind(term),
-                is_column,
-                &Expr::is_scan_constant,
-            )?;
+            let (test, value) =
+                condition::on_ordered(condition, term, copy.kind(term), is_column, &|it| {
+                    it.is_scan_constant()
+                })?;
             let (Values::Matching(bound), true) = (test.values, test.is_exact()) else {
                 return None;
             };

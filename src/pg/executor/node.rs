@@ -65,7 +65,7 @@ impl NodeState {
         unsafe { list::items(self.plan().custom_exprs) }
     }
 
-    pub fn expression(self, id: ExprId) -> Expr {
+    pub fn expression(&self, id: ExprId) -> Expr<'_> {
         let expressions = self.lists().next().unwrap_or(ptr::null_mut());
         // SAFETY: the list holds expressions.
         let found = unsafe {
@@ -82,7 +82,7 @@ impl NodeState {
     }
 
     /// The conditions that the node checks on each row of its table.
-    pub fn checks(self) -> Vec<Expr> {
+    pub fn checks(&self) -> Vec<Expr<'_>> {
         // SAFETY: the list holds expressions.
         unsafe { Expr::all(self.lists().next_back().unwrap_or(ptr::null_mut())) }
     }
@@ -172,7 +172,7 @@ impl NodeState {
     }
 
     /// The expression of one of those columns.
-    pub fn row_column(self, column: usize) -> Option<Expr> {
+    pub fn row_column(&self, column: usize) -> Option<Expr<'_>> {
         // SAFETY: the list holds target entries.
         unsafe {
             let entry =

@@ -69,11 +69,8 @@ impl<'a> Analysed<'a> {
     }
 
     /// What is changed here is lost if PostgreSQL has to analyse the statement again.
-    ///
-    /// # Safety
-    /// The result and its expressions are not used after [`Self::prepare`].
-    pub unsafe fn query(&self) -> Query {
-        // SAFETY: the caller's promise, and the query is ours.
+    pub fn query(&self) -> Query<'_> {
+        // SAFETY: the query is ours, and its memory outlives `self`, as `new` was promised.
         unsafe { Query::from_raw(self.query) }
     }
 
@@ -132,8 +129,8 @@ impl Prepared {
     /// The analysed query.
     ///
     /// # Safety
-    /// It and its expressions are only read, and not after `self` is planned or dropped.
-    pub unsafe fn query(&self) -> Option<Query> {
+    /// It and its expressions are only read, and not after `self` is planned.
+    pub unsafe fn query(&self) -> Option<Query<'_>> {
         // SAFETY: the caller's promise, and the source is live.
         unsafe { list::items((*self.0).query_list).next().map(|query| Query::from_raw(query)) }
     }

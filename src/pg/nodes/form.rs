@@ -8,37 +8,37 @@ use super::expr::Expr;
 use super::list;
 use crate::pg::utils::text;
 
-pub enum Form {
+pub enum Form<'a> {
     /// Of a function, a cast or an operator.
-    Call(Callee, Vec<Expr>),
+    Call(Callee, Vec<Expr<'a>>),
     /// `left <operator> ANY (array)`, or ALL.
     Quantified {
         operator: Callee,
-        left: Expr,
-        array: Expr,
+        left: Expr<'a>,
+        array: Expr<'a>,
         is_any: bool,
     },
-    NullIf(Callee, Vec<Expr>),
-    IsDistinct(Callee, Vec<Expr>),
-    And(Vec<Expr>),
-    Or(Vec<Expr>),
-    Coalesce(Vec<Expr>),
-    Least(Vec<Expr>),
-    Greatest(Vec<Expr>),
-    Not(Expr),
+    NullIf(Callee, Vec<Expr<'a>>),
+    IsDistinct(Callee, Vec<Expr<'a>>),
+    And(Vec<Expr<'a>>),
+    Or(Vec<Expr<'a>>),
+    Coalesce(Vec<Expr<'a>>),
+    Least(Vec<Expr<'a>>),
+    Greatest(Vec<Expr<'a>>),
+    Not(Expr<'a>),
     /// IS NULL, IS TRUE or one of their kin.
     Test,
     /// Each arm is a condition and a result. With a `subject`, the conditions have [`Self::Subject`].
     Case {
-        subject: Option<Expr>,
-        arms: Vec<[Expr; 2]>,
-        otherwise: Option<Expr>,
+        subject: Option<Expr<'a>>,
+        arms: Vec<[Expr<'a>; 2]>,
+        otherwise: Option<Expr<'a>>,
     },
     Subject,
     /// A cast that keeps the value, or raises an error.
-    Relabel(Expr),
+    Relabel(Expr<'a>),
     /// `container[index]`.
-    Element(Expr, Expr),
+    Element(Expr<'a>, Expr<'a>),
     Other,
 }
 
@@ -118,15 +118,15 @@ impl Callee {
     }
 }
 
-impl Form {
-    pub fn of(expression: Expr) -> Self {
+impl<'a> Form<'a> {
+    pub fn of(expression: Expr<'a>) -> Self {
         // SAFETY: the node is live.
         unsafe { Self::read(expression) }.unwrap_or(Self::Other)
     }
 
     /// # Safety
     /// The expression's node is live.
-    unsafe fn read(expression: Expr) -> Option<Self> {
+    unsafe fn read(expression: Expr<'a>) -> Option<Self> {
         let node = expression.raw();
         // SAFETY: each node is read as the type of its tag, and its arguments are expressions.
         Some(unsafe {
@@ -243,9 +243,10 @@ pub fn elements(array: Expr, most: usize) -> Option<Vec<Expr>> {
                 .filter(|all| !list.multidims && all.len() <= most);
         }
         let is_array = |_: &_| crate::pg::catalog::element_type(array.type_oid()) != Oid::INVALID;
+        let memory = array.memory();
         let array =
             crate::pg::utils::array::Array::from_datum(array.as_constant()?.filter(is_array)?);
-        let constant = |value| Expr::constant(array.element_type(), value);
+        let constant = |value| Expr::constant(memory, array.element_type(), value);
         (array.len() <= most).then(|| array.elements().map(constant).collect())
     }
 }

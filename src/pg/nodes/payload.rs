@@ -5,15 +5,16 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::expr::Expr;
+use super::memory::Memory;
 
 /// A constant that holds the value.
-pub fn encode(value: &impl Serialize) -> Expr {
+pub fn encode<'a>(memory: Memory<'a>, value: &impl Serialize) -> Expr<'a> {
     let bytes = bincode::serde::encode_to_vec(value, bincode::config::legacy())
         .expect("plans hold only numbers, strings and lists");
     // SAFETY: a bytea has the layout of a text, and the callee copies the bytes.
     unsafe {
         let copy = pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32);
-        Expr::constant(pg_sys::BYTEAOID, Some(copy.into()))
+        Expr::constant(memory, pg_sys::BYTEAOID, Some(copy.into()))
     }
 }
 

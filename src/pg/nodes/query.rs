@@ -1,11 +1,13 @@
 //! Analysed SELECT statements.
 
 use std::ffi::CStr;
+use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use super::expr::Expr;
 use super::list::{self, allocate};
+use super::memory::Memory;
 
 /// SQL cannot name a window so: it cuts every name to 63 bytes.
 const REQUEST: &CStr = c"the skyline that this statement asks for, which no window function uses";
@@ -13,11 +15,11 @@ const _: () = assert!(REQUEST.count_bytes() >= pg_sys::NAMEDATALEN as usize);
 
 /// A statement, or a subquery of one, before or during its planning.
 #[derive(Clone, Copy)]
-pub struct Query(*mut pg_sys::Query);
+pub struct Query<'a>(*mut pg_sys::Query, PhantomData<&'a ()>);
 
 /// An item of ORDER BY or PARTITION BY.
-pub struct SortItem {
-    pub expression: Expr,
+pub struct SortItem<'a> {
+    pub expression: Expr<'a>,
     pub equality: Oid,
     /// The operator that sorts. Invalid for a type that can only be hashed.
     pub operator: Oid,
@@ -27,13 +29,13 @@ pub struct SortItem {
 }
 
 /// What follows OVER.
-pub struct Window {
-    pub partition_by: Vec<SortItem>,
+pub struct Window<'a> {
+    pub partition_by: Vec<SortItem<'a>>,
     pub has_order_by: bool,
     frame: u32,
 }
 
-impl Window {
+impl<'a> Window<'a> {
     /// Whether it spells out a frame that may leave out some rows of the partition.
     pub fn has_partial_frame(&self) -> bool {
         let has = |option: u32| self.frame & option != 0;
@@ -49,17 +51,23 @@ impl Window {
 }
 
 /// An entry in the FROM of a query that has not been planned.
-pub struct CteReference {
-    pub query: Query,
+pub struct CteReference<'a> {
+    pub query: Query<'a>,
     /// Its place in the query's range table, from 1.
     pub number: usize,
 }
 
-impl Query {
+impl<'a> Query<'a> {
     /// # Safety
-    /// `query` is analysed, is the caller's to change, and outlives every use of the result.
+    /// `query` is analysed, and is the caller's to change. It lasts for `'a`, and so does any memory
+    /// context that is current while new nodes are made from the result.
     pub unsafe fn from_raw(query: *mut pg_sys::Query) -> Self {
-        Self(query)
+        Self(query, PhantomData)
+    }
+
+    pub fn memory(self) -> Memory<'a> {
+        // SAFETY: the promise of whoever made the handle.
+        unsafe { Memory::current() }
     }
 
     /// A copy, as any other view may change the query.
@@ -70,7 +78,7 @@ impl Query {
     }
 
     /// The select list, with the entries that are there only to be sorted by.
-    pub fn targets(self) -> Vec<Expr> {
+    pub fn targets(self) -> Vec<Expr<'a>> {
         // SAFETY: the list holds target entries, each with an expression.
         unsafe {
             let entries = list::items::<pg_sys::TargetEntry>(self.fields().targetList);
@@ -89,7 +97,7 @@ impl Query {
     }
 
     /// The place of the expression in the select list, where it is added unseen if need be.
-    pub fn select(self, expression: Expr) -> usize {
+    pub fn select(self, expression: Expr<'a>) -> usize {
         let targets = self.targets();
         targets.iter().position(|target| target.equals(expression)).unwrap_or_else(|| {
             let (number, name) = (targets.len() as i16 + 1, std::ptr::null_mut());
@@ -103,7 +111,7 @@ impl Query {
     }
 
     /// The parts of the statement's own WHERE that AND joins, before the planner has got to them.
-    pub fn conditions(self) -> Vec<Expr> {
+    pub fn conditions(self) -> Vec<Expr<'a>> {
         // SAFETY: a SELECT has a join tree, whose condition is null or an expression.
         unsafe {
             let parts = list::conjuncts((*self.fields().jointree).quals);
@@ -150,13 +158,13 @@ impl Query {
     }
 
     /// `LIMIT ALL` and `LIMIT NULL` are none.
-    pub fn limit(self) -> Option<Expr> {
+    pub fn limit(self) -> Option<Expr<'a>> {
         // SAFETY: it is null or an expression.
         let limit = unsafe { Expr::from_raw(self.fields().limitCount) };
         limit.filter(|it| it.as_constant() != Some(None))
     }
 
-    pub fn offset(self) -> Option<Expr> {
+    pub fn offset(self) -> Option<Expr<'a>> {
         // SAFETY: it is null or an expression.
         unsafe { Expr::from_raw(self.fields().limitOffset) }
     }
@@ -171,18 +179,18 @@ impl Query {
     }
 
     /// The items of DISTINCT ON, or for a plain DISTINCT the whole select list.
-    pub fn distinct_by(self) -> Vec<SortItem> {
+    pub fn distinct_by(self) -> Vec<SortItem<'a>> {
         // SAFETY: the clause is this query's.
         unsafe { self.sort_items(self.fields().distinctClause) }
     }
 
-    pub fn group_by(self) -> Vec<SortItem> {
+    pub fn group_by(self) -> Vec<SortItem<'a>> {
         // SAFETY: the clause is this query's.
         unsafe { self.sort_items(self.fields().groupClause) }
     }
 
     /// The window of one of its calls with OVER.
-    pub fn window_of(self, call: Expr) -> Option<Window> {
+    pub fn window_of(self, call: Expr<'a>) -> Option<Window<'a>> {
         // SAFETY: that is the tag's type, and the list holds the query's windows.
         unsafe {
             let call = list::downcast::<pg_sys::WindowFunc, _>(call.raw(), NodeTag::T_WindowFunc)?;
@@ -212,13 +220,15 @@ impl Query {
         unsafe {
             super::tree::any_in_query(self.0, |node| {
                 (*node).type_ == NodeTag::T_Query
-                    && Self(node.cast()).range_table().any(|entry| !entry.tablesample.is_null())
+                    && Self::from_raw(node.cast())
+                        .range_table()
+                        .any(|entry| !entry.tablesample.is_null())
             })
         }
     }
 
     /// Each place in the query, at any depth, where FROM names a CTE of this name.
-    pub fn references_to(self, name: &CStr) -> Vec<CteReference> {
+    pub fn references_to(self, name: &CStr) -> Vec<CteReference<'a>> {
         let mut references = Vec::new();
         // SAFETY: the query is live. Each node is read as the type of its tag, and a CTE has a name.
         unsafe {
@@ -229,7 +239,8 @@ impl Query {
                     {
                         let is_cte = (*entry).rtekind == pg_sys::RTEKind::RTE_CTE;
                         if is_cte && CStr::from_ptr((*entry).ctename) == name {
-                            references.push(CteReference { query: Self(node.cast()), number });
+                            references
+                                .push(CteReference { query: Self::from_raw(node.cast()), number });
                         }
                     }
                 }
@@ -240,7 +251,7 @@ impl Query {
     }
 
     /// The conditions of HAVING.
-    pub fn having(self) -> Vec<Expr> {
+    pub fn having(self) -> Vec<Expr<'a>> {
         let having = self.fields().havingQual;
         // SAFETY: it is null or an expression, until the planner makes a list of its parts.
         unsafe {
@@ -251,14 +262,14 @@ impl Query {
         }
     }
 
-    pub fn order_by(self) -> Vec<SortItem> {
+    pub fn order_by(self) -> Vec<SortItem<'a>> {
         // SAFETY: the clause is this query's.
         unsafe { self.sort_items(self.fields().sortClause) }
     }
 
     /// # Safety
     /// `clause` is one of this query's lists of sort items.
-    pub unsafe fn sort_items(self, clause: *mut pg_sys::List) -> Vec<SortItem> {
+    pub unsafe fn sort_items(self, clause: *mut pg_sys::List) -> Vec<SortItem<'a>> {
         // SAFETY: the caller's promise, by which each item refers to an entry of the select list.
         unsafe {
             let items = list::items::<pg_sys::SortGroupClause>(clause).filter_map(|item| {
@@ -284,7 +295,7 @@ impl Query {
     }
 
     /// Its constants and those of its subqueries, each with its location in the text.
-    pub fn constants(self) -> Vec<(i32, Expr)> {
+    pub fn constants(self) -> Vec<(i32, Expr<'a>)> {
         let mut constants = Vec::new();
         // SAFETY: the query is live, and a constant is an expression.
         unsafe {
@@ -305,7 +316,7 @@ impl Query {
 
     /// Adds a constant for the planner's hooks to read. It stands as the frame of a window that
     /// nothing uses, which PostgreSQL copies with the statement and otherwise leaves alone.
-    pub fn set_request(self, constant: Expr) {
+    pub fn set_request(self, constant: Expr<'a>) {
         // SAFETY: the query is ours to change, and the name is only read.
         unsafe {
             let windows = (*self.0).windowClause;
@@ -320,7 +331,7 @@ impl Query {
         }
     }
 
-    pub fn request(self) -> Option<Expr> {
+    pub fn request(self) -> Option<Expr<'a>> {
         // SAFETY: the list holds windows, whose names are null or terminated.
         unsafe {
             let window =

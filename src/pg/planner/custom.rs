@@ -22,32 +22,32 @@ static METHODS: Shared<pg_sys::CustomPathMethods> = Shared(pg_sys::CustomPathMet
 /// The expressions of one node. PostgreSQL must see them all, to resolve their columns and parameters,
 /// so the node's own plan only names them.
 #[derive(Default)]
-pub struct NodeExpressions(Vec<Expr>);
+pub struct NodeExpressions<'a>(Vec<Expr<'a>>);
 
-impl NodeExpressions {
-    pub fn add(&mut self, expression: Expr) -> ExprId {
+impl<'a> NodeExpressions<'a> {
+    pub fn add(&mut self, expression: Expr<'a>) -> ExprId {
         self.0.push(expression);
         ExprId(self.0.len() - 1)
     }
 
-    pub fn add_all(&mut self, expressions: impl IntoIterator<Item = Expr>) -> Vec<ExprId> {
+    pub fn add_all(&mut self, expressions: impl IntoIterator<Item = Expr<'a>>) -> Vec<ExprId> {
         expressions.into_iter().map(|expression| self.add(expression)).collect()
     }
 }
 
 /// A node that gives rows with the columns of its first input, or with no input, scans its table.
-pub struct CustomPath<'a, N: CustomNode> {
-    pub rel: Rel,
-    pub plan: &'a N::Plan,
-    pub expressions: NodeExpressions,
+pub struct CustomPath<'a, 'b, N: CustomNode> {
+    pub rel: Rel<'a>,
+    pub plan: &'b N::Plan,
+    pub expressions: NodeExpressions<'a>,
     /// Restrictions of the table.
-    pub checks: &'a [Restriction],
-    pub inputs: &'a [Path],
+    pub checks: &'b [Restriction<'a>],
+    pub inputs: &'b [Path<'a>],
     /// The columns that the node adds to those of its inputs.
-    pub added: &'a [Expr],
+    pub added: &'b [Expr<'a>],
     /// What it needs from a join.
-    pub parameters: Option<Parameters>,
-    pub target: Target,
+    pub parameters: Option<Parameters<'a>>,
+    pub target: Target<'a>,
     pub rows: f64,
     pub startup_cost: f64,
     pub total_cost: f64,
@@ -84,9 +84,9 @@ impl Private {
     }
 }
 
-impl<'a, N: CustomNode> CustomPath<'a, N> {
+impl<'a, 'b, N: CustomNode> CustomPath<'a, 'b, N> {
     /// A node with the first input's columns, rows and costs, and with no expressions.
-    pub fn over(inputs: &'a [Path], rel: Rel, plan: &'a N::Plan) -> Self {
+    pub fn over(inputs: &'b [Path<'a>], rel: Rel<'a>, plan: &'b N::Plan) -> Self {
         let first = inputs[0];
         Self {
             rel,
@@ -103,7 +103,7 @@ impl<'a, N: CustomNode> CustomPath<'a, N> {
         }
     }
 
-    pub fn build(self) -> Path {
+    pub fn build(self) -> Path<'a> {
         let parallel_safe = self.rel.is_parallel_safe()
             && self.inputs.iter().all(|input| input.is_parallel_safe())
             && self.rel.root.is_parallel_safe(&self.expressions.0)
@@ -129,7 +129,7 @@ impl<'a, N: CustomNode> CustomPath<'a, N> {
         let private = Private {
             // SAFETY: the name is static, and is only read.
             name: unsafe { pg_sys::makeString(N::NAME.as_ptr().cast_mut()) },
-            plan: payload::encode(self.plan).raw(),
+            plan: payload::encode(self.rel.root.memory(), self.plan).raw(),
             expressions: Expr::to_list(&self.expressions.0),
             checks: list::collect(self.checks.iter().map(|check| check.0)),
             added: Expr::to_list(self.added),

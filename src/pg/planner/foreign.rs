@@ -9,14 +9,14 @@ use super::rel::Rel;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
 
-impl Rel {
+impl<'a> Rel<'a> {
     pub fn is_foreign(self) -> bool {
         !self.fields().fdwroutine.is_null()
     }
 
     /// If `postgres_fdw` reads the table, and would send this condition and all the others, adds
     /// it to them and returns the scan. Every path of the table then has it.
-    pub fn send_with_all_conditions(self, condition: Expr) -> Option<Path> {
+    pub fn send_with_all_conditions(self, condition: Expr<'a>) -> Option<Path<'a>> {
         let table = self.relation().filter(|_| self.is_foreign())?;
         let scan = self.paths().into_iter().map(Path::source).find(|path| {
             let path = path.fields();

@@ -14,12 +14,13 @@ use crate::pg::fmgr::call::Call;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
 
-/// Each is called when a relation has all the paths that PostgreSQL makes for it.
+/// Each is called when a relation has all the paths that PostgreSQL makes for it. Each takes a
+/// relation of any lifetime, and so can keep nothing of it.
 pub struct Hooks {
     /// For a subquery in FROM that has window functions.
     pub subquery_with_window: fn(Rel) -> Offer,
     /// For the stage that computes aggregates. It also gets the stage before.
-    pub grouped: fn(Rel, Rel) -> Offer,
+    pub grouped: for<'a> fn(Rel<'a>, Rel<'a>) -> Offer<'a>,
     /// For the stage that computes window functions.
     pub windowed: fn(Rel),
     /// For the stage that sorts a query with window functions and a LIMIT.
@@ -30,21 +31,21 @@ pub struct Hooks {
 
 /// What is to change in a relation's list of paths.
 #[derive(Default)]
-pub struct Offer {
+pub struct Offer<'a> {
     /// These join the list.
-    pub paths: Vec<Path>,
+    pub paths: Vec<Path<'a>>,
     /// These leave it, since an offered path is better in every way or has them as an input.
-    pub replaced: Vec<Path>,
+    pub replaced: Vec<Path<'a>>,
     /// Restrictions that all rows of the offered paths pass. They are dropped if no other path is left.
-    pub passed: Vec<Restriction>,
+    pub passed: Vec<Restriction<'a>>,
 }
 
-impl Offer {
-    pub fn of(path: Path) -> Self {
+impl<'a> Offer<'a> {
+    pub fn of(path: Path<'a>) -> Self {
         Self { paths: vec![path], ..Self::default() }
     }
 
-    pub fn in_place_of(replaced: Vec<Path>, path: Path) -> Self {
+    pub fn in_place_of(replaced: Vec<Path<'a>>, path: Path<'a>) -> Self {
         Self { replaced, ..Self::of(path) }
     }
 }
@@ -99,7 +100,7 @@ pub fn install(ours: Hooks) {
     });
 }
 
-impl Root {
+impl<'a> Root<'a> {
     /// Whether the statement may be a cursor's. A cursor can be moved backwards, and be named in
     /// `WHERE CURRENT OF`, only if its plan has nothing but PostgreSQL's own scans.
     pub fn may_be_cursor(self) -> bool {
@@ -194,14 +195,14 @@ unsafe extern "C-unwind" fn on_stage(
 /// What the planner asks of a support function.
 pub enum SupportRequest<'a> {
     /// The call may be replaced by something simpler.
-    Simplify { root: Option<Root>, call: Expr },
+    Simplify { root: Option<Root<'a>>, call: Expr<'a> },
     /// What a call of a window function costs.
-    WindowCost { root: Root, call: Expr, startup: &'a mut f64, per_row: &'a mut f64 },
+    WindowCost { root: Root<'a>, call: Expr<'a>, startup: &'a mut f64, per_row: &'a mut f64 },
 }
 
 /// # Safety
-/// `support` is the planner's call of a support function, and the result is not kept beyond it.
-pub unsafe fn support_request<'a>(support: Call) -> Option<SupportRequest<'a>> {
+/// `support` is the planner's call of a support function.
+pub unsafe fn support_request(support: Call) -> Option<SupportRequest> {
     use pg_sys::NodeTag::{T_SupportRequestCost, T_SupportRequestSimplify, T_WindowFunc};
     // SAFETY: the caller's promise, by which the argument is a node. The planner is at work if it has a root.
     unsafe {

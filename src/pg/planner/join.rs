@@ -1,5 +1,6 @@
 //! The tables of a query, and how they are joined.
 
+use std::marker::PhantomData;
 use std::ptr;
 
 use pgrx::pg_sys::{self, JoinType, PlannerInfo, RelOptInfo, RelOptKind};
@@ -12,20 +13,20 @@ use crate::pg::nodes::list;
 
 /// What a scan on the inner side of a join gets from the outer side.
 #[derive(Clone, Copy)]
-pub struct Parameters(pub(super) *mut pg_sys::ParamPathInfo);
+pub struct Parameters<'a>(pub(super) *mut pg_sys::ParamPathInfo, PhantomData<&'a ()>);
 
-impl Parameters {
+impl<'a> Parameters<'a> {
     /// The join's conditions, which the scan must then check.
-    pub fn restrictions(self) -> Vec<Restriction> {
+    pub fn restrictions(self) -> Vec<Restriction<'a>> {
         // SAFETY: the node is live, and its list holds restrictions.
-        let all = unsafe { list::items((*self.0).ppi_clauses) }.map(Restriction);
-        all.filter(|it| !it.is_gate()).collect()
+        let all = unsafe { Restriction::all((*self.0).ppi_clauses) };
+        all.into_iter().filter(|it| !it.is_gate()).collect()
     }
 }
 
-impl Root {
+impl<'a> Root<'a> {
     /// The tables and subqueries in FROM that have not been proved needless.
-    pub fn tables(self) -> Vec<Rel> {
+    pub fn tables(self) -> Vec<Rel<'a>> {
         let (all, count) = (self.fields().simple_rel_array, self.fields().simple_rel_array_size);
         // SAFETY: the array has a relation or null in each place, and the set is null or live.
         unsafe {
@@ -53,7 +54,7 @@ impl Root {
     }
 
     /// The join of all that is in FROM, once it has been planned.
-    pub fn joined(self) -> Option<Rel> {
+    pub fn joined(self) -> Option<Rel<'a>> {
         if let [table] = self.tables()[..] {
             return Some(table);
         }
@@ -81,7 +82,7 @@ fn union(tables: &[Rel]) -> pg_sys::Relids {
     })
 }
 
-impl Rel {
+impl<'a> Rel<'a> {
     /// Whether the two are the same table of the same level, or one is a copy of the other.
     pub fn is(self, other: Self) -> bool {
         self.root == other.root && self.number() == other.number()
@@ -193,12 +194,11 @@ impl Rel {
     }
 
     /// What a scan of it gets with these tables on the outer side. `None` if there are none.
-    pub fn parameters(self, outer: &[Self]) -> Option<Parameters> {
+    pub fn parameters(self, outer: &[Self]) -> Option<Parameters<'a>> {
         let outer = Some(union(outer)).filter(|it| !it.is_null())?;
         // SAFETY: the nodes are live, and the relation is a table or a subquery that is not among those.
-        Some(Parameters(unsafe {
-            pg_sys::get_baserel_parampathinfo(self.root.raw(), self.raw, outer)
-        }))
+        let raw = unsafe { pg_sys::get_baserel_parampathinfo(self.root.raw(), self.raw, outer) };
+        Some(Parameters(raw, PhantomData))
     }
 
     /// Whether PostgreSQL would move a join's condition into a scan of it.
@@ -208,8 +208,8 @@ impl Rel {
     }
 
     /// The columns that the joins above need of a table.
-    pub fn target(self) -> Target {
-        Target(self.fields().reltarget)
+    pub fn target(self) -> Target<'a> {
+        Target(self.fields().reltarget, PhantomData)
     }
 
     /// Whether the two have a table in common.
@@ -237,13 +237,13 @@ impl Rel {
     }
 
     /// The conditions that join it to other tables, but for the equalities that the planner keeps in classes.
-    pub fn join_conditions(self) -> Vec<Restriction> {
+    pub fn join_conditions(self) -> Vec<Restriction<'a>> {
         // SAFETY: the list holds restrictions.
-        unsafe { list::items(self.fields().joininfo) }.map(Restriction).collect()
+        unsafe { Restriction::all(self.fields().joininfo) }
     }
 
     /// Its columns that an inner or an outer join equates with a column of the other.
-    pub fn columns_equated_with(self, other: Self) -> Vec<Expr> {
+    pub fn columns_equated_with(self, other: Self) -> Vec<Expr<'a>> {
         let mut conditions = self.join_conditions();
         if self.can_follow(other) {
             conditions
@@ -262,7 +262,7 @@ impl Rel {
     }
 
     /// Its expressions that are known to equal one of another table.
-    pub fn equated_expressions(self) -> Vec<Expr> {
+    pub fn equated_expressions(self) -> Vec<Expr<'a>> {
         let own = self.fields().relids;
         let mut expressions = Vec::new();
         // SAFETY: the lists hold classes and their members, and the sets are null or live.

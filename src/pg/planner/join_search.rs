@@ -15,7 +15,7 @@ use super::root::Root;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list::{self, allocate};
 
-impl Rel {
+impl<'a> Rel<'a> {
     /// The same table, with no paths yet.
     pub fn copy(self) -> Self {
         let mut copy = *self.fields();
@@ -55,16 +55,16 @@ impl Rel {
 }
 
 /// A search for joins. Until it is dropped, the planner has forgotten its own joins of the changed tables.
-pub struct JoinSearch {
-    root: Root,
+pub struct JoinSearch<'a> {
+    root: Root<'a>,
     saved_list: *mut pg_sys::List,
     saved_hash: *mut pg_sys::HTAB,
     /// The planner's own joins of other tables, which can be used as they are.
-    pub reusable: Vec<Rel>,
+    pub reusable: Vec<Rel<'a>>,
 }
 
-impl JoinSearch {
-    pub fn begin(root: Root, changed: &[Rel]) -> Self {
+impl<'a> JoinSearch<'a> {
+    pub fn begin(root: Root<'a>, changed: &[Rel<'a>]) -> Self {
         let (saved_list, saved_hash) = (root.fields().join_rel_list, root.fields().join_rel_hash);
         // SAFETY: the list holds relations.
         let all = unsafe { list::items::<RelOptInfo>(saved_list) }.map(|raw| Rel { root, raw });
@@ -88,7 +88,7 @@ impl JoinSearch {
     }
 
     /// The join of the two, by any method. `None` if the query does not allow that order.
-    pub fn join(&self, first: Rel, second: Rel) -> Option<Rel> {
+    pub fn join(&self, first: Rel<'a>, second: Rel<'a>) -> Option<Rel<'a>> {
         crate::pg::check_interrupts();
         // SAFETY: the nodes are live, and both have their cheapest paths.
         unsafe {
@@ -102,13 +102,13 @@ impl JoinSearch {
     }
 
     /// The cheapest join that takes the rows of `streamed` one at a time, and keeps none for a later scan.
-    pub fn streaming_join(&self, streamed: Rel, other: Rel) -> Option<Path> {
+    pub fn streaming_join(&self, streamed: Rel<'a>, other: Rel<'a>) -> Option<Path<'a>> {
         let _methods = JoinMethods::for_streaming();
         self.join(streamed, other)?.cheapest().filter(|path| path.streams(streamed))
     }
 }
 
-impl Drop for JoinSearch {
+impl<'a> Drop for JoinSearch<'a> {
     fn drop(&mut self) {
         // SAFETY: the root is live, also while an error unwinds.
         unsafe {
@@ -118,7 +118,7 @@ impl Drop for JoinSearch {
     }
 }
 
-impl Path {
+impl<'a> Path<'a> {
     /// Whether it is a join that takes the rows of `rel` one at a time.
     fn streams(self, rel: Rel) -> bool {
         let tag = self.fields().type_;

@@ -6,45 +6,45 @@ use super::path::Path;
 use super::rel::Restriction;
 use crate::pg::nodes::list;
 
-pub enum Method {
+pub enum Method<'a> {
     /// Reads every row of a table.
     TableScan,
     /// Reads the rows of a table that one or more indexes find.
-    IndexScan(IndexScan),
+    IndexScan(IndexScan<'a>),
     /// Runs `inner` once for each row of `outer`.
     NestedLoop {
-        outer: Path,
-        inner: Path,
+        outer: Path<'a>,
+        inner: Path<'a>,
         /// What is checked for each pair of rows.
-        filter: Vec<Restriction>,
+        filter: Vec<Restriction<'a>>,
     },
     /// Reads each of its two sides once, as a hash join or a merge join does.
     Join {
-        outer: Path,
-        inner: Path,
+        outer: Path<'a>,
+        inner: Path<'a>,
     },
     /// Keeps the rows of its input, to give them again in a later scan.
-    Cache(Path),
+    Cache(Path<'a>),
     /// Reads all of its input before it gives a row, as a sort or a hash aggregate does.
-    Blocking(Path),
+    Blocking(Path<'a>),
     /// Gives rows while it reads its input, and reads no more than it is asked for.
-    Streaming(Path),
-    Append(Vec<Path>),
+    Streaming(Path<'a>),
+    Append(Vec<Path<'a>>),
     Other,
 }
 
-pub struct IndexScan {
+pub struct IndexScan<'a> {
     /// The share of the table's rows that is expected to be fetched.
     pub selectivity: f64,
     /// The conditions that go into the indexes.
-    pub conditions: Vec<Restriction>,
+    pub conditions: Vec<Restriction<'a>>,
     /// Whether all the indexes are of kinds that the planner has good statistics for: B-trees, or
     /// any other that only compares. A GIN or GiST index is not.
     pub only_compares: bool,
 }
 
-impl Path {
-    pub fn method(self) -> Method {
+impl<'a> Path<'a> {
+    pub fn method(self) -> Method<'a> {
         let path = |raw: *mut pg_sys::Path| Self { raw, ..self };
         let raw = self.raw;
         // SAFETY: each path is read as the type of its tag. An incremental sort begins with a sort.
@@ -61,7 +61,7 @@ impl Path {
                     let join = &*raw.cast::<pg_sys::JoinPath>();
                     let (outer, inner) = (path(join.outerjoinpath), path(join.innerjoinpath));
                     if tag == NodeTag::T_NestPath {
-                        let filter = list::items(join.joinrestrictinfo).map(Restriction).collect();
+                        let filter = Restriction::all(join.joinrestrictinfo);
                         Method::NestedLoop { outer, inner, filter }
                     } else {
                         Method::Join { outer, inner }
@@ -124,7 +124,7 @@ impl Path {
 
 /// # Safety
 /// `tree` is an index path, or a tree of those under bitmap ANDs and ORs.
-unsafe fn index_scan(tree: *mut pg_sys::Path) -> IndexScan {
+unsafe fn index_scan<'a>(tree: *mut pg_sys::Path) -> IndexScan<'a> {
     let mut scan = IndexScan { selectivity: 1.0, conditions: Vec::new(), only_compares: true };
     let mut waiting = vec![tree];
     // SAFETY: the caller's promise, and each path is read as the type of its tag.
@@ -141,7 +141,8 @@ unsafe fn index_scan(tree: *mut pg_sys::Path) -> IndexScan {
                 _ => {
                     let path = &*path.cast::<pg_sys::IndexPath>();
                     let clauses = list::items::<pg_sys::IndexClause>(path.indexclauses);
-                    scan.conditions.extend(clauses.map(|clause| Restriction((*clause).rinfo)));
+                    scan.conditions
+                        .extend(clauses.map(|clause| Restriction::from_raw((*clause).rinfo)));
                     let index = &*path.indexinfo;
                     scan.only_compares &= index.amhasgettuple
                         && ![pg_sys::GIST_AM_OID, pg_sys::SPGIST_AM_OID].contains(&index.relam);

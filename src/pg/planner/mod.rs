@@ -1,7 +1,7 @@
 //! Views of the planner's nodes. They make no decisions of their own.
 //!
 //! A view can be had only from a hook, or from another view. All that it leads to is live until the
-//! planning ends, and no view is kept longer.
+//! planning ends, and its [lifetime](super::nodes::memory) ends with the hook's call.
 //!
 //! The one exception is a path that `add_path` rejects, since it frees that path. A stage of a query
 //! often offers the paths of the stage before to its own `add_path`, so only the list of the latest

@@ -20,7 +20,7 @@ pub enum Order {
     Result,
 }
 
-impl Root {
+impl<'a> Root<'a> {
     fn keys(self, order: Order) -> *mut List {
         match order {
             Order::Groups => self.fields().group_pathkeys,
@@ -60,7 +60,7 @@ impl Root {
     }
 }
 
-impl Path {
+impl<'a> Path<'a> {
     fn sorted_by(self, keys: *mut List, limit: f64) -> Self {
         // SAFETY: the nodes are live.
         unsafe {
@@ -96,7 +96,7 @@ impl Path {
     }
 
     /// Sorted by one of its columns, rising with NULL last.
-    pub fn sorted_by_column(self, column: Expr) -> Self {
+    pub fn sorted_by_column(self, column: Expr<'a>) -> Self {
         self.sorted_by(self.root.path_keys([(column, true)]), -1.0)
     }
 
@@ -114,14 +114,14 @@ impl Path {
 
     /// Says that its rows come in the order of these expressions, each rising with NULL last, or else
     /// falling with NULL first. The path is new.
-    pub fn claim_order(self, keys: impl IntoIterator<Item = (Expr, bool)>) {
+    pub fn claim_order(self, keys: impl IntoIterator<Item = (Expr<'a>, bool)>) {
         // SAFETY: the node is live.
         unsafe { (*self.raw).pathkeys = self.root.path_keys(keys) };
     }
 }
 
-impl Root {
-    fn path_keys(self, keys: impl IntoIterator<Item = (Expr, bool)>) -> *mut List {
+impl<'a> Root<'a> {
+    fn path_keys(self, keys: impl IntoIterator<Item = (Expr<'a>, bool)>) -> *mut List {
         let (root, mut all) = (self.raw(), ptr::null_mut::<List>());
         for (expression, is_rising) in keys {
             let operators = catalog::sort_operators(expression.type_oid());

@@ -1,5 +1,6 @@
 //! Paths: the ways to get a relation's rows, among which the planner chooses.
 
+use std::marker::PhantomData;
 use std::ptr;
 
 use pgrx::pg_sys::{self, NodeTag};
@@ -10,31 +11,31 @@ use super::target::Target;
 use crate::pg::nodes::list;
 
 #[derive(Clone, Copy)]
-pub struct Path {
-    pub(super) root: Root,
+pub struct Path<'a> {
+    pub(super) root: Root<'a>,
     pub(super) raw: *mut pg_sys::Path,
 }
 
-impl Rel {
-    pub(super) fn path<T>(self, raw: *mut T) -> Path {
+impl<'a> Rel<'a> {
+    pub(super) fn path<T>(self, raw: *mut T) -> Path<'a> {
         Path { root: self.root, raw: raw.cast() }
     }
 
-    pub fn paths(self) -> Vec<Path> {
+    pub fn paths(self) -> Vec<Path<'a>> {
         // SAFETY: the list holds paths.
         let paths = unsafe { list::items::<pg_sys::Path>(self.fields().pathlist) };
         paths.map(|raw| self.path(raw)).collect()
     }
 
     /// The cheapest way to all its rows that needs no value from a join.
-    pub fn cheapest(self) -> Option<Path> {
+    pub fn cheapest(self) -> Option<Path<'a>> {
         // The list is in the order of cost, and of how little a path goes against the settings.
         self.paths().into_iter().find(|path| path.fields().param_info.is_null())
     }
 
     /// The path that PostgreSQL will pick from the last stage of a query. That is the cheapest for as
     /// many rows as the level above, or the cursor, is expected to fetch.
-    pub fn preferred(self) -> Option<Path> {
+    pub fn preferred(self) -> Option<Path<'a>> {
         let wanted = self.root.fields().tuple_fraction;
         let cost = |path: &Path| {
             let has_own_limit = path.fields().type_ == NodeTag::T_LimitPath;
@@ -47,7 +48,7 @@ impl Rel {
     }
 
     /// The cheapest way for each of several processes to get a share of its rows.
-    pub fn cheapest_partial(self) -> Option<Path> {
+    pub fn cheapest_partial(self) -> Option<Path<'a>> {
         // SAFETY: the list holds paths, the cheapest first.
         let first =
             unsafe { list::items::<pg_sys::Path>(self.fields().partial_pathlist) }.next()?;
@@ -56,7 +57,7 @@ impl Rel {
 
     /// The rows of its children's paths, which all give `target`'s columns, and need the same values
     /// from a join.
-    pub fn append(self, children: &[Path], target: Target) -> Path {
+    pub fn append(self, children: &[Path<'a>], target: Target<'a>) -> Path<'a> {
         // SAFETY: the node is null or live.
         let needs = children.first().and_then(|it| unsafe { it.fields().param_info.as_ref() });
         let outer = needs.map_or(ptr::null_mut(), |it| it.ppi_req_outer);
@@ -74,22 +75,22 @@ impl Rel {
     }
 }
 
-impl Path {
+impl<'a> Path<'a> {
     pub(super) fn fields(&self) -> &pg_sys::Path {
         // SAFETY: the node is live.
         unsafe { &*self.raw }
     }
 
-    pub fn root(self) -> Root {
+    pub fn root(self) -> Root<'a> {
         self.root
     }
 
-    pub fn rel(self) -> Rel {
+    pub fn rel(self) -> Rel<'a> {
         Rel { root: self.root, raw: self.fields().parent }
     }
 
-    pub fn target(self) -> Target {
-        Target(self.fields().pathtarget)
+    pub fn target(self) -> Target<'a> {
+        Target(self.fields().pathtarget, PhantomData)
     }
 
     pub fn rows(self) -> f64 {
@@ -155,7 +156,7 @@ impl Path {
     }
 
     /// The same rows with other columns.
-    pub fn project(self, target: Target) -> Self {
+    pub fn project(self, target: Target<'a>) -> Self {
         let (root, rel) = (self.root.raw(), self.fields().parent);
         // SAFETY: the nodes are live.
         unsafe {
@@ -167,7 +168,7 @@ impl Path {
     }
 
     /// The rows that a partial path gives in all its processes together.
-    pub fn gather(self, rel: Rel) -> Self {
+    pub fn gather(self, rel: Rel<'a>) -> Self {
         let mut rows = self.rows() * self.processes();
         let (root, target) = (self.root.raw(), self.fields().pathtarget);
         // SAFETY: the nodes are live, and the path is partial.

@@ -1,5 +1,6 @@
 //! Relations as the planner sees them: tables, subqueries, joins and the stages above those.
 
+use std::marker::PhantomData;
 use std::ptr;
 
 use pgrx::pg_sys::{self, Oid, RTEKind, RelOptKind};
@@ -9,28 +10,29 @@ use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
 
 #[derive(Clone, Copy)]
-pub struct Rel {
-    pub root: Root,
+pub struct Rel<'a> {
+    pub root: Root<'a>,
     pub(super) raw: *mut pg_sys::RelOptInfo,
 }
 
 /// One of the conditions that AND joins in a relation's filter. Its policies are among them.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Restriction(pub(super) *mut pg_sys::RestrictInfo);
+pub struct Restriction<'a>(pub(super) *mut pg_sys::RestrictInfo, PhantomData<&'a ()>);
 
 /// An index that is valid for the snapshot.
 #[derive(Clone, Copy)]
-pub struct IndexInfo {
+pub struct IndexInfo<'a> {
     raw: *mut pg_sys::IndexOptInfo,
+    lifetime: PhantomData<&'a ()>,
 }
 
 /// A partition, an inheriting table, or an arm of UNION ALL.
-pub struct Child {
-    pub rel: Rel,
+pub struct Child<'a> {
+    pub rel: Rel<'a>,
     link: *mut pg_sys::AppendRelInfo,
 }
 
-impl Rel {
+impl<'a> Rel<'a> {
     pub(super) fn fields(&self) -> &pg_sys::RelOptInfo {
         // SAFETY: the node is live.
         unsafe { &*self.raw }
@@ -67,7 +69,7 @@ impl Rel {
     }
 
     /// Those that planning has not ruled out.
-    pub fn children(self) -> Vec<Child> {
+    pub fn children(self) -> Vec<Child<'a>> {
         let root = self.root.fields();
         // SAFETY: the list holds links, and the array has a relation or null for each.
         unsafe {
@@ -114,7 +116,7 @@ impl Rel {
     }
 
     /// The children from this relation down to one of its parts at any depth. Empty if it is that part.
-    pub fn children_down_to(self, mut part: Self) -> Option<Vec<Child>> {
+    pub fn children_down_to(self, mut part: Self) -> Option<Vec<Child<'a>>> {
         let (root, mut children) = (self.root.fields(), Vec::new());
         while !part.is(self) {
             // SAFETY: if the level has any child, it has a link or null for each relation, and each link's
@@ -152,7 +154,7 @@ impl Rel {
     }
 
     /// The planning of the subquery that it is.
-    pub fn subquery(self) -> Option<Root> {
+    pub fn subquery(self) -> Option<Root<'a>> {
         let (is_subquery, root) =
             (self.entry()?.rtekind == RTEKind::RTE_SUBQUERY, self.fields().subroot);
         // SAFETY: a subquery's planning lasts as long as its parent's.
@@ -190,7 +192,7 @@ impl Rel {
     }
 
     /// One of its columns, from 0, which has the type of `like`.
-    pub fn column(self, column: usize, like: Expr) -> Expr {
+    pub fn column(self, column: usize, like: Expr<'a>) -> Expr<'a> {
         let (table, number) = (self.fields().relid as i32, column as i16 + 1);
         // SAFETY: this only allocates.
         let column = unsafe {
@@ -202,7 +204,7 @@ impl Rel {
 
     /// The columns that lead its B-trees, by which its rows can be looked up. A table with partitions
     /// has those of its first partition.
-    pub fn lookup_columns(self) -> Vec<Expr> {
+    pub fn lookup_columns(self) -> Vec<Expr<'a>> {
         if !self.has_children() {
             let indexes = self.indexes(pg_sys::BTREE_AM_OID).into_iter();
             let first_columns = indexes.filter(|it| it.covers_filter()).map(|it| it.columns()[0]);
@@ -226,18 +228,18 @@ impl Rel {
         self.fields().consider_parallel
     }
 
-    pub fn restrictions(self) -> Vec<Restriction> {
+    pub fn restrictions(self) -> Vec<Restriction<'a>> {
         // SAFETY: the list holds restrictions.
-        unsafe { list::items(self.fields().baserestrictinfo) }.map(Restriction).collect()
+        unsafe { Restriction::all(self.fields().baserestrictinfo) }
     }
 
     /// A condition of its own that the query does not have. No plan checks it. Policies come before it,
     /// as they do before the user's own conditions.
-    pub fn restriction(self, condition: Expr) -> Restriction {
+    pub fn restriction(self, condition: Expr<'a>) -> Restriction<'a> {
         let none = ptr::null_mut::<pg_sys::Bitmapset>();
         // SAFETY: the nodes are live.
-        Restriction(unsafe {
-            pg_sys::make_restrictinfo(
+        unsafe {
+            Restriction::from_raw(pg_sys::make_restrictinfo(
                 self.root.raw(),
                 condition.raw().cast(),
                 true,
@@ -249,12 +251,12 @@ impl Rel {
                 self.fields().relids,
                 none,
                 none,
-            )
-        })
+            ))
+        }
     }
 
     /// The share of its rows that are expected to pass, for any one row of other tables.
-    pub fn selectivity(self, restrictions: impl IntoIterator<Item = Restriction>) -> f64 {
+    pub fn selectivity(self, restrictions: impl IntoIterator<Item = Restriction<'a>>) -> f64 {
         let restrictions = list::collect(restrictions.into_iter().map(|it| it.0));
         let (root, inner) = (self.root.raw(), pg_sys::JoinType::JOIN_INNER);
         let number = self.fields().relid as i32;
@@ -268,10 +270,10 @@ impl Rel {
         !self.fields().indexlist.is_null()
     }
 
-    pub fn indexes(self, method: Oid) -> Vec<IndexInfo> {
+    pub fn indexes(self, method: Oid) -> Vec<IndexInfo<'a>> {
         // SAFETY: the list holds indexes.
-        let indexes =
-            unsafe { list::items(self.fields().indexlist) }.map(|it| IndexInfo { raw: it });
+        let indexes = unsafe { list::items(self.fields().indexlist) }
+            .map(|raw| IndexInfo { raw, lifetime: PhantomData });
         indexes.filter(|it| it.fields().relam == method && !it.fields().hypothetical).collect()
     }
 
@@ -284,9 +286,9 @@ impl Rel {
     }
 }
 
-impl Child {
+impl<'a> Child<'a> {
     /// An expression over the parent's columns, as one over the child's.
-    pub fn translate(&self, expression: Expr) -> Expr {
+    pub fn translate(&self, expression: Expr<'a>) -> Expr<'a> {
         let (root, mut link) = (self.rel.root.raw(), self.link);
         // SAFETY: the nodes are live, and the result is an expression.
         unsafe {
@@ -296,8 +298,21 @@ impl Child {
     }
 }
 
-impl Restriction {
-    pub fn clause(self) -> Expr {
+impl<'a> Restriction<'a> {
+    /// # Safety
+    /// `raw` is a restriction that lasts for `'a`.
+    pub(super) unsafe fn from_raw(raw: *mut pg_sys::RestrictInfo) -> Self {
+        Self(raw, PhantomData)
+    }
+
+    /// # Safety
+    /// `list` is null or a list of such restrictions.
+    pub(super) unsafe fn all(list: *const pg_sys::List) -> Vec<Self> {
+        // SAFETY: the caller's promise.
+        unsafe { list::items(list).map(|raw| Self::from_raw(raw)).collect() }
+    }
+
+    pub fn clause(self) -> Expr<'a> {
         // SAFETY: the node is live, and has an expression.
         unsafe { Expr::from_raw((*self.0).clause) }.expect("a restriction has a clause")
     }
@@ -315,7 +330,7 @@ impl Restriction {
     }
 }
 
-impl IndexInfo {
+impl<'a> IndexInfo<'a> {
     fn fields(&self) -> &pg_sys::IndexOptInfo {
         // SAFETY: the node is live.
         unsafe { &*self.raw }
@@ -343,14 +358,14 @@ impl IndexInfo {
     }
 
     /// The table's restrictions that are left to check on the index's rows.
-    pub fn restrictions(self) -> Vec<Restriction> {
+    pub fn restrictions(self) -> Vec<Restriction<'a>> {
         // SAFETY: the list holds restrictions.
-        let all = unsafe { list::items(self.fields().indrestrictinfo) }.map(Restriction);
-        all.filter(|restriction| !restriction.is_gate()).collect()
+        let all = unsafe { Restriction::all(self.fields().indrestrictinfo) };
+        all.into_iter().filter(|restriction| !restriction.is_gate()).collect()
     }
 
     /// What each column holds.
-    pub fn columns(self) -> Vec<Expr> {
+    pub fn columns(self) -> Vec<Expr<'a>> {
         // SAFETY: the list holds target entries.
         let entries = unsafe { list::items::<pg_sys::TargetEntry>(self.fields().indextlist) };
         // SAFETY: each has an expression.

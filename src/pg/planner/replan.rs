@@ -23,15 +23,15 @@ unsafe extern "C-unwind" {
 
 /// A value that a nested loop hands from each row of its outer side to a subquery.
 #[derive(Clone, Copy)]
-pub struct LoopParameter {
+pub struct LoopParameter<'a> {
     pub(super) number: i32,
     /// A column of the outer side.
-    column: Expr,
+    column: Expr<'a>,
     /// What stands for the value in the subquery.
-    pub value: Expr,
+    pub value: Expr<'a>,
 }
 
-impl LoopParameter {
+impl<'a> LoopParameter<'a> {
     /// Its entry in a subquery's list of parameters.
     pub(super) fn item(self) -> *mut pg_sys::PlannerParamItem {
         allocate(pg_sys::PlannerParamItem {
@@ -55,7 +55,7 @@ unsafe fn note_outer_parameters(root: *mut PlannerInfo) {
     }
 }
 
-impl Root {
+impl<'a> Root<'a> {
     fn init_plans(self) -> impl Iterator<Item = *mut pg_sys::SubPlan> {
         // SAFETY: the list holds those, and does not change once the level's expressions are ready.
         unsafe { list::items(self.fields().init_plans) }
@@ -73,7 +73,7 @@ impl Root {
     }
 
     /// A parameter for a column of this level.
-    pub fn loop_parameter(self, column: Expr) -> LoopParameter {
+    pub fn loop_parameter(self, column: Expr<'a>) -> LoopParameter<'a> {
         assert!(column.tag() == NodeTag::T_Var);
         let number = self.new_parameter(column.type_oid()) as i32;
         let value = allocate(pg_sys::Param {
@@ -92,7 +92,7 @@ impl Root {
 
     /// A root of its own for a path of this level, which is a subquery of `host` at any depth.
     /// The path must scan no subquery, and no level in between may have a materialized CTE.
-    pub fn duplicate(self, host: Root) -> Self {
+    pub fn duplicate(self, host: Root<'a>) -> Self {
         let mut copy = *self.fields();
         // The original's plan may never begin, so the copy brings all InitPlans below `host` along.
         let levels = std::iter::successors(Some(self), |level| level.parent());
@@ -111,7 +111,7 @@ impl Root {
 
     /// Plans this level's FROM and WHERE again, in a new root, with more conditions. Those may use
     /// `parameters`. Returns the join of all its tables. The level is a SELECT that locks no rows.
-    pub fn plan_again(self, conditions: &[Expr], parameters: &[LoopParameter]) -> Rel {
+    pub fn plan_again(self, conditions: &[Expr<'a>], parameters: &[LoopParameter<'a>]) -> Rel<'a> {
         unsafe extern "C-unwind" fn ask_for_no_order(_: *mut PlannerInfo, _: *mut c_void) {}
         // SAFETY: the nodes are live. The new root is in the state that `query_planner` expects, with
         // copies of the trees that planning changes.
@@ -208,11 +208,11 @@ impl Root {
     /// With `parameters`, the scan must be the inner side of a [loop](Path::looped_over) over `outer`.
     pub fn embed(
         self,
-        subroot: Root,
-        inner: Path,
-        outer: Option<Rel>,
-        parameters: &[LoopParameter],
-    ) -> Path {
+        subroot: Root<'a>,
+        inner: Path<'a>,
+        outer: Option<Rel<'a>>,
+        parameters: &[LoopParameter<'a>],
+    ) -> Path<'a> {
         let root = self.raw();
         // SAFETY: the nodes are live. The range table and the arrays that mirror it grow together, as
         // they do for a partition, and the new entry describes the path's columns.
@@ -257,7 +257,7 @@ impl Root {
     }
 }
 
-impl Path {
+impl<'a> Path<'a> {
     /// The rows of this [embedded](Root::embed) scan, for each row of `outer` in turn.
     pub fn looped_over(self, outer: Self) -> Self {
         let per_row = self.cost() + self.rows() * root::settings().row_cost;
@@ -285,14 +285,14 @@ impl Path {
 
     /// The same rows, with each column standing for the expression at its place in `target`.
     /// An Append matches columns by their places, and one with a single child leaves the finished plan.
-    pub fn standing_for(self, target: Target) -> Self {
-        let types = |target: Target| target.columns().into_iter().map(Expr::type_oid);
+    pub fn standing_for(self, target: Target<'a>) -> Self {
+        let types = |target: Target<'a>| target.columns().into_iter().map(Expr::type_oid);
         assert!(types(self.target()).eq(types(target)));
         self.rel().append(&[self], target)
     }
 }
 
-impl Rel {
+impl<'a> Rel<'a> {
     /// Runs `plan`, which may plan parts of this subquery again. Their references to the level above
     /// then get the parameters that they got the first time.
     pub fn reopen<R>(self, plan: impl FnOnce() -> R) -> R {

@@ -1,16 +1,18 @@
 //! The planning of one level of a query.
 
+use std::marker::PhantomData;
 use std::ptr;
 
 use pgrx::pg_sys;
 
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::memory::Memory;
 use crate::pg::nodes::query::Query;
 use crate::pg::nodes::{deparse, list};
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Root(*mut pg_sys::PlannerInfo);
+pub struct Root<'a>(*mut pg_sys::PlannerInfo, PhantomData<&'a ()>);
 
 /// The planner's settings.
 pub struct Settings {
@@ -36,11 +38,15 @@ pub fn settings() -> Settings {
     }
 }
 
-impl Root {
+impl<'a> Root<'a> {
     /// # Safety
-    /// The planner is at work on the statement that `root` belongs to, during every use of the result.
+    /// The planner is at work on the statement that `root` belongs to, throughout `'a`.
     pub unsafe fn from_raw(root: *mut pg_sys::PlannerInfo) -> Self {
-        Self(root)
+        Self(root, PhantomData)
+    }
+
+    pub fn memory(self) -> Memory<'a> {
+        self.query().memory()
     }
 
     pub(super) fn raw(self) -> *mut pg_sys::PlannerInfo {
@@ -52,7 +58,7 @@ impl Root {
         unsafe { &*self.0 }
     }
 
-    pub fn query(self) -> Query {
+    pub fn query(self) -> Query<'a> {
         // SAFETY: the planner has its own copy of the query.
         unsafe { Query::from_raw(self.fields().parse) }
     }
@@ -74,7 +80,7 @@ impl Root {
 
     /// The level that it is a subquery of.
     pub fn parent(self) -> Option<Self> {
-        (!self.is_top()).then(|| Self(self.fields().parent_root))
+        (!self.is_top()).then(|| Self(self.fields().parent_root, PhantomData))
     }
 
     /// The security level of the user's own conditions. Those of policies are lower.
@@ -100,7 +106,7 @@ impl Root {
     }
 
     /// The expression with its constant parts computed, as the planner does for a query's own.
-    pub fn simplify(self, expression: Expr) -> Expr {
+    pub fn simplify(self, expression: Expr<'a>) -> Expr<'a> {
         // SAFETY: the nodes are live, and the result is an expression.
         unsafe { Expr::from_raw(pg_sys::eval_const_expressions(self.0, expression.raw())) }
             .unwrap_or(expression)
@@ -144,7 +150,8 @@ impl Root {
     pub fn is_volatile(self) -> bool {
         // SAFETY: the statement's state is live, and its list holds null or a root for each subquery.
         let planned = unsafe { list::items::<pg_sys::PlannerInfo>((*self.fields().glob).subroots) };
-        let mut planned = planned.filter(|root| !root.is_null()).map(Self);
+        let mut planned =
+            planned.filter(|root| !root.is_null()).map(|root| Self(root, PhantomData));
         self.query().is_volatile() || planned.any(|root| root.query().is_volatile())
     }
 
@@ -161,7 +168,7 @@ impl Root {
     }
 
     /// The expression, as a constant if its present value is known. Only estimates may rely on it.
-    pub fn estimate_value(self, expression: Expr) -> Expr {
+    pub fn estimate_value(self, expression: Expr<'a>) -> Expr<'a> {
         // SAFETY: the nodes are live, and the result is an expression.
         unsafe { Expr::from_raw(pg_sys::estimate_expression_value(self.0, expression.raw())) }
             .unwrap_or(expression)

@@ -1,5 +1,7 @@
 //! The stages of a query above its joins: aggregates, windows and the result.
 
+use std::marker::PhantomData;
+
 use pgrx::pg_sys::{self, NodeTag};
 
 use super::method::Method;
@@ -13,11 +15,11 @@ use crate::pg::nodes::list;
 
 /// The path that computes a query's window functions, where they all have one window.
 #[derive(Clone, Copy)]
-pub struct WindowPath(Path);
+pub struct WindowPath<'a>(Path<'a>);
 
-impl Root {
+impl<'a> Root<'a> {
     /// The cheapest way to the whole result of a query that has been planned.
-    pub fn result(self) -> Option<Path> {
+    pub fn result(self) -> Option<Path<'a>> {
         let stage = pg_sys::UpperRelationKind::UPPERREL_FINAL;
         // SAFETY: the node is live, and the callee finds the relation or makes an empty one.
         let raw = unsafe { pg_sys::fetch_upper_rel(self.raw(), stage, std::ptr::null_mut()) };
@@ -25,7 +27,7 @@ impl Root {
     }
 
     /// The stage that computes the query's GROUP BY and aggregates, once it has been planned.
-    pub fn grouped(self) -> Rel {
+    pub fn grouped(self) -> Rel<'a> {
         let stage = pg_sys::UpperRelationKind::UPPERREL_GROUP_AGG;
         // SAFETY: the node is live, and the callee finds the relation or makes an empty one.
         let raw = unsafe { pg_sys::fetch_upper_rel(self.raw(), stage, std::ptr::null_mut()) };
@@ -33,13 +35,13 @@ impl Root {
     }
 
     /// The query's select list, with the entries that are there only to be sorted by.
-    pub fn select_list(self) -> Target {
+    pub fn select_list(self) -> Target<'a> {
         let stage = pg_sys::UpperRelationKind::UPPERREL_FINAL;
-        Target(self.fields().upper_targets[stage as usize])
+        Target(self.fields().upper_targets[stage as usize], PhantomData)
     }
 }
 
-impl Rel {
+impl<'a> Rel<'a> {
     /// Whether it is a stage of the whole query, not of one of its partitions.
     pub fn is_stage(self) -> bool {
         self.fields().reloptkind == pg_sys::RelOptKind::RELOPT_UPPER_REL
@@ -48,15 +50,15 @@ impl Rel {
 
 /// The path to a query's result, taken apart at the top.
 #[derive(Clone, Copy)]
-pub struct ResultPath {
+pub struct ResultPath<'a> {
     /// The rows in order, before any is locked or left out.
-    pub sorted: Path,
-    lock: Option<Path>,
-    limit: Option<Path>,
+    pub sorted: Path<'a>,
+    lock: Option<Path<'a>>,
+    limit: Option<Path<'a>>,
 }
 
-impl ResultPath {
-    pub fn of(result: Path) -> Self {
+impl<'a> ResultPath<'a> {
+    pub fn of(result: Path<'a>) -> Self {
         let mut parts = Self { sorted: result, lock: None, limit: None };
         // SAFETY: each path is read as the type of its tag.
         unsafe {
@@ -73,7 +75,7 @@ impl ResultPath {
     }
 
     /// The same locks and LIMIT over other rows, which have the same columns and order.
-    pub fn over(self, mut rows: Path) -> Path {
+    pub fn over(self, mut rows: Path<'a>) -> Path<'a> {
         let root = rows.root.raw();
         // SAFETY: the nodes are live, and each path is read as the type that its tag was found to be.
         unsafe {
@@ -117,9 +119,9 @@ pub enum Grouping {
     Distinct,
 }
 
-impl Path {
+impl<'a> Path<'a> {
     /// The first so many of its rows. `count` is a `bigint`.
-    pub fn first(self, count: Expr) -> Self {
+    pub fn first(self, count: Expr<'a>) -> Self {
         let (root, rel) = (self.root.raw(), self.fields().parent);
         let (no_offset, exactly) = (std::ptr::null_mut(), pg_sys::LimitOption::LIMIT_OPTION_COUNT);
         let estimate = self.root.rows_wanted().map_or(-1, |rows| rows as i64);
@@ -141,7 +143,8 @@ impl Path {
     /// The first so many of its rows and all that tie with the last, by the query's ORDER BY. Its columns
     /// are the query's select list.
     pub fn first_with_ties(self, rows: i64) -> Self {
-        let (root, rel, count) = (self.root.raw(), self.fields().parent, Expr::bigint(Some(rows)));
+        let (root, rel) = (self.root.raw(), self.fields().parent);
+        let count = Expr::bigint(self.root.memory(), Some(rows));
         let (no_offset, ties) = (std::ptr::null_mut(), pg_sys::LimitOption::LIMIT_OPTION_WITH_TIES);
         // SAFETY: the nodes are live.
         self.rel().path(unsafe {
@@ -151,7 +154,7 @@ impl Path {
 
     /// The query's grouping over these rows, whose columns have the labels that its clause names. About so
     /// many groups are expected. `None` if the clause has a type that cannot be sorted.
-    pub fn grouped(self, grouping: Grouping, target: Target, groups: f64) -> Option<Self> {
+    pub fn grouped(self, grouping: Grouping, target: Target<'a>, groups: f64) -> Option<Self> {
         let query = self.root.query().fields();
         // From PostgreSQL 16 on, a key that the filter makes redundant leaves the clause, and has no label.
         #[cfg(feature = "pg15")]
@@ -195,10 +198,10 @@ impl Path {
     }
 }
 
-impl WindowPath {
+impl<'a> WindowPath<'a> {
     /// The window of `path`, or the one under its sorts, its projections and its DISTINCT. `None` if
     /// there are several.
-    pub fn under(path: Path) -> Option<Self> {
+    pub fn under(path: Path<'a>) -> Option<Self> {
         let is_window = |path: Path| path.source().fields().type_ == NodeTag::T_WindowAggPath;
         let mut path = path.source();
         if !is_window(path) && path.root.query().has_distinct() {
@@ -216,22 +219,22 @@ impl WindowPath {
         unsafe { &*self.0.raw.cast() }
     }
 
-    pub fn path(self) -> Path {
+    pub fn path(self) -> Path<'a> {
         self.0
     }
 
-    fn sorted_input(self) -> Path {
+    fn sorted_input(self) -> Path<'a> {
         self.0.rel().path(self.fields().subpath)
     }
 
     /// The way to the rows that the window is over, before their sort.
-    pub fn input(self) -> Path {
+    pub fn input(self) -> Path<'a> {
         let mut paths = std::iter::successors(Some(self.sorted_input()), |path| path.below());
         paths.find(|path| path.rel().raw != self.0.rel().raw).unwrap_or(self.sorted_input())
     }
 
     /// The same window over other rows, and with other columns. Its functions cost so much for a row.
-    pub fn over(self, input: Path, target: Target, row_cost: f64) -> Path {
+    pub fn over(self, input: Path<'a>, target: Target<'a>, row_cost: f64) -> Path<'a> {
         let (input, settings) = (input.sorted(Order::Window), root::settings());
         let mut copy = *self.fields();
         copy.path.pathtarget = target.0;

@@ -7,9 +7,14 @@ use super::path::Path;
 use super::rel::Rel;
 use crate::pg::nodes::expr::Expr;
 
-impl Rel {
+impl<'a> Rel<'a> {
     /// A scan of the subquery that it is, by one of that subquery's paths, which gives its select list.
-    pub fn scan_subquery(self, inner: Path, parameters: Option<Parameters>, rows: f64) -> Path {
+    pub fn scan_subquery(
+        self,
+        inner: Path<'a>,
+        parameters: Option<Parameters<'a>>,
+        rows: f64,
+    ) -> Path<'a> {
         // SAFETY: the nodes are live.
         unsafe {
             let (root, rel) = (self.root.raw(), self.raw);
@@ -33,7 +38,7 @@ impl Rel {
     /// Hands a column of another table to this subquery, and returns what stands for it there.
     ///
     /// Each scan that needs values from a join must then need that table. So the subquery is not LATERAL.
-    pub fn pass_down(self, column: Expr) -> Option<Expr> {
+    pub fn pass_down(self, column: Expr<'a>) -> Option<Expr<'a>> {
         let inner = self.subquery()?;
         if column.tag() != NodeTag::T_Var || self.is_lateral() {
             return None;
@@ -50,7 +55,7 @@ impl Rel {
     }
 
     /// An expression over this subquery's columns, as one over what its select list has for them.
-    pub fn in_subquery(self, expression: Expr) -> Option<Expr> {
+    pub fn in_subquery(self, expression: Expr<'a>) -> Option<Expr<'a>> {
         let outputs = self.subquery()?.query().targets();
         let output = |part: Expr| {
             if self.owns(part) { outputs.get(part.as_column()?).copied() } else { None }

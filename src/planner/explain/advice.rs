@@ -39,27 +39,27 @@ const MANY_GROUPS: f64 = 25.0;
 const WEAK_FILTER: f64 = 0.5;
 
 #[derive(Clone, Copy)]
-struct OrderedColumn {
-    expression: Expr,
+struct OrderedColumn<'a> {
+    expression: Expr<'a>,
     goal: Option<Goal>,
 }
 
-pub struct IndexAdvice {
-    table: Rel,
+pub struct IndexAdvice<'a> {
+    table: Rel<'a>,
     /// The tables that could be read before it, and the columns that could be looked up after it.
-    outer: Vec<Rel>,
-    looked_up: Vec<Expr>,
-    groups: Vec<Expr>,
-    ordered: Vec<OrderedColumn>,
+    outer: Vec<Rel<'a>>,
+    looked_up: Vec<Expr<'a>>,
+    groups: Vec<Expr<'a>>,
+    ordered: Vec<OrderedColumn<'a>>,
     /// The ordered columns that only conditions read.
-    filter_columns: Vec<Expr>,
+    filter_columns: Vec<Expr<'a>>,
     /// The order by x is tight in x alone, and knows the best of one more column. That is too little for
     /// terms that read three, or for two whose wanted ends are both cut off.
     needs_curve: bool,
     /// A term that an index holds but for a cast, and what that index holds.
-    near_miss: Option<(Expr, Expr)>,
+    near_miss: Option<(Expr<'a>, Expr<'a>)>,
     /// An index that has these columns and this layout already.
-    existing: Option<IndexInfo>,
+    existing: Option<IndexInfo<'a>>,
 }
 
 fn kind(expression: Expr) -> Option<Kind> {
@@ -71,29 +71,30 @@ fn group_kind(expression: Expr) -> Option<GroupKind> {
 }
 
 /// An index of just these ordered columns.
-fn holding(expressions: &[Expr]) -> IndexColumns {
-    let column = |&expression: &Expr| Some(IndexColumn { expression, kind: kind(expression)? });
+fn holding<'a>(expressions: &[Expr<'a>]) -> IndexColumns<'a> {
+    let column = |&expression: &Expr<'a>| Some(IndexColumn { expression, kind: kind(expression)? });
     IndexColumns { groups: Vec::new(), ordered: expressions.iter().filter_map(column).collect() }
 }
 
 /// `ST_X` and `ST_Y` of one of PostGIS's shapes. The functions are beside its type.
-fn coordinates(shape: Expr) -> Option<Vec<Expr>> {
+fn coordinates<'a>(shape: Expr<'a>) -> Option<Vec<Expr<'a>>> {
     let schema = catalog::schema_of_type(shape.type_oid())?;
-    let call = |name, argument: Expr| {
+    let call = |name, argument: Expr<'a>| {
         let function = catalog::function(schema, name, &[argument.type_oid()])?;
+        let result = catalog::result_type(function);
         // SAFETY: the function takes that argument and returns that type.
-        Some(unsafe { Expr::call(function, catalog::result_type(function), &[argument]) })
+        Some(unsafe { Expr::call(shape.memory(), function, result, &[argument]) })
     };
-    let both = |shape: Expr| {
+    let both = |shape: Expr<'a>| {
         let both = vec![call(c"st_x", shape)?, call(c"st_y", shape)?];
         both.iter().all(|it| it.type_oid() == FLOAT8OID).then_some(both)
     };
     both(shape).or_else(|| both(call(c"geometry", shape)?))
 }
 
-impl IndexAdvice {
+impl<'a> IndexAdvice<'a> {
     /// Where no index can serve the search, the change to the query or the table that would allow one.
-    pub fn new(table: Rel, skyline: &Skyline) -> Result<Self, String> {
+    pub fn new(table: Rel<'a>, skyline: &Skyline<'a>) -> Result<Self, String> {
         let mut outer = table.root.tables();
         outer.retain(|other| !other.is(table.top()));
         let is_small = |other: &&Rel| SMALL_SHARE * other.rows() <= table.top().rows();
@@ -141,11 +142,11 @@ impl IndexAdvice {
         }
     }
 
-    fn others(&self) -> OtherTables<'_> {
+    fn others(&self) -> OtherTables<'a, '_> {
         OtherTables { outer: &self.outer, looked_up: &self.looked_up }
     }
 
-    fn matcher<'a>(&'a self, columns: &'a IndexColumns) -> Matcher<'a> {
+    fn matcher<'b>(&'b self, columns: &'b IndexColumns<'a>) -> Matcher<'a, 'b> {
         Matcher { root: self.table.root, columns, others: self.others() }
     }
 
@@ -153,7 +154,7 @@ impl IndexAdvice {
         self.table.root.show(expression, false)
     }
 
-    fn columns(&self) -> Vec<Expr> {
+    fn columns(&self) -> Vec<Expr<'a>> {
         self.groups
             .iter()
             .copied()
@@ -161,7 +162,7 @@ impl IndexAdvice {
             .collect()
     }
 
-    fn add_ordered(&mut self, expression: Expr, goal: Option<Goal>) {
+    fn add_ordered(&mut self, expression: Expr<'a>, goal: Option<Goal>) {
         match self.ordered.iter_mut().find(|column| column.expression.equals(expression)) {
             Some(column) => column.goal = column.goal.or(goal),
             None => self.ordered.push(OrderedColumn { expression, goal }),
@@ -170,8 +171,8 @@ impl IndexAdvice {
 
     fn add_term(
         &mut self,
-        TermExpr { term, expression }: TermExpr,
-        skyline: &Skyline,
+        TermExpr { term, expression }: TermExpr<'a>,
+        skyline: &Skyline<'a>,
     ) -> Result<(), String> {
         if self.others().is_known(expression) {
             return Ok(());
@@ -225,7 +226,7 @@ impl IndexAdvice {
         )
     }
 
-    fn note_near_miss(&mut self, term: Expr) {
+    fn note_near_miss(&mut self, term: Expr<'a>) {
         let held = index::indexes_of(self.table)
             .into_iter()
             .flat_map(|it| usage::columns_of(it).expressions());
@@ -286,7 +287,7 @@ impl IndexAdvice {
 
     /// The innermost parts of the expression that make an ordered value of a column that has no order, as
     /// `(attrs ->> 'hours')::integer` does. `None` if there is none that an index could hold.
-    fn ordered_parts(&self, expression: Expr, column: Expr) -> Option<Vec<Expr>> {
+    fn ordered_parts(&self, expression: Expr<'a>, column: Expr<'a>) -> Option<Vec<Expr<'a>>> {
         let is_ordered = |part: &Expr| kind(*part).is_some() && column.is_among(&part.columns());
         let is_innermost = |part: &Expr| !part.parts().iter().skip(1).any(is_ordered);
         let inner = expression.parts().into_iter().skip(1);
@@ -295,7 +296,7 @@ impl IndexAdvice {
     }
 
     /// The table's columns, or values read out of them, from which the expression can be bounded, if it can.
-    fn bounding_columns(&self, expression: Expr) -> Option<Vec<Expr>> {
+    fn bounding_columns(&self, expression: Expr<'a>) -> Option<Vec<Expr<'a>>> {
         let mut columns: Vec<Expr> = Vec::new();
         for part in expression.columns().into_iter().rev().filter(|&it| self.table.owns(it)) {
             let own = match kind(part) {
@@ -324,7 +325,7 @@ impl IndexAdvice {
     }
 
     /// The table's own conditions, and those of joins with a table that would be read first.
-    fn conditions(&self) -> Vec<Restriction> {
+    fn conditions(&self) -> Vec<Restriction<'a>> {
         let mut conditions = self.table.restrictions();
         for &other in self.outer.iter().filter(|&&other| self.table.top().can_follow(other)) {
             // A table is read first if it gives a term, or few values for a column that has many.
@@ -342,7 +343,7 @@ impl IndexAdvice {
     }
 
     /// Of two terms, the one whose wanted end the filter cuts off is best put first.
-    fn choose_layout(&mut self, conditions: &[Restriction]) {
+    fn choose_layout(&mut self, conditions: &[Restriction<'a>]) {
         self.needs_curve = self.ordered.len() > 2;
         if let [x, y] = self.ordered[..]
             && self.is_cut(y, conditions)
@@ -363,7 +364,7 @@ impl IndexAdvice {
     }
 
     /// A column that a condition gives values for becomes a group, and one that it bounds an ordered column.
-    fn add_filter_columns(&mut self, condition: Restriction) {
+    fn add_filter_columns(&mut self, condition: Restriction<'a>) {
         let clause = condition.clause();
         let own = clause
             .columns()
@@ -436,7 +437,7 @@ impl IndexAdvice {
         cost::groups(self.table.root, &idle, self.table.rows())
     }
 
-    fn existing_index(&self, skyline: &Skyline) -> Option<IndexInfo> {
+    fn existing_index(&self, skyline: &Skyline<'a>) -> Option<IndexInfo<'a>> {
         let (index, columns) = self.extended_index()?;
         let is_whole =
             self.ordered.iter().all(|it| columns.ordered_column(it.expression).is_some());
@@ -445,7 +446,7 @@ impl IndexAdvice {
     }
 
     /// An index that has the same groups, and room for the ordered columns that it lacks.
-    fn extended_index(&self) -> Option<(IndexInfo, IndexColumns)> {
+    fn extended_index(&self) -> Option<(IndexInfo<'a>, IndexColumns<'a>)> {
         let whole_indexes =
             index::indexes_of(self.table).into_iter().filter(|index| !index.is_partial());
         let mut fitting = Vec::new();

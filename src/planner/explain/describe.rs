@@ -70,7 +70,7 @@ pub fn search(
     ranked: RankedRows,
     skyline: &Skyline,
     routes: &Routes,
-    choice: &Result<WalkedRows<'_>, NoIndexReason>,
+    choice: &Result<WalkedRows, NoIndexReason>,
 ) {
     if !report::is_wanted() {
         return;
@@ -102,7 +102,7 @@ pub fn search(
 fn method(
     ranked: RankedRows,
     skyline: &Skyline,
-    choice: &Result<WalkedRows<'_>, NoIndexReason>,
+    choice: &Result<WalkedRows, NoIndexReason>,
 ) -> &'static str {
     match choice {
         Err(_) if skyline.is_sort => "PostgreSQL's own plan",

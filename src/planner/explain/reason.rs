@@ -4,11 +4,11 @@ use crate::pg::nodes::expr::Expr;
 
 /// Why a window function gets every row.
 #[derive(Clone, Copy)]
-pub enum NoRewriteReason {
+pub enum NoRewriteReason<'a> {
     RewriteOff,
     NoBound,
     /// This window function needs every row.
-    OtherFunction(Expr),
+    OtherFunction(Expr<'a>),
     OtherWindow,
     OtherTerms,
     BrokenLayers,
@@ -21,7 +21,7 @@ pub enum NoRewriteReason {
     PartitionEquality,
 }
 
-impl NoRewriteReason {
+impl<'a> NoRewriteReason<'a> {
     pub fn cause(self) -> String {
         let cause = match self {
             Self::OtherFunction(call) => {

@@ -14,22 +14,22 @@ use crate::pg::catalog;
 use crate::pg::nodes::expr::{Expr, Passes};
 
 /// Whether an expression is the same for every row.
-type Known<'a> = &'a dyn Fn(Expr) -> bool;
+type Known<'b> = &'b dyn Fn(Expr) -> bool;
 
 /// `subject <operator> value`, where the value is the same for every row.
-struct Compared {
-    subject: Expr,
+struct Compared<'a> {
+    subject: Expr<'a>,
     operator: Oid,
     collation: Oid,
-    value: Expr,
+    value: Expr<'a>,
     is_any: bool,
 }
 
 /// The ways to read a condition as a comparison with a value.
-fn comparisons(condition: Expr, is_known: Known<'_>) -> Vec<Compared> {
+fn comparisons<'a>(condition: Expr<'a>, is_known: Known<'_>) -> Vec<Compared<'a>> {
     let Some(call) = condition.as_operator() else { return Vec::new() };
     let mut readings = Vec::new();
-    let mut add = |subject: Expr, operator: Oid, value: Expr| {
+    let mut add = |subject, operator, value| {
         let compared =
             Compared { subject, operator, collation: call.collation, value, is_any: call.is_any };
         if is_known(value) {
@@ -55,14 +55,14 @@ fn with_name_as_text(compared: Compared) -> Compared {
 }
 
 /// The condition as a test of `column`, with its operand. `read` accepts a comparison or not.
-fn recognise<T>(
-    condition: Expr,
+fn recognise<'a, T>(
+    condition: Expr<'a>,
     column: usize,
     is_column: impl Fn(Expr) -> bool,
     is_known: Known<'_>,
     read: impl Fn(&Compared) -> Option<T>,
-) -> Option<(Test<T>, Expr)> {
-    let test = |compared: &Compared, passes_null| {
+) -> Option<(Test<T>, Expr<'a>)> {
+    let test = |compared: &Compared<'a>, passes_null| {
         let how = read(compared)?;
         let values = if compared.is_any { Values::MatchingAny(how) } else { Values::Matching(how) };
         Some((Test { column, values, passes_null }, compared.value))
@@ -79,23 +79,26 @@ fn recognise<T>(
                 subject: unary.operand,
                 operator: Oid::from(pg_sys::BooleanEqualOperator),
                 collation: Oid::INVALID,
-                value: Expr::boolean(truth),
+                value: Expr::boolean(condition.memory(), truth),
                 is_any: false,
             };
             return test(&compared, unary.passes_null);
         }
     };
-    Some((Test { column, values, passes_null: unary.passes_null }, Expr::boolean(true)))
+    Some((
+        Test { column, values, passes_null: unary.passes_null },
+        Expr::boolean(condition.memory(), true),
+    ))
 }
 
 /// A comparison, NULL test or truth test of an ordered column, which `is_column` accepts.
-pub fn on_ordered(
-    condition: Expr,
+pub fn on_ordered<'a>(
+    condition: Expr<'a>,
     column: usize,
     kind: Kind,
     is_column: impl Fn(Expr) -> bool,
     is_known: Known<'_>,
-) -> Option<(Test<Bound>, Expr)> {
+) -> Option<(Test<Bound>, Expr<'a>)> {
     let is_own = |operand: Expr| is_column(operand) && Kind::of(operand.type_oid()) == Some(kind);
     recognise(condition, column, is_own, is_known, |compared| {
         let [left, right] = catalog::operand_types(compared.operator).map(Kind::of_base);
@@ -117,13 +120,13 @@ pub fn on_ordered(
 }
 
 /// A condition that names the wanted values of a `diff` column, which `is_column` accepts.
-pub fn on_group(
-    condition: Expr,
+pub fn on_group<'a>(
+    condition: Expr<'a>,
     column: usize,
     kind: GroupKind,
     is_column: impl Fn(Expr) -> bool,
     is_known: Known<'_>,
-) -> Option<(Test<Equality>, Expr)> {
+) -> Option<(Test<Equality>, Expr<'a>)> {
     let found = recognise(condition, column, &is_column, is_known, |compared| {
         let given = compared.value.type_oid();
         let value = if compared.is_any { catalog::element_type(given) } else { given };

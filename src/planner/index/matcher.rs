@@ -15,26 +15,26 @@ use crate::pg::planner::rel::Rel;
 use crate::pg::planner::root::Root;
 
 #[derive(Clone, Default)]
-pub struct IndexColumns {
-    pub groups: Vec<IndexColumn<GroupKind>>,
-    pub ordered: Vec<IndexColumn<Kind>>,
+pub struct IndexColumns<'a> {
+    pub groups: Vec<IndexColumn<'a, GroupKind>>,
+    pub ordered: Vec<IndexColumn<'a, Kind>>,
 }
 
 #[derive(Clone, Copy)]
-pub struct IndexColumn<K> {
-    pub expression: Expr,
+pub struct IndexColumn<'a, K> {
+    pub expression: Expr<'a>,
     pub kind: K,
 }
 
-impl<K> IndexColumn<K> {
+impl<'a, K> IndexColumn<'a, K> {
     /// Whether it holds the expression, perhaps under a cast that keeps its bytes.
     fn holds(&self, expression: Expr) -> bool {
         self.expression.unlabelled().equals(expression.unlabelled())
     }
 }
 
-impl IndexColumns {
-    pub fn expressions(&self) -> Vec<Expr> {
+impl<'a> IndexColumns<'a> {
+    pub fn expressions(&self) -> Vec<Expr<'a>> {
         let groups = self.groups.iter().map(|column| column.expression);
         groups.chain(self.ordered.iter().map(|column| column.expression)).collect()
     }
@@ -60,14 +60,14 @@ impl IndexColumns {
 
 /// What a walk knows of the query's other tables.
 #[derive(Clone, Copy, Default)]
-pub struct OtherTables<'a> {
+pub struct OtherTables<'a, 'b> {
     /// These are read first, and the walk runs for each of their rows. So it knows their values.
-    pub outer: &'a [Rel],
+    pub outer: &'b [Rel<'a>],
     /// Columns of tables that are joined above the walk. It knows only their ranges, by these numbers.
-    pub looked_up: &'a [Expr],
+    pub looked_up: &'b [Expr<'a>],
 }
 
-impl OtherTables<'_> {
+impl<'a> OtherTables<'a, '_> {
     /// Whether the expression is the same for every row of one run of the walk.
     pub fn is_known(&self, expression: Expr) -> bool {
         use NodeTag::*;
@@ -92,32 +92,32 @@ pub enum Precision {
     Loose,
 }
 
-pub struct MatchedCondition {
-    pub qual: IndexQual<Expr>,
+pub struct MatchedCondition<'a> {
+    pub qual: IndexQual<Expr<'a>>,
     pub precision: Precision,
 }
 
-pub struct MatchedTerm {
-    pub source: TermSource<Expr>,
+pub struct MatchedTerm<'a> {
+    pub source: TermSource<Expr<'a>>,
     /// It reads a column of which nothing is known, so its bounds may say little.
     pub is_loose: bool,
 }
 
 #[derive(Clone, Copy)]
-pub struct Matcher<'a> {
-    pub root: Root,
-    pub columns: &'a IndexColumns,
-    pub others: OtherTables<'a>,
+pub struct Matcher<'a, 'b> {
+    pub root: Root<'a>,
+    pub columns: &'b IndexColumns<'a>,
+    pub others: OtherTables<'a, 'b>,
 }
 
-impl ValueSources for Matcher<'_> {
+impl<'a> ValueSources<'a> for Matcher<'a, '_> {
     fn column(&self, expression: Expr) -> Option<(usize, Kind)> {
         self.columns
             .ordered_column(expression)
             .map(|column| (column, self.columns.ordered[column].kind))
     }
 
-    fn columns(&self) -> Vec<(usize, Expr)> {
+    fn columns(&self) -> Vec<(usize, Expr<'a>)> {
         self.columns.ordered.iter().map(|column| column.expression).enumerate().collect()
     }
 
@@ -138,9 +138,9 @@ impl ValueSources for Matcher<'_> {
     }
 }
 
-impl Matcher<'_> {
+impl<'a> Matcher<'a, '_> {
     /// The source of a key of PARTITION BY.
-    pub fn group_term(&self, expression: Expr) -> Option<TermSource<Expr>> {
+    pub fn group_term(&self, expression: Expr<'a>) -> Option<TermSource<Expr<'a>>> {
         if let Some(column) = self.columns.group_column(expression) {
             return Some(TermSource::Group(column));
         }
@@ -155,7 +155,7 @@ impl Matcher<'_> {
 
     /// The source of a MIN or MAX term. A search takes each column as a term only once, so one that is
     /// among `taken` is bounded as a formula.
-    pub fn goal_term(&self, expression: Expr, taken: &[usize]) -> Option<MatchedTerm> {
+    pub fn goal_term(&self, expression: Expr<'a>, taken: &[usize]) -> Option<MatchedTerm<'a>> {
         let tight = |source| Some(MatchedTerm { source, is_loose: false });
         let kind = Kind::of(expression.type_oid())?;
         if let Some(column) =
@@ -179,7 +179,7 @@ impl Matcher<'_> {
     }
 
     /// A value from the outer side is computed whether or not a row follows, so it must not fail.
-    fn known_value(&self, value: Expr) -> Option<TermSource<Expr>> {
+    fn known_value(&self, value: Expr<'a>) -> Option<TermSource<Expr<'a>>> {
         if !self.others.is_known(value) || !(value.is_scan_constant() || bounds::cannot_fail(value))
         {
             return None;
@@ -188,12 +188,16 @@ impl Matcher<'_> {
         Some(TermSource::Known { value, naming, kind: Kind::of(value.type_oid()) })
     }
 
-    fn bounded(&self, compiled: Compiled) -> BoundedExpr<Expr> {
-        let input =
-            |operand: Expr| match self.others.looked_up.iter().position(|it| it.equals(operand)) {
-                Some(number) => FormulaInput::Range(number),
-                None => FormulaInput::Value(operand),
-            };
+    fn bounded(&self, compiled: Compiled<'a>) -> BoundedExpr<Expr<'a>> {
+        let input = |operand: Expr<'a>| match self
+            .others
+            .looked_up
+            .iter()
+            .position(|it| it.equals(operand))
+        {
+            Some(number) => FormulaInput::Range(number),
+            None => FormulaInput::Value(operand),
+        };
         BoundedExpr {
             plan: compiled.plan,
             inputs: compiled.inputs.into_iter().map(input).collect(),
@@ -212,7 +216,7 @@ impl Matcher<'_> {
     }
 
     /// `None` if the index can do nothing with the condition.
-    pub fn condition(&self, clause: Expr) -> Option<MatchedCondition> {
+    pub fn condition(&self, clause: Expr<'a>) -> Option<MatchedCondition<'a>> {
         self.group_condition(clause)
             .or_else(|| self.ordered_condition(clause))
             .or_else(|| self.row_condition(clause))
@@ -220,13 +224,13 @@ impl Matcher<'_> {
     }
 
     /// A cursor such as `(price, id) > ($1, $2)`, which implies `price >= $1`.
-    fn row_condition(&self, clause: Expr) -> Option<MatchedCondition> {
+    fn row_condition(&self, clause: Expr<'a>) -> Option<MatchedCondition<'a>> {
         let matched = self.ordered_condition(clause.implied_on_first_columns()?)?;
         Some(MatchedCondition { precision: Precision::Nearly, ..matched })
     }
 
     /// `city = $1`, `city IN (...)`, `city IS NULL`, or an OR of those.
-    pub fn group_condition(&self, clause: Expr) -> Option<MatchedCondition> {
+    pub fn group_condition(&self, clause: Expr<'a>) -> Option<MatchedCondition<'a>> {
         let arms = clause.alternatives();
         let is_known = |value: Expr| self.is_known(value);
         self.columns.groups.iter().enumerate().find_map(|(number, column)| {
@@ -250,7 +254,7 @@ impl Matcher<'_> {
     }
 
     /// `price <= $1`, `rating IS NOT NULL`, `refundable`, and their kin.
-    fn ordered_condition(&self, clause: Expr) -> Option<MatchedCondition> {
+    fn ordered_condition(&self, clause: Expr<'a>) -> Option<MatchedCondition<'a>> {
         let is_known = |value: Expr| self.is_known(value);
         let (test, operand) =
             self.columns.ordered.iter().enumerate().find_map(|(number, column)| {
@@ -268,7 +272,7 @@ impl Matcher<'_> {
     }
 
     /// Any other condition that has bounds, such as `price / minutes < 2`.
-    fn formula_condition(&self, clause: Expr) -> Option<MatchedCondition> {
+    fn formula_condition(&self, clause: Expr<'a>) -> Option<MatchedCondition<'a>> {
         let compiled = bounds::compile(clause, self).filter(|it| it.plan.columns() != 0)?;
         let precision = if self.covers(clause) { Precision::Nearly } else { Precision::Loose };
         Some(MatchedCondition { qual: IndexQual::Formula(self.bounded(compiled)), precision })

@@ -25,9 +25,9 @@ use crate::storage::columns::Columns;
 use crate::storage::{Index, options};
 
 /// A condition that goes into the index.
-pub struct IndexCondition {
-    pub restriction: Restriction,
-    pub qual: IndexQual<Expr>,
+pub struct IndexCondition<'a> {
+    pub restriction: Restriction<'a>,
+    pub qual: IndexQual<Expr<'a>>,
 }
 
 /// The ordered columns that a MIN or MAX term reads.
@@ -39,22 +39,22 @@ pub struct GoalColumns {
     pub goal: Goal,
 }
 
-pub struct IndexUsage {
-    pub index: IndexInfo,
-    pub columns: IndexColumns,
+pub struct IndexUsage<'a> {
+    pub index: IndexInfo<'a>,
+    pub columns: IndexColumns<'a>,
     /// The tree as its metapage has it. `None` if that is damaged, which only a search of it reports.
     tree: Option<OpenTree>,
     /// One for each term.
-    pub sources: Vec<TermSource<Expr>>,
+    pub sources: Vec<TermSource<Expr<'a>>>,
     /// One for each MIN and MAX term.
     pub goals: Vec<GoalColumns>,
     /// A term reads a column of which nothing is known, so its bounds may say little.
     pub has_loose_term: bool,
-    pub conditions: Vec<IndexCondition>,
+    pub conditions: Vec<IndexCondition<'a>>,
     /// Conditions that the keys decide in all but a few cases.
-    pub rechecks: Vec<Restriction>,
+    pub rechecks: Vec<Restriction<'a>>,
     /// Conditions that only the row can decide.
-    pub filters: Vec<Restriction>,
+    pub filters: Vec<Restriction<'a>>,
 }
 
 /// The planner holds a lock on the index.
@@ -84,14 +84,14 @@ fn read_tree(index: IndexInfo) -> Option<OpenTree> {
     })
 }
 
-impl IndexUsage {
+impl<'a> IndexUsage<'a> {
     /// `more_conditions` are those of joins with the outer tables, and those that are assumed.
     pub fn new(
-        table: Rel,
-        index: IndexInfo,
-        skyline: &Skyline,
-        others: OtherTables<'_>,
-        more_conditions: &[Restriction],
+        table: Rel<'a>,
+        index: IndexInfo<'a>,
+        skyline: &Skyline<'a>,
+        others: OtherTables<'a, '_>,
+        more_conditions: &[Restriction<'a>],
     ) -> Result<Self, NoIndexReason> {
         let columns = columns_of(index);
         let matcher = Matcher { root: table.root, columns: &columns, others };
@@ -125,7 +125,11 @@ impl IndexUsage {
         Ok(Self { columns, tree: read_tree(index), ..usage })
     }
 
-    fn add_terms(&mut self, matcher: Matcher<'_>, skyline: &Skyline) -> Result<(), NoIndexReason> {
+    fn add_terms(
+        &mut self,
+        matcher: Matcher<'a, '_>,
+        skyline: &Skyline<'a>,
+    ) -> Result<(), NoIndexReason> {
         let mut taken = Vec::new();
         for (number, TermExpr { term, expression }) in skyline.terms().into_iter().enumerate() {
             let Some(goal) = term.goal else {
@@ -166,7 +170,11 @@ impl IndexUsage {
     }
 
     /// Returns the lowest security level of any condition that must still be checked on the row.
-    fn add_conditions(&mut self, matcher: Matcher<'_>, mut restrictions: Vec<Restriction>) -> u32 {
+    fn add_conditions(
+        &mut self,
+        matcher: Matcher<'a, '_>,
+        mut restrictions: Vec<Restriction<'a>>,
+    ) -> u32 {
         restrictions.sort_by_key(|restriction| restriction.security_level());
         let mut undecided_level = u32::MAX;
         for restriction in restrictions {
@@ -202,12 +210,12 @@ impl IndexUsage {
     }
 
     /// What must be checked on each row.
-    pub fn checks(&self) -> Vec<Restriction> {
+    pub fn checks(&self) -> Vec<Restriction<'a>> {
         [&self.rechecks[..], &self.filters].concat()
     }
 
     /// The conditions that go into the index.
-    pub fn restrictions(&self) -> Vec<Restriction> {
+    pub fn restrictions(&self) -> Vec<Restriction<'a>> {
         self.conditions.iter().map(|condition| condition.restriction).collect()
     }
 

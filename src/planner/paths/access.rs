@@ -39,26 +39,26 @@ const MOST_NAMING_TABLES: usize = 2;
 
 /// A table that is joined above the walk, and whose columns enter the terms.
 #[derive(Clone)]
-pub struct Lookup {
-    pub table: Rel,
-    pub columns: Vec<Expr>,
+pub struct Lookup<'a> {
+    pub table: Rel<'a>,
+    pub columns: Vec<Expr<'a>>,
 }
 
-pub struct Access {
+pub struct Access<'a> {
     /// The table or the join that gives the level's rows.
-    from: Rel,
-    pub table: Rel,
-    pub outer: Vec<Rel>,
-    pub lookups: Vec<Lookup>,
-    pub parts: Vec<Part>,
+    from: Rel<'a>,
+    pub table: Rel<'a>,
+    pub outer: Vec<Rel<'a>>,
+    pub lookups: Vec<Lookup<'a>>,
+    pub parts: Vec<Part<'a>>,
     /// The columns that the parts give.
-    target: Target,
+    target: Target<'a>,
     /// The share of the table's rows that one row of the outer tables is expected to pass.
     outer_selectivity: f64,
 }
 
 /// The tables that the expressions have columns of.
-pub fn tables_in(root: Root, expressions: &[Expr]) -> Vec<Rel> {
+pub fn tables_in<'a>(root: Root<'a>, expressions: &[Expr<'a>]) -> Vec<Rel<'a>> {
     let columns: Vec<Expr> = expressions.iter().flat_map(|it| it.columns()).collect();
     root.tables().into_iter().filter(|table| columns.iter().any(|&it| table.owns(it))).collect()
 }
@@ -104,9 +104,9 @@ fn can_be_outer(table: Rel) -> bool {
     !table.is_nullable() && !table.is_lateral() && !has_own_plan(table)
 }
 
-impl Lookup {
+impl<'a> Lookup<'a> {
     /// `None` if the table cannot be read on its own, or a column of it has no keys.
-    fn new(table: Rel, terms: &[Expr]) -> Option<Self> {
+    fn new(table: Rel<'a>, terms: &[Expr<'a>]) -> Option<Self> {
         let mut columns: Vec<Expr> = Vec::new();
         for column in terms.iter().flat_map(|term| term.columns()).filter(|&it| table.owns(it)) {
             Kind::of(column.type_oid())?;
@@ -120,9 +120,9 @@ impl Lookup {
     }
 
     /// The input of the switch that gives the columns' ranges.
-    pub fn range_input(&self) -> Option<(RangeTable, Path)> {
+    pub fn range_input(&self) -> Option<(RangeTable, Path<'a>)> {
         // Above an outer join a column is marked as nullable, and in the table's own scan it is not.
-        let own = |&column: &Expr| Some(self.table.column(column.as_column()?, column));
+        let own = |&column: &Expr<'a>| Some(self.table.column(column.as_column()?, column));
         let columns: Vec<Expr> = self.columns.iter().map(own).collect::<Option<_>>()?;
         let kinds =
             columns.iter().map(|column| Kind::of(column.type_oid())).collect::<Option<_>>()?;
@@ -142,12 +142,12 @@ pub enum Lookups {
 ///
 /// For `hotels JOIN rates` with the term `price * to_eur`, there are three: `hotels` alone, with `rates`
 /// looked up, and with `rates` outer. Each also comes with a table that names the group, if there is one.
-pub fn possible_accesses(
-    from: Rel,
-    table: Rel,
-    skyline: &Skyline,
+pub fn possible_accesses<'a>(
+    from: Rel<'a>,
+    table: Rel<'a>,
+    skyline: &Skyline<'a>,
     lookups: Lookups,
-) -> Vec<Access> {
+) -> Vec<Access<'a>> {
     let may_look_up = lookups == Lookups::Allowed;
     let alone = Access::new(from, table, skyline, Vec::new(), Vec::new());
     let mut all = Vec::from_iter(alone);
@@ -210,13 +210,13 @@ fn group_naming_tables(table: Rel) -> Vec<Rel> {
     others.into_iter().filter(names_group).take(MOST_NAMING_TABLES).collect()
 }
 
-impl Access {
+impl<'a> Access<'a> {
     fn new(
-        from: Rel,
-        table: Rel,
-        skyline: &Skyline,
-        outer: Vec<Rel>,
-        lookups: Vec<Lookup>,
+        from: Rel<'a>,
+        table: Rel<'a>,
+        skyline: &Skyline<'a>,
+        outer: Vec<Rel<'a>>,
+        lookups: Vec<Lookup<'a>>,
     ) -> Option<Self> {
         let target = if from.is_join() { table.target() } else { skyline.input(from.root) };
         let loops: f64 = outer.iter().map(|it| it.rows().max(1.0)).product();
@@ -247,7 +247,7 @@ impl Access {
         self.outer.iter().map(|table| table.rows().max(1.0)).product()
     }
 
-    pub fn walks(&self) -> Vec<&Walk> {
+    pub fn walks(&self) -> Vec<&Walk<'a>> {
         let mut walks = Vec::new();
         for part in &self.parts {
             match &part.method {
@@ -308,12 +308,16 @@ impl Access {
     }
 
     /// The rows of all the joins over the walks, with the skyline's columns.
-    pub fn joined_rows(&self, skyline: &Skyline, links: WalkLinks<'_>) -> Option<Path> {
+    pub fn joined_rows(&self, skyline: &Skyline<'a>, links: WalkLinks<'a, '_>) -> Option<Path<'a>> {
         self.through_joins(skyline, |part, rel| part.path(rel, part.target, links))
     }
 
     /// These columns of the table, for each row that the walks give. Only the outer tables are joined.
-    pub fn walked_columns(&self, columns: &[Expr], links: WalkLinks<'_>) -> Option<Path> {
+    pub fn walked_columns(
+        &self,
+        columns: &[Expr<'a>],
+        links: WalkLinks<'a, '_>,
+    ) -> Option<Path<'a>> {
         let wanted = Target::new(self.from.root, columns);
         let table = self.table.copy();
         let target = if self.outer.is_empty() {
@@ -335,7 +339,7 @@ impl Access {
 
     /// The rows of all the joins, if any shard of the table can be asked for only its own first layers.
     /// Every path of that shard then asks so.
-    pub fn rows_from_shards(&self, skyline: &Skyline) -> Option<Path> {
+    pub fn rows_from_shards(&self, skyline: &Skyline<'a>) -> Option<Path<'a>> {
         let is_own = |term: Expr| {
             term.columns().into_iter().all(|it| self.table.owns(it))
                 && !term.contains(&[NodeTag::T_PlaceHolderVar])
@@ -364,9 +368,9 @@ impl Access {
 
     fn through_joins(
         &self,
-        skyline: &Skyline,
-        scan: impl Fn(&Part, Rel) -> Option<Path>,
-    ) -> Option<Path> {
+        skyline: &Skyline<'a>,
+        scan: impl Fn(&Part<'a>, Rel<'a>) -> Option<Path<'a>>,
+    ) -> Option<Path<'a>> {
         if !self.from.is_join() {
             return self.of_parts(self.table, self.target, scan);
         }
@@ -382,10 +386,10 @@ impl Access {
     /// part's path as one of the relation that it is given.
     fn of_parts(
         &self,
-        table: Rel,
-        target: Target,
-        scan: impl Fn(&Part, Rel) -> Option<Path>,
-    ) -> Option<Path> {
+        table: Rel<'a>,
+        target: Target<'a>,
+        scan: impl Fn(&Part<'a>, Rel<'a>) -> Option<Path<'a>>,
+    ) -> Option<Path<'a>> {
         if !table.has_children() {
             return scan(self.parts.first()?, table);
         }

@@ -22,7 +22,11 @@ const MOST_TRIED: usize = 3;
 
 /// The join of the `outer` tables, in their order, with the walked table on the inner side. `walked` is
 /// a copy of the table whose one path is the walk.
-pub fn below_outer_tables(search: &JoinSearch, walked: Rel, outer: &[Rel]) -> Option<Path> {
+pub fn below_outer_tables<'a>(
+    search: &JoinSearch<'a>,
+    walked: Rel<'a>,
+    outer: &[Rel<'a>],
+) -> Option<Path<'a>> {
     let Some(&first) = outer.first() else { return walked.paths().pop() };
     let mut joined = first;
     for count in 2..=outer.len() {
@@ -33,7 +37,7 @@ pub fn below_outer_tables(search: &JoinSearch, walked: Rel, outer: &[Rel]) -> Op
 }
 
 /// The join of `path`, which has the walk, with all the query's other tables.
-pub fn with_other_tables(search: &JoinSearch, mut path: Path) -> Option<Path> {
+pub fn with_other_tables<'a>(search: &JoinSearch<'a>, mut path: Path<'a>) -> Option<Path<'a>> {
     let tables = path.root().tables();
     loop {
         let joined = path.rel();
@@ -41,7 +45,7 @@ pub fn with_other_tables(search: &JoinSearch, mut path: Path) -> Option<Path> {
         if !tables.iter().any(is_left) {
             return Some(path);
         }
-        let usable = |all: &[Rel], are_tied: bool| -> Vec<Rel> {
+        let usable = |all: &[Rel<'a>], are_tied: bool| -> Vec<Rel> {
             let left = all.iter().copied().filter(is_left).filter(|it| !it.is_inside_full_join());
             left.filter(|&other| joined.is_joined_to(other) == are_tied).collect()
         };
@@ -54,7 +58,11 @@ pub fn with_other_tables(search: &JoinSearch, mut path: Path) -> Option<Path> {
 }
 
 /// The best join of `streamed` with one of the others.
-fn best_join(search: &JoinSearch, streamed: Rel, mut others: Vec<Rel>) -> Option<Path> {
+fn best_join<'a>(
+    search: &JoinSearch<'a>,
+    streamed: Rel<'a>,
+    mut others: Vec<Rel<'a>>,
+) -> Option<Path<'a>> {
     // The tables whose own filter passes least are the likeliest to remove rows.
     let passing = |other: &Rel| other.rows() / other.stored_rows().max(1.0);
     others.sort_by(|a, b| passing(a).total_cmp(&passing(b)));
@@ -67,7 +75,7 @@ fn best_join(search: &JoinSearch, streamed: Rel, mut others: Vec<Rel>) -> Option
 }
 
 /// The join of these relations, which together have all the query's tables, by any methods.
-pub fn of_all(search: &JoinSearch, mut left: Vec<Rel>) -> Option<Path> {
+pub fn of_all<'a>(search: &JoinSearch<'a>, mut left: Vec<Rel<'a>>) -> Option<Path<'a>> {
     left.sort_by(|a, b| b.rows().total_cmp(&a.rows()));
     let mut joined = left.pop()?;
     while !left.is_empty() {

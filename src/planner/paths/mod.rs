@@ -46,10 +46,10 @@ use crate::pg::planner::root::Root;
 
 /// The rows that a skyline is taken of.
 #[derive(Clone, Copy)]
-pub struct RankedRows {
-    pub root: Root,
+pub struct RankedRows<'a> {
+    pub root: Root<'a>,
     /// The table or the join that they come from. `None` if the query has no FROM, or is known to be empty.
-    pub from: Option<Rel>,
+    pub from: Option<Rel<'a>>,
     /// They are the rows after the query's GROUP BY and aggregates.
     pub is_grouped: bool,
     /// They are the rows after the query's DISTINCT.
@@ -58,9 +58,9 @@ pub struct RankedRows {
     pub rows: f64,
 }
 
-impl RankedRows {
+impl<'a> RankedRows<'a> {
     /// The rows of a table or a join, as they are.
-    pub fn of(from: Rel) -> Self {
+    pub fn of(from: Rel<'a>) -> Self {
         Self {
             root: from.root,
             from: Some(from),
@@ -71,7 +71,7 @@ impl RankedRows {
     }
 
     /// The table or the join, if its own rows are the ranked ones.
-    pub fn as_they_are(self) -> Option<Rel> {
+    pub fn as_they_are(self) -> Option<Rel<'a>> {
         self.from.filter(|_| !self.is_grouped && !self.is_distinct)
     }
 }

@@ -16,19 +16,19 @@ use crate::planner::explain::reason::NoIndexReason;
 use crate::planner::skyline::Skyline;
 
 /// One of the relations that hold a table's rows: itself, a partition at any depth, or an arm of UNION ALL.
-pub struct Part {
-    pub rel: Rel,
-    pub skyline: Skyline,
-    pub target: Target,
-    pub method: PartMethod,
+pub struct Part<'a> {
+    pub rel: Rel<'a>,
+    pub skyline: Skyline<'a>,
+    pub target: Target<'a>,
+    pub method: PartMethod<'a>,
 }
 
-pub enum PartMethod {
-    Walk(Box<Walk>),
+pub enum PartMethod<'a> {
+    Walk(Box<Walk<'a>>),
     /// An arm of UNION ALL that is a subquery, with walks of its own.
     Arm {
-        access: Box<Access>,
-        skyline: Box<Skyline>,
+        access: Box<Access<'a>>,
+        skyline: Box<Skyline<'a>>,
     },
     /// It is read in full.
     Scan(NoIndexReason),
@@ -37,7 +37,7 @@ pub enum PartMethod {
 }
 
 /// Columns of `table`, as columns of one of its parts.
-pub fn part_target(table: Rel, part: Rel, target: Target) -> Option<Target> {
+pub fn part_target<'a>(table: Rel<'a>, part: Rel<'a>, target: Target<'a>) -> Option<Target<'a>> {
     let mut target = target;
     for child in table.children_down_to(part)? {
         target = target.map(|column| child.translate(column));
@@ -46,12 +46,12 @@ pub fn part_target(table: Rel, part: Rel, target: Target) -> Option<Target> {
 }
 
 /// `None` if the skyline cannot be put in terms of some part.
-pub fn add_parts(
-    parts: &mut Vec<Part>,
-    rel: Rel,
-    skyline: Skyline,
-    target: Target,
-    around: Surroundings<'_>,
+pub fn add_parts<'a>(
+    parts: &mut Vec<Part<'a>>,
+    rel: Rel<'a>,
+    skyline: Skyline<'a>,
+    target: Target<'a>,
+    around: Surroundings<'a, '_>,
 ) -> Option<()> {
     crate::pg::check_interrupts();
     if rel.has_children() {
@@ -95,11 +95,16 @@ fn simple_subquery(arm: Rel) -> Option<Root> {
     is_simple.then_some(inner)
 }
 
-fn arm(rel: Rel, skyline: &Skyline, target: Target) -> Result<PartMethod, NoIndexReason> {
+fn arm<'a>(
+    rel: Rel<'a>,
+    skyline: &Skyline<'a>,
+    target: Target<'a>,
+) -> Result<PartMethod<'a>, NoIndexReason> {
     let not_simple = NoIndexReason::NoTable;
     let from = simple_subquery(rel).and_then(Root::joined).ok_or(not_simple)?;
-    let translate =
-        |all: Vec<Expr>| all.into_iter().map(|it| rel.in_subquery(it)).collect::<Option<Vec<_>>>();
+    let translate = |all: Vec<Expr<'a>>| {
+        all.into_iter().map(|it| rel.in_subquery(it)).collect::<Option<Vec<_>>>()
+    };
     let mut own = Skyline::new(
         translate(target.columns()).ok_or(not_simple)?,
         skyline.criteria.depth.clone(),
@@ -122,9 +127,14 @@ fn arm(rel: Rel, skyline: &Skyline, target: Target) -> Result<PartMethod, NoInde
     Ok(PartMethod::Arm { access: Box::new(best), skyline: Box::new(own) })
 }
 
-impl Part {
+impl<'a> Part<'a> {
     /// Its rows with these columns, as a path of `rel`, which is its relation or a copy of that.
-    pub fn path(&self, rel: Rel, target: Target, links: WalkLinks<'_>) -> Option<Path> {
+    pub fn path(
+        &self,
+        rel: Rel<'a>,
+        target: Target<'a>,
+        links: WalkLinks<'a, '_>,
+    ) -> Option<Path<'a>> {
         let inner_rows = match &self.method {
             PartMethod::Walk(walk) => return Some(walk.path(rel, &self.skyline, target, links)),
             PartMethod::Pruned => return Some(self.rel.cheapest()?.project(target)),

@@ -26,41 +26,41 @@ use crate::planner::skyline::Skyline;
 /// The fewest visits that running a query for one key takes.
 const KEYED_QUERY_VISITS: f64 = 6.0;
 
-pub struct Route {
-    pub access: Access,
+pub struct Route<'a> {
+    pub access: Access<'a>,
     /// The skyline in terms of the table's level.
-    pub skyline: Skyline,
-    kind: RouteKind,
+    pub skyline: Skyline<'a>,
+    kind: RouteKind<'a>,
 }
 
 #[derive(Clone)]
-enum RouteKind {
+enum RouteKind<'a> {
     /// The walk's rows go up through the query's joins.
     Direct,
     /// The query is run for each value of these columns among the walk's rows.
-    ByWitness(Vec<WitnessColumn>),
+    ByWitness(Vec<WitnessColumn<'a>>),
 }
 
 /// A table that gives a term.
-pub struct TermTable {
-    pub table: Rel,
+pub struct TermTable<'a> {
+    pub table: Rel<'a>,
     /// The skyline in terms of the table's level.
-    pub skyline: Skyline,
+    pub skyline: Skyline<'a>,
     /// Set if it cannot be walked, whatever its indexes.
     pub obstacle: Option<NoIndexReason>,
 }
 
 /// All that the planner has looked at for one skyline.
-pub struct Routes {
-    pub tables: Vec<TermTable>,
-    pub routes: Vec<Route>,
+pub struct Routes<'a> {
+    pub tables: Vec<TermTable<'a>>,
+    pub routes: Vec<Route<'a>>,
     /// Why no route is taken, if none is.
     pub reason: NoIndexReason,
 }
 
 /// The plan that stands by, which the routes are measured against.
-pub struct Standby<'a> {
-    pub work: &'a PathWork,
+pub struct Standby<'a, 'b> {
+    pub work: &'b PathWork<'a>,
     /// Its top node is a sieve, which can read a while and then pause. The budget can then count its work.
     pub can_run_in_turns: bool,
     /// The most visits that go uncounted for the rows that the first input's sieve admits.
@@ -70,15 +70,15 @@ pub struct Standby<'a> {
 }
 
 /// A route that has been chosen, with its path.
-pub struct WalkedRows<'a> {
-    pub route: &'a Route,
+pub struct WalkedRows<'a, 'b> {
+    pub route: &'b Route<'a>,
     /// Rows among which are all the wanted ones, with the skyline's columns.
-    pub path: Path,
+    pub path: Path<'a>,
     /// The least favourable outlook in which it keeps to its budget.
     pub outlook: Outlook,
     /// `None` if the walk's own rows are the answer, and need no sieve.
     pub frontier: Option<Channel>,
-    pub ranges: Vec<(RangeTable, Path)>,
+    pub ranges: Vec<(RangeTable, Path<'a>)>,
     /// The visits above a walk for each of its rows that no buffer shows.
     pub cpu_visits_per_row: f64,
     /// Whether an operand of a term may fail, as `1 / $1` does.
@@ -87,14 +87,14 @@ pub struct WalkedRows<'a> {
     pub measures_standby: bool,
 }
 
-impl WalkedRows<'_> {
+impl<'a> WalkedRows<'a, '_> {
     pub fn needs_sieve(&self) -> bool {
         self.frontier.is_some()
     }
 }
 
-impl Routes {
-    pub fn find(ranked: RankedRows, skyline: &Skyline, lookups: Lookups) -> Self {
+impl<'a> Routes<'a> {
+    pub fn find(ranked: RankedRows<'a>, skyline: &Skyline<'a>, lookups: Lookups) -> Self {
         let mut all =
             Self { tables: Vec::new(), routes: Vec::new(), reason: NoIndexReason::NoTable };
         let Some(from) = ranked.from else { return all };
@@ -132,10 +132,10 @@ impl Routes {
 
     fn add_table(
         &mut self,
-        from: Rel,
-        table: Rel,
-        skyline: &Skyline,
-        kind: Result<RouteKind, NoIndexReason>,
+        from: Rel<'a>,
+        table: Rel<'a>,
+        skyline: &Skyline<'a>,
+        kind: Result<RouteKind<'a>, NoIndexReason>,
         lookups: Lookups,
     ) {
         let kind = access::check_table(table).and(kind);
@@ -152,10 +152,10 @@ impl Routes {
     /// The best route that is worth a try, or why there is none.
     pub fn choose(
         &self,
-        ranked: RankedRows,
-        skyline: &Skyline,
-        standby: &Standby<'_>,
-    ) -> Result<WalkedRows<'_>, NoIndexReason> {
+        ranked: RankedRows<'a>,
+        skyline: &Skyline<'a>,
+        standby: &Standby<'a, '_>,
+    ) -> Result<WalkedRows<'a, '_>, NoIndexReason> {
         let merit = |route: &Route| {
             let visits = |outlook| route.access.visits(outlook, route.least_visits_per_row(), 0.0);
             visits(Outlook::Expected) + visits(Outlook::Hoped)
@@ -185,7 +185,7 @@ impl Routes {
     }
 }
 
-impl Route {
+impl<'a> Route<'a> {
     pub fn is_direct(&self) -> bool {
         matches!(self.kind, RouteKind::Direct)
     }
@@ -198,7 +198,7 @@ impl Route {
     /// search: one layer by the first two ordered columns, within one group.
     /// It depends on the index's layout, which a REINDEX can change while a saved plan waits. So it needs
     /// a plan that stands by.
-    fn is_answer(&self, ranked: RankedRows, skyline: &Skyline, standby: &Standby<'_>) -> bool {
+    fn is_answer(&self, ranked: RankedRows, skyline: &Skyline, standby: &Standby) -> bool {
         let is_one_table =
             ranked.as_they_are().is_some_and(|from| !from.is_join() && !from.has_children());
         self.is_direct()
@@ -211,7 +211,7 @@ impl Route {
     }
 
     /// The visits of the plan that stands by which the budget can count on.
-    fn standby_visits(&self, standby: &Standby<'_>) -> f64 {
+    fn standby_visits(&self, standby: &Standby) -> f64 {
         if standby.can_run_in_turns {
             return standby.work.expected;
         }
@@ -224,7 +224,7 @@ impl Route {
 
     /// The least favourable outlook in which it keeps to its budget, if each row that a walk gives takes
     /// so many visits above it.
-    fn outlook(&self, per_row: f64, most_credit: f64, standby: &Standby<'_>) -> Option<Outlook> {
+    fn outlook(&self, per_row: f64, most_credit: f64, standby: &Standby) -> Option<Outlook> {
         let known = self.standby_visits(standby);
         // A plan of unknown size may have next to nothing to do, as with `id > $1`. If it can be neither
         // measured nor raced, even the start of a walk could take several times as long.
@@ -252,10 +252,10 @@ impl Route {
 
     fn build(
         &self,
-        ranked: RankedRows,
-        skyline: &Skyline,
-        standby: &Standby<'_>,
-    ) -> Result<WalkedRows<'_>, NoIndexReason> {
+        ranked: RankedRows<'a>,
+        skyline: &Skyline<'a>,
+        standby: &Standby<'a, '_>,
+    ) -> Result<WalkedRows<'a, '_>, NoIndexReason> {
         let is_answer = self.is_answer(ranked, skyline, standby);
         let most_credit = if is_answer { f64::INFINITY } else { standby.most_credit };
         // The joins and the keyed query are planned only for a walk that is worth it at their least.

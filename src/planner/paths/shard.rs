@@ -16,6 +16,7 @@ use crate::key::group::GroupKind;
 use crate::key::term::{MAX_TERMS, words};
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::memory::Memory;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
 use crate::planner::index::{self, bounds};
@@ -23,7 +24,7 @@ use crate::planner::settings;
 use crate::planner::skyline::{Skyline, TermExpr};
 
 /// The scan of a foreign table that asks only for its first layers, if that can be sent.
-pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
+pub(super) fn path<'a>(rel: Rel<'a>, skyline: &Skyline<'a>) -> Option<Path<'a>> {
     use pg_sys::{ANYOID, INT8OID, TEXTOID};
     if !rel.is_foreign() || !settings::ENABLE_PUSHDOWN.get() {
         return None;
@@ -41,23 +42,29 @@ pub(super) fn path(rel: Rel, skyline: &Skyline) -> Option<Path> {
     if !is_sound {
         return None;
     }
+    let memory = rel.root.memory();
     let goals_text = skyline.criteria.late_goals.unwrap_or_else(|| {
-        Expr::text(&goals.iter().map(|goal| words(&goal.term)).collect::<Vec<_>>().join(", "))
+        Expr::text(
+            memory,
+            &goals.iter().map(|goal| words(&goal.term)).collect::<Vec<_>>().join(", "),
+        )
     });
     let types: Vec<_> = values.iter().map(|&value| type_code(value, true)).collect();
-    let ShardDepth { layers, limit, offset } = depth(skyline)?;
+    let ShardDepth { layers, limit, offset } = depth(memory, skyline)?;
     let arguments =
-        [&[goals_text, Expr::text(&types.join(" ")), layers, limit, offset][..], &values].concat();
+        [&[goals_text, Expr::text(memory, &types.join(" ")), layers, limit, offset][..], &values]
+            .concat();
     // SAFETY: the function was found by this signature, and is ours.
-    let scan =
-        rel.send_with_all_conditions(unsafe { Expr::call(permit, pg_sys::BOOLOID, &arguments) })?;
+    let scan = rel.send_with_all_conditions(unsafe {
+        Expr::call(memory, permit, pg_sys::BOOLOID, &arguments)
+    })?;
     scan.reduce_rows(cost::kept_rows(rel.root, &skyline.of_part(), scan.rows()));
     Some(scan)
 }
 
 /// The values of the MIN and MAX terms. A shard computes all of them for each row, and a sieve computes none
 /// after a missing value that leaves the row out. So one that may fail is sent under a CASE that does the same.
-fn guarded_values(skyline: &Skyline) -> Option<Vec<Expr>> {
+fn guarded_values<'a>(skyline: &Skyline<'a>) -> Option<Vec<Expr<'a>>> {
     let goals = skyline.goals();
     let mut values = Vec::new();
     for (place, &TermExpr { term, mut expression }) in goals.iter().enumerate() {
@@ -89,22 +96,26 @@ fn is_present(value: Expr) -> Option<Expr> {
     let differs = catalog::negator(catalog::default_equality(type_oid, pg_sys::Oid::INVALID)?)?;
     // SAFETY: the value is of that type, and in the planner's memory.
     let nan = unsafe {
-        Expr::constant(type_oid, Some(crate::pg::datum::from_text(type_oid, -1, c"NaN")))
+        Expr::constant(
+            value.memory(),
+            type_oid,
+            Some(crate::pg::datum::from_text(type_oid, -1, c"NaN")),
+        )
     };
     value.compared_with(differs, nan, pg_sys::Oid::INVALID)
 }
 
 /// A shard keeps `layers` layers, or if that is NULL, enough for a page that ends after `limit + offset` rows.
-struct ShardDepth {
-    layers: Expr,
-    limit: Expr,
-    offset: Expr,
+struct ShardDepth<'a> {
+    layers: Expr<'a>,
+    limit: Expr<'a>,
+    offset: Expr<'a>,
 }
 
-fn depth(skyline: &Skyline) -> Option<ShardDepth> {
-    let null = Expr::bigint(None);
+fn depth<'a>(memory: Memory<'a>, skyline: &Skyline<'a>) -> Option<ShardDepth<'a>> {
+    let null = Expr::bigint(memory, None);
     let layers = match &skyline.criteria.depth {
-        Depth::Layers(layers) => Expr::bigint(Some((*layers).into())),
+        Depth::Layers(layers) => Expr::bigint(memory, Some((*layers).into())),
         Depth::Bounded(bounds, Counted::Layer) => {
             let single =
                 bounds.iter().find(|bound| matches!(bound.test.values, Values::Matching(_)));
@@ -114,7 +125,7 @@ fn depth(skyline: &Skyline) -> Option<ShardDepth> {
             // Each layer has a row, so the layers that a cursor has passed count as so many rows of OFFSET.
             let offset =
                 match (limit.offset.filter(|it| it.as_bigint() != Some(0)), &cursor_layers[..]) {
-                    (offset, []) => offset.unwrap_or_else(|| Expr::bigint(Some(0))),
+                    (offset, []) => offset.unwrap_or_else(|| Expr::bigint(memory, Some(0))),
                     (None, &[layer]) => layer,
                     _ => return None,
                 };

@@ -36,15 +36,15 @@ use crate::planner::explain::report;
 use crate::planner::index::bounds;
 use crate::planner::skyline::{Skyline, TermExpr};
 
-pub struct SievedSides {
+pub struct SievedSides<'a> {
     /// The join of the sides, with the skyline's columns.
-    pub path: Path,
-    pub tables: Vec<Rel>,
+    pub path: Path<'a>,
+    pub tables: Vec<Rel<'a>>,
     /// For a page: how many layers each side keeps.
     pub layers: u32,
 }
 
-impl SievedSides {
+impl<'a> SievedSides<'a> {
     /// The planner seldom knows how few groups an expression such as `departs::date` has. It then expects
     /// the sieves to drop nothing, so a plan that costs a little more is still worth it.
     pub fn is_worth_it(&self, plan: Path, standby: Path) -> bool {
@@ -53,7 +53,11 @@ impl SievedSides {
 }
 
 /// `None` unless at least two sides are worth sieving.
-pub fn joined(ranked: RankedRows, skyline: &Skyline, budget: Channel) -> Option<SievedSides> {
+pub fn joined<'a>(
+    ranked: RankedRows<'a>,
+    skyline: &Skyline<'a>,
+    budget: Channel,
+) -> Option<SievedSides<'a>> {
     let from = ranked.as_they_are().filter(|from| from.is_join())?;
     let (root, all_tables) = (from.root, from.root.tables());
     let terms = skyline.term_expressions();
@@ -105,7 +109,7 @@ pub fn joined(ranked: RankedRows, skyline: &Skyline, budget: Channel) -> Option<
 }
 
 /// How deep each side is sieved, and for a page that number of layers.
-fn side_depth(ranked: RankedRows, skyline: &Skyline) -> Option<(Depth<Expr>, u32)> {
+fn side_depth<'a>(ranked: RankedRows<'a>, skyline: &Skyline<'a>) -> Option<(Depth<Expr<'a>>, u32)> {
     match &skyline.criteria.depth {
         Depth::Within { .. } => None,
         Depth::Page { limit, cursor_layers } if !skyline.is_sort => {
@@ -132,13 +136,17 @@ fn pays(table: Rel, side: &Skyline, join: Rel) -> bool {
 }
 
 /// One side's part of a sum.
-struct Summand {
-    expression: Expr,
+struct Summand<'a> {
+    expression: Expr<'a>,
     /// Whether the sum falls as the part rises.
     is_negated: bool,
 }
 
-fn side_skyline(table: Rel, pairs: &Skyline, depth: Depth<Expr>) -> Option<Skyline> {
+fn side_skyline<'a>(
+    table: Rel<'a>,
+    pairs: &Skyline<'a>,
+    depth: Depth<Expr<'a>>,
+) -> Option<Skyline<'a>> {
     if table.is_nullable() || table.is_in_semi_join() || table.relation().is_none() {
         return None;
     }
@@ -185,10 +193,10 @@ fn side_skyline(table: Rel, pairs: &Skyline, depth: Depth<Expr>) -> Option<Skyli
     (is_usable && !goals.is_empty() && side.criteria.terms.len() <= MAX_TERMS).then_some(side)
 }
 
-impl Summand {
+impl<'a> Summand<'a> {
     /// A missing part makes the sum missing. If that leaves the pair out, it leaves the row out too.
     /// Otherwise the row is kept as one of the best, so that the guard sees its pairs.
-    fn as_term(&self, goal: Goal, sum: Term) -> TermExpr {
+    fn as_term(&self, goal: Goal, sum: Term) -> TermExpr<'a> {
         let goal = if self.is_negated { goal.opposite() } else { goal };
         let nulls = sum.nulls.map(|_| Nulls::Best);
         TermExpr {
@@ -232,7 +240,12 @@ fn adds_exactly(expression: Expr) -> bool {
 
 /// Adds the table's parts of a sum. False unless the sum rises or falls strictly with each, and reads
 /// nothing else of the table.
-fn add_summands(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec<Summand>) -> bool {
+fn add_summands<'a>(
+    table: Rel<'a>,
+    sum: Expr<'a>,
+    is_negated: bool,
+    summands: &mut Vec<Summand<'a>>,
+) -> bool {
     if !reads(table, sum) {
         return true;
     }
@@ -249,12 +262,17 @@ fn add_summands(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec<Summ
     add_parts_of_call(table, sum, is_negated, summands)
 }
 
-fn add_parts_of_call(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec<Summand>) -> bool {
+fn add_parts_of_call<'a>(
+    table: Rel<'a>,
+    sum: Expr<'a>,
+    is_negated: bool,
+    summands: &mut Vec<Summand<'a>>,
+) -> bool {
     let Form::Call(callee, arguments) = Form::of(sum) else { return false };
     if !callee.is_built_in() || !adds_exactly(sum) {
         return false;
     }
-    let mut add = |part: Expr, is_flipped: bool| {
+    let mut add = |part: Expr<'a>, is_flipped: bool| {
         add_summands(table, part, is_negated != is_flipped, summands)
     };
     let is_integer =
@@ -281,7 +299,7 @@ fn add_parts_of_call(table: Rel, sum: Expr, is_negated: bool, summands: &mut Vec
 
 /// Expressions over the table alone, such that rows which agree in them are the same to `expression`.
 /// `None` if one has a type whose equal values can be told apart, as the numerics 1.0 and 1.00 can.
-fn own_parts(table: Rel, expression: Expr) -> Option<Vec<Expr>> {
+fn own_parts<'a>(table: Rel<'a>, expression: Expr<'a>) -> Option<Vec<Expr<'a>>> {
     if !reads(table, expression) {
         return Some(Vec::new());
     }
@@ -305,7 +323,12 @@ fn own_parts(table: Rel, expression: Expr) -> Option<Vec<Expr>> {
 }
 
 /// The pairs with the skyline's columns, under a guard for the terms that are sums over several tables.
-fn guarded(pairs: Path, skyline: &Skyline, sides: &[Rel], budget: Channel) -> Path {
+fn guarded<'a>(
+    pairs: Path<'a>,
+    skyline: &Skyline<'a>,
+    sides: &[Rel<'a>],
+    budget: Channel,
+) -> Path<'a> {
     let root = pairs.root();
     let is_sum = |term: &Expr| {
         sides.iter().any(|&side| {

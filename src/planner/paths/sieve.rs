@@ -43,30 +43,30 @@ const KEEPING_ROW: f64 = 0.5;
 
 /// One skyline of one input.
 #[derive(Clone, Copy)]
-pub struct SievePlanner<'a> {
-    pub ranked: RankedRows,
+pub struct SievePlanner<'a, 'b> {
+    pub ranked: RankedRows<'a>,
     /// PostgreSQL's own way to the ranked rows.
-    pub postgres_path: Path,
+    pub postgres_path: Path<'a>,
     /// The relation that is being planned.
-    pub stage: Rel,
-    pub skyline: &'a Skyline,
+    pub stage: Rel<'a>,
+    pub skyline: &'b Skyline<'a>,
 }
 
 /// Rows for a sieve.
 #[derive(Clone, Copy)]
-struct SieveInput {
-    path: Path,
+struct SieveInput<'a> {
+    path: Path<'a>,
     /// Whether none has been dropped for the wanted depth, so that a page may start with few layers.
     has_all_rows: bool,
     /// PostgreSQL's own path that they come from.
-    source: Path,
+    source: Path<'a>,
 }
 
-impl SievePlanner<'_> {
+impl<'a> SievePlanner<'a, '_> {
     /// The path of the wanted layers, with columns that can be computed from the skyline's
     /// [output](Skyline::output). For one layer it gives exactly the skyline. For several it may also give
     /// rows beyond them, so the caller must keep its filter.
-    pub fn layers(self, target: Target) -> Option<Path> {
+    pub fn layers(self, target: Target<'a>) -> Option<Path<'a>> {
         if let Some(path) = self.in_only_partition(target) {
             return Some(path);
         }
@@ -78,7 +78,7 @@ impl SievePlanner<'_> {
     }
 
     /// Where pruning has left one partition, that has all the rows, and its walk may be the answer itself.
-    fn in_only_partition(self, target: Target) -> Option<Path> {
+    fn in_only_partition(self, target: Target<'a>) -> Option<Path<'a>> {
         let table = self.ranked.as_they_are().filter(|from| from.has_children())?;
         let [child] = &table.children()[..] else { return None };
         let skyline = &self.skyline.translated(|it| Some(child.translate(it)))?;
@@ -91,7 +91,7 @@ impl SievePlanner<'_> {
         Some(table.append(&[in_child.layers(target.map(|it| child.translate(it)))?], target))
     }
 
-    fn best_plan(self) -> Path {
+    fn best_plan(self) -> Path<'a> {
         let Self { ranked, skyline, .. } = self;
         if let Some(path) = self.over_sieved_sides() {
             return path;
@@ -135,7 +135,7 @@ impl SievePlanner<'_> {
 
     /// The wanted layers of the one partition that the skyline's [assumed](Skyline::assumed) condition
     /// names, if a walk finds them. It has no switch, since the other plan would read all partitions.
-    pub fn of_one_partition(self, target: Target) -> Option<Path> {
+    pub fn of_one_partition(self, target: Target<'a>) -> Option<Path<'a>> {
         let (routes, work) =
             (Routes::find(self.ranked, self.skyline, Lookups::Refused), PathWork::default());
         let standby =
@@ -149,10 +149,10 @@ impl SievePlanner<'_> {
     /// same of the skyline's rows. The batch has at least `batch_rows` rows unless there are no more.
     pub fn first_batch(
         self,
-        postgres_result: Path,
+        postgres_result: Path<'a>,
         batch_rows: u64,
-        to_result: impl FnOnce(Path) -> Option<Path>,
-    ) -> Option<Path> {
+        to_result: impl FnOnce(Path<'a>) -> Option<Path<'a>>,
+    ) -> Option<Path<'a>> {
         let Self { ranked, skyline, .. } = self;
         let (routes, work, budget) = (
             Routes::find(ranked, skyline, Lookups::Allowed),
@@ -174,7 +174,7 @@ impl SievePlanner<'_> {
         Some(switch.path(self.stage, first, postgres_result.standing_for(first.target())))
     }
 
-    fn over_walks(self, walked: &WalkedRows<'_>, standby: &Standby<'_>) -> Path {
+    fn over_walks(self, walked: &WalkedRows<'a, '_>, standby: &Standby<'a, '_>) -> Path<'a> {
         let Some(frontier) = walked.frontier else { return self.walk_as_answer(walked.path) };
         let input = SieveInput { path: walked.path, has_all_rows: true, source: walked.path };
         let mut sieve =
@@ -184,12 +184,12 @@ impl SievePlanner<'_> {
     }
 
     /// The walk's rows with the columns that a sieve would give.
-    fn walk_as_answer(self, walk: Path) -> Path {
+    fn walk_as_answer(self, walk: Path<'a>) -> Path<'a> {
         walk.project(self.skyline.output(self.ranked.root))
     }
 
     /// A switch that first tries a join of [sieved sides](sides), if the search is one of pairs.
-    fn over_sieved_sides(self) -> Option<Path> {
+    fn over_sieved_sides(self) -> Option<Path<'a>> {
         let budget = self.ranked.root.channel();
         let sieved = sides::joined(self.ranked, self.skyline, budget)?;
         let input = SieveInput { path: sieved.path, has_all_rows: true, source: sieved.path };
@@ -203,9 +203,9 @@ impl SievePlanner<'_> {
     }
 
     /// PostgreSQL's own best way to the rows, or if that is cheaper, a sieve in each of several processes.
-    fn scan(self) -> SieveInput {
+    fn scan(self) -> SieveInput<'a> {
         let (root, skyline) = (self.ranked.root, self.skyline);
-        let all_rows = |source: Path| SieveInput {
+        let all_rows = |source: Path<'a>| SieveInput {
             path: source.project(skyline.input(root)),
             has_all_rows: true,
             source,
@@ -236,7 +236,12 @@ impl SievePlanner<'_> {
         }
     }
 
-    fn sieve(self, input: SieveInput, position: Position, reason: Option<NoIndexReason>) -> Path {
+    fn sieve(
+        self,
+        input: SieveInput<'a>,
+        position: Position,
+        reason: Option<NoIndexReason>,
+    ) -> Path<'a> {
         self.build(input, self.sieve_plan(input, position, reason))
     }
 
@@ -248,10 +253,10 @@ impl SievePlanner<'_> {
 
     fn sieve_plan(
         self,
-        input: SieveInput,
+        input: SieveInput<'a>,
         position: Position,
         reason: Option<NoIndexReason>,
-    ) -> PlannedSieve {
+    ) -> PlannedSieve<'a> {
         let (root, skyline, mut expressions) =
             (self.ranked.root, self.skyline, NodeExpressions::default());
         let may_deepen = matches!(skyline.criteria.depth, Depth::Page { .. })
@@ -279,7 +284,11 @@ impl SievePlanner<'_> {
         PlannedSieve { plan, expressions }
     }
 
-    fn build(self, input: SieveInput, PlannedSieve { plan, expressions }: PlannedSieve) -> Path {
+    fn build(
+        self,
+        input: SieveInput<'a>,
+        PlannedSieve { plan, expressions }: PlannedSieve<'a>,
+    ) -> Path<'a> {
         let (root, skyline, read) = (self.ranked.root, self.skyline, input.path.rows());
         let kept = cost::kept_rows(root, skyline, self.compared_rows(input)).min(read);
         let cost = input.path.cost() + cost::of_sieve(root, skyline, read, kept);
@@ -296,9 +305,9 @@ impl SievePlanner<'_> {
     }
 }
 
-struct PlannedSieve {
+struct PlannedSieve<'a> {
     plan: SievePlan,
-    expressions: NodeExpressions,
+    expressions: NodeExpressions<'a>,
 }
 
 /// Whether one of the criteria's operands may fail, as `layer <= 10 / $1` does. LIMIT and OFFSET do not

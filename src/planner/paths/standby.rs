@@ -61,10 +61,10 @@ pub fn cpu_visits_in_joins(joined: Path) -> f64 {
 }
 
 /// One scan of a table in the path.
-pub struct TableRead {
-    pub table: Rel,
+pub struct TableRead<'a> {
+    pub table: Rel<'a>,
     /// The conditions that go into its indexes. `None` if it reads the whole table.
-    pub index_conditions: Option<Vec<Restriction>>,
+    pub index_conditions: Option<Vec<Restriction<'a>>>,
     pub expected: f64,
     /// If it starts, it runs to its end.
     pub runs_to_end: bool,
@@ -75,7 +75,7 @@ pub struct TableRead {
 }
 
 #[derive(Default)]
-pub struct PathWork {
+pub struct PathWork<'a> {
     pub expected: f64,
     pub known: f64,
     /// The part of `known` that is rows of table scans.
@@ -84,7 +84,7 @@ pub struct PathWork {
     pub has_join: bool,
     /// A part of it has no known size.
     pub has_guess: bool,
-    pub reads: Vec<TableRead>,
+    pub reads: Vec<TableRead<'a>>,
     has_workers: bool,
 }
 
@@ -113,18 +113,18 @@ impl Demand {
     };
 }
 
-impl PathWork {
+impl<'a> PathWork<'a> {
     /// The work of giving all the path's rows.
-    pub fn of(path: Path) -> Self {
+    pub fn of(path: Path<'a>) -> Self {
         Self::new(path, 1.0, true)
     }
 
     /// The work of giving only the first rows, which are expected to be this share of all.
-    pub fn of_first_rows(path: Path, fraction: f64) -> Self {
+    pub fn of_first_rows(path: Path<'a>, fraction: f64) -> Self {
         Self::new(path, fraction.min(1.0), false)
     }
 
-    fn new(path: Path, fraction: f64, runs_to_end: bool) -> Self {
+    fn new(path: Path<'a>, fraction: f64, runs_to_end: bool) -> Self {
         let mut work = Self::default();
         work.add(path, Demand { fraction, runs_to_end, ..Demand::ALL_ROWS });
         work
@@ -148,11 +148,11 @@ impl PathWork {
         !self.reads.iter().any(|read| read.runs_to_end)
     }
 
-    pub fn read_of(&self, table: Rel) -> Option<&TableRead> {
+    pub fn read_of(&self, table: Rel<'a>) -> Option<&TableRead<'a>> {
         self.reads.iter().find(|read| read.table.is(table) && read.runs_to_end)
     }
 
-    fn add(&mut self, path: Path, demand: Demand) {
+    fn add(&mut self, path: Path<'a>, demand: Demand) {
         crate::pg::check_interrupts();
         let to_end = Demand { fraction: 1.0, runs_to_end: true, ..demand };
         let per_row = |input: Path| demand.loops * input.rows() * SCANNED_ROW;
@@ -201,7 +201,7 @@ impl PathWork {
     }
 
     /// The work of a sieve over the path.
-    pub fn with_sieve(path: Path) -> Self {
+    pub fn with_sieve(path: Path<'a>) -> Self {
         let mut work = Self::of(path);
         work.add_processing(path.rows() * SCANNED_ROW, Demand::ALL_ROWS);
         work
@@ -216,7 +216,13 @@ impl PathWork {
         }
     }
 
-    fn add_read(&mut self, path: Path, scan: Option<IndexScan>, visits: f64, demand: Demand) {
+    fn add_read(
+        &mut self,
+        path: Path<'a>,
+        scan: Option<IndexScan<'a>>,
+        visits: f64,
+        demand: Demand,
+    ) {
         let has_statistics = scan.as_ref().is_none_or(|scan| {
             scan.only_compares
                 && scan.conditions.iter().all(|it| has_only_constants(it.clause(), path.rel()))

@@ -15,17 +15,17 @@ use crate::pg::planner::custom::CustomPath;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
 
-pub struct Switch {
+pub struct Switch<'a> {
     budget: Channel,
     standby_work: StandbyWork,
     cpu_visits_per_row: f64,
-    ranges: Vec<(RangeTable, Path)>,
+    ranges: Vec<(RangeTable, Path<'a>)>,
     outlook: Outlook,
     /// See [`SwitchPlan::batch_rows`].
     pub batch_rows: Option<u64>,
 }
 
-impl Switch {
+impl<'a> Switch<'a> {
     /// For a first input that has no budget to keep to, but may find that it cannot answer.
     pub fn without_walks(budget: Channel) -> Self {
         let standby_work = StandbyWork::default();
@@ -39,7 +39,11 @@ impl Switch {
         }
     }
 
-    pub fn over_walks(budget: Channel, walked: &WalkedRows<'_>, standby: &Standby<'_>) -> Self {
+    pub fn over_walks(
+        budget: Channel,
+        walked: &WalkedRows<'a, '_>,
+        standby: &Standby<'a, '_>,
+    ) -> Self {
         let standby_work = StandbyWork {
             known: standby.work.known,
             scanned: standby.work.scanned,
@@ -61,7 +65,7 @@ impl Switch {
     }
 
     /// The two inputs give the same columns, and the switch claims the order of `first`.
-    pub fn path(self, stage: Rel, first: Path, standby: Path) -> Path {
+    pub fn path(self, stage: Rel<'a>, first: Path<'a>, standby: Path<'a>) -> Path<'a> {
         let (range_tables, range_inputs): (Vec<RangeTable>, Vec<Path>) =
             self.ranges.into_iter().unzip();
         let first_cost = first.cost() + range_inputs.iter().map(|input| input.cost()).sum::<f64>();

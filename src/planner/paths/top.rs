@@ -34,26 +34,26 @@ use crate::planner::explain::reason::NoIndexReason;
 use crate::planner::skyline::Skyline;
 
 /// A search for the first rows by some sort keys.
-pub struct TopPlanner<'a> {
-    pub ranked: RankedRows,
+pub struct TopPlanner<'a, 'b> {
+    pub ranked: RankedRows<'a>,
     /// The relation that is being planned.
-    pub stage: Rel,
+    pub stage: Rel<'a>,
     /// What is needed of each row, apart from the keys.
-    pub columns: Vec<Expr>,
-    pub keys: Vec<SortItem>,
-    pub limit: RowLimit<Expr>,
+    pub columns: Vec<Expr<'a>>,
+    pub keys: Vec<SortItem<'a>>,
+    pub limit: RowLimit<Expr<'a>>,
     pub with_ties: bool,
     /// The work of the plan that stands by.
-    pub standby: &'a PathWork,
+    pub standby: &'b PathWork<'a>,
     pub budget: Channel,
     /// Whether it is the only search under its switch, and so may have that read ranges.
     pub is_alone: bool,
 }
 
 /// The first rows in order, and the switch that must stand above them.
-pub struct FirstRows {
-    pub path: Path,
-    pub switch: Switch,
+pub struct FirstRows<'a> {
+    pub path: Path<'a>,
+    pub switch: Switch<'a>,
 }
 
 /// Whether PostgreSQL's own plan has so little to do that planning a walk would take longer.
@@ -61,9 +61,9 @@ pub fn is_too_small(standby: &PathWork) -> bool {
     standby.expected < 2.0 * ALWAYS_ALLOWED && root::settings().table_scans
 }
 
-impl TopPlanner<'_> {
+impl<'a> TopPlanner<'a, '_> {
     /// The skyline of the first so many keys. `None` unless an index could order all of those.
-    fn skyline(&self, keys: usize) -> Option<Skyline> {
+    fn skyline(&self, keys: usize) -> Option<Skyline<'a>> {
         let mut columns = self.columns.clone();
         for key in &self.keys {
             if !key.expression.is_among(&columns) {
@@ -83,7 +83,7 @@ impl TopPlanner<'_> {
     }
 
     /// `None` if no walk is worth a try.
-    pub fn first_rows(&self, own: Path) -> Option<FirstRows> {
+    pub fn first_rows(&self, own: Path<'a>) -> Option<FirstRows<'a>> {
         let mut skyline =
             (1..=self.keys.len().min(MOST_COLUMNS)).rev().find_map(|keys| self.skyline(keys))?;
         if let Some(rows) = self.over_sieved_sides(own) {
@@ -130,7 +130,7 @@ impl TopPlanner<'_> {
         Some(FirstRows { path, switch: Switch::over_walks(self.budget, &walked, &standby) })
     }
 
-    fn over_sieved_sides(&self, own: Path) -> Option<FirstRows> {
+    fn over_sieved_sides(&self, own: Path<'a>) -> Option<FirstRows<'a>> {
         let skyline = self.skyline(1).filter(|_| self.is_alone && !self.standby.stops_early())?;
         let sieved = sides::joined(self.ranked, &skyline, self.budget)?;
         let path = self.top(sieved.path, &skyline, self.ranked.root.channel(), false);
@@ -146,7 +146,13 @@ impl TopPlanner<'_> {
         Some(FirstRows { path, switch: Switch::without_walks(self.budget) })
     }
 
-    fn top(&self, rows: Path, skyline: &Skyline, frontier: Channel, waits_for_row: bool) -> Path {
+    fn top(
+        &self,
+        rows: Path<'a>,
+        skyline: &Skyline<'a>,
+        frontier: Channel,
+        waits_for_row: bool,
+    ) -> Path<'a> {
         let sort_key = |key: &SortItem| SortKey {
             column: skyline
                 .columns

@@ -46,8 +46,8 @@ const Y_BIT: u8 = 1 << Y_COLUMN;
 
 /// Where a walk stands in its plan.
 #[derive(Clone, Copy)]
-pub struct Surroundings<'a> {
-    pub others: OtherTables<'a>,
+pub struct Surroundings<'a, 'b> {
+    pub others: OtherTables<'a, 'b>,
     /// How many rows the outer tables give.
     pub loops: f64,
     /// The share of the walk's rows that the joins above are expected to pass.
@@ -82,10 +82,10 @@ impl Estimate {
     }
 }
 
-pub struct Walk {
-    pub table: Rel,
-    pub usage: IndexUsage,
-    parameters: Option<Parameters>,
+pub struct Walk<'a> {
+    pub table: Rel<'a>,
+    pub usage: IndexUsage<'a>,
+    parameters: Option<Parameters<'a>>,
     loops: f64,
     expected: Estimate,
     hoped: Estimate,
@@ -93,21 +93,21 @@ pub struct Walk {
 
 /// How a walk is tied to the nodes above it.
 #[derive(Clone, Copy)]
-pub struct WalkLinks<'a> {
+pub struct WalkLinks<'a, 'b> {
     /// `None` if the walk's own rows are the answer.
     pub frontier: Option<Channel>,
     pub budget: Option<Channel>,
     /// The sieve's terms are those of the walk's own rows.
     pub has_sieves_terms: bool,
-    pub standby: &'a PathWork,
+    pub standby: &'b PathWork<'a>,
 }
 
-impl Walk {
+impl<'a> Walk<'a> {
     /// The best walk of a table that has no children.
     pub fn choose(
-        table: Rel,
-        skyline: &Skyline,
-        around: Surroundings<'_>,
+        table: Rel<'a>,
+        skyline: &Skyline<'a>,
+        around: Surroundings<'a, '_>,
     ) -> Result<Self, NoIndexReason> {
         let mut reason =
             if table.is_foreign() { NoIndexReason::Foreign } else { NoIndexReason::NoIndex };
@@ -196,7 +196,13 @@ impl Walk {
     }
 
     /// `rel` is the table, or a copy of it.
-    pub fn path(&self, rel: Rel, skyline: &Skyline, target: Target, links: WalkLinks<'_>) -> Path {
+    pub fn path(
+        &self,
+        rel: Rel<'a>,
+        skyline: &Skyline<'a>,
+        target: Target<'a>,
+        links: WalkLinks<'a, '_>,
+    ) -> Path<'a> {
         let (usage, mut expressions) = (&self.usage, NodeExpressions::default());
         let sources =
             usage.sources.iter().map(|source| source.map(|it| expressions.add(it))).collect();
@@ -280,7 +286,7 @@ fn is_guessed(restriction: &Restriction) -> bool {
 
 /// The conditions that narrow the run of leaves that is searched: those on the leading `diff` columns,
 /// and if all of those are given, those on the first ordered column.
-fn narrowing_conditions(usage: &IndexUsage) -> Vec<Restriction> {
+fn narrowing_conditions<'a>(usage: &IndexUsage<'a>) -> Vec<Restriction<'a>> {
     let groups = usage.columns.groups.len();
     let column = |qual: &IndexQual<Expr>| match qual {
         IndexQual::Groups(tests) => Some(tests[0].test.column),
@@ -342,7 +348,7 @@ fn estimate(
     table: Rel,
     usage: &IndexUsage,
     skyline: &Skyline,
-    around: Surroundings<'_>,
+    around: Surroundings,
     outlook: Outlook,
 ) -> Estimate {
     let is_hoped = outlook == Outlook::Hoped;

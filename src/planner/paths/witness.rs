@@ -45,30 +45,30 @@ use crate::planner::skyline::{Skyline, TermExpr};
 
 /// A column by which the query can be run for one key.
 #[derive(Clone, Copy)]
-pub struct WitnessColumn {
+pub struct WitnessColumn<'a> {
     /// As the level that ranks has it.
-    ranked: Expr,
+    ranked: Expr<'a>,
     /// As the level in hand has it, which at last is that of the table.
-    own: Expr,
+    own: Expr<'a>,
 }
 
 /// A table whose rows are witnesses.
-pub struct Witnesses {
+pub struct Witnesses<'a> {
     /// The table, or the join of all the tables of its level.
-    pub from: Rel,
-    pub table: Rel,
+    pub from: Rel<'a>,
+    pub table: Rel<'a>,
     /// The search for witnesses, in terms of the table's level.
-    pub skyline: Skyline,
-    pub key: Result<Vec<WitnessColumn>, NoIndexReason>,
+    pub skyline: Skyline<'a>,
+    pub key: Result<Vec<WitnessColumn<'a>>, NoIndexReason>,
 }
 
 /// One level of the query, on the way down from the ranked rows to a table.
-struct Level {
-    from: Rel,
-    skyline: Skyline,
+struct Level<'a> {
+    from: Rel<'a>,
+    skyline: Skyline<'a>,
     /// The columns that all rows which make up one ranked row agree in. `None` as long as no step has
     /// made one row of several, so that any column will do.
-    keys: Option<Vec<WitnessColumn>>,
+    keys: Option<Vec<WitnessColumn<'a>>>,
 }
 
 /// Checks that the ranking level can be [planned again](Root::plan_again).
@@ -87,11 +87,11 @@ fn check_level(root: Root) -> Result<(), NoIndexReason> {
 }
 
 /// The tables whose rows are witnesses of the ranked rows.
-pub fn find(
-    ranked: RankedRows,
-    from: Rel,
-    skyline: &Skyline,
-) -> Result<Vec<Witnesses>, NoIndexReason> {
+pub fn find<'a>(
+    ranked: RankedRows<'a>,
+    from: Rel<'a>,
+    skyline: &Skyline<'a>,
+) -> Result<Vec<Witnesses<'a>>, NoIndexReason> {
     let query = ranked.root.query();
     let mut level = Level {
         from,
@@ -112,9 +112,9 @@ pub fn find(
     Ok(found)
 }
 
-impl Level {
+impl<'a> Level<'a> {
     /// Passes a step that makes one row of those that agree in these items, or lets them see each other.
-    fn keep_keys_among(&mut self, items: &[SortItem]) {
+    fn keep_keys_among(&mut self, items: &[SortItem<'a>]) {
         let has_default_equality = |item: &&SortItem| {
             catalog::default_equality(item.expression.type_oid(), item.expression.collation())
                 == Some(item.equality)
@@ -157,7 +157,7 @@ impl Level {
     }
 
     /// Adds the level's tables that give a term, and goes on into its subqueries that do.
-    fn descend(self, found: &mut Vec<Witnesses>) -> Result<(), NoIndexReason> {
+    fn descend(self, found: &mut Vec<Witnesses<'a>>) -> Result<(), NoIndexReason> {
         let goals: Vec<Expr> = self.skyline.goals().iter().map(|it| it.expression).collect();
         let mut reason = NoIndexReason::NoTable;
         for table in access::tables_in(self.from.root, &goals) {
@@ -177,7 +177,7 @@ impl Level {
     }
 
     /// The level of a subquery in FROM, below its DISTINCT, its windows and its GROUP BY.
-    fn inside(&self, subquery: Rel) -> Result<Self, NoIndexReason> {
+    fn inside(&self, subquery: Rel<'a>) -> Result<Self, NoIndexReason> {
         let root = subquery.subquery().ok_or(NoIndexReason::NoTable)?;
         let query = root.query();
         if subquery.is_nullable() {
@@ -193,7 +193,7 @@ impl Level {
         } else if root.has_alternative_subplans() {
             return Err(NoIndexReason::HashedSubquery);
         }
-        let inner = |term: &TermExpr| {
+        let inner = |term: &TermExpr<'a>| {
             subquery
                 .in_subquery(term.expression)
                 .filter(|it| !it.contains(&[NodeTag::T_WindowFunc]))
@@ -240,10 +240,10 @@ impl Level {
 
     /// The table's column by which a B-tree finds the fewest rows. If no step has made one row of several,
     /// its columns that are equated with other tables follow, so that a grouped subquery gets them too.
-    fn key_of(&self, table: Rel) -> Result<Vec<WitnessColumn>, NoIndexReason> {
+    fn key_of(&self, table: Rel<'a>) -> Result<Vec<WitnessColumn<'a>>, NoIndexReason> {
         let has_keys =
             |column: &Expr| GroupKind::of(column.type_oid(), column.collation()).is_some();
-        let as_key = |column: Expr| match &self.keys {
+        let as_key = |column: Expr<'a>| match &self.keys {
             Some(keys) => keys.iter().copied().find(|key| key.own.equals(column)),
             None => Some(WitnessColumn { ranked: column, own: column }),
         };
@@ -277,7 +277,11 @@ fn is_mean(aggregate: Expr) -> bool {
 }
 
 /// What stands for an aggregate in the terms of a witness. `None` if a group may have no witness.
-fn witness_value(aggregate: Expr, term: TermExpr, has_late_goals: bool) -> Option<Expr> {
+fn witness_value<'a>(
+    aggregate: Expr<'a>,
+    term: TermExpr<'a>,
+    has_late_goals: bool,
+) -> Option<Expr<'a>> {
     let (function, arguments) = aggregate.as_plain_aggregate()?;
     let &[argument] = &arguments[..] else { return None };
     let kind = Kind::of(argument.type_oid())?;
@@ -300,22 +304,22 @@ fn witness_value(aggregate: Expr, term: TermExpr, has_late_goals: bool) -> Optio
 }
 
 /// The query that is run for each key.
-pub struct KeyedQuery {
-    root: Root,
+pub struct KeyedQuery<'a> {
+    root: Root<'a>,
     /// It gives the skyline's columns.
-    pub path: Path,
-    keys: Path,
-    parameters: Vec<LoopParameter>,
+    pub path: Path<'a>,
+    keys: Path<'a>,
+    parameters: Vec<LoopParameter<'a>>,
 }
 
-impl KeyedQuery {
+impl<'a> KeyedQuery<'a> {
     pub fn plan(
-        ranked: RankedRows,
-        skyline: &Skyline,
-        access: &Access,
-        key: &[WitnessColumn],
+        ranked: RankedRows<'a>,
+        skyline: &Skyline<'a>,
+        access: &Access<'a>,
+        key: &[WitnessColumn<'a>],
         budget: Channel,
-        links: WalkLinks<'_>,
+        links: WalkLinks<'a, '_>,
     ) -> Option<Self> {
         let host = ranked.root;
         let keys = new_keys(host, access, key, budget, links)?;
@@ -354,20 +358,20 @@ impl KeyedQuery {
     }
 
     /// The query's rows for each key, with these columns.
-    pub fn for_each_key(self, host: Root, columns: Target) -> Path {
+    pub fn for_each_key(self, host: Root<'a>, columns: Target<'a>) -> Path<'a> {
         let scan = host.embed(self.root, self.path, Some(self.keys.rel()), &self.parameters);
         scan.looped_over(self.keys).standing_for(columns)
     }
 }
 
 /// The keys of the witnesses, each once, as a path of `host`.
-fn new_keys(
-    host: Root,
-    access: &Access,
-    key: &[WitnessColumn],
+fn new_keys<'a>(
+    host: Root<'a>,
+    access: &Access<'a>,
+    key: &[WitnessColumn<'a>],
     budget: Channel,
-    links: WalkLinks<'_>,
-) -> Option<Path> {
+    links: WalkLinks<'a, '_>,
+) -> Option<Path<'a>> {
     let columns: Vec<Expr> = key.iter().map(|column| column.own).collect();
     let mut rows = access.walked_columns(&columns, links)?;
     if rows.root() != host {

@@ -74,18 +74,18 @@ const FUNCTIONS: [Function; 10] = [
 ];
 
 /// A call of a skyline function.
-pub struct Call {
-    pub expression: Expr,
+pub struct Call<'a> {
+    pub expression: Expr<'a>,
     pub name: &'static str,
     pub role: Role,
-    pub goals: Expr,
+    pub goals: Expr<'a>,
     /// The argument between the goals and the values, such as a margin's scales.
-    pub setting: Option<Expr>,
-    pub values: Vec<Expr>,
+    pub setting: Option<Expr<'a>>,
+    pub values: Vec<Expr<'a>>,
 }
 
-impl Call {
-    pub fn of(expression: Expr) -> Option<Self> {
+impl<'a> Call<'a> {
+    pub fn of(expression: Expr<'a>) -> Option<Self> {
         let (oid, arguments) = expression.as_call()?;
         let symbol = catalog::symbol(oid)?;
         let function = FUNCTIONS.iter().find(|function| function.symbol == symbol.as_c_str())?;
@@ -101,24 +101,25 @@ impl Call {
     }
 
     /// The same call with other values, of the same types.
-    pub fn with_values(&self, values: impl IntoIterator<Item = Expr>) -> Expr {
+    pub fn with_values(&self, values: impl IntoIterator<Item = Expr<'a>>) -> Expr<'a> {
         let arguments: Vec<Expr> =
             [self.goals].into_iter().chain(self.setting).chain(values).collect();
         self.expression.with_arguments(&arguments)
     }
 
     /// Its goals as a text, in whichever form it has them.
-    pub fn goals_text(&self) -> Option<Expr> {
+    pub fn goals_text(&self) -> Option<Expr<'a>> {
+        let memory = self.goals.memory();
         let (function, arguments) = match self.goals.type_oid() {
             pg_sys::TEXTOID => return Some(self.goals),
             pg_sys::BPCHAROID => (pg_sys::F_TEXT_BPCHAR, vec![self.goals]),
             pg_sys::TEXTARRAYOID => {
-                (pg_sys::F_ARRAY_TO_STRING_ANYARRAY_TEXT, vec![self.goals, Expr::text(",")])
+                (pg_sys::F_ARRAY_TO_STRING_ANYARRAY_TEXT, vec![self.goals, Expr::text(memory, ",")])
             }
             _ => return None,
         };
         // SAFETY: each function takes those arguments, and returns a text.
-        Some(unsafe { Expr::call(function.into(), pg_sys::TEXTOID, &arguments) })
+        Some(unsafe { Expr::call(memory, function.into(), pg_sys::TEXTOID, &arguments) })
     }
 
     /// Whether both compare rows alike. A weight makes no difference to that.
@@ -140,7 +141,7 @@ impl Call {
 }
 
 /// The window functions in a select list, each once.
-pub fn window_functions(targets: &[Expr]) -> Vec<Expr> {
+pub fn window_functions<'a>(targets: &[Expr<'a>]) -> Vec<Expr<'a>> {
     let mut functions: Vec<Expr> = Vec::new();
     for part in targets.iter().flat_map(|target| target.parts()) {
         if part.tag() == NodeTag::T_WindowFunc && !part.is_among(&functions) {
@@ -151,7 +152,9 @@ pub fn window_functions(targets: &[Expr]) -> Vec<Expr> {
 }
 
 /// The calls, if they can share one skyline.
-pub fn sharing_one_skyline(functions: &[Expr]) -> Result<Vec<Call>, NoRewriteReason> {
+pub fn sharing_one_skyline<'a>(
+    functions: &[Expr<'a>],
+) -> Result<Vec<Call<'a>>, NoRewriteReason<'a>> {
     let mut calls: Vec<Call> = Vec::new();
     for &function in functions {
         let call = Call::of(function).filter(|call| call.role != Role::CountWorse);
@@ -167,7 +170,10 @@ pub fn sharing_one_skyline(functions: &[Expr]) -> Result<Vec<Call>, NoRewriteRea
 }
 
 /// The fewest rows that the conditions leave. They have the calls themselves as operands.
-pub fn depth_of(calls: &[Call], conditions: &[Expr]) -> Result<Depth<Expr>, NoRewriteReason> {
+pub fn depth_of<'a>(
+    calls: &[Call<'a>],
+    conditions: &[Expr<'a>],
+) -> Result<Depth<Expr<'a>>, NoRewriteReason<'a>> {
     let is_call = |role: Role| {
         move |operand: Expr| calls.iter().any(|it| it.role == role && it.expression.equals(operand))
     };
@@ -194,7 +200,7 @@ pub fn depth_of(calls: &[Call], conditions: &[Expr]) -> Result<Depth<Expr>, NoRe
     Ok(within)
 }
 
-fn within_margin(call: &Call, conditions: &[Expr]) -> Option<Depth<Expr>> {
+fn within_margin<'a>(call: &Call<'a>, conditions: &[Expr<'a>]) -> Option<Depth<Expr<'a>>> {
     let bounds =
         depth::upper_bounds(conditions, Kind::Float8, |operand| operand.equals(call.expression));
     let scales = call.setting.filter(|scales| scales.type_oid() == pg_sys::FLOAT8ARRAYOID)?;

@@ -16,15 +16,15 @@ use crate::pg::nodes::query::Query;
 use crate::planner::index::condition;
 
 /// The conditions that put an upper bound on a result of that kind.
-pub fn upper_bounds(
-    conditions: &[Expr],
+pub fn upper_bounds<'a>(
+    conditions: &[Expr<'a>],
     kind: Kind,
     is_result: impl Fn(Expr) -> bool,
-) -> Vec<UpperBound<Expr>> {
+) -> Vec<UpperBound<Expr<'a>>> {
     let mut bounds = Vec::new();
     for &clause in conditions {
         if let Some((test, operand)) =
-            condition::on_ordered(clause, 0, kind, &is_result, &Expr::is_scan_constant)
+            condition::on_ordered(clause, 0, kind, &is_result, &|it| it.is_scan_constant())
             && let Values::Matching(bound) | Values::MatchingAny(bound) = test.values
             && bound.cuts(Goal::Max)
             && !test.passes_null
@@ -36,11 +36,11 @@ pub fn upper_bounds(
 }
 
 /// The depth that the conditions on a layer, or on a count of better rows, leave. `None` if none limits it.
-pub fn from_bounds(
-    conditions: &[Expr],
+pub fn from_bounds<'a>(
+    conditions: &[Expr<'a>],
     counted: Counted,
     is_result: impl Fn(Expr) -> bool,
-) -> Option<Depth<Expr>> {
+) -> Option<Depth<Expr<'a>>> {
     let kind = match counted {
         Counted::Layer => Kind::Int4,
         Counted::BetterRows => Kind::Int8,
@@ -78,7 +78,7 @@ pub fn needs_true(condition: Expr, is_result: impl Fn(Expr) -> bool) -> bool {
 /// Whether the condition is known to pass every row of the first layer.
 pub fn passes_first_layer(condition: Expr, is_layer: impl Fn(Expr) -> bool) -> bool {
     let Some((test, operand)) =
-        condition::on_ordered(condition, 0, Kind::Int4, is_layer, &Expr::is_scan_constant)
+        condition::on_ordered(condition, 0, Kind::Int4, is_layer, &|it| it.is_scan_constant())
     else {
         return false;
     };
@@ -101,12 +101,15 @@ pub fn first_rising_key(query: Query) -> Option<Expr> {
 }
 
 /// `layer <comparison> value`, or the same for the first columns of two rows.
-struct LayerComparison {
+struct LayerComparison<'a> {
     comparison: Comparison,
-    value: Expr,
+    value: Expr<'a>,
 }
 
-fn layer_comparison(condition: Expr, is_layer: &dyn Fn(Expr) -> bool) -> Option<LayerComparison> {
+fn layer_comparison<'a>(
+    condition: Expr<'a>,
+    is_layer: &dyn Fn(Expr) -> bool,
+) -> Option<LayerComparison<'a>> {
     let call = condition
         .as_operator()
         .or_else(|| condition.as_row_comparison())
@@ -123,7 +126,10 @@ fn layer_comparison(condition: Expr, is_layer: &dyn Fn(Expr) -> bool) -> Option<
 }
 
 /// Layers such that every row of a later layer than all of them passes the condition.
-fn layers_before_all_pass(condition: Expr, is_layer: &dyn Fn(Expr) -> bool) -> Option<Vec<Expr>> {
+fn layers_before_all_pass<'a>(
+    condition: Expr<'a>,
+    is_layer: &dyn Fn(Expr) -> bool,
+) -> Option<Vec<Expr<'a>>> {
     if let Some(LayerComparison { comparison, value }) = layer_comparison(condition, is_layer) {
         let passes_later = matches!(comparison, Comparison::Greater | Comparison::AtLeast);
         return if passes_later { Some(vec![value.to_bigint()?]) } else { None };
@@ -153,7 +159,10 @@ fn needs_layer(condition: Expr, is_layer: &dyn Fn(Expr) -> bool) -> bool {
 
 /// The layers that a cursor names, if the conditions are those of a cursor, or there are none. All rows
 /// after those layers pass, and no row without a layer does.
-pub fn cursor_layers(conditions: &[Expr], is_layer: &dyn Fn(Expr) -> bool) -> Option<Vec<Expr>> {
+pub fn cursor_layers<'a>(
+    conditions: &[Expr<'a>],
+    is_layer: &dyn Fn(Expr) -> bool,
+) -> Option<Vec<Expr<'a>>> {
     let mut layers: Vec<Expr> = Vec::new();
     for &condition in conditions {
         for layer in layers_before_all_pass(condition, is_layer)? {
@@ -167,6 +176,9 @@ pub fn cursor_layers(conditions: &[Expr], is_layer: &dyn Fn(Expr) -> bool) -> Op
 }
 
 /// The layers that any of the conditions names as a cursor does. It is only a guess at where a page begins.
-pub fn guessed_cursor_layers(conditions: &[Expr], is_layer: &dyn Fn(Expr) -> bool) -> Vec<Expr> {
+pub fn guessed_cursor_layers<'a>(
+    conditions: &[Expr<'a>],
+    is_layer: &dyn Fn(Expr) -> bool,
+) -> Vec<Expr<'a>> {
     conditions.iter().filter_map(|&it| layers_before_all_pass(it, is_layer)).flatten().collect()
 }

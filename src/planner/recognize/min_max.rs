@@ -49,7 +49,7 @@ fn sort_key(aggregate: Expr) -> Option<SortItem> {
 }
 
 /// `stage` computes the aggregates of the rows of `input`.
-pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
+pub fn offer<'a>(stage: Rel<'a>, input: Rel<'a>) -> Option<Offer<'a>> {
     let (root, query) = (stage.root, stage.root.query());
     let mut aggregates: Vec<Expr> = Vec::new();
     for part in stage.target().columns().into_iter().flat_map(Expr::parts) {
@@ -90,7 +90,7 @@ pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
             stage,
             columns: columns.clone(),
             keys: vec![key],
-            limit: RowLimit { count: Expr::bigint(Some(1)), offset: None },
+            limit: RowLimit { count: Expr::bigint(root.memory(), Some(1)), offset: None },
             with_ties: false,
             standby: &standby,
             budget,

@@ -31,7 +31,7 @@ use crate::pg::planner::hooks::Offer;
 use crate::pg::planner::rel::Rel;
 
 /// For the stage that computes a query's aggregates. `input` is the stage before.
-pub fn at_aggregates(stage: Rel, input: Rel) -> Offer {
+pub fn at_aggregates<'a>(stage: Rel<'a>, input: Rel<'a>) -> Offer<'a> {
     if !settings::ENABLE_REWRITE.get() {
         return Offer::default();
     }

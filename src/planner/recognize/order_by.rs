@@ -36,10 +36,10 @@ const UNKNOWN_LIMIT: f64 = 0.1;
 
 /// How many of the sorted rows are asked for.
 #[derive(Clone, Copy)]
-enum Wanted {
-    OwnLimit(RowLimit<Expr>),
+enum Wanted<'a> {
+    OwnLimit(RowLimit<Expr<'a>>),
     /// At most so many, by the LIMIT of a level above.
-    LimitAbove(Expr),
+    LimitAbove(Expr<'a>),
     /// Probably no more than so many.
     Batch(i64),
 }
@@ -82,7 +82,9 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     let limit = match wanted {
         Wanted::OwnLimit(limit) => limit,
         Wanted::LimitAbove(count) => RowLimit { count, offset: None },
-        Wanted::Batch(rows) => RowLimit { count: Expr::bigint(Some(rows)), offset: None },
+        Wanted::Batch(rows) => {
+            RowLimit { count: Expr::bigint(root.memory(), Some(rows)), offset: None }
+        }
     };
     let search = TopPlanner {
         ranked: RankedRows {
@@ -158,7 +160,10 @@ fn rows_up_to_end(query: Query) -> Option<Expr> {
     match limit.offset {
         Some(offset) => {
             let (count, offset) = (limit.count.as_bigint()?, offset.as_bigint()?);
-            Some(Expr::bigint(Some(count.checked_add(offset).filter(|&sum| sum >= 0)?)))
+            Some(Expr::bigint(
+                query.memory(),
+                Some(count.checked_add(offset).filter(|&sum| sum >= 0)?),
+            ))
         }
         None => {
             let mut parameters =
@@ -169,7 +174,7 @@ fn rows_up_to_end(query: Query) -> Option<Expr> {
 }
 
 /// What the sort must carry. The rest of the select list is computed only for the rows that are given.
-fn needed_columns(root: Root, sorted: Path) -> Vec<Expr> {
+fn needed_columns<'a>(root: Root<'a>, sorted: Path<'a>) -> Vec<Expr<'a>> {
     let query = root.query();
     if query.has_distinct() {
         return root.select_list().columns();

@@ -43,19 +43,19 @@ pub fn offer(rel: Rel) -> Offer {
     }
 }
 
-struct RankedSubquery {
-    rel: Rel,
-    ranking: Ranking,
+struct RankedSubquery<'a> {
+    rel: Rel<'a>,
+    ranking: Ranking<'a>,
     /// The outer query's conditions on it, in terms of its select list. So `WHERE best`, for a column
     /// `skyline_rank(...) OVER () = 1 AS best`, is a bound like any other.
-    conditions: Vec<Expr>,
+    conditions: Vec<Expr<'a>>,
     /// Whether it has further conditions, which cannot be put so.
     has_other_conditions: bool,
 }
 
-impl RankedSubquery {
+impl<'a> RankedSubquery<'a> {
     /// `None` if there is nothing to rewrite, and nothing to say of that.
-    fn of(rel: Rel, inner: Root) -> Result<Option<Self>, NoRewriteReason> {
+    fn of(rel: Rel<'a>, inner: Root<'a>) -> Result<Option<Self>, NoRewriteReason<'a>> {
         let Some(result) = inner.result().filter(|path| !path.rel().is_empty()) else {
             return Ok(None);
         };
@@ -88,7 +88,7 @@ impl RankedSubquery {
     }
 
     /// `Ok(None)` if there is no path and nothing to say of that. An error is a reason for the user.
-    fn offer(&self) -> Result<Option<Offer>, NoRewriteReason> {
+    fn offer(&self) -> Result<Option<Offer<'a>>, NoRewriteReason<'a>> {
         match calls::depth_of(&self.ranking.calls, &self.conditions) {
             Ok(depth) => self.to_depth(depth),
             Err(no_bound) => self.offer_page(no_bound),
@@ -96,7 +96,10 @@ impl RankedSubquery {
     }
 
     /// For an outer query that has no bound on the layer, but may have `ORDER BY layer LIMIT n`.
-    fn offer_page(&self, no_bound: NoRewriteReason) -> Result<Option<Offer>, NoRewriteReason> {
+    fn offer_page(
+        &self,
+        no_bound: NoRewriteReason<'a>,
+    ) -> Result<Option<Offer<'a>>, NoRewriteReason<'a>> {
         let (outer, is_rank) = (self.rel.root, |it: Expr| self.ranking.is_rank(it));
         let first_key =
             depth::first_rising_key(outer.query()).and_then(|key| self.own_expression(key));
@@ -149,11 +152,11 @@ impl RankedSubquery {
     }
 
     /// An expression of the outer query that reads only this subquery, in terms of its select list.
-    fn own_expression(&self, expression: Expr) -> Option<Expr> {
+    fn own_expression(&self, expression: Expr<'a>) -> Option<Expr<'a>> {
         self.rel.in_subquery(expression).filter(|_| !expression.columns().is_empty())
     }
 
-    fn to_depth(&self, depth: Depth<Expr>) -> Result<Option<Offer>, NoRewriteReason> {
+    fn to_depth(&self, depth: Depth<Expr<'a>>) -> Result<Option<Offer<'a>>, NoRewriteReason<'a>> {
         let (rel, outer) = (self.rel, self.rel.root);
         let mut skyline = self.ranking.skyline(depth)?;
         if let Some(first) =
@@ -184,7 +187,7 @@ impl RankedSubquery {
     }
 
     /// A scan of the subquery by a path that has dropped the rows which the conditions on its functions fail.
-    fn scan(&self, result: Path, parameters: Option<Parameters>) -> Path {
+    fn scan(&self, result: Path<'a>, parameters: Option<Parameters<'a>>) -> Path<'a> {
         let is_on_function = |restriction: &Restriction| {
             let clause = self.rel.in_subquery(restriction.clause());
             clause.is_some_and(|it| !calls::window_functions(&[it]).is_empty())
@@ -195,7 +198,7 @@ impl RankedSubquery {
 
     /// A scan for the inner side of a join that names one partition, as in
     /// `FROM routes JOIN ranked ON ranked.route = routes.code`. It walks only that partition.
-    fn for_one_partition(&self, skyline: &Skyline) -> Option<Path> {
+    fn for_one_partition(&self, skyline: &Skyline<'a>) -> Option<Path<'a>> {
         let (rel, groups) = (self.rel, skyline.groups());
         if groups.is_empty() || rel.is_child() || rel.is_lateral() {
             return None;
@@ -217,7 +220,7 @@ impl RankedSubquery {
 
     /// A join's condition as one of the subquery's, if it equates a key of PARTITION BY with a column of
     /// another table. It then passes or fails a partition as a whole.
-    fn passed_down(&self, clause: Expr, groups: &[Expr]) -> Option<Expr> {
+    fn passed_down(&self, clause: Expr<'a>, groups: &[Expr<'a>]) -> Option<Expr<'a>> {
         let call = clause.as_operator().filter(|call| !call.is_any)?;
         if self.rel.is_security_barrier() && clause.may_leak() {
             return None;

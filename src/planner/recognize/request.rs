@@ -46,7 +46,7 @@ pub enum Purpose {
 
 impl Request {
     pub fn add_to(&self, query: Query) {
-        query.set_request(payload::encode(self));
+        query.set_request(payload::encode(query.memory(), self));
     }
 }
 
@@ -59,7 +59,8 @@ pub(super) fn offer(stage: Rel) -> Option<Offer> {
         Purpose::Answer { .. } => Depth::Layers(1),
         Purpose::Layers(layers) => Depth::Layers(layers),
         Purpose::Page(rows) => {
-            let limit = RowLimit { count: Expr::bigint(Some(rows)), offset: None };
+            let limit =
+                RowLimit { count: Expr::bigint(stage.root.memory(), Some(rows)), offset: None };
             Depth::Page { limit, cursor_layers: Vec::new() }
         }
     };

@@ -34,7 +34,7 @@ fn call(expression: Expr) -> Option<Call> {
 }
 
 /// `stage` computes the aggregates of the rows of `input`.
-pub fn offer(stage: Rel, input: Rel) -> Option<Offer> {
+pub fn offer<'a>(stage: Rel<'a>, input: Rel<'a>) -> Option<Offer<'a>> {
     let (root, query) = (stage.root, stage.root.query());
     let parts = query.targets().into_iter().chain(query.having()).flat_map(Expr::parts);
     let calls: Vec<Call> =

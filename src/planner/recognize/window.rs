@@ -61,26 +61,26 @@ pub fn check(stage: Rel) {
 }
 
 /// A query whose window functions can all share one skyline.
-pub struct Ranking {
-    root: Root,
+pub struct Ranking<'a> {
+    root: Root<'a>,
     /// PostgreSQL's own way to the query's result, and the window in that.
-    result: Path,
-    window_path: WindowPath,
-    window: Window,
-    pub calls: Vec<Call>,
+    result: Path<'a>,
+    window_path: WindowPath<'a>,
+    window: Window<'a>,
+    pub calls: Vec<Call<'a>>,
 }
 
 /// The columns of each step above a sieve. In all of them, a rank or a term that the sieve has computed
 /// is taken from there.
-struct Targets {
-    of_sieve: Target,
-    of_window: Target,
-    of_result: Target,
+struct Targets<'a> {
+    of_sieve: Target<'a>,
+    of_window: Target<'a>,
+    of_result: Target<'a>,
 }
 
-impl Ranking {
+impl<'a> Ranking<'a> {
     /// `result` is a path of the window's stage or of a later one, with no LIMIT.
-    pub fn of(root: Root, result: Path) -> Result<Self, NoRewriteReason> {
+    pub fn of(root: Root<'a>, result: Path<'a>) -> Result<Self, NoRewriteReason<'a>> {
         let query = root.query();
         let calls = calls::sharing_one_skyline(&calls::window_functions(&query.targets()))?;
         if !settings::ENABLE_REWRITE.get() {
@@ -104,7 +104,7 @@ impl Ranking {
     }
 
     /// The skyline that the calls need, to this depth.
-    pub fn skyline(&self, depth: Depth<Expr>) -> Result<Skyline, NoRewriteReason> {
+    pub fn skyline(&self, depth: Depth<Expr<'a>>) -> Result<Skyline<'a>, NoRewriteReason<'a>> {
         let call = &self.calls[0];
         let equality = |it: Expr| catalog::default_equality(it.type_oid(), it.collation());
         if call.values.len() > MAX_TERMS
@@ -133,7 +133,7 @@ impl Ranking {
         Ok(skyline)
     }
 
-    fn input_columns(&self) -> Vec<Expr> {
+    fn input_columns(&self) -> Vec<Expr<'a>> {
         let input = self.window_path.input();
         let mut columns = input.target().columns();
         // A scan that gives all its table's columns in their own order need not copy its rows.
@@ -145,7 +145,7 @@ impl Ranking {
 
     /// A sieve knows each row's layer, so `skyline_rank` alone needs no window. Any other function does, and
     /// gets the terms from the sieve. So does a rank whose goals come late, since it must check them.
-    fn choose_outputs(&self, skyline: &mut Skyline) {
+    fn choose_outputs(&self, skyline: &mut Skyline<'a>) {
         skyline.outputs_terms = skyline.criteria.late_goals.is_some()
             || self.window.has_order_by
             || self.calls.iter().any(|call| call.role != Role::Rank);
@@ -160,7 +160,9 @@ impl Ranking {
             self.calls[0].expression.as_call().filter(|_| !skyline.criteria.is_skyline())
         {
             // SAFETY: the call only names the sieve's column, and fails if it is ever computed.
-            skyline.layer = Some(unsafe { Expr::call(function, pg_sys::INT4OID, &arguments) });
+            skyline.layer = Some(unsafe {
+                Expr::call(self.root.memory(), function, pg_sys::INT4OID, &arguments)
+            });
         }
         if let Some(first) = self.root.query().order_by().first() {
             prefer_order(skyline, first.expression);
@@ -168,7 +170,7 @@ impl Ranking {
     }
 
     /// The search for the skyline's rows.
-    pub fn search<'a>(&self, skyline: &'a Skyline) -> SievePlanner<'a> {
+    pub fn search<'b>(&self, skyline: &'b Skyline<'a>) -> SievePlanner<'a, 'b> {
         let own = self.window_path.input();
         let ranked = RankedRows {
             root: self.root,
@@ -181,16 +183,16 @@ impl Ranking {
     }
 
     /// The query's result, for only the skyline's rows.
-    pub fn result_for(&self, skyline: &Skyline) -> Option<Path> {
+    pub fn result_for(&self, skyline: &Skyline<'a>) -> Option<Path<'a>> {
         self.result_over(skyline, |target| self.search(skyline).layers(target))
     }
 
     /// The same, with the path that `sieve` gives for the columns that it is asked for.
     pub fn result_over(
         &self,
-        skyline: &Skyline,
-        sieve: impl FnOnce(Target) -> Option<Path>,
-    ) -> Option<Path> {
+        skyline: &Skyline<'a>,
+        sieve: impl FnOnce(Target<'a>) -> Option<Path<'a>>,
+    ) -> Option<Path<'a>> {
         let (query, targets) = (self.root.query(), self.targets(skyline));
         let mut path = sieve(targets.of_sieve)?;
         if skyline.outputs_terms {
@@ -215,12 +217,13 @@ impl Ranking {
     /// The page is expected to take so many rows, after the layers that a cursor names.
     pub fn result_in_batches(
         &self,
-        rank: Expr,
+        rank: Expr<'a>,
         page_rows: f64,
-        cursor_layers: Vec<Expr>,
-    ) -> Option<Path> {
+        cursor_layers: Vec<Expr<'a>>,
+    ) -> Option<Path<'a>> {
         let batch_rows = (BATCH_SLACK * page_rows).min(1e9) as i64;
-        let limit = RowLimit { count: Expr::bigint(Some(batch_rows)), offset: None };
+        let limit =
+            RowLimit { count: Expr::bigint(self.root.memory(), Some(batch_rows)), offset: None };
         let skyline = self.skyline(Depth::Page { limit, cursor_layers }).ok()?;
         // The switch stands for both its inputs' columns, and EXPLAIN cannot show a window function there.
         if skyline.outputs_terms {
@@ -229,7 +232,7 @@ impl Ranking {
         let (has_own_order, has_distinct) =
             (!self.root.query().order_by().is_empty(), self.root.query().has_distinct());
         let own = if has_own_order { self.result } else { self.result.sorted_by_column(rank) };
-        let to_result = |layers: Path| {
+        let to_result = |layers: Path<'a>| {
             let result = self.result_over(&skyline, |target| Some(layers.project(target)))?;
             Some(if has_own_order { result } else { result.sorted_by_column(skyline.layer?) })
         };
@@ -238,8 +241,8 @@ impl Ranking {
         self.search(&skyline).first_batch(own, least_rows, to_result)
     }
 
-    fn targets(&self, skyline: &Skyline) -> Targets {
-        let from_sieve = |value: &Expr| {
+    fn targets(&self, skyline: &Skyline<'a>) -> Targets<'a> {
+        let from_sieve = |value: &Expr<'a>| {
             if value.is_among(&skyline.computed) { value.relabelled() } else { *value }
         };
         let instead_of_call = |part: Expr| {
@@ -247,10 +250,11 @@ impl Ranking {
             if skyline.outputs_terms {
                 Some(call.with_values(call.values.iter().map(from_sieve)))
             } else {
-                Some(skyline.layer.unwrap_or_else(|| Expr::integer(1)))
+                Some(skyline.layer.unwrap_or_else(|| Expr::integer(self.root.memory(), 1)))
             }
         };
-        let rewritten = |path: Path| path.target().map(|column| column.replace(&instead_of_call));
+        let rewritten =
+            |path: Path<'a>| path.target().map(|column| column.replace(&instead_of_call));
         let (of_window, of_result) = (rewritten(self.window_path.path()), rewritten(self.result));
         let query = self.root.query();
         let of_sieve = if skyline.outputs_terms {
@@ -270,7 +274,7 @@ fn can_be_ordered(skyline: &Skyline) -> bool {
 }
 
 /// Asks a sieve that has no window above it to give its rows in order, if that may spare a sort by `key`.
-pub fn prefer_order(skyline: &mut Skyline, key: Expr) {
+pub fn prefer_order<'a>(skyline: &mut Skyline<'a>, key: Expr<'a>) {
     if !skyline.outputs_terms
         && can_be_ordered(skyline)
         && key.is_among(&skyline.term_expressions())

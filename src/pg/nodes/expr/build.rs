@@ -1,59 +1,62 @@
 //! New expressions, in the current memory context.
 
-use std::ptr::{self, NonNull};
+use std::ptr;
 
 use pgrx::PgBox;
 use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
 use super::Expr;
 use crate::pg::nodes::list;
+use crate::pg::nodes::memory::Memory;
 
-impl Expr {
+impl<'a> Expr<'a> {
     /// A constant of a type that has no collation but the default one.
     ///
     /// # Safety
     /// `value` is of that type, and lives as long as the current memory context.
-    pub unsafe fn constant(type_oid: Oid, value: Option<Datum>) -> Self {
+    pub unsafe fn constant(_: Memory<'a>, type_oid: Oid, value: Option<Datum>) -> Self {
         // SAFETY: the caller's promise. The look-up raises an error for an unknown type.
         unsafe {
             let node = pg_sys::makeNullConst(type_oid, -1, pg_sys::get_typcollation(type_oid));
             ((*node).constisnull, (*node).constvalue) =
                 (value.is_none(), value.unwrap_or(Datum::null()));
-            Self(NonNull::new_unchecked(node.cast()))
+            Self::from_new(node)
         }
     }
 
-    pub fn boolean(value: bool) -> Self {
+    pub fn boolean(memory: Memory<'a>, value: bool) -> Self {
         // SAFETY: the value is of that type.
-        unsafe { Self::constant(pg_sys::BOOLOID, Some(value.into())) }
+        unsafe { Self::constant(memory, pg_sys::BOOLOID, Some(value.into())) }
     }
 
-    pub fn integer(value: i32) -> Self {
+    pub fn integer(memory: Memory<'a>, value: i32) -> Self {
         // SAFETY: the value is of that type.
-        unsafe { Self::constant(pg_sys::INT4OID, Some(value.into())) }
+        unsafe { Self::constant(memory, pg_sys::INT4OID, Some(value.into())) }
     }
 
-    pub fn bigint(value: Option<i64>) -> Self {
+    pub fn bigint(memory: Memory<'a>, value: Option<i64>) -> Self {
         // SAFETY: the value is of that type.
-        unsafe { Self::constant(pg_sys::INT8OID, value.map(Datum::from)) }
+        unsafe { Self::constant(memory, pg_sys::INT8OID, value.map(Datum::from)) }
     }
 
-    pub fn text(value: &str) -> Self {
+    pub fn text(memory: Memory<'a>, value: &str) -> Self {
         // SAFETY: the value is of that type, and in the current memory context.
-        unsafe { Self::constant(pg_sys::TEXTOID, Some(crate::pg::utils::text::to_datum(value))) }
+        unsafe {
+            Self::constant(memory, pg_sys::TEXTOID, Some(crate::pg::utils::text::to_datum(value)))
+        }
     }
 
     /// A call of a function that uses no collation.
     ///
     /// # Safety
     /// It takes these arguments and returns that type, or else is never computed.
-    pub unsafe fn call(function: Oid, result: Oid, arguments: &[Self]) -> Self {
+    pub unsafe fn call(_: Memory<'a>, function: Oid, result: Oid, arguments: &[Self]) -> Self {
         let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
         let arguments = Self::to_list(arguments);
         // SAFETY: this only allocates, and never returns null.
         unsafe {
             let call = pg_sys::makeFuncExpr(function, result, arguments, none, none, form);
-            Self(NonNull::new_unchecked(call.cast()))
+            Self::from_new(call)
         }
     }
 
@@ -80,7 +83,7 @@ impl Expr {
         unsafe {
             let cast =
                 pg_sys::makeRelabelType(self.raw().cast(), type_oid, typmod, collation, form);
-            Self(NonNull::new_unchecked(cast.cast()))
+            Self::from_new(cast)
         }
     }
 
@@ -96,7 +99,7 @@ impl Expr {
             (case.casetype, case.casecollid) = (casetype, casecollid);
             case.args = list::collect([arm.into_pg()]);
             case.defresult = pg_sys::makeNullConst(casetype, self.typmod(), casecollid).cast();
-            Self(NonNull::new_unchecked(case.into_pg().cast()))
+            Self::from_new(case.into_pg())
         }
     }
 
@@ -106,7 +109,7 @@ impl Expr {
         unsafe {
             let mut test = PgBox::<pg_sys::NullTest>::alloc_node(NodeTag::T_NullTest);
             (test.arg, test.nulltesttype) = (self.raw().cast(), pg_sys::NullTestType::IS_NOT_NULL);
-            Self(NonNull::new_unchecked(test.into_pg().cast()))
+            Self::from_new(test.into_pg())
         }
     }
 

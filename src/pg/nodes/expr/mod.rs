@@ -3,26 +3,25 @@
 mod build;
 mod operands;
 
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use pgrx::pg_sys::{self, Datum, List, Node, NodeTag, Oid};
 
 pub use self::operands::Passes;
+use super::memory::Memory;
 use super::{list, tree};
 
-/// An analysed expression. It lives as long as the query or the plan that it came from, and a new
-/// one as long as the current memory context.
-///
-/// No lifetime says so. One must not be kept in a static, or in a node of a running plan. A plan's payload
-/// cannot hold one, since it cannot be serialised.
+/// An analysed expression, in the [memory](super::memory) of a query or of a plan.
 #[derive(Clone, Copy)]
-pub struct Expr(NonNull<Node>);
+pub struct Expr<'a>(NonNull<Node>, PhantomData<&'a ()>);
 
-impl Expr {
+impl<'a> Expr<'a> {
     /// # Safety
-    /// `node` is null or an analysed expression that outlives every use of the result.
+    /// `node` is null or an analysed expression. It lasts for `'a`, and so does any memory context that
+    /// is current while new nodes are made from the result.
     pub unsafe fn from_raw<T>(node: *mut T) -> Option<Self> {
-        NonNull::new(node.cast()).map(Self)
+        NonNull::new(node.cast()).map(|node| Self(node, PhantomData))
     }
 
     /// # Safety
@@ -30,6 +29,18 @@ impl Expr {
     pub unsafe fn all(list: *const List) -> Vec<Self> {
         // SAFETY: the caller's promise.
         unsafe { list::items::<Node>(list).filter_map(|node| Self::from_raw(node)).collect() }
+    }
+
+    /// # Safety
+    /// As for [`Self::from_raw`], and `node` is not null.
+    unsafe fn from_new<T>(node: *mut T) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { NonNull::new_unchecked(node.cast()) }, PhantomData)
+    }
+
+    pub fn memory(self) -> Memory<'a> {
+        // SAFETY: the promise of whoever made the handle.
+        unsafe { Memory::current() }
     }
 
     pub fn to_list(expressions: &[Self]) -> *mut List {
@@ -47,7 +58,7 @@ impl Expr {
 
     /// # Safety
     /// `T` is the type of `tag`.
-    unsafe fn node<'a, T>(self, tag: NodeTag) -> Option<&'a mut T> {
+    unsafe fn node<T>(self, tag: NodeTag) -> Option<&'a mut T> {
         // SAFETY: the caller's promise, and the node is live.
         unsafe { list::downcast(self.raw(), tag) }
     }
@@ -168,7 +179,7 @@ impl Expr {
 
     pub fn copy(self) -> Self {
         // SAFETY: the node is an expression, and so is its copy.
-        unsafe { Self(NonNull::new_unchecked(pg_sys::copyObjectImpl(self.raw().cast()).cast())) }
+        unsafe { Self::from_new(pg_sys::copyObjectImpl(self.raw().cast())) }
     }
 
     /// Whether it shows a column's value to a function that is not leakproof.

@@ -7,17 +7,17 @@ use super::Expr;
 use crate::pg::nodes::list;
 
 /// `left <operator> right`, or with `is_any`, `left <operator> ANY (right)`.
-pub struct Operator {
+pub struct Operator<'a> {
     pub oid: Oid,
     pub collation: Oid,
-    pub left: Expr,
-    pub right: Expr,
+    pub left: Expr<'a>,
+    pub right: Expr<'a>,
     pub is_any: bool,
 }
 
 /// A test that has one operand: it passes this truth value, or NULL, or both.
-pub struct UnaryTest {
-    pub operand: Expr,
+pub struct UnaryTest<'a> {
+    pub operand: Expr<'a>,
     pub passes: Passes,
     pub passes_null: bool,
 }
@@ -29,8 +29,8 @@ pub enum Passes {
     AnyValue,
 }
 
-impl Expr {
-    pub fn as_operator(self) -> Option<Operator> {
+impl<'a> Expr<'a> {
+    pub fn as_operator(self) -> Option<Operator<'a>> {
         // SAFETY: those are the tags' types, and the arguments are expressions.
         unsafe {
             let (oid, collation, arguments, is_any) =
@@ -72,7 +72,7 @@ impl Expr {
     }
 
     /// A condition as a test of one operand: IS NULL, IS TRUE and their kin, NOT, or else itself.
-    pub fn as_unary_test(self) -> UnaryTest {
+    pub fn as_unary_test(self) -> UnaryTest<'a> {
         use pg_sys::BoolTestType::*;
         let test = |operand: Option<Self>, passes, passes_null| UnaryTest {
             operand: operand.unwrap_or(self),
@@ -109,7 +109,7 @@ impl Expr {
     }
 
     /// For a comparison of two rows by `<`, `<=`, `>` or `>=`, that of their first columns.
-    pub fn as_row_comparison(self) -> Option<Operator> {
+    pub fn as_row_comparison(self) -> Option<Operator<'a>> {
         // SAFETY: that is the tag's type. Its lists hold operators, collations and expressions.
         unsafe {
             let rows = self.node::<pg_sys::RowCompareExpr>(NodeTag::T_RowCompareExpr)?;

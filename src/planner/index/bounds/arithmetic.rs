@@ -8,9 +8,9 @@ use mlr::key;
 use super::compiler::Compiler;
 use crate::pg::nodes::expr::Expr;
 
-impl Compiler<'_> {
+impl<'a> Compiler<'a, '_> {
     /// The arguments and the result are all numbers.
-    pub fn arithmetic(&mut self, name: &str, arguments: &[Expr], of: Type) -> Option<Value> {
+    pub fn arithmetic(&mut self, name: &str, arguments: &[Expr<'a>], of: Type) -> Option<Value> {
         let wave = |is_cosine, in_degrees| Op::Wave { is_cosine, in_degrees };
         let op = match (name, arguments) {
             ("int2" | "int4" | "int8" | "float4" | "float8" | "numeric" | "+", &[a]) => {
@@ -52,7 +52,7 @@ impl Compiler<'_> {
         Some(self.apply(op, &values?))
     }
 
-    fn round(&mut self, rounding: Rounding, arguments: &[Expr], of: Type) -> Option<Value> {
+    fn round(&mut self, rounding: Rounding, arguments: &[Expr<'a>], of: Type) -> Option<Value> {
         let values: Option<Vec<Value>> = arguments.iter().map(|&it| self.value(it)).collect();
         let mut values = values?;
         if of == Type::Numeric && values.len() == 1 {
@@ -62,14 +62,14 @@ impl Compiler<'_> {
     }
 
     /// A cast to `numeric(precision, scale)`.
-    fn with_declared_scale(&mut self, number: Expr, modifier: Expr) -> Option<Value> {
+    fn with_declared_scale(&mut self, number: Expr<'a>, modifier: Expr<'a>) -> Option<Value> {
         let (_, scale) = crate::key::declared_digits(modifier.as_constant()??.value() as i32)?;
         let arguments = [self.value(number)?, self.builder.key(key::from_i32(scale), Type::Int4)];
         Some(self.apply(Op::Round(Rounding::Nearest), &arguments))
     }
 
     /// Of numerics.
-    fn logarithm(&mut self, base: Expr, number: Expr) -> Option<Value> {
+    fn logarithm(&mut self, base: Expr<'a>, number: Expr<'a>) -> Option<Value> {
         let logarithms = [self.value(number)?, self.value(base)?].map(|value| {
             let enclosed = self.builder.apply(Op::NumericToDoubles, &[value], Type::Float8);
             self.apply(Op::Ln, &[enclosed])

@@ -11,11 +11,11 @@ use crate::key::Kind;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::form::{Callee, Form};
 
-pub struct Compiler<'a> {
-    pub source: &'a dyn ValueSources,
+pub struct Compiler<'a, 'b> {
+    pub source: &'b dyn ValueSources<'a>,
     pub builder: Builder,
     /// The program's operands.
-    readings: Vec<(Expr, Reading)>,
+    readings: Vec<(Expr<'a>, Reading)>,
     /// Whether PostgreSQL may skip the part in hand.
     is_conditional: bool,
     /// For each CASE with a subject whose conditions the part is in, that subject if it has keys.
@@ -51,18 +51,18 @@ fn type_of(kind: Kind) -> Type {
 
 /// The arguments, if the expression calls something of this name. An `extension` of `None` is
 /// PostgreSQL itself.
-pub fn arguments_of<const N: usize>(
-    expression: Expr,
+pub fn arguments_of<'a, const N: usize>(
+    expression: Expr<'a>,
     extension: Option<&str>,
     name: &str,
-) -> Option<[Expr; N]> {
+) -> Option<[Expr<'a>; N]> {
     let Form::Call(callee, arguments) = Form::of(expression) else { return None };
     let is_from = || extension.map_or(callee.is_built_in(), |it| callee.belongs_to(it));
     arguments.try_into().ok().filter(|_| callee.name() == name && is_from())
 }
 
-impl<'a> Compiler<'a> {
-    pub fn new(source: &'a dyn ValueSources) -> Self {
+impl<'a, 'b> Compiler<'a, 'b> {
+    pub fn new(source: &'b dyn ValueSources<'a>) -> Self {
         Self {
             source,
             builder: Builder::default(),
@@ -73,7 +73,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    pub fn finish(self, result: Value) -> Option<Compiled> {
+    pub fn finish(self, result: Value) -> Option<Compiled<'a>> {
         if self.builder.is_unknown(result) {
             return None;
         }
@@ -92,7 +92,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// `None` if its type has no keys.
-    pub fn value(&mut self, expression: Expr) -> Option<Value> {
+    pub fn value(&mut self, expression: Expr<'a>) -> Option<Value> {
         let kind = kind_of(expression)?;
         let of = type_of(kind);
         if let Some((column, _)) = self.source.column(expression).filter(|it| it.1 == kind) {
@@ -117,7 +117,7 @@ impl<'a> Compiler<'a> {
     /// it has no column of an outer table.
     pub fn whole_or_by_parts<T>(
         &mut self,
-        expression: Expr,
+        expression: Expr<'a>,
         whole: impl FnOnce(&mut Self) -> Option<T>,
         by_parts: impl FnOnce(&mut Self) -> Option<T>,
     ) -> Option<T> {
@@ -142,7 +142,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// A number in an expression that [`Self::whole_or_by_parts`] takes whole. The reading is for its type.
-    pub fn read(&mut self, expression: Expr, reading: Reading, of: Type) -> Value {
+    pub fn read(&mut self, expression: Expr<'a>, reading: Reading, of: Type) -> Value {
         if let Some(value) = expression.as_constant() {
             // SAFETY: the constant is of the expression's type, which each caller has checked.
             return self.builder.literal(unsafe { reading.of(value) }, of);
@@ -160,7 +160,7 @@ impl<'a> Compiler<'a> {
         result
     }
 
-    fn operation(&mut self, expression: Expr, kind: Kind, of: Type) -> Option<Value> {
+    fn operation(&mut self, expression: Expr<'a>, kind: Kind, of: Type) -> Option<Value> {
         match Form::of(expression) {
             Form::Relabel(inner) if kind_of(inner) == Some(kind) => self.value(inner),
             Form::Call(callee, arguments) => self.call(callee, &arguments, kind, of),
@@ -168,7 +168,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn call(&mut self, callee: Callee, arguments: &[Expr], kind: Kind, of: Type) -> Option<Value> {
+    fn call(
+        &mut self,
+        callee: Callee,
+        arguments: &[Expr<'a>],
+        kind: Kind,
+        of: Type,
+    ) -> Option<Value> {
         let name = callee.name();
         if !callee.is_built_in() {
             return self
@@ -190,7 +196,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    pub fn cast(&mut self, expression: Expr, to: Type) -> Option<Value> {
+    pub fn cast(&mut self, expression: Expr<'a>, to: Type) -> Option<Value> {
         let value = self.value(expression)?;
         Some(self.builder.apply(Op::Cast, &[value], to))
     }

@@ -9,11 +9,11 @@ use crate::key::Kind::{self, Date, Int4, Interval, Time, Timestamp, TimestampTz}
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::form::Form;
 
-impl Compiler<'_> {
+impl<'a> Compiler<'a, '_> {
     pub fn on_dates(
         &mut self,
         name: &str,
-        arguments: &[Expr],
+        arguments: &[Expr<'a>],
         kinds: &[Kind],
         (result, of): (Kind, Type),
     ) -> Option<Value> {
@@ -73,7 +73,7 @@ impl Compiler<'_> {
 
     /// The time that an interval can stand for. Its key does not say: to that, 1000 years less 360000
     /// days are nothing. So this knows only operands, and the differences that have no months.
-    fn shift(&mut self, interval: Expr, has_zone: bool) -> Option<Value> {
+    fn shift(&mut self, interval: Expr<'a>, has_zone: bool) -> Option<Value> {
         let whole = |this: &mut Self| {
             Some(this.read(interval, Reading::Shift { has_zone }, Type::Interval))
         };
@@ -94,7 +94,7 @@ impl Compiler<'_> {
     }
 
     /// `extract`, which gives a numeric, or `date_part`, which rounds a few doubles on its way.
-    pub fn extract(&mut self, field: Expr, time: Expr, of: Type) -> Option<Value> {
+    pub fn extract(&mut self, field: Expr<'a>, time: Expr<'a>, of: Type) -> Option<Value> {
         field.as_text().filter(|field| field.eq_ignore_ascii_case("epoch"))?;
         let value =
             if kind_of(time)? == Interval { self.shift(time, false) } else { self.value(time) };

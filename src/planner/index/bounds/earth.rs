@@ -12,9 +12,14 @@ const EXTENSION: &str = "earthdistance";
 /// The radius that `<@>` takes, in miles.
 const MILES: f64 = 3_958.747_716;
 
-impl Compiler<'_> {
+impl<'a> Compiler<'a, '_> {
     /// The planner has mostly put `earth_distance` and `ll_to_earth` in line by now.
-    pub fn on_earth(&mut self, callee: Callee, name: &str, arguments: &[Expr]) -> Option<Value> {
+    pub fn on_earth(
+        &mut self,
+        callee: Callee,
+        name: &str,
+        arguments: &[Expr<'a>],
+    ) -> Option<Value> {
         let cubes = match (name, arguments) {
             ("<@>", &[a, b]) if callee.belongs_to(EXTENSION) => {
                 let places = [self.point(a)?, self.point(b)?];
@@ -35,7 +40,7 @@ impl Compiler<'_> {
     }
 
     /// The longitude and the latitude of a `cube`.
-    fn on_sphere(&mut self, cube: Expr, radius: f64) -> Option<[Value; 2]> {
+    fn on_sphere(&mut self, cube: Expr<'a>, radius: f64) -> Option<[Value; 2]> {
         let whole = |this: &mut Self| {
             Some([0, 1].map(|axis| this.read(cube, Reading::Cube { axis, radius }, Type::Float8)))
         };
@@ -52,12 +57,12 @@ impl Compiler<'_> {
 }
 
 /// The arguments of `ll_to_earth`, from its body.
-fn in_line(cube: Expr, radius: f64) -> Option<[Expr; 2]> {
+fn in_line<'a>(cube: Expr<'a>, radius: f64) -> Option<[Expr<'a>; 2]> {
     let [plane, z] = arguments_of(cube, Some("cube"), "cube")?;
     let [line, y] = arguments_of(plane, Some("cube"), "cube")?;
     let [x] = arguments_of(line, Some("cube"), "cube")?;
     // Of `factor * wave(radians(angle))`, the factor and the angle.
-    let split = |product: Expr, wave: &str| {
+    let split = |product, wave: &str| {
         let [factor, wave_of] = arguments_of(product, None, "*")?;
         let [radians] = arguments_of(wave_of, None, wave)?;
         let [angle] = arguments_of(radians, None, "radians")?;

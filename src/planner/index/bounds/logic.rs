@@ -10,13 +10,13 @@ use crate::pg::nodes::form::{self, Callee, Form};
 /// The most elements in a list after IN, ANY or ALL.
 const MOST_ELEMENTS: usize = 32;
 
-impl Compiler<'_> {
-    pub fn comparison(&mut self, operator: Callee, a: Expr, b: Expr) -> Option<Value> {
+impl<'a> Compiler<'a, '_> {
+    pub fn comparison(&mut self, operator: Callee, a: Expr<'a>, b: Expr<'a>) -> Option<Value> {
         let sides = [self.side(a)?, self.side(b)?];
         self.compare(operator, sides)
     }
 
-    fn side(&mut self, expression: Expr) -> Option<(Value, Kind)> {
+    fn side(&mut self, expression: Expr<'a>) -> Option<(Value, Kind)> {
         Some((self.value(expression)?, kind_of(expression)?))
     }
 
@@ -65,7 +65,7 @@ impl Compiler<'_> {
     }
 
     /// Any form but a call.
-    pub fn choice(&mut self, expression: Expr, form: Form, of: Type) -> Option<Value> {
+    pub fn choice(&mut self, expression: Expr<'a>, form: Form<'a>, of: Type) -> Option<Value> {
         match form {
             // The planner may reorder these, so not even the first is sure to be evaluated.
             Form::And(parts) => self.conditionally(|this| this.fold(Op::And, None, &parts)),
@@ -106,7 +106,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn fold(&mut self, op: Op, mut result: Option<Value>, parts: &[Expr]) -> Option<Value> {
+    fn fold(&mut self, op: Op, mut result: Option<Value>, parts: &[Expr<'a>]) -> Option<Value> {
         for &part in parts {
             let value = self.value(part)?;
             result = Some(result.map_or(value, |earlier| self.apply(op, &[earlier, value])));
@@ -114,7 +114,7 @@ impl Compiler<'_> {
         result
     }
 
-    fn unary_test(&mut self, expression: Expr) -> Option<Value> {
+    fn unary_test(&mut self, expression: Expr<'a>) -> Option<Value> {
         let test = expression.as_unary_test();
         let value = self.value(test.operand)?;
         let passes = match test.passes {
@@ -131,9 +131,9 @@ impl Compiler<'_> {
 
     fn case(
         &mut self,
-        subject: Option<Expr>,
-        arms: &[[Expr; 2]],
-        otherwise: Option<Expr>,
+        subject: Option<Expr<'a>>,
+        arms: &[[Expr<'a>; 2]],
+        otherwise: Option<Expr<'a>>,
         of: Type,
     ) -> Option<Value> {
         let subject = subject.map(|subject| self.value(subject));

@@ -35,11 +35,11 @@ use crate::pg::nodes::form::{self, Form};
 const MOST_NODES: usize = 250;
 
 /// Where the values in an expression come from.
-pub trait ValueSources {
+pub trait ValueSources<'a> {
     /// The ordered column of the index that holds this expression.
     fn column(&self, expression: Expr) -> Option<(usize, Kind)>;
     /// All ordered columns, as expressions.
-    fn columns(&self) -> Vec<(usize, Expr)>;
+    fn columns(&self) -> Vec<(usize, Expr<'a>)>;
     /// Whether it is the same for every row of one run of the walk.
     fn is_known(&self, expression: Expr) -> bool;
     /// Whether a known expression has columns of a join's outer side.
@@ -52,15 +52,15 @@ pub trait ValueSources {
     fn depend_on(&self, _function: pg_sys::Oid) {}
 }
 
-pub struct Compiled {
+pub struct Compiled<'a> {
     pub plan: FormulaPlan,
     /// Known expressions, whose values the plan is bound to. Each either [`cannot_fail`], or is not
     /// per run and is evaluated by PostgreSQL whenever the whole expression is.
-    pub inputs: Vec<Expr>,
+    pub inputs: Vec<Expr<'a>>,
 }
 
 /// `None` if nothing is known of the value, or its type has no keys.
-pub fn compile(expression: Expr, source: &dyn ValueSources) -> Option<Compiled> {
+pub fn compile<'a>(expression: Expr<'a>, source: &dyn ValueSources<'a>) -> Option<Compiled<'a>> {
     if form::is_larger(expression, MOST_NODES) {
         return None;
     }

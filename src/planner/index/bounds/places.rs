@@ -55,8 +55,8 @@ fn system_in_modifier(modifier: u32) -> u32 {
     if modifier == NO_MODIFIER { 0 } else { (modifier & 0x1fff_ff00) >> 8 }
 }
 
-impl Compiler<'_> {
-    pub fn between_points(&mut self, a: Expr, b: Expr) -> Option<Value> {
+impl<'a> Compiler<'a, '_> {
+    pub fn between_points(&mut self, a: Expr<'a>, b: Expr<'a>) -> Option<Value> {
         let places = [self.point(a)?, self.point(b)?];
         Some(self.straight(places))
     }
@@ -67,7 +67,7 @@ impl Compiler<'_> {
     }
 
     /// The coordinates of a `point`.
-    pub fn point(&mut self, point: Expr) -> Option<[Value; 2]> {
+    pub fn point(&mut self, point: Expr<'a>) -> Option<[Value; 2]> {
         let point =
             Some(point.unlabelled()).filter(|it| catalog::base_type(it.type_oid()) == POINTOID)?;
         let is_element = |column: Expr, axis| {
@@ -86,21 +86,21 @@ impl Compiler<'_> {
     }
 
     /// The index's columns for the two axes.
-    fn stored(&mut self, holds: impl Fn(Expr, usize) -> bool) -> Option<[Value; 2]> {
+    fn stored(&mut self, holds: impl Fn(Expr<'a>, usize) -> bool) -> Option<[Value; 2]> {
         let columns = self.source.columns();
         let [x, y] = [0, 1].map(|axis| columns.iter().find(|column| holds(column.1, axis)));
         Some([x?.0, y?.0].map(|column| self.builder.column(column, Type::Float8)))
     }
 
     /// The first two of some doubles. Any further ones are constants, and so cannot make a NULL.
-    fn doubles(&mut self, arguments: &[Expr]) -> Option<[Value; 2]> {
+    fn doubles(&mut self, arguments: &[Expr<'a>]) -> Option<[Value; 2]> {
         let ([x, y], rest) = arguments.split_first_chunk()?;
         let is_plain =
             x.type_oid() == FLOAT8OID && rest.iter().all(|it| it.as_constant().flatten().is_some());
         is_plain.then(|| Some([self.value(*x)?, self.value(*y)?]))?
     }
 
-    pub fn postgis(&mut self, callee: Callee, name: &str, arguments: &[Expr]) -> Option<Value> {
+    pub fn postgis(&mut self, callee: Callee, name: &str, arguments: &[Expr<'a>]) -> Option<Value> {
         let ([a, b], rest) = arguments.split_first_chunk()?;
         if !matches!(name, "st_distance" | "<->" | "st_dwithin" | "&&")
             || !callee.belongs_to(POSTGIS)
@@ -122,7 +122,9 @@ impl Compiler<'_> {
                 let sides = [distance, self.apply(Op::Within, &limit)];
                 self.test(Op::Compare(Comparison::AtMost), &sides)
             }
-            ("<->", []) => return self.distance(space, &places, &[Expr::boolean(false)]),
+            ("<->", []) => {
+                return self.distance(space, &places, &[Expr::boolean(a.memory(), false)]);
+            }
             ("st_distance", _) => return self.distance(space, &places, rest),
             _ => return None,
         };
@@ -133,7 +135,12 @@ impl Compiler<'_> {
     }
 
     /// On the globe, the one option says whether to take it as a spheroid.
-    fn distance(&mut self, space: Space, places: &[Place; 2], options: &[Expr]) -> Option<Value> {
+    fn distance(
+        &mut self,
+        space: Space,
+        places: &[Place; 2],
+        options: &[Expr<'a>],
+    ) -> Option<Value> {
         if space == Space::Plane {
             // PostGIS gives NULL for a distance that is too long for a `real`.
             let limit = self.builder.double(1e30);
@@ -188,7 +195,7 @@ impl Compiler<'_> {
     }
 
     /// A geometry or a geography, for a measurement in `space`.
-    fn place(&mut self, shape: Expr, space: Space) -> Option<Place> {
+    fn place(&mut self, shape: Expr<'a>, space: Space) -> Option<Place> {
         let shape = shape.unlabelled();
         let is_coordinate = |column: Expr, axis: usize| {
             arguments_of(column, Some(POSTGIS), ["st_x", "st_y"][axis]).is_some_and(|[of]| {
@@ -206,7 +213,7 @@ impl Compiler<'_> {
         )
     }
 
-    fn known_place(&mut self, shape: Expr, space: Space) -> Place {
+    fn known_place(&mut self, shape: Expr<'a>, space: Space) -> Place {
         let type_oid = catalog::base_type(shape.type_oid()).to_u32();
         let mut read = |reading| self.read(shape, reading, Type::Float8);
         let at = [0, 1].map(|axis| match space {
@@ -219,7 +226,7 @@ impl Compiler<'_> {
         Place { at, reach: reach.filter(|&reach| reach != none), is_on_earth: true }
     }
 
-    fn made_place(&mut self, shape: Expr, space: Space) -> Option<Place> {
+    fn made_place(&mut self, shape: Expr<'a>, space: Space) -> Option<Place> {
         let Form::Call(callee, arguments) = Form::of(shape) else { return None };
         let is_earthly =
             |system| small_integer(system).is_some_and(|it| EARTHLY_SYSTEMS.contains(&it));
