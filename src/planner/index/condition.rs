@@ -11,7 +11,8 @@ use crate::key::Kind;
 use crate::key::bound::{Bound, Comparison};
 use crate::key::group::{Equality, GroupKind};
 use crate::pg::catalog;
-use crate::pg::nodes::expr::{Expr, Passes};
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form::Passes;
 
 /// Whether an expression is the same for every row.
 type Known<'b> = &'b dyn Fn(Expr) -> bool;

@@ -11,7 +11,8 @@ use crate::executor::criteria::{Counted, Depth, RowLimit, UpperBound, last_layer
 use crate::key::Kind;
 use crate::key::bound::Comparison;
 use crate::pg::catalog;
-use crate::pg::nodes::expr::{Expr, Passes};
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form::Passes;
 use crate::pg::nodes::query::Query;
 use crate::planner::index::condition;
 

@@ -8,7 +8,6 @@ use std::ptr::NonNull;
 
 use pgrx::pg_sys::{self, Datum, List, Node, NodeTag, Oid};
 
-pub use self::operands::Passes;
 use super::memory::Memory;
 use super::{list, tree};
 
@@ -166,17 +165,6 @@ impl<'a> Expr<'a> {
         }
     }
 
-    /// Without any cast at its top.
-    pub fn without_casts(self) -> Self {
-        let own = self.unlabelled();
-        // SAFETY: that is the tag's type, and its operand is an expression.
-        let through_text = unsafe {
-            own.node::<pg_sys::CoerceViaIO>(NodeTag::T_CoerceViaIO)
-                .and_then(|cast| Self::from_raw(cast.arg))
-        };
-        through_text.or_else(|| Some(own.as_builtin_cast()?.1)).map_or(own, Self::without_casts)
-    }
-
     pub fn copy(self) -> Self {
         // SAFETY: the node is an expression, and so is its copy.
         unsafe { Self::from_new(pg_sys::copyObjectImpl(self.raw().cast())) }
@@ -219,33 +207,11 @@ impl<'a> Expr<'a> {
         unsafe { Self::from_raw(tree::mutate(self.raw(), &change)) }.unwrap_or(self)
     }
 
-    /// The arms of an OR, or else itself.
-    pub fn alternatives(self) -> Vec<Self> {
-        // SAFETY: that is the tag's type, and its arguments are expressions.
-        unsafe {
-            let any = self.node::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr);
-            any.filter(|it| it.boolop == pg_sys::BoolExprType::OR_EXPR)
-                .map_or_else(|| vec![self], |it| Self::all(it.args))
-        }
-    }
-
     /// The parts that AND joins.
     pub fn conjuncts(self) -> Vec<Self> {
         // SAFETY: the node is an expression, and so are those parts.
         unsafe {
             list::conjuncts(self.raw()).into_iter().filter_map(|it| Self::from_raw(it)).collect()
         }
-    }
-
-    /// Without the casts that leave a value's bytes as they are.
-    pub fn unlabelled(mut self) -> Self {
-        // SAFETY: that is the tag's type, and its operand is an expression.
-        while let Some(operand) = unsafe {
-            self.node::<pg_sys::RelabelType>(NodeTag::T_RelabelType)
-                .and_then(|cast| Self::from_raw(cast.arg))
-        } {
-            self = operand;
-        }
-        self
     }
 }

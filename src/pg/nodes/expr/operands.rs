@@ -1,10 +1,9 @@
-//! The operands of a comparison, a test or a call, for a caller that expects just that one kind of node.
-//! One that handles every kind matches on a [`Form`](crate::pg::nodes::form::Form).
+//! Shorthands for a match on an expression's [`Form`], for a caller that expects just one kind of operation.
 
-use pgrx::pg_sys::{self, NodeTag, Oid};
+use pgrx::pg_sys::{self, Oid};
 
 use super::Expr;
-use crate::pg::nodes::list;
+use crate::pg::nodes::form::{Callee, Form, Passes, Syntax, UnaryTest};
 
 /// `left <operator> right`, or with `is_any`, `left <operator> ANY (right)`.
 pub struct Operator<'a> {
@@ -15,154 +14,123 @@ pub struct Operator<'a> {
     pub is_any: bool,
 }
 
-/// A test that has one operand: it passes this truth value, or NULL, or both.
-pub struct UnaryTest<'a> {
-    pub operand: Expr<'a>,
-    pub passes: Passes,
-    pub passes_null: bool,
-}
-
-#[derive(Clone, Copy)]
-pub enum Passes {
-    NoValue,
-    Only(bool),
-    AnyValue,
+impl<'a> Operator<'a> {
+    fn new(operator: Callee, left: Expr<'a>, right: Expr<'a>) -> Self {
+        Self { oid: operator.oid, collation: operator.collation, left, right, is_any: false }
+    }
 }
 
 impl<'a> Expr<'a> {
     pub fn as_operator(self) -> Option<Operator<'a>> {
-        // SAFETY: those are the tags' types, and the arguments are expressions.
-        unsafe {
-            let (oid, collation, arguments, is_any) =
-                match self.node::<pg_sys::OpExpr>(NodeTag::T_OpExpr) {
-                    Some(plain) => (plain.opno, plain.inputcollid, plain.args, false),
-                    None => {
-                        let any: &pg_sys::ScalarArrayOpExpr =
-                            self.node(NodeTag::T_ScalarArrayOpExpr)?;
-                        any.useOr.then_some((any.opno, any.inputcollid, any.args, true))?
-                    }
-                };
-            let [left, right] = Self::all(arguments).try_into().ok()?;
-            Some(Operator { oid, collation, left, right, is_any })
+        match Form::of(self) {
+            Form::Call(callee, arguments) if callee.syntax == Syntax::Operator => {
+                let [left, right] = arguments.try_into().ok()?;
+                Some(Operator::new(callee, left, right))
+            }
+            Form::Quantified { operator, left, array, is_any: true } => {
+                Some(Operator { is_any: true, ..Operator::new(operator, left, array) })
+            }
+            _ => None,
         }
     }
 
     /// The function and the operand of a cast that is built in.
     pub fn as_builtin_cast(self) -> Option<(Oid, Self)> {
-        use pg_sys::CoercionForm::{COERCE_EXPLICIT_CAST, COERCE_IMPLICIT_CAST};
-        // SAFETY: that is the tag's type.
-        let call = unsafe { self.node::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr) }?;
-        let is_cast = matches!(call.funcformat, COERCE_IMPLICIT_CAST | COERCE_EXPLICIT_CAST);
-        // SAFETY: the arguments are expressions.
-        let [operand] = unsafe { Self::all(call.args) }.try_into().ok()?;
-        (is_cast && call.funcid.to_u32() < pg_sys::FirstGenbkiObjectId)
-            .then_some((call.funcid, operand))
+        let Form::Call(callee, arguments) = Form::of(self) else { return None };
+        let [operand] = arguments.try_into().ok()?;
+        (callee.syntax == Syntax::Cast && callee.is_built_in()).then_some((callee.oid, operand))
     }
 
     /// The function and the arguments of a plain call, or of one with OVER.
     pub fn as_call(self) -> Option<(Oid, Vec<Self>)> {
-        // SAFETY: those are the tags' types, and the arguments are expressions.
-        unsafe {
-            if let Some(call) = self.node::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr) {
-                return Some((call.funcid, Self::all(call.args)));
+        match Form::of(self) {
+            Form::Call(callee, arguments) if callee.syntax != Syntax::Operator => {
+                Some((callee.oid, arguments))
             }
-            let call = self.node::<pg_sys::WindowFunc>(NodeTag::T_WindowFunc)?;
-            Some((call.winfnoid, Self::all(call.args)))
+            Form::WindowCall(function, arguments) => Some((function, arguments)),
+            _ => None,
+        }
+    }
+
+    /// The function and the arguments of an aggregate that takes all its group's rows as they come.
+    pub fn as_plain_aggregate(self) -> Option<(Oid, Vec<Self>)> {
+        match Form::of(self) {
+            Form::PlainAggregate(function, arguments) => Some((function, arguments)),
+            _ => None,
         }
     }
 
     /// A condition as a test of one operand: IS NULL, IS TRUE and their kin, NOT, or else itself.
     pub fn as_unary_test(self) -> UnaryTest<'a> {
-        use pg_sys::BoolTestType::*;
-        let test = |operand: Option<Self>, passes, passes_null| UnaryTest {
-            operand: operand.unwrap_or(self),
-            passes,
-            passes_null,
-        };
-        // SAFETY: those are the tags' types, and their operands are expressions.
-        unsafe {
-            if let Some(null) = self.node::<pg_sys::NullTest>(NodeTag::T_NullTest)
-                && !null.argisrow
-            {
-                let is_null = null.nulltesttype == pg_sys::NullTestType::IS_NULL;
-                let passes = if is_null { Passes::NoValue } else { Passes::AnyValue };
-                return test(Self::from_raw(null.arg), passes, is_null);
+        match Form::of(self) {
+            Form::Test(test) => test,
+            Form::Not(operand) => {
+                UnaryTest { operand, passes: Passes::Only(false), passes_null: false }
             }
-            if let Some(truth) = self.node::<pg_sys::BooleanTest>(NodeTag::T_BooleanTest) {
-                let (passes, passes_null) = match truth.booltesttype {
-                    IS_TRUE => (Passes::Only(true), false),
-                    IS_FALSE => (Passes::Only(false), false),
-                    IS_NOT_TRUE => (Passes::Only(false), true),
-                    IS_NOT_FALSE => (Passes::Only(true), true),
-                    IS_UNKNOWN => (Passes::NoValue, true),
-                    _ => (Passes::AnyValue, false),
-                };
-                return test(Self::from_raw(truth.arg), passes, passes_null);
-            }
-            match self.node::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr) {
-                Some(not) if not.boolop == pg_sys::BoolExprType::NOT_EXPR => {
-                    test(Self::all(not.args).pop(), Passes::Only(false), false)
-                }
-                _ => test(None, Passes::Only(true), false),
-            }
+            _ => UnaryTest { operand: self, passes: Passes::Only(true), passes_null: false },
         }
     }
 
     /// For a comparison of two rows by `<`, `<=`, `>` or `>=`, that of their first columns.
     pub fn as_row_comparison(self) -> Option<Operator<'a>> {
-        // SAFETY: that is the tag's type. Its lists hold operators, collations and expressions.
-        unsafe {
-            let rows = self.node::<pg_sys::RowCompareExpr>(NodeTag::T_RowCompareExpr)?;
-            let first = |list| Self::all(list).first().copied();
-            Some(Operator {
-                oid: list::oids(rows.opnos).next()?,
-                collation: list::oids(rows.inputcollids).next()?,
-                left: first(rows.largs)?,
-                right: first(rows.rargs)?,
-                is_any: false,
-            })
+        match Form::of(self) {
+            Form::RowComparison { operator, left, right, .. } => {
+                Some(Operator::new(operator, left, right))
+            }
+            _ => None,
         }
     }
 
     /// For `(a, ...) < (b, ...)`, the condition `a <= b`, and likewise for `>`.
     pub fn implied_on_first_columns(self) -> Option<Self> {
-        let first = self.as_row_comparison()?;
-        let (mut strategy, mut left, mut right) = (0, Oid::INVALID, Oid::INVALID);
-        // SAFETY: that is the tag's type, and each of its operators is in the B-tree family at its place.
-        let operator = unsafe {
-            let rows = self.node::<pg_sys::RowCompareExpr>(NodeTag::T_RowCompareExpr)?;
-            let family = list::oids(rows.opfamilies).next()?;
+        let Form::RowComparison { operator, family, left, right } = Form::of(self) else {
+            return None;
+        };
+        let (mut strategy, mut left_type, mut right_type) = (0, Oid::INVALID, Oid::INVALID);
+        // SAFETY: the operator is in that B-tree family.
+        let implied = unsafe {
             pg_sys::get_op_opfamily_properties(
-                first.oid,
+                operator.oid,
                 family,
                 false,
                 &mut strategy,
-                &mut left,
-                &mut right,
+                &mut left_type,
+                &mut right_type,
             );
             let or_equal = match strategy as u32 {
                 pg_sys::BTLessStrategyNumber => pg_sys::BTLessEqualStrategyNumber,
                 pg_sys::BTGreaterStrategyNumber => pg_sys::BTGreaterEqualStrategyNumber,
                 other => other,
             };
-            pg_sys::get_opfamily_member(family, left, right, or_equal as i16)
+            pg_sys::get_opfamily_member(family, left_type, right_type, or_equal as i16)
         };
-        if operator == Oid::INVALID {
+        if implied == Oid::INVALID {
             return None;
         }
-        first.left.compared_with(operator, first.right, first.collation)
+        left.compared_with(implied, right, operator.collation)
     }
 
-    /// The function and the arguments of an aggregate that takes all its group's rows as they come.
-    pub fn as_plain_aggregate(self) -> Option<(Oid, Vec<Self>)> {
-        // SAFETY: that is the tag's type, and its arguments are target entries.
-        unsafe {
-            let call = self.node::<pg_sys::Aggref>(NodeTag::T_Aggref)?;
-            let arguments = list::items::<pg_sys::TargetEntry>(call.args);
-            (call.aggorder.is_null() && call.aggdistinct.is_null() && call.aggfilter.is_null())
-                .then(|| {
-                    (call.aggfnoid, arguments.filter_map(|it| Self::from_raw((*it).expr)).collect())
-                })
+    /// The arms of an OR, or else itself.
+    pub fn alternatives(self) -> Vec<Self> {
+        match Form::of(self) {
+            Form::Or(arms) => arms,
+            _ => vec![self],
+        }
+    }
+
+    /// Without the casts that leave a value's bytes as they are.
+    pub fn unlabelled(mut self) -> Self {
+        while let Form::Relabel(operand) = Form::of(self) {
+            self = operand;
+        }
+        self
+    }
+
+    /// Without any cast at its top.
+    pub fn without_casts(self) -> Self {
+        match Form::of(self) {
+            Form::Relabel(operand) | Form::ThroughText(operand) => operand.without_casts(),
+            _ => self.as_builtin_cast().map_or(self, |(_, operand)| operand.without_casts()),
         }
     }
 }

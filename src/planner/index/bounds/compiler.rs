@@ -162,9 +162,11 @@ impl<'a, 'b> Compiler<'a, 'b> {
 
     fn operation(&mut self, expression: Expr<'a>, kind: Kind, of: Type) -> Option<Value> {
         match Form::of(expression) {
-            Form::Relabel(inner) if kind_of(inner) == Some(kind) => self.value(inner),
+            Form::Relabel(inner) | Form::ToDomain(inner) if kind_of(inner) == Some(kind) => {
+                self.value(inner)
+            }
             Form::Call(callee, arguments) => self.call(callee, &arguments, kind, of),
-            form => self.choice(expression, form, of),
+            form => self.choice(form, of),
         }
     }
 

@@ -46,7 +46,7 @@ impl<'a> Compiler<'a, '_> {
         };
         self.whole_or_by_parts(cube, whole, |this| {
             let mut cube = cube;
-            while let Form::Relabel(inner) = Form::of(cube) {
+            while let Form::Relabel(inner) | Form::ToDomain(inner) = Form::of(cube) {
                 cube = inner;
             }
             let [latitude, longitude] = arguments_of(cube, Some(EXTENSION), "ll_to_earth")

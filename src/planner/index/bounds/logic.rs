@@ -4,8 +4,8 @@ use mlr::bounds::{Comparison, FALSE, Op, TRUE, Type, Value};
 
 use super::compiler::{Compiler, kind_of};
 use crate::key::Kind;
-use crate::pg::nodes::expr::{Expr, Passes};
-use crate::pg::nodes::form::{self, Callee, Form};
+use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::form::{self, Callee, Form, Passes, UnaryTest};
 
 /// The most elements in a list after IN, ANY or ALL.
 const MOST_ELEMENTS: usize = 32;
@@ -65,7 +65,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Any form but a call.
-    pub fn choice(&mut self, expression: Expr<'a>, form: Form<'a>, of: Type) -> Option<Value> {
+    pub fn choice(&mut self, form: Form<'a>, of: Type) -> Option<Value> {
         match form {
             // The planner may reorder these, so not even the first is sure to be evaluated.
             Form::And(parts) => self.conditionally(|this| this.fold(Op::And, None, &parts)),
@@ -77,7 +77,7 @@ impl<'a> Compiler<'a, '_> {
             Form::Least(parts) => self.fold(Op::Least, None, &parts),
             Form::Greatest(parts) => self.fold(Op::Greatest, None, &parts),
             Form::Not(inner) => self.value(inner).map(|inner| self.test(Op::Not, &[inner])),
-            Form::Test => self.unary_test(expression),
+            Form::Test(test) => self.unary_test(test),
             Form::Case { subject, arms, otherwise } => self.case(subject, &arms, otherwise, of),
             Form::Subject => *self.subjects.last()?,
             Form::NullIf(equals, sides) => {
@@ -114,8 +114,7 @@ impl<'a> Compiler<'a, '_> {
         result
     }
 
-    fn unary_test(&mut self, expression: Expr<'a>) -> Option<Value> {
-        let test = expression.as_unary_test();
+    fn unary_test(&mut self, test: UnaryTest<'a>) -> Option<Value> {
         let value = self.value(test.operand)?;
         let passes = match test.passes {
             Passes::NoValue => self.truth(false),

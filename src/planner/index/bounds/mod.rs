@@ -122,7 +122,7 @@ pub fn cannot_fail(expression: Expr) -> bool {
                     arguments.iter().all(|&it| kind_of(it).is_some())
                         || is_comparison(&callee.name()) && !form::lacks_collation(part, &arguments)
                 };
-                harmless.contains(&callee.function.to_u32())
+                harmless.contains(&callee.function().to_u32())
                     || callee.is_built_in() && callee.is_leakproof() && is_plain()
             }
             _ => false,
