@@ -32,23 +32,6 @@ pub fn is_comparison(name: &str) -> bool {
     matches!(name, "<" | "<=" | "=" | "<>" | ">=" | ">")
 }
 
-fn type_of(kind: Kind) -> Type {
-    match kind {
-        Kind::Bool => Type::Bool,
-        Kind::Int2 => Type::Int2,
-        Kind::Int4 => Type::Int4,
-        Kind::Int8 | Kind::Money => Type::Int8,
-        Kind::Float4 => Type::Float4,
-        Kind::Float8 => Type::Float8,
-        Kind::Numeric => Type::Numeric,
-        Kind::Date => Type::Date,
-        Kind::Time => Type::Time,
-        Kind::Timestamp | Kind::TimestampTz => Type::Timestamp,
-        Kind::Interval => Type::Interval,
-        Kind::Enum => Type::Label,
-    }
-}
-
 /// The arguments, if the expression calls something of this name. An `extension` of `None` is
 /// PostgreSQL itself.
 pub fn arguments_of<'a, const N: usize>(
@@ -94,7 +77,7 @@ impl<'a, 'b> Compiler<'a, 'b> {
     /// `None` if its type has no keys.
     pub fn value(&mut self, expression: Expr<'a>) -> Option<Value> {
         let kind = kind_of(expression)?;
-        let of = type_of(kind);
+        let of = kind.key_type();
         if let Some((column, _)) = self.source.column(expression).filter(|it| it.1 == kind) {
             return Some(self.builder.column(column, of));
         }
@@ -184,7 +167,7 @@ impl<'a, 'b> Compiler<'a, 'b> {
                 .or_else(|| self.postgis(callee, &name, arguments));
         }
         let kinds: Option<Vec<Kind>> = arguments.iter().map(|&it| kind_of(it)).collect();
-        let is_number = |kind: &Kind| *kind != Kind::Money && type_of(*kind).is_number();
+        let is_number = |kind: &Kind| *kind != Kind::Money && kind.key_type().is_number();
         match (name.as_str(), arguments, kinds) {
             (_, &[a, b], _) if is_comparison(&name) => self.comparison(callee, a, b),
             ("<->", &[a, b], _) => self.between_points(a, b),
