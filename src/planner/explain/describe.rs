@@ -17,7 +17,7 @@ use crate::planner::paths::RankedRows;
 use crate::planner::paths::access::Access;
 use crate::planner::paths::parts::{Part, PartMethod};
 use crate::planner::paths::route::{Routes, TermTable, WalkedRows};
-use crate::planner::paths::walk::{self, Walk};
+use crate::planner::paths::walk::{self, PlannedWalk};
 use crate::planner::recognize::calls::{self, Call};
 use crate::planner::skyline::{Skyline, TermExpr};
 
@@ -201,7 +201,7 @@ impl Description {
         }
     }
 
-    fn add_walk(&mut self, walk: &Walk) {
+    fn add_walk(&mut self, walk: &PlannedWalk) {
         let usage = &walk.usage;
         let fit = if usage.is_curve() {
             "on its curve"

@@ -13,7 +13,7 @@ use pgrx::pg_sys::NodeTag;
 
 use super::parts::{Part, PartMethod, add_parts, part_target};
 use super::standby::PathWork;
-use super::walk::{Outlook, Surroundings, Walk, WalkLinks};
+use super::walk::{Outlook, PlannedWalk, Surroundings, WalkLinks};
 use super::{joins, shard};
 use crate::executor::range::RangeTable;
 use crate::key::Kind;
@@ -247,7 +247,7 @@ impl<'a> Access<'a> {
         self.outer.iter().map(|table| table.rows().max(1.0)).product()
     }
 
-    pub fn walks(&self) -> Vec<&Walk<'a>> {
+    pub fn walks(&self) -> Vec<&PlannedWalk<'a>> {
         let mut walks = Vec::new();
         for part in &self.parts {
             match &part.method {

@@ -6,7 +6,7 @@
 //!       ->  Seq Scan on fares_april             a partition with none
 
 use super::access::{Access, Lookups, check_table, has_own_plan, possible_accesses, tables_in};
-use super::walk::{Outlook, Surroundings, Walk, WalkLinks};
+use super::walk::{Outlook, PlannedWalk, Surroundings, WalkLinks};
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
@@ -24,7 +24,7 @@ pub struct Part<'a> {
 }
 
 pub enum PartMethod<'a> {
-    Walk(Box<Walk<'a>>),
+    Walk(Box<PlannedWalk<'a>>),
     /// An arm of UNION ALL that is a subquery, with walks of its own.
     Arm {
         access: Box<Access<'a>>,
@@ -70,7 +70,7 @@ pub fn add_parts<'a>(
         return Some(());
     }
     let method = if rel.relation().is_some() {
-        Walk::choose(rel, &skyline, around)
+        PlannedWalk::choose(rel, &skyline, around)
             .map_or_else(PartMethod::Scan, |walk| PartMethod::Walk(Box::new(walk)))
     } else if around.others.outer.is_empty() {
         arm(rel, &skyline, target).unwrap_or_else(PartMethod::Scan)

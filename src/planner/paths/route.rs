@@ -215,7 +215,7 @@ impl<'a> Route<'a> {
         if standby.can_run_in_turns {
             return standby.work.expected;
         }
-        let measured = |walk: &&super::walk::Walk| {
+        let measured = |walk: &&super::walk::PlannedWalk| {
             let read = standby.work.read_of(walk.table)?;
             (read.is_known || walk.can_measure(standby.work)).then_some(read.expected)
         };

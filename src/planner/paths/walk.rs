@@ -82,7 +82,8 @@ impl Estimate {
     }
 }
 
-pub struct Walk<'a> {
+/// The index that a walk of one table would read, and what that is expected to take.
+pub struct PlannedWalk<'a> {
     pub table: Rel<'a>,
     pub usage: IndexUsage<'a>,
     parameters: Option<Parameters<'a>>,
@@ -102,7 +103,7 @@ pub struct WalkLinks<'a, 'b> {
     pub standby: &'b PathWork<'a>,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> PlannedWalk<'a> {
     /// The best walk of a table that has no children.
     pub fn choose(
         table: Rel<'a>,
