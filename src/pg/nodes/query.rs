@@ -35,7 +35,7 @@ pub struct Window<'a> {
     frame: u32,
 }
 
-impl<'a> Window<'a> {
+impl Window<'_> {
     /// Whether it spells out a frame that may leave out some rows of the partition.
     pub fn has_partial_frame(&self) -> bool {
         let has = |option: u32| self.frame & option != 0;

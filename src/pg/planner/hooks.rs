@@ -100,7 +100,7 @@ pub fn install(ours: Hooks) {
     });
 }
 
-impl<'a> Root<'a> {
+impl Root<'_> {
     /// Whether the statement may be a cursor's. A cursor can be moved backwards, and be named in
     /// `WHERE CURRENT OF`, only if its plan has nothing but PostgreSQL's own scans.
     pub fn may_be_cursor(self) -> bool {

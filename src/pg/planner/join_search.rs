@@ -15,7 +15,7 @@ use super::root::Root;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list::{self, allocate};
 
-impl<'a> Rel<'a> {
+impl Rel<'_> {
     /// The same table, with no paths yet.
     pub fn copy(self) -> Self {
         let mut copy = *self.fields();
@@ -108,7 +108,7 @@ impl<'a> JoinSearch<'a> {
     }
 }
 
-impl<'a> Drop for JoinSearch<'a> {
+impl Drop for JoinSearch<'_> {
     fn drop(&mut self) {
         // SAFETY: the root is live, also while an error unwinds.
         unsafe {
@@ -118,7 +118,7 @@ impl<'a> Drop for JoinSearch<'a> {
     }
 }
 
-impl<'a> Path<'a> {
+impl Path<'_> {
     /// Whether it is a join that takes the rows of `rel` one at a time.
     fn streams(self, rel: Rel) -> bool {
         let tag = self.fields().type_;

@@ -20,7 +20,7 @@ pub enum Order {
     Result,
 }
 
-impl<'a> Root<'a> {
+impl Root<'_> {
     fn keys(self, order: Order) -> *mut List {
         match order {
             Order::Groups => self.fields().group_pathkeys,

@@ -31,7 +31,7 @@ pub struct LoopParameter<'a> {
     pub value: Expr<'a>,
 }
 
-impl<'a> LoopParameter<'a> {
+impl LoopParameter<'_> {
     /// Its entry in a subquery's list of parameters.
     pub(super) fn item(self) -> *mut pg_sys::PlannerParamItem {
         allocate(pg_sys::PlannerParamItem {
@@ -292,7 +292,7 @@ impl<'a> Path<'a> {
     }
 }
 
-impl<'a> Rel<'a> {
+impl Rel<'_> {
     /// Runs `plan`, which may plan parts of this subquery again. Their references to the level above
     /// then get the parameters that they got the first time.
     pub fn reopen<R>(self, plan: impl FnOnce() -> R) -> R {

@@ -41,7 +41,7 @@ impl<'a> Root<'a> {
     }
 }
 
-impl<'a> Rel<'a> {
+impl Rel<'_> {
     /// Whether it is a stage of the whole query, not of one of its partitions.
     pub fn is_stage(self) -> bool {
         self.fields().reloptkind == pg_sys::RelOptKind::RELOPT_UPPER_REL

@@ -21,7 +21,7 @@ pub enum NoRewriteReason<'a> {
     PartitionEquality,
 }
 
-impl<'a> NoRewriteReason<'a> {
+impl NoRewriteReason<'_> {
     pub fn cause(self) -> String {
         let cause = match self {
             Self::OtherFunction(call) => {

@@ -26,7 +26,7 @@ pub struct IndexColumn<'a, K> {
     pub kind: K,
 }
 
-impl<'a, K> IndexColumn<'a, K> {
+impl<K> IndexColumn<'_, K> {
     /// Whether it holds the expression, perhaps under a cast that keeps its bytes.
     fn holds(&self, expression: Expr) -> bool {
         self.expression.unlabelled().equals(expression.unlabelled())
@@ -67,7 +67,7 @@ pub struct OtherTables<'a, 'b> {
     pub looked_up: &'b [Expr<'a>],
 }
 
-impl<'a> OtherTables<'a, '_> {
+impl OtherTables<'_, '_> {
     /// Whether the expression is the same for every row of one run of the walk.
     pub fn is_known(&self, expression: Expr) -> bool {
         use NodeTag::*;

@@ -87,7 +87,7 @@ pub struct WalkedRows<'a, 'b> {
     pub measures_standby: bool,
 }
 
-impl<'a> WalkedRows<'a, '_> {
+impl WalkedRows<'_, '_> {
     pub fn needs_sieve(&self) -> bool {
         self.frontier.is_some()
     }

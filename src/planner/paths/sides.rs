@@ -44,7 +44,7 @@ pub struct SievedSides<'a> {
     pub layers: u32,
 }
 
-impl<'a> SievedSides<'a> {
+impl SievedSides<'_> {
     /// The planner seldom knows how few groups an expression such as `departs::date` has. It then expects
     /// the sieves to drop nothing, so a plan that costs a little more is still worth it.
     pub fn is_worth_it(&self, plan: Path, standby: Path) -> bool {

@@ -12,7 +12,7 @@ use crate::planner::index::{self, usage};
 use crate::planner::paths::access;
 use crate::planner::skyline::Skyline;
 
-impl<'a> IndexAdvice<'a> {
+impl IndexAdvice<'_> {
     /// `table` is the table in FROM. An index on a partitioned table reaches all its partitions.
     pub fn words(&self, table: Rel) -> String {
         if let Some((term, held)) = self.near_miss {

@@ -57,7 +57,7 @@ impl<'a> Compiler<'a, '_> {
 }
 
 /// The arguments of `ll_to_earth`, from its body.
-fn in_line<'a>(cube: Expr<'a>, radius: f64) -> Option<[Expr<'a>; 2]> {
+fn in_line(cube: Expr<'_>, radius: f64) -> Option<[Expr<'_>; 2]> {
     let [plane, z] = arguments_of(cube, Some("cube"), "cube")?;
     let [line, y] = arguments_of(plane, Some("cube"), "cube")?;
     let [x] = arguments_of(line, Some("cube"), "cube")?;
