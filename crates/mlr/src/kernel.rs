@@ -116,6 +116,16 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// A bit for each lane that passes a test. It is meant for [`vectorised`] work.
+#[inline(always)]
+pub fn mask_of<T: Copy>(lanes: &[T; LANES], passes: impl Fn(T) -> bool) -> u64 {
+    let mut mask = 0;
+    for (lane, &value) in lanes.iter().enumerate() {
+        mask |= u64::from(passes(value)) << lane;
+    }
+    mask
+}
+
 /// The points that [`nowhere_above`] tests together.
 pub const POINTS: usize = 16;
 

@@ -56,7 +56,11 @@ impl Doubles {
     }
 
     pub fn read(&mut self, keys: &[u64; LANES], faults: &mut Faults) {
-        self.set(faults, |lane| (Double::value(keys[lane]), Double::value(keys[lane])));
+        self.set(
+            faults,
+            #[inline(always)]
+            |lane| (Double::value(keys[lane]), Double::value(keys[lane])),
+        );
     }
 
     pub fn write(&self, register: &mut Register<LANES>) {

@@ -105,6 +105,7 @@ macro_rules! float_keys {
         }
 
         /// Defined and monotone for every key: those that no value has give the nearest value.
+        #[inline]
         pub fn $decode(key: u64) -> $float {
             let zero: $bits = 1 << (<$bits>::BITS - 1);
             let key = key as $bits;

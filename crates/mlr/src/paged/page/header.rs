@@ -34,6 +34,12 @@ impl Row {
         class as u8 | if dead { Self::DEAD } else { 0 }
     }
 
+    /// Where the flags of one row are, in an array of rows that begins at `first`.
+    #[inline]
+    pub fn flags_offset(first: usize, index: usize) -> u16 {
+        (first + index * ROW_SIZE + std::mem::offset_of!(Self, flags)) as u16
+    }
+
     #[inline]
     pub(super) fn new<F: EntryForm>(position: &Position<F>, dead: bool) -> Self {
         let [tid @ .., _, _] = position.tid.to_le_bytes();
@@ -41,12 +47,12 @@ impl Row {
     }
 
     #[inline]
-    pub(super) fn class(self) -> Class {
+    pub fn class(self) -> Class {
         Class::from_bits(self.flags)
     }
 
     #[inline]
-    pub(super) fn is_dead(self) -> bool {
+    pub fn is_dead(self) -> bool {
         self.flags & Self::DEAD != 0
     }
 
@@ -56,7 +62,7 @@ impl Row {
     }
 
     #[inline]
-    pub(super) fn tid(self) -> Tid {
+    pub fn tid(self) -> Tid {
         let [a, b, c, d, e, f] = self.tid;
         Tid::from_le_bytes([a, b, c, d, e, f, 0, 0])
     }

@@ -203,7 +203,23 @@ impl<'a, F: EntryForm> LeafPage<'a, F> {
     /// Where an entry's flags are on the page.
     #[inline]
     pub fn flags_offset(&self, index: usize) -> u16 {
-        (self.offsets.rows() + index * ROW_SIZE + offset_of!(Row, flags)) as u16
+        Row::flags_offset(self.rows_offset(), index)
+    }
+
+    #[inline]
+    pub fn rows(&self) -> &'a [Row] {
+        self.rows
+    }
+
+    #[inline]
+    pub fn rows_offset(&self) -> usize {
+        self.offsets.rows()
+    }
+
+    /// An entry's stored key in an ordered column. `None` is NULL.
+    #[inline]
+    pub fn key(&self, index: usize, column: usize) -> Option<u64> {
+        (self.nulls(index) >> column & 1 == 0).then(|| self.column(column).get(index))
     }
 
     /// Every ordered column, and then as many empty ones as make up the array.

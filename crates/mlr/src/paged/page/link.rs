@@ -10,7 +10,7 @@ use crate::paged::store::{Block, Result, Store, damage, require};
 pub const ROOT: Block = 1;
 
 /// A page as it was when it was read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Origin {
     pub block: Block,
     pub changes: u64,

@@ -58,15 +58,6 @@ impl Cost {
         Self { column: term.column, scale: CostScale::new(domain, goal, term.nulls), placed_nan }
     }
 
-    /// The cost of one value. `None` is NULL.
-    #[inline(always)]
-    pub fn of(&self, key: Option<u64>) -> u64 {
-        match self.placed_nan {
-            Some(placed) => self.scale.cost(key.filter(|&key| !placed.nans.contains(key))),
-            None => self.scale.cost(key),
-        }
-    }
-
     /// The lowest cost of some values, of which there is at least one.
     #[inline(always)]
     pub fn lowest(&self, ValueRange { mut keys, mut null }: ValueRange) -> u64 {
@@ -78,22 +69,5 @@ impl Cost {
         let best = if flips { keys.high.min(domain.top()) } else { keys.low };
         let of_keys = if keys.is_empty() { u64::MAX } else { self.scale.cost(Some(best)) };
         if null { of_keys.min(self.scale.cost(None)) } else { of_keys }
-    }
-
-    /// The values that cost at least so much. A placed NaN does so just if NULL does, and is not among
-    /// the keys.
-    #[inline]
-    pub fn at_least(&self, cost: u64) -> ValueRange {
-        let CostScale { domain, flips, null } = self.scale;
-        let keys = match cost {
-            1 if null.is_some() => Keys::ALL,
-            u64::MAX if null.is_some() => Keys::NONE,
-            low => Keys { low, high: u64::MAX },
-        };
-        let numbers = self.placed_nan.map_or(Keys::ALL, |placed| placed.numbers);
-        ValueRange {
-            keys: keys.turned(domain, flips).meet(numbers),
-            null: null.is_some_and(|null| null >= cost),
-        }
     }
 }

@@ -80,6 +80,13 @@ impl Hit {
         Self { tid: entry.position.tid, keys, nulls, flags_offset, origin }
     }
 
+    /// It knows of its entry only the row, and which of x and y are NULL.
+    #[inline]
+    pub(super) fn without_keys(row: Row, flags_offset: u16, origin: Origin) -> Self {
+        let (tid, nulls) = (row.tid(), row.class().nulls());
+        Self { tid, keys: [0; MOST_COLUMNS], nulls, flags_offset, origin }
+    }
+
     #[inline]
     pub fn tid(&self) -> Tid {
         self.tid

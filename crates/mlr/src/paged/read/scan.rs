@@ -100,6 +100,7 @@ macro_rules! with_walk {
 /// accepts are the wanted layers of every partition, and perhaps more.
 pub struct SkylineScan {
     shape: Shape,
+    gives_keys: bool,
     /// A scan that cannot go on says why at its next step.
     walk: Result<AnyWalk>,
 }
@@ -118,7 +119,7 @@ impl SkylineScan {
             ..=1 => Walk::new(walker, search, computed).map(AnyWalk::Short),
             _ => Walk::new(walker, search, computed).map(AnyWalk::General),
         };
-        Self { shape, walk }
+        Self { shape, gives_keys: search.gives_keys, walk }
     }
 
     /// The next candidate that `frontier` does not rule out. The caller adds the accepted rows to that,
@@ -167,9 +168,20 @@ impl SkylineScan {
         })
     }
 
+    /// At least so many entries meet the search's conditions on the tree's own columns, beaten or not.
+    /// They are those of the leaves that a box walk has read.
+    pub fn matches(&self) -> u64 {
+        let Ok(any) = &self.walk else { return 0 };
+        with_walk!(any, walk => match walk {
+            Walk::Staircase(_) => 0,
+            Walk::Boxes(walk) => walk.matches(),
+        })
+    }
+
     /// The caller's key of an ordered column of a candidate, which is never a rank. `None` is NULL.
     #[inline]
     pub fn key(&self, hit: &Hit, column: usize) -> Option<u64> {
+        assert!(self.gives_keys, "the search asks for keys");
         hit.get(column).map(|key| self.shape.turn(column, key))
     }
 }

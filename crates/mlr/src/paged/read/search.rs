@@ -53,6 +53,9 @@ pub struct Search {
     pub is_lexicographic: bool,
     /// The most bytes for the pages that a walk puts aside.
     pub memory: usize,
+    /// Whether the caller will ask for its candidates' [keys](super::scan::SkylineScan::key), or for
+    /// [whole leaves](super::scan::SkylineScan::next_leaf). Without, a walk copies far less of each leaf.
+    pub gives_keys: bool,
 }
 
 impl Search {
@@ -66,6 +69,7 @@ impl Search {
             layers: 1,
             is_lexicographic: false,
             memory: 0,
+            gives_keys: true,
         }
     }
 

@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use super::partitions::Partitions;
 use super::survivors::{LeafView, Survivors};
 use crate::dominance::{Frontier, Wanted};
-use crate::paged::form::EntryForm;
 use crate::paged::read::costs::{Costs, Merit};
 use crate::paged::shape::Y;
 
@@ -46,13 +45,14 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// Begins with the entries in `survivors`, and drops some that the frontier beats.
-    pub fn begin<F: EntryForm>(
+    /// Begins with the entries in `survivors`, and drops some that the frontier beats. Those before the
+    /// index `in_order` are known to lie in the order of one group.
+    pub fn begin(
         &mut self,
-        view: &LeafView<'_, F>,
+        view: &LeafView<'_>,
         partitions: &mut Partitions,
         frontier: Option<&Frontier>,
-        is_one_group: bool,
+        in_order: usize,
         is_best_first: bool,
     ) {
         let search = view.search;
@@ -65,8 +65,7 @@ impl Batch {
             && !is_best_first
             && search.x().is_some_and(|x| x.scale.flips)
             && !search.terms.iter().any(|term| term.column == Y && term.scale.flips)
-            && is_one_group
-            && self.survivors.last() < Some(view.page.sorted());
+            && self.survivors.last() < Some(in_order);
         self.order = if search.terms.is_empty() {
             Order::First
         } else if is_as_stored {
@@ -80,9 +79,9 @@ impl Batch {
 
     /// The index of the next entry that the frontier does not rule out, unless its merit is above `rival`.
     #[inline]
-    pub fn next<F: EntryForm>(
+    pub fn next(
         &mut self,
-        view: &LeafView<'_, F>,
+        view: &LeafView<'_>,
         partitions: &mut Partitions,
         frontier: Option<&Frontier>,
         rival: Option<Merit>,
@@ -97,12 +96,12 @@ impl Batch {
         }
         let front = if self.cleared_at.is_none() { partitions.front(frontier) } else { None };
         while let Some(index) = self.peek(view) {
-            if !search.with_dead && view.page.is_dead(index) {
+            if view.is_dead(index) {
                 self.survivors.remove(index);
                 continue;
             }
             if front.is_some() || rival.is_some() {
-                let costs = view.costs(index);
+                let costs = view.costs.of_entry(index);
                 let merit = search.merit(&costs);
                 let dominator: Option<Costs> =
                     front.and_then(|front| front.dominator(&costs[..search.width()]));
@@ -126,12 +125,7 @@ impl Batch {
 
     /// If the frontier has gained just one point since it was cleared, drops what that point beats.
     #[inline]
-    fn catch_up<F: EntryForm>(
-        &mut self,
-        view: &LeafView<'_, F>,
-        partitions: &mut Partitions,
-        frontier: &Frontier,
-    ) {
+    fn catch_up(&mut self, view: &LeafView<'_>, partitions: &mut Partitions, frontier: &Frontier) {
         let Some(cleared_at) = self.cleared_at.filter(|&count| frontier.count() > count) else {
             return;
         };
@@ -149,7 +143,7 @@ impl Batch {
 
     /// The survivor whose turn it is.
     #[inline]
-    fn peek<F: EntryForm>(&mut self, view: &LeafView<'_, F>) -> Option<usize> {
+    fn peek(&mut self, view: &LeafView<'_>) -> Option<usize> {
         match self.order {
             Order::First => self.survivors.first(),
             Order::Last => self.survivors.last(),
@@ -169,7 +163,7 @@ impl Batch {
     }
 
     /// Puts the best survivor into `sorted`, or all of them.
-    fn find_best<F: EntryForm>(&mut self, view: &LeafView<'_, F>) {
+    fn find_best(&mut self, view: &LeafView<'_>) {
         if self.searches < SEARCHES_BEFORE_SORTING {
             self.searches += 1;
             self.sorted.extend(self.survivors.best(view).map(|index| index as u16));

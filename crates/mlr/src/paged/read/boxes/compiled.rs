@@ -56,6 +56,8 @@ pub struct CompiledSearch {
     /// The wanted keys of y that are NaN, if the slots' bounds leave those out.
     nan_ys: Option<Keys>,
     pub with_dead: bool,
+    /// See [`Search::gives_keys`].
+    pub gives_keys: bool,
     is_curve: bool,
     /// Whether a group's own order, or its reverse, never has an entry after one that it beats: x is a
     /// term, or on a curve every column is, in its declared direction.
@@ -91,6 +93,7 @@ impl CompiledSearch {
             tests,
             nan_ys: (shape.sets_nan_apart() && !nan_ys.is_empty()).then_some(nan_ys),
             with_dead,
+            gives_keys: search.gives_keys,
             is_curve: shape.is_curve(),
             suits_order: suits_order(shape, &terms, search.is_lexicographic),
             terms,

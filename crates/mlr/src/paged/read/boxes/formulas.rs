@@ -1,7 +1,6 @@
 //! The computed columns of a search, on a slot's box and on a leaf's entries.
 
-use zerocopy::little_endian::U64;
-
+use super::leaf_costs::CostLanes;
 use crate::bounds::Register;
 use crate::kernel::{LANES, set_bits, vectorised};
 use crate::key::ranks::Ranks;
@@ -101,7 +100,7 @@ impl Formulas {
         word: usize,
         terms: &[Cost],
         mut entries: u64,
-        costs: &mut [[U64; LANES]],
+        costs: &mut [CostLanes],
     ) -> u64 {
         let new = || Lanes {
             keys: [[0; LANES]; MOST_COLUMNS],
@@ -141,7 +140,7 @@ impl Formulas {
                     }
                     if let Some((term, costs)) = term {
                         for (lane, cost) in costs.iter_mut().enumerate() {
-                            *cost = term.lowest(results.get(lane).meet(wanted)).into();
+                            *cost = term.lowest(results.get(lane).meet(wanted));
                         }
                     }
                     wanted_lanes

@@ -10,6 +10,7 @@ mod compiled;
 mod formulas;
 mod groups;
 mod leaf;
+mod leaf_costs;
 mod partitions;
 mod queue;
 mod survivors;
@@ -81,6 +82,8 @@ pub struct BoxWalk<F: EntryForm> {
     spare_leaves: Vec<Box<Leaf<F>>>,
     partitions: Partitions,
     pages: u64,
+    /// See [`SkylineScan::matches`](super::scan::SkylineScan::matches).
+    matches: u64,
     /// If leaves are only counted, how many there have been.
     counted: Option<u64>,
 }
@@ -126,12 +129,17 @@ impl<F: EntryForm> BoxWalk<F> {
             spare_leaves: Vec::new(),
             partitions,
             pages: 0,
+            matches: 0,
             counted: None,
         }))
     }
 
     pub fn pages(&self) -> u64 {
         self.pages
+    }
+
+    pub fn matches(&self) -> u64 {
+        self.matches
     }
 
     /// How many leaves the walk would read if nothing dominated.
@@ -294,10 +302,11 @@ impl<F: EntryForm> BoxWalk<F> {
         store.check_interrupts();
         self.pages += 1;
         let (leaf, formulas, context) = self.leaf_with_context(frontier);
-        let seen = child.link.follow(store, context.layout, parent, |page| {
+        let matches = child.link.follow(store, context.layout, parent, |page| {
             leaf.load(page, child, formulas, context)
         })?;
-        Ok(seen.is_some())
+        self.matches += matches.map_or(0, u64::from);
+        Ok(matches.is_some())
     }
 
     /// Copies a directory and lists its slots. False if it has moved.

@@ -3,6 +3,7 @@
 use crate::dominance::{Champions, Front, Frontier, beats, nowhere_above};
 use crate::key::group::GroupKey;
 use crate::paged::form::EntryForm;
+use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::costs::Costs;
 use crate::paged::read::search::{Part, Search, ValueRange};
 use crate::paged::shape::Shape;
@@ -97,6 +98,15 @@ impl Partitions {
                 self.set(place, F::keys(group, self.shape.groups())[column]);
             }
         }
+    }
+
+    /// Enters the partition of one entry of a leaf.
+    #[inline]
+    pub fn enter_entry<F: EntryForm>(&mut self, page: &LeafPage<'_, F>, index: usize) {
+        if self.prefix > 0 {
+            self.enter_group::<F>(&page.position(index).group);
+        }
+        self.enter_values(|column| page.key(index, column));
     }
 
     /// `stored` gives the key of each ordered column.

@@ -1,18 +1,17 @@
 //! The entries of one leaf that are still candidates, a bit for each.
 
-use zerocopy::little_endian::U64;
-
 use super::compiled::{CompiledSearch, meeting};
 use super::formulas::Formulas;
+use super::leaf_costs::LeafCosts;
 use super::partitions::Partitions;
-use crate::dominance::Front;
-use crate::kernel::{Column, LANES, set_bits};
+use crate::dominance::{Front, Frontier};
+use crate::kernel::{LANES, set_bits, vectorised};
 use crate::paged::form::EntryForm;
+use crate::paged::page::header::Row;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::position::Span;
 use crate::paged::read::costs::{Costs, Merit};
 use crate::paged::read::search::ValueRange;
-use crate::paged::shape::Keys;
 
 /// Fewer entries than this are quicker to test one by one than a column at a time.
 const FEW: u32 = 3;
@@ -26,95 +25,23 @@ fn bits_below(end: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shl(end.saturating_sub(word * LANES) as u32)
 }
 
-/// Those of some lanes that have the least cost.
-#[inline(always)]
-fn least_of(lanes: u64, cost: impl Fn(usize) -> u64) -> u64 {
-    let (mut least, mut tied) = (u64::MAX, 0);
-    for lane in set_bits(lanes) {
-        // This is free of branches, since which lane is the least is a coin toss.
-        let cost = cost(lane);
-        tied = std::hint::select_unpredictable(cost < least, 0, tied)
-            | u64::from(cost <= least) << lane;
-        least = least.min(cost);
-    }
-    tied
-}
-
 /// A leaf, as a search sees it.
-pub struct LeafView<'a, F: EntryForm> {
-    pub page: LeafPage<'a, F>,
+pub struct LeafView<'a> {
     pub search: &'a CompiledSearch,
-    /// No entry that matters is below this.
-    pub corner: &'a Costs,
-    /// For each word, the lowest costs of each term, of which only the computed are set. Empty until
-    /// those have been measured.
-    pub measured: &'a [[U64; LANES]],
+    pub costs: &'a LeafCosts,
+    pub rows: &'a [Row],
 }
 
-impl<F: EntryForm> LeafView<'_, F> {
-    #[inline]
-    pub fn key(&self, index: usize, column: usize) -> Option<u64> {
-        (self.page.nulls(index) >> column & 1 == 0).then(|| self.page.column(column).get(index))
-    }
-
-    #[inline]
-    pub fn cost(&self, index: usize, term: usize) -> u64 {
-        let CompiledSearch { terms, own_columns, .. } = self.search;
-        match terms.get(term) {
-            None => 0,
-            Some(it) if it.column < *own_columns => it.of(self.key(index, it.column)),
-            Some(_) => self.measured[index / LANES * terms.len() + term][index % LANES].get(),
-        }
-    }
-
-    #[inline]
-    pub fn costs(&self, index: usize) -> Costs {
-        let mut costs = Costs::default();
-        (0..self.search.terms.len()).for_each(|term| costs[term] = self.cost(index, term));
-        costs
-    }
-
+impl LeafView<'_> {
     #[inline]
     pub fn merit(&self, index: usize) -> Merit {
-        self.search.merit(&self.costs(index))
+        self.search.merit(&self.costs.of_entry(index))
     }
 
-    /// Those of a word's `entries` that have the least cost in a term.
+    /// Whether the search skips the entry for its dead mark.
     #[inline]
-    fn least(&self, word: usize, entries: u64, term: usize) -> u64 {
-        let CompiledSearch { terms, own_columns, .. } = self.search;
-        let (cost, first) = (&terms[term], word * LANES);
-        if cost.column >= *own_columns {
-            let costs = &self.measured[word * terms.len() + term];
-            return least_of(entries, |lane| costs[lane % LANES].get());
-        }
-        let nulls =
-            if cost.scale.null.is_some() { self.page.null_mask(word, cost.column) } else { 0 };
-        let keys = self.page.column(cost.column);
-        least_of(entries, |lane| cost.of((nulls >> lane & 1 == 0).then(|| keys.get(first + lane))))
-    }
-
-    /// Those of a word's `entries` that are known to cost at least so much in a term.
-    #[inline]
-    fn at_least(&self, word: usize, entries: u64, term: usize, cost: u64) -> u64 {
-        let CompiledSearch { terms, own_columns, .. } = self.search;
-        if terms[term].column < *own_columns {
-            let (column, values) = (terms[term].column, terms[term].at_least(cost));
-            let mut costly = meeting(&self.page, word, column, values);
-            if let Some(placed) = terms[term].placed_nan
-                && values.null
-            {
-                costly |= meeting(
-                    &self.page,
-                    word,
-                    column,
-                    ValueRange { keys: placed.nans, null: false },
-                );
-            }
-            return entries & costly;
-        }
-        let Some(costs) = self.measured.get(word * terms.len() + term) else { return 0 };
-        entries & Column::Wide(costs).mask(0..LANES, Keys { low: cost, high: u64::MAX })
+    pub fn is_dead(&self, index: usize) -> bool {
+        !self.search.with_dead && self.rows[index].is_dead()
     }
 }
 
@@ -139,6 +66,10 @@ impl Survivors {
         }));
     }
 
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
     pub fn clear(&mut self) {
         self.words.clear();
     }
@@ -148,11 +79,10 @@ impl Survivors {
     pub fn take_like<F: EntryForm>(
         &mut self,
         all: &mut Self,
-        view: &LeafView<'_, F>,
+        page: &LeafPage<'_, F>,
         index: usize,
         columns: impl Iterator<Item = usize> + Clone,
     ) {
-        let page = &view.page;
         self.words.clear();
         for (word, mask) in all.words.iter_mut().enumerate() {
             let mut alike = *mask;
@@ -160,7 +90,7 @@ impl Survivors {
                 alike &= page.group_mask(word, page.group_number(index));
             }
             for column in columns.clone().filter(|_| *mask != 0) {
-                alike &= meeting(page, word, column, ValueRange::only(view.key(index, column)));
+                alike &= meeting(page, word, column, ValueRange::only(page.key(index, column)));
             }
             // Whatever a damaged page says, each turn takes an entry.
             alike |= u64::from(index / LANES == word) << (index % LANES);
@@ -175,12 +105,31 @@ impl Survivors {
         page: &LeafPage<'_, F>,
         search: &CompiledSearch,
         formulas: &mut Formulas,
-        measured: &mut Vec<[U64; LANES]>,
+        costs: &mut LeafCosts,
     ) {
-        let terms = &search.terms;
-        measured.resize(measured.len().max(self.words.len() * terms.len()), [U64::ZERO; LANES]);
         for (word, mask) in self.words.iter_mut().enumerate().filter(|(_, mask)| **mask != 0) {
-            *mask = formulas.measure(page, word, terms, *mask, &mut measured[word * terms.len()..]);
+            *mask = formulas.measure(page, word, &search.terms, *mask, costs.of_word_mut(word));
+        }
+    }
+
+    /// Drops each entry that its own partition's front beats. Where a leaf has only a few entries of each
+    /// partition, that is quicker than to take it apart.
+    pub fn meet_own_fronts<F: EntryForm>(
+        &mut self,
+        page: &LeafPage<'_, F>,
+        view: &LeafView<'_>,
+        partitions: &mut Partitions,
+        frontier: Option<&Frontier>,
+    ) {
+        for (word, mask) in self.words.iter_mut().enumerate() {
+            for bit in set_bits(*mask) {
+                let index = word * LANES + bit;
+                partitions.enter_entry(page, index);
+                let costs = &view.costs.of_entry(index)[..view.search.width()];
+                if partitions.frontier_beats(partitions.front(frontier), costs) {
+                    *mask &= !(1 << bit);
+                }
+            }
         }
     }
 
@@ -218,7 +167,7 @@ impl Survivors {
     }
 
     /// The one with the best merit. The search has terms.
-    pub fn best<F: EntryForm>(&self, view: &LeafView<'_, F>) -> Option<usize> {
+    pub fn best(&self, view: &LeafView<'_>) -> Option<usize> {
         let CompiledSearch { leading, terms, .. } = view.search;
         let mut best: Option<(Merit, usize)> = None;
         for (word, &entries) in self.words.iter().enumerate().filter(|(_, entries)| **entries != 0)
@@ -226,7 +175,7 @@ impl Survivors {
             let mut tied = entries;
             for &term in leading.iter().take(terms.len()) {
                 if !tied.is_power_of_two() {
-                    tied = view.least(word, tied, term);
+                    tied = view.costs.least(word, tied, term);
                 }
             }
             let index = word * LANES + tied.trailing_zeros() as usize;
@@ -248,62 +197,42 @@ impl Survivors {
         self.words[index / LANES] &= !(1 << (index % LANES));
     }
 
-    /// Drops the entries that `costs` dominate, a column at a time, and counts them. The terms in
-    /// which the corner is no better are not read.
-    pub fn drop_beaten<F: EntryForm>(&mut self, view: &LeafView<'_, F>, costs: &Costs) -> u32 {
-        let (terms, corner) = (0..view.search.terms.len(), view.corner);
-        let may_have_twins = terms.clone().all(|term| corner[term] <= costs[term]);
-        // The first leading term is most often decided by the order, so it is read last.
-        let last = view.search.leading[0];
-        let order = terms.clone().filter(|&term| term != last).chain([last]);
-        let mut count = 0;
-        for (word, mask) in self.words.iter_mut().enumerate() {
-            let mut beaten = *mask;
-            for term in order.clone() {
-                if beaten != 0 && corner[term] < costs[term] {
-                    beaten = view.at_least(word, beaten, term, costs[term]);
+    /// Drops the entries that `point` dominates, and counts them.
+    pub fn drop_beaten(&mut self, view: &LeafView<'_>, point: &Costs) -> u32 {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut count = 0;
+                for (word, mask) in self.words.iter_mut().enumerate() {
+                    if *mask != 0 {
+                        let beaten = view.costs.beaten(word, *mask, point);
+                        count += beaten.count_ones();
+                        *mask &= !beaten;
+                    }
                 }
-            }
-            let mut twins = if may_have_twins { beaten } else { 0 };
-            for term in terms.clone() {
-                if let Some(above) = costs[term].checked_add(1).filter(|_| twins != 0) {
-                    twins &= !view.at_least(word, twins, term, above);
-                }
-            }
-            count += (beaten & !twins).count_ones();
-            *mask &= !beaten | twins;
-        }
-        count
+                count
+            },
+        )
     }
 
-    /// Drops the entries that are not before `cutoff` in lexicographic order, a column at a time.
-    pub fn drop_from_cutoff<F: EntryForm>(&mut self, view: &LeafView<'_, F>, cutoff: &[u64]) {
-        let terms = view.search.terms.len().min(cutoff.len());
-        // An entry has the lowest cost in the terms that the search lacks.
-        let drops_equal = cutoff[terms..].iter().all(|&cost| cost == 0);
-        for (word, mask) in self.words.iter_mut().enumerate() {
-            let mut equal = *mask;
-            for (term, &cost) in cutoff[..terms].iter().enumerate() {
-                if equal == 0 {
-                    break;
+    /// Drops the entries that are not before `cutoff` in lexicographic order.
+    pub fn drop_from_cutoff(&mut self, view: &LeafView<'_>, cutoff: &[u64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (word, mask) in self.words.iter_mut().enumerate() {
+                    if *mask != 0 {
+                        *mask &= !view.costs.cut_off(word, *mask, cutoff);
+                    }
                 }
-                let above = match cost.checked_add(1) {
-                    Some(next) => view.at_least(word, equal, term, next),
-                    None => 0,
-                };
-                *mask &= !above;
-                equal = view.at_least(word, equal & !above, term, cost);
-            }
-            if drops_equal {
-                *mask &= !equal;
-            }
-        }
+            },
+        );
     }
 
     /// Drops what a point of the frontier beats. If that is anything, the point becomes a champion.
-    pub fn meet_dominator<F: EntryForm>(
+    pub fn meet_dominator(
         &mut self,
-        view: &LeafView<'_, F>,
+        view: &LeafView<'_>,
         costs: &Costs,
         partitions: &mut Partitions,
     ) {
@@ -313,11 +242,7 @@ impl Survivors {
     }
 
     /// Drops what the champions beat. Each that beats any entry is promoted.
-    pub fn meet_champions<F: EntryForm>(
-        &mut self,
-        view: &LeafView<'_, F>,
-        partitions: &mut Partitions,
-    ) {
+    pub fn meet_champions(&mut self, view: &LeafView<'_>, partitions: &mut Partitions) {
         let champions = &mut partitions.champions;
         for place in 0..champions.count() {
             if self.is_empty() {
@@ -331,9 +256,9 @@ impl Survivors {
 
     /// Drops entries that the front beats. A point that beats one entry is tried on all the others. Unless it
     /// `is_thorough`, it stops at the first entry that nothing beats.
-    pub fn meet_front<F: EntryForm>(
+    pub fn meet_front(
         &mut self,
-        view: &LeafView<'_, F>,
+        view: &LeafView<'_>,
         front: &Front,
         partitions: &mut Partitions,
         is_thorough: bool,
@@ -349,9 +274,9 @@ impl Survivors {
                     continue;
                 }
                 untested = untested.saturating_sub(1);
-                if !view.search.with_dead && view.page.is_dead(index) {
+                if view.is_dead(index) {
                     self.remove(index);
-                } else if let Some(costs) = front.dominator(&view.costs(index)[..width]) {
+                } else if let Some(costs) = front.dominator(&view.costs.of_entry(index)[..width]) {
                     self.remove(index);
                     if untested >= FEW {
                         let beaten = self.drop_beaten(view, &costs);
