@@ -36,3 +36,13 @@ COMMENT ON FUNCTION skyline_hull(text, "any") IS
     'Whether a row is on the skyline, and the best by some weighted sum of the values';
 COMMENT ON FUNCTION skyline_hull(text[], "any") IS
     'skyline_hull, for other types of argument';
+
+-- A prepared statement that names a table as NULL::t is analysed again when another table takes that name.
+
+CREATE FUNCTION mlr_follow_renames() RETURNS event_trigger AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION mlr_follow_renames() IS 'Makes prepared calls of the skyline functions follow a table''s name';
+CREATE EVENT TRIGGER mlr_follow_renames ON ddl_command_start
+    WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX')
+    EXECUTE FUNCTION mlr_follow_renames();
+ALTER EVENT TRIGGER mlr_follow_renames ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER mlr_follow_renames IS 'Makes prepared calls of the skyline functions follow a table''s name';

@@ -365,3 +365,13 @@ BEGIN
         EXECUTE pg_catalog.format('ALTER FUNCTION %s SUPPORT mlr_support', supported);
     END LOOP;
 END $$;
+
+-- A prepared statement that names a table as NULL::t is analysed again when another table takes that name.
+
+CREATE FUNCTION mlr_follow_renames() RETURNS event_trigger AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION mlr_follow_renames() IS 'Makes prepared calls of the skyline functions follow a table''s name';
+CREATE EVENT TRIGGER mlr_follow_renames ON ddl_command_start
+    WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX')
+    EXECUTE FUNCTION mlr_follow_renames();
+ALTER EVENT TRIGGER mlr_follow_renames ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER mlr_follow_renames IS 'Makes prepared calls of the skyline functions follow a table''s name';

@@ -66,6 +66,30 @@ fn prepared_calls_and_functions_follow_the_name() {
 }
 
 #[test]
+fn a_statement_that_has_never_run_follows_the_name() {
+    let cluster = Cluster::start(&[]);
+    let mut owner = cluster.connect();
+    owner.run("CREATE SCHEMA archive");
+    create(&mut owner, "t", 0);
+    let more = [
+        "SET session_replication_role = replica; ALTER TABLE t RENAME TO t_older",
+        "ALTER INDEX t RENAME TO t_oldest",
+    ];
+    for (id, retirement) in (1..).zip(RETIREMENTS.iter().chain(&more)) {
+        // A connection for each, so that none has loaded the library.
+        let waiting = QUERIES.map(|query| {
+            let mut db = cluster.connect();
+            (db.prepare(query).unwrap(), db, query)
+        });
+        swap(&mut owner, retirement, id);
+        for (prepared, mut db, query) in waiting {
+            let found: i32 = db.query_one(&prepared, &[&9]).expect(query).get(0);
+            assert_eq!(found, id, "{query}, after {retirement}");
+        }
+    }
+}
+
+#[test]
 fn maintenance_of_the_table_leaves_other_statements_planned() {
     let cluster = Cluster::start(&[]);
     let mut db = cluster.connect();
@@ -80,7 +104,13 @@ fn maintenance_of_the_table_leaves_other_statements_planned() {
     let search = "SELECT FROM skyline_of(NULL::t, 'x MAX, y MIN')";
     db.run(search);
     let before: i64 = db.value("EXECUTE other");
-    for statement in ["VACUUM ANALYZE t", search, "CREATE TABLE unrelated ()", search] {
+    for statement in [
+        "VACUUM ANALYZE t",
+        search,
+        "CREATE TABLE unrelated ()",
+        "ALTER TABLE t RENAME id TO key",
+        search,
+    ] {
         db.run(statement);
     }
     assert_eq!(db.value::<i64>("EXECUTE other"), before);

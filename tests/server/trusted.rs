@@ -161,6 +161,7 @@ fn functions_for_internal_use_refuse_a_direct_call() {
         "mlr_handler(NULL)",
         "mlr_handler('0')",
         "mlr_support('0')",
+        "mlr_follow_renames()",
         "mlr_hypervolume_final(NULL)",
         "mlr_hypervolume_add(NULL, 'min', '{1}'::float8[], 0) IS NULL",
         "'min'::text OPERATOR(pg_temp.##) 1",

@@ -10,14 +10,23 @@
 //! type that it names does. There is no way to add a dependency to another's statement, or to find the
 //! statements that name a type. So all of them are analysed again when such a type changes, as
 //! PostgreSQL has them be when a schema does. ANALYZE, VACUUM and changes of columns leave the type alone.
+//!
+//! A statement that has been prepared but never planned has not called this library, so no one watches its
+//! type. It does depend on the function that it calls. So an event trigger tells every connection that
+//! functions have changed, whenever a relation gets another name.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
 use crate::pg::catalog;
 use crate::pg::error::boundary::enter;
+use crate::pg::error::{Code, Error};
+use crate::pg::fmgr::call::{Call, sql_function};
+use crate::pg::nodes::list;
+
+sql_function!(mlr_follow_renames, before_alter);
 
 const TYPE_CACHE: i32 = pg_sys::SysCacheIdentifier::TYPEOID as i32;
 
@@ -45,6 +54,31 @@ pub fn relation(row_type: Oid) -> Option<Oid> {
         unsafe { pg_sys::ResetPlanCache() };
     }
     catalog::relation_of_type(row_type)
+}
+
+/// The event trigger, for a statement that is about to alter a relation.
+fn before_alter(call: Call) -> Option<Datum> {
+    // SAFETY: the record is live, and each node is read as the type of its tag. The message is sent at commit.
+    unsafe {
+        let context = (*call.raw()).context;
+        let Some(event) =
+            list::downcast::<pg_sys::EventTriggerData, _>(context, NodeTag::T_EventTriggerData)
+        else {
+            Error::new(
+                Code::ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED,
+                "not fired by an event trigger",
+            )
+            .raise()
+        };
+        let rename =
+            list::downcast::<pg_sys::RenameStmt, _>(event.parsetree, NodeTag::T_RenameStmt);
+        // A statement that renames a column or a constraint has that one's name here.
+        let renames_relation = rename.is_some_and(|rename| rename.subname.is_null());
+        if renames_relation || pgrx::is_a(event.parsetree, NodeTag::T_AlterObjectSchemaStmt) {
+            pg_sys::CacheInvalidateCatalog(pg_sys::ProcedureRelationId);
+        }
+    }
+    Some(Datum::null())
 }
 
 /// A hash of 0 stands for all types. PostgreSQL then marks every statement itself.
