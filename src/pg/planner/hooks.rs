@@ -112,8 +112,13 @@ impl Root<'_> {
         unsafe {
             let harmless = [pg_sys::CommandTag::CMDTAG_EXPLAIN, pg_sys::CommandTag::CMDTAG_EXECUTE];
             let running = pg_sys::ActivePortal.as_ref().map(|portal| portal.commandTag);
-            running.is_some_and(|command| !harmless.contains(&command))
-                && !(*self.fields().glob).parallelModeOK
+            let is_in_doubt = running.is_some_and(|command| !harmless.contains(&command))
+                && !(*self.fields().glob).parallelModeOK;
+            if is_in_doubt {
+                // A function would keep this plan. Now that the hook is set, the next one will be better.
+                pg_sys::ResetPlanCache();
+            }
+            is_in_doubt
         }
     }
 }

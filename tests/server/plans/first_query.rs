@@ -32,3 +32,20 @@ fn the_library_loads_in_time() {
         !explain(&mut db, "VERBOSE", "SELECT * FROM ranked WHERE layer = 1").contains("Skyline")
     );
 }
+
+#[test]
+fn a_function_does_not_keep_a_plan_that_was_made_in_doubt() {
+    // Without workers, the statement that loads the library cannot be told from a cursor's.
+    let cluster = Cluster::start(&["max_parallel_workers_per_gather=0"]);
+    cluster.connect().run(&format!(
+        "CREATE TABLE offers ({COLUMNS}); INSERT INTO offers {};
+         CREATE INDEX ON offers USING mlr (price min, minutes min); ANALYZE offers;
+         CREATE FUNCTION cheapest() RETURNS void LANGUAGE plpgsql AS
+             $$ BEGIN PERFORM FROM offers ORDER BY price * 2 LIMIT 3; END $$",
+        offers(20_000)
+    ));
+    let mut db = cluster.connect();
+    db.run("SELECT cheapest()");
+    db.run("SELECT cheapest(); SELECT pg_stat_force_next_flush()");
+    assert!(db.value::<i64>("SELECT walks FROM mlr_stat_indexes") > 0);
+}
