@@ -143,7 +143,8 @@ const AGGREGATES: [&str; 14] = [
     "min(o.price * 2 + o.days)",
     "(100 - min(o.days))",
     "min(o.weight)",
-    "round(avg(o.weight))",
+    // A sum of floats depends on the order of its rows, and so on the plan.
+    "round(avg(o.weight::numeric))",
     "sum(o.days)",
     "count(o.days)",
     "min(o.price) FILTER (WHERE o.days < 20)",
