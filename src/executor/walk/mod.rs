@@ -16,7 +16,7 @@ use std::rc::Rc;
 use mlr::paged::{Hit, Step};
 use pgrx::pg_sys::Oid;
 
-use self::plan::{IndexQual, Pruning, TermSource, WalkPlan};
+use self::plan::{IndexQual, Pruning, StandbyRates, TermSource, WalkPlan};
 use self::scan::{IndexScan, Point, WalkCounts};
 use self::search::SearchBuilder;
 use super::budget::{Budget, CANDIDATE, PAGE_SEARCH};
@@ -55,7 +55,8 @@ struct Run {
     purpose: Purpose,
     frontier: Option<Rc<FrontierCell>>,
     budget: Option<Rc<Budget>>,
-    is_measured: bool,
+    /// The leaves that it covers, once they have been counted.
+    leaves: Option<u64>,
     has_given_up: bool,
     /// Of the last row that it gave, if it prunes by its own rows.
     last_point: Option<Point>,
@@ -153,7 +154,8 @@ impl WalkNode {
             Some(budget) => budget.not_counting(compute_operands),
             None => compute_operands(),
         }
-        let SearchBuilder { search, computed, .. } = builder;
+        let SearchBuilder { mut search, computed, .. } = builder;
+        search.gives_keys = self.plan.from_keys.is_some() || self.prunes_by_own_rows(purpose);
         drop(ranges);
         let scan =
             IndexScan::begin(state, self.index(), search, computed, self.plan.from_keys.as_deref());
@@ -162,15 +164,7 @@ impl WalkNode {
         if self.prunes_by_own_rows(purpose) && !scan.is_staircase() {
             budget.as_ref().expect("a switch is above a walk with no sieve").give_up();
         }
-        Run {
-            scan,
-            purpose,
-            frontier,
-            budget,
-            is_measured: false,
-            has_given_up: false,
-            last_point: None,
-        }
+        Run { scan, purpose, frontier, budget, leaves: None, has_given_up: false, last_point: None }
     }
 
     fn prunes_by_own_rows(&self, purpose: Purpose) -> bool {
@@ -192,7 +186,7 @@ impl WalkNode {
                 (Step::Candidate(hit), Some(last)) => run.scan.point(hit) != last,
                 (Step::Searching, Some(_)) => false,
             };
-            if may_stop_here && !run.can_go_on(plan.standby_visits_per_leaf, measured) {
+            if may_stop_here && !run.can_go_on(plan.standby_rates, measured) {
                 return false;
             }
             let Step::Candidate(hit) = step else { continue };
@@ -274,16 +268,17 @@ impl Run {
 
     /// Checks the budget. `measured` is the most that any run of this walk has measured in this search.
     #[inline]
-    fn can_go_on(&mut self, visits_per_leaf: Option<f64>, measured: &mut f64) -> bool {
+    fn can_go_on(&mut self, rates: StandbyRates, measured: &mut f64) -> bool {
         let Some(budget) = &self.budget else { return true };
         if budget.is_exceeded() && !budget.has_given_up() {
-            if let Some(visits_per_leaf) = visits_per_leaf.filter(|_| !self.is_measured) {
-                self.is_measured = true;
+            let mut visits = self.scan.matches() as f64 * rates.per_match;
+            if rates.per_leaf > 0.0 {
+                let leaves = *self.leaves.get_or_insert_with(|| self.scan.leaves());
                 // The first and the last leaf may have only one of the search's entries.
-                let visits = self.scan.leaves().saturating_sub(1) as f64 * visits_per_leaf;
-                budget.note_measured((visits - *measured).max(0.0));
-                *measured = measured.max(visits);
+                visits += leaves.saturating_sub(1) as f64 * rates.per_leaf;
             }
+            budget.note_measured((visits - *measured).max(0.0));
+            *measured = measured.max(visits);
             budget.extend_or_give_up();
             self.has_given_up = budget.has_given_up();
         }

@@ -120,13 +120,21 @@ pub struct WalkPlan {
     pub budget: Option<Channel>,
     /// The visits that the plan that stands by is known to need for this table, unless it is pruned.
     pub standby_visits: f64,
-    /// Set if the plan that stands by reads at least the rows in the leaves that the search covers: the
-    /// visits that it needs for each leaf.
-    pub standby_visits_per_leaf: Option<f64>,
+    pub standby_rates: StandbyRates,
     /// The visits of checking a row, if its filter is dearer than usual.
     pub filter_visits: f64,
     /// Whether it has conditions that only the row can decide.
     pub is_filtered: bool,
+}
+
+/// What a walk can learn of the plan that stands by: the visits which that plan needs for each thing that
+/// the walk counts. A rate is 0 if the count says nothing of that plan.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct StandbyRates {
+    /// For each leaf that may have an entry which meets the walk's conditions.
+    pub per_leaf: f64,
+    /// For each such entry that the walk has seen.
+    pub per_match: f64,
 }
 
 impl<E: Copy> BoundedExpr<E> {

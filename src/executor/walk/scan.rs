@@ -102,6 +102,11 @@ impl IndexScan {
         self.index.sound(self.walker.leaves(&self.index, &self.search))
     }
 
+    /// How many entries it has seen that meet its conditions.
+    pub fn matches(&self) -> u64 {
+        self.scan.matches()
+    }
+
     #[inline]
     pub fn point(&self, hit: &Hit) -> Point {
         Point { x: self.scan.key(hit, 0), y: self.scan.key(hit, 1) }

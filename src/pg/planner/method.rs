@@ -38,6 +38,7 @@ pub struct IndexScan<'a> {
     pub selectivity: f64,
     /// The conditions that go into the indexes.
     pub conditions: Vec<Restriction<'a>>,
+    pub indexes: Vec<pg_sys::Oid>,
     /// Whether all the indexes are of kinds that the planner has good statistics for: B-trees, or
     /// any other that only compares. A GIN or GiST index is not.
     pub only_compares: bool,
@@ -125,7 +126,12 @@ impl<'a> Path<'a> {
 /// # Safety
 /// `tree` is an index path, or a tree of those under bitmap ANDs and ORs.
 unsafe fn index_scan<'a>(tree: *mut pg_sys::Path) -> IndexScan<'a> {
-    let mut scan = IndexScan { selectivity: 1.0, conditions: Vec::new(), only_compares: true };
+    let mut scan = IndexScan {
+        selectivity: 1.0,
+        conditions: Vec::new(),
+        indexes: Vec::new(),
+        only_compares: true,
+    };
     let mut waiting = vec![tree];
     // SAFETY: the caller's promise, and each path is read as the type of its tag.
     unsafe {
@@ -144,6 +150,7 @@ unsafe fn index_scan<'a>(tree: *mut pg_sys::Path) -> IndexScan<'a> {
                     scan.conditions
                         .extend(clauses.map(|clause| Restriction::from_raw((*clause).rinfo)));
                     let index = &*path.indexinfo;
+                    scan.indexes.push(index.indexoid);
                     scan.only_compares &= index.amhasgettuple
                         && ![pg_sys::GIST_AM_OID, pg_sys::SPGIST_AM_OID].contains(&index.relam);
                 }

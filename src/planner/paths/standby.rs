@@ -63,8 +63,8 @@ pub fn cpu_visits_in_joins(joined: Path) -> f64 {
 /// One scan of a table in the path.
 pub struct TableRead<'a> {
     pub table: Rel<'a>,
-    /// The conditions that go into its indexes. `None` if it reads the whole table.
-    pub index_conditions: Option<Vec<Restriction<'a>>>,
+    /// `None` if it reads the whole table.
+    pub index_scan: Option<IndexScan<'a>>,
     pub expected: f64,
     /// If it starts, it runs to its end.
     pub runs_to_end: bool,
@@ -242,7 +242,7 @@ impl<'a> PathWork<'a> {
         self.has_guess |= !is_known;
         self.reads.push(TableRead {
             table: path.rel(),
-            index_conditions: scan.map(|scan| scan.conditions),
+            index_scan: scan,
             expected,
             runs_to_end: demand.runs_to_end,
             is_certain: demand.is_certain,

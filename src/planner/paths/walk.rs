@@ -13,8 +13,9 @@ use crate::executor::budget::{ADMITTED_ROW, CANDIDATE, PAGE_SEARCH};
 use crate::executor::condition::Values;
 use crate::executor::walk::WalkNode;
 use crate::executor::walk::plan::{
-    IndexQual, IndexWidth, PlannedQual, Pruning, TermSource, WalkPlan,
+    IndexQual, IndexWidth, PlannedQual, Pruning, StandbyRates, TermSource, WalkPlan,
 };
+use crate::key::Kind;
 use crate::pg::catalog;
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
@@ -176,24 +177,33 @@ impl<'a> PlannedWalk<'a> {
 
     /// Whether the plan that stands by reads at least the rows in the leaves that this walk covers.
     pub fn can_measure(&self, standby: &PathWork) -> bool {
-        let Some(conditions) =
-            standby.read_of(self.table).and_then(|it| it.index_conditions.as_ref())
-        else {
-            return false;
-        };
-        let own = narrowing_conditions(&self.usage);
-        conditions.iter().all(|it| own.iter().any(|own| is_same_condition(*own, *it)))
+        self.is_covered_by(standby, &narrowing_conditions(&self.usage))
     }
 
-    fn standby_visits_per_leaf(&self, standby: &PathWork) -> Option<f64> {
-        if !self.can_measure(standby) {
-            return None;
-        }
+    /// Whether the plan that stands by fetches, through indexes, at least the rows that meet these conditions.
+    fn is_covered_by(&self, standby: &PathWork, own: &[Restriction]) -> bool {
+        let scan = standby.read_of(self.table).and_then(|read| read.index_scan.as_ref());
+        scan.is_some_and(|scan| {
+            scan.conditions.iter().all(|it| own.iter().any(|own| is_same_condition(*own, *it)))
+        })
+    }
+
+    fn standby_rates(&self, standby: &PathWork) -> StandbyRates {
         let index = self.usage.index;
         // The rows of a large group share their pages in the table, so this takes the rate for a tenth of it.
         let rows = (self.table.stored_rows() / 10.0).max(1.0);
         let per_row = (standby::fetching(self.table, rows) / rows).min(4.0);
-        Some(per_row * (index.entries() / index.pages().max(1.0)).clamp(1.0, 500.0))
+        if self.can_measure(standby) {
+            let rows_per_leaf = (index.entries() / index.pages().max(1.0)).clamp(1.0, 500.0);
+            return StandbyRates { per_leaf: per_row * rows_per_leaf, per_match: 0.0 };
+        }
+        if !self.is_covered_by(standby, &stored_conditions(&self.usage)) {
+            return StandbyRates::default();
+        }
+        let scan = standby.read_of(self.table).and_then(|read| read.index_scan.as_ref());
+        let reads_same_index = scan.is_some_and(|scan| scan.indexes.contains(&index.oid()));
+        let per_leaf = if reads_same_index { 1.0 + PAGE_SEARCH } else { 0.0 };
+        StandbyRates { per_leaf, per_match: per_row }
     }
 
     /// `rel` is the table, or a copy of it.
@@ -244,7 +254,7 @@ impl<'a> PlannedWalk<'a> {
             pruning,
             budget: links.budget,
             standby_visits: known_read.map_or(0.0, |read| read.expected),
-            standby_visits_per_leaf: self.standby_visits_per_leaf(links.standby),
+            standby_rates: self.standby_rates(links.standby),
             filter_visits: standby::computing(rel.root, &usage.checks(), USUAL_FILTER),
             is_filtered: !usage.filters.is_empty(),
         };
@@ -299,6 +309,19 @@ fn narrowing_conditions<'a>(usage: &IndexUsage<'a>) -> Vec<Restriction<'a>> {
     let narrowing =
         usage.conditions.iter().filter(|it| column(&it.qual).is_some_and(|own| own < given));
     narrowing.map(|condition| condition.restriction).collect()
+}
+
+/// The conditions that the stored keys decide, with no formula and no ranks of labels.
+fn stored_conditions<'a>(usage: &IndexUsage<'a>) -> Vec<Restriction<'a>> {
+    let is_stored = |qual: &IndexQual<Expr>| match qual {
+        IndexQual::Groups(_) => true,
+        IndexQual::Ordered { test, .. } => {
+            test.is_exact() && usage.columns.ordered[test.column].kind != Kind::Enum
+        }
+        IndexQual::Formula(_) => false,
+    };
+    let stored = usage.conditions.iter().filter(|condition| is_stored(&condition.qual));
+    stored.map(|condition| condition.restriction).collect()
 }
 
 /// Whether a row that the walk gives is seldom beaten by a later one.

@@ -66,6 +66,19 @@ SELECT verdict('SELECT (SELECT id FROM goods WHERE id > 60000 - g ORDER BY price
 SELECT verdict($$SELECT g, id FROM generate_series(1, 100) g, LATERAL (
     SELECT id, skyline_rank('min, max', price, stock) OVER () AS layer FROM goods WHERE id > 60000 - g) r WHERE layer = 1 ORDER BY 1, 2$$);
 
+-- In a loop, a walk learns from its own index what the other plan would need, so that plan is not run.
+CREATE TABLE seats AS
+SELECT i % 10 AS airline, hashint4(i) & 65535 AS price, hashint4(-i) & 1023 AS minutes, i % 7 AS stops, repeat('.', 100) AS note
+FROM generate_series(1, 100000) i;
+CREATE INDEX ON seats USING mlr (price min, minutes min, stops min, airline) WITH (fillfactor = 30);
+ANALYZE seats;
+SET enable_seqscan = off;
+SELECT jsonb_path_query_first(plan, '$.**."Answered By"') AS answered_by,
+       jsonb_path_query_first(plan, '$.** ? (@."Node Type" == "Bitmap Index Scan")."Actual Loops"') AS scans
+FROM plan($$SELECT * FROM generate_series(0, 9) g, LATERAL (
+    SELECT note, skyline_rank('min, min', price, minutes) OVER () AS layer FROM seats WHERE airline = g) r WHERE layer = 1$$) plan;
+RESET enable_seqscan;
+
 -- A page that takes several passes runs a dear input once.
 CREATE TABLE chain AS SELECT i AS id, i % 300 AS x, i % 300 + i / 300 * 1000 AS y FROM generate_series(1, 3000) i;
 ANALYZE chain;
