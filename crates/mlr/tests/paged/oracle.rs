@@ -111,6 +111,7 @@ impl Query {
         search.partition.extend(columns.filter(is_exact).map(Part::Column));
         search.layers = [1, 1, 1, 2, 3, u32::MAX][rng.usize(..6)];
         search.memory = [0, 3000, 1 << 20, 1 << 20][rng.usize(..4)];
+        search.gives_keys = query.salt.is_multiple_of(3);
         query
     }
 
@@ -239,8 +240,8 @@ impl Query {
                 Step::Candidate(hit) => match rows.get(&hit.tid()).filter(|_| self.sees(hit.tid()))
                 {
                     Some(row) => {
-                        let has_keys =
-                            (0..row.keys.len()).all(|at| scan.key(&hit, at) == row.keys[at]);
+                        let has_keys = !search.gives_keys
+                            || (0..row.keys.len()).all(|at| scan.key(&hit, at) == row.keys[at]);
                         match &mut frontier {
                             Some(frontier) => self.offer(row, frontier),
                             None => scan.accept(&hit),

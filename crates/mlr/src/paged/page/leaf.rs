@@ -14,8 +14,8 @@ use crate::kernel::{Column, LANES, byte_mask};
 use crate::key::Domain;
 use crate::paged::entry::Entry;
 use crate::paged::form::EntryForm;
-use crate::paged::position::{Class, Position, Span, Tid};
-use crate::paged::shape::{Keys, MOST_COLUMNS, X, Y};
+use crate::paged::position::{Class, Position, Span};
+use crate::paged::shape::{Keys, X, Y};
 use crate::paged::store::{Block, Patch, Result, require};
 
 /// Where the arrays of a leaf with some capacity begin, in their order on the page.
@@ -195,11 +195,6 @@ impl<'a, F: EntryForm> LeafPage<'a, F> {
         self.rows[index].is_dead()
     }
 
-    #[inline]
-    pub fn tid(&self, index: usize) -> Tid {
-        self.rows[index].tid()
-    }
-
     /// Where an entry's flags are on the page.
     #[inline]
     pub fn flags_offset(&self, index: usize) -> u16 {
@@ -220,15 +215,6 @@ impl<'a, F: EntryForm> LeafPage<'a, F> {
     #[inline]
     pub fn key(&self, index: usize, column: usize) -> Option<u64> {
         (self.nulls(index) >> column & 1 == 0).then(|| self.column(column).get(index))
-    }
-
-    /// Every ordered column, and then as many empty ones as make up the array.
-    #[inline]
-    pub fn columns(&self) -> [Column<'a>; MOST_COLUMNS] {
-        let width = self.layout.shape.width();
-        std::array::from_fn(
-            |column| if column < width { self.column(column) } else { Column::Wide(&[]) },
-        )
     }
 
     #[inline]

@@ -1,6 +1,5 @@
 //! What a scan gives.
 
-use crate::kernel::Column;
 use crate::key::group::GroupKey;
 use crate::paged::entry::Entry;
 use crate::paged::form::EntryForm;
@@ -8,7 +7,7 @@ use crate::paged::page::header::Row;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::page::link::Origin;
 use crate::paged::position::{Class, Tid};
-use crate::paged::shape::{MOST_COLUMNS, X};
+use crate::paged::shape::{MOST_COLUMNS, Shape, X};
 use crate::paged::store::Store;
 
 #[derive(Clone, Copy, Debug)]
@@ -34,8 +33,10 @@ pub struct Hit {
 #[derive(Default)]
 pub struct LeafHits {
     pub hits: Vec<Hit>,
+    /// For each hit, the index of its entry.
+    pub(super) indexes: Vec<usize>,
     /// For each hit, where the keys of its group begin in `group_keys`.
-    pub(super) group_starts: Vec<u16>,
+    group_starts: Vec<u16>,
     pub(super) group_keys: Vec<GroupKey>,
 }
 
@@ -44,6 +45,30 @@ impl LeafHits {
         self.hits.clear();
         self.group_starts.clear();
         self.group_keys.clear();
+    }
+
+    /// Makes a hit of each entry in `indexes`. It reads a column at a time.
+    pub(super) fn read<F: EntryForm>(
+        &mut self,
+        page: &LeafPage<'_, F>,
+        shape: &Shape,
+        origin: Origin,
+    ) {
+        self.hits.extend(self.indexes.iter().map(|&index| Hit {
+            nulls: page.nulls(index),
+            ..Hit::without_keys(page.rows()[index], page.flags_offset(index), origin)
+        }));
+        for column in 0..shape.width().min(MOST_COLUMNS) {
+            let keys = page.column(column);
+            for (hit, &index) in self.hits.iter_mut().zip(&self.indexes) {
+                hit.keys[column] = keys.get(index);
+            }
+        }
+        let start = |&index: &usize| match shape.groups() {
+            0 => 0,
+            groups => (page.group_number(index) * groups) as u16,
+        };
+        self.group_starts.extend(self.indexes.iter().map(start));
     }
 
     /// The key of a `diff` column, for the hit with that index.
@@ -55,23 +80,6 @@ impl LeafHits {
 }
 
 impl Hit {
-    /// An entry of a leaf, which has these ordered columns.
-    #[inline]
-    pub(super) fn in_leaf<F: EntryForm>(
-        page: &LeafPage<'_, F>,
-        columns: &[Column],
-        index: usize,
-        origin: Origin,
-    ) -> Self {
-        let mut keys = [0; MOST_COLUMNS];
-        for (key, column) in keys.iter_mut().zip(columns) {
-            *key = column.get(index);
-        }
-        let (tid, nulls, flags_offset) =
-            (page.tid(index), page.nulls(index), page.flags_offset(index));
-        Self { tid, keys, nulls, flags_offset, origin }
-    }
-
     #[inline]
     pub(super) fn new<F: EntryForm>(entry: &Entry<F>, origin: Origin) -> Self {
         let mut keys = [entry.key(X), entry.position.y(), 0, 0, 0, 0, 0, 0];

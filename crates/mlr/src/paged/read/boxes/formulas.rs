@@ -2,7 +2,7 @@
 
 use super::leaf_costs::CostLanes;
 use crate::bounds::Register;
-use crate::kernel::{LANES, set_bits, vectorised};
+use crate::kernel::{LANES, mask_of, set_bits, vectorised};
 use crate::key::ranks::Ranks;
 use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
@@ -112,7 +112,10 @@ impl Formulas {
             nulls[column] = page.null_mask(word, column);
             let (domain, flips) = (self.shape.domain(column), self.shape.flips(column));
             let turn = |key: u64| if flips { domain.flip(key) } else { key };
-            page.column(column).copy(page.lanes(word), &mut keys[column], turn);
+            vectorised(
+                #[inline(always)]
+                || page.column(column).copy(page.lanes(word), &mut keys[column], turn),
+            );
             if let Some(Some(ranks)) = self.ranks.get(column) {
                 for lane in set_bits(entries & !nulls[column]) {
                     match ranks.rank(keys[column][lane]) {
@@ -133,11 +136,9 @@ impl Formulas {
             entries &= vectorised(
                 #[inline(always)]
                 || {
-                    let mut wanted_lanes = 0;
-                    for lane in 0..LANES {
-                        wanted_lanes |=
-                            u64::from(!results.get(lane).meet(wanted).is_empty()) << lane;
-                    }
+                    let with_keys =
+                        mask_of(&results.keys, |keys| !keys.meet(wanted.keys).is_empty());
+                    let wanted_lanes = with_keys | if wanted.null { results.nulls } else { 0 };
                     if let Some((term, costs)) = term {
                         for (lane, cost) in costs.iter_mut().enumerate() {
                             *cost = term.lowest(results.get(lane).meet(wanted));

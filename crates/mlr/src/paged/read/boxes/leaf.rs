@@ -135,19 +135,18 @@ impl<F: EntryForm> Leaf<F> {
     pub fn drain(&mut self, layout: &Layout, with_dead: bool, found: &mut LeafHits) -> Result<()> {
         let Some(link) = self.link.take() else { return Ok(()) };
         let page = LeafPage::new(&self.bytes, &link, layout)?;
-        let (groups, columns) = (layout.shape.groups(), page.columns());
-        let columns = &columns[..layout.shape.width()];
+        let groups = layout.shape.groups();
         for number in 0..page.group_count() {
             found.group_keys.extend_from_slice(F::keys(&page.group(number), groups));
         }
+        found.indexes.clear();
         for survivors in [&mut self.batch.survivors, &mut self.waiting] {
-            survivors.iter().filter(|&index| with_dead || !page.is_dead(index)).for_each(|index| {
-                found.hits.push(Hit::in_leaf(&page, columns, index, self.origin));
-                let number = if groups == 0 { 0 } else { page.group_number(index) };
-                found.group_starts.push((number * groups) as u16);
-            });
+            for index in survivors.iter().filter(|&index| with_dead || !page.is_dead(index)) {
+                found.indexes.push(index);
+            }
             survivors.clear();
         }
+        found.read(&page, &layout.shape, self.origin);
         Ok(())
     }
 

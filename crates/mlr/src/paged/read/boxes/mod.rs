@@ -24,7 +24,7 @@ use self::leaf::{Child, Context, Leaf};
 use self::partitions::Partitions;
 use self::queue::Queue;
 use super::computed::Computed;
-use super::costs::{Costs, Merit};
+use super::costs::Costs;
 use super::hit::{LeafHits, Step};
 use super::open_tree::OpenTree;
 use super::search::Search;
@@ -42,7 +42,8 @@ const PATIENCE: u64 = 8;
 /// A slot that may hold a candidate.
 #[derive(Clone, Copy)]
 struct OpenSlot {
-    merit: Merit,
+    /// The first part of its corner's merit, which mostly decides its place among the others.
+    leading_cost: u64,
     /// Its number in its directory, and the index of its corner.
     number: u16,
     corner: u16,
@@ -110,7 +111,7 @@ impl<F: EntryForm> BoxWalk<F> {
         }
         let partitions = Partitions::new(shape, asked);
         let may_wait =
-            (shape.is_curve() || asked.is_lexicographic) && has_terms && partitions.is_single();
+            (shape.is_curve() || asked.is_lexicographic) && has_terms && !partitions.are_groups();
         let mut queue =
             Queue::new(if may_wait { asked.memory / 2 / walker.layout.room } else { 0 });
         if !(search.suits_order && is_one_group) {
@@ -186,14 +187,16 @@ impl<F: EntryForm> BoxWalk<F> {
         &'a mut self,
         frontier: Option<&'a Frontier>,
     ) -> (&'a mut Leaf<F>, &'a mut Formulas, Context<'a>) {
+        // A leaf of several partitions gives all its candidates in one go.
+        let is_best_first = self.queue.is_open() && self.partitions.is_single();
         let context = Context {
             layout: &self.walker.layout,
             search: &self.search,
             partitions: &mut self.partitions,
             frontier,
             goes_left: self.goes_left,
-            is_best_first: self.queue.is_open(),
-            rival: self.queue.rival(),
+            is_best_first,
+            rival: self.queue.rival().filter(|_| is_best_first),
         };
         (&mut self.leaf, &mut self.formulas, context)
     }
@@ -222,7 +225,10 @@ impl<F: EntryForm> BoxWalk<F> {
         // A best-first walk keeps its directories in the queue, as far as that has room.
         while let Some(directory) = self.path.pop_if(|_| self.queue.has_room()) {
             match directory.slots.last() {
-                Some(next) => self.queue.push(next.merit, Page::Directory(directory)),
+                Some(next) => {
+                    let merit = self.search.merit(&directory.corners[usize::from(next.corner)]);
+                    self.queue.push(merit, Page::Directory(directory));
+                }
                 None => self.spare_directories.push(directory),
             }
         }
@@ -264,7 +270,7 @@ impl<F: EntryForm> BoxWalk<F> {
             if front.is_some() && partitions.frontier_beats(front, costs) {
                 continue;
             }
-            if rival.is_some_and(|rival| rival < slot.merit) {
+            if rival.is_some_and(|rival| rival < search.merit(corner)) {
                 slots.push(slot);
                 return Ok(None);
             }
@@ -277,7 +283,8 @@ impl<F: EntryForm> BoxWalk<F> {
                 let class = stretch.class;
                 let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
                 let slot = Slot { page: &page, number, class, xs };
-                if partitions.all_beat(frontier, costs, |column| search.wanted(&slot, column)) {
+                let values = |column: usize| search.wanted(&slot, column);
+                if partitions.all_beat(frontier, costs, values, link.is_leaf()) {
                     continue;
                 }
             }
@@ -391,7 +398,7 @@ impl<F: EntryForm> BoxWalk<F> {
                     && partitions.frontier_beats(front, &corner[..search.width()]));
             if may_hold_candidate {
                 slots.push(OpenSlot {
-                    merit: search.merit(corner),
+                    leading_cost: corner[search.leading[0]],
                     number: number as u16,
                     corner: place,
                 });
@@ -400,7 +407,11 @@ impl<F: EntryForm> BoxWalk<F> {
             }
         }
         if sorts {
-            slots.sort_unstable_by_key(|slot| Reverse(slot.merit));
+            let merit = |slot: &OpenSlot| search.merit(&corners[usize::from(slot.corner)]);
+            slots.sort_unstable_by_key(|slot| Reverse(slot.leading_cost));
+            for tied in slots.chunk_by_mut(|a, b| a.leading_cost == b.leading_cost) {
+                tied.sort_unstable_by_key(|slot| Reverse(merit(slot)));
+            }
         } else if !self.goes_left {
             slots.reverse();
         }

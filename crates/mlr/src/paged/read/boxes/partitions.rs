@@ -6,13 +6,15 @@ use crate::paged::form::EntryForm;
 use crate::paged::page::leaf::LeafPage;
 use crate::paged::read::costs::Costs;
 use crate::paged::read::search::{Part, Search, ValueRange};
-use crate::paged::shape::Shape;
+use crate::paged::shape::{MOST_COLUMNS, Shape};
 
 /// How many of the points that have beaten most are tried on every leaf. With two stored terms
 /// none is, as the frontier finds the best for a leaf as quickly.
 const CHAMPIONS: usize = 8;
-/// A box that spans up to so many partitions is passed over if it is beaten in each.
-const MOST_SPANNED: u64 = 32;
+/// A box that spans up to so many partitions is passed over if it is beaten in each. For a leaf that takes
+/// about as long as to look its entries up.
+const MOST_SPANNED_BY_LEAF: u64 = 200;
+const MOST_SPANNED_BY_DIRECTORY: u64 = 1024;
 
 /// An ordered column that tells partitions apart.
 #[derive(Clone, Copy)]
@@ -75,6 +77,11 @@ impl Partitions {
         self.prefix == 0 && self.columns.is_empty()
     }
 
+    /// Whether `diff` columns tell partitions apart. A walk then meets those one after the other.
+    pub fn are_groups(&self) -> bool {
+        self.prefix > 0
+    }
+
     /// Whether the groups from `low` to `high` agree in the `diff` columns that name a partition.
     #[inline]
     pub fn is_one_prefix<F: EntryForm>(&self, low: &F::Group, high: &F::Group) -> bool {
@@ -103,7 +110,7 @@ impl Partitions {
     /// Enters the partition of one entry of a leaf.
     #[inline]
     pub fn enter_entry<F: EntryForm>(&mut self, page: &LeafPage<'_, F>, index: usize) {
-        if self.prefix > 0 {
+        if self.are_groups() {
             self.enter_group::<F>(&page.position(index).group);
         }
         self.enter_values(|column| page.key(index, column));
@@ -150,18 +157,24 @@ impl Partitions {
         frontier: Option<&Frontier>,
         corner: &[u64],
         values: impl Fn(usize) -> ValueRange,
+        is_leaf: bool,
     ) -> bool {
-        let keys = |it: ValueRange| {
-            it.keys.high.checked_sub(it.keys.low).map_or(0, |n| n.min(MOST_SPANNED) + 1)
-        };
-        let choices = |column: usize| keys(values(column)) + u64::from(values(column).null);
-        let count =
-            self.columns.iter().fold(1_u64, |count, it| count.saturating_mul(choices(it.column)));
-        count <= MOST_SPANNED
+        let most = if is_leaf { MOST_SPANNED_BY_LEAF } else { MOST_SPANNED_BY_DIRECTORY };
+        let keys =
+            |it: ValueRange| it.keys.high.checked_sub(it.keys.low).map_or(0, |n| n.min(most) + 1);
+        let mut spanned = [ValueRange::ANY; MOST_COLUMNS];
+        let mut count = 1_u64;
+        let choices = |values: ValueRange| keys(values) + u64::from(values.null);
+        for &NamingColumn { column, .. } in &self.columns {
+            spanned[column] = values(column);
+            count = count.saturating_mul(choices(spanned[column]));
+        }
+        count <= most
             && (0..count).all(|mut number| {
                 self.enter_values(|column| {
-                    let (own, choice) = (values(column), number % choices(column));
-                    number /= choices(column);
+                    let own = spanned[column];
+                    let choice = number % choices(own);
+                    number /= choices(own);
                     (choice < keys(own)).then(|| own.keys.low + choice)
                 });
                 self.frontier_beats(self.front(frontier), corner)
