@@ -80,7 +80,7 @@ impl Kind {
             // SAFETY: the caller's promise.
             Self::Interval => Number::Exact(unsafe { interval::seconds(value) }),
             Self::Enum => {
-                let position = enums::rank(Oid::from(integer as u32)) / 2;
+                let position = enums::position(Oid::from(integer as u32));
                 Number::Exact(Decimal::Finite { digits: position.into(), exponent: 0 })
             }
             // SAFETY: the cast is built in, and takes any integer.

@@ -39,15 +39,29 @@ impl SnapshotId {
 /// The labels of an enum type from the least to the greatest, as the active snapshot sees them. With no
 /// snapshot, as the catalog has them now.
 pub fn in_active_snapshot(type_oid: Oid) -> Vec<Oid> {
+    // SAFETY: the active snapshot is live.
+    unsafe {
+        if pg_sys::ActiveSnapshotSet() {
+            in_snapshot(type_oid, pg_sys::GetActiveSnapshot())
+        } else {
+            in_catalog(type_oid)
+        }
+    }
+}
+
+/// The same, as the catalog has them now. That is where the input of a label looks.
+pub fn in_catalog(type_oid: Oid) -> Vec<Oid> {
+    // SAFETY: null stands for the catalog's snapshot.
+    unsafe { in_snapshot(type_oid, std::ptr::null_mut()) }
+}
+
+/// # Safety
+/// `snapshot` is null or live.
+unsafe fn in_snapshot(type_oid: Oid, snapshot: pg_sys::Snapshot) -> Vec<Oid> {
     let (mut labels, mut key) = (Vec::new(), pg_sys::ScanKeyData::default());
     let lock = pg_sys::AccessShareLock as i32;
     // SAFETY: the scan is of pg_enum by its index on the type, and ends here or else at the abort.
     unsafe {
-        let snapshot = if pg_sys::ActiveSnapshotSet() {
-            pg_sys::GetActiveSnapshot()
-        } else {
-            std::ptr::null_mut()
-        };
         let (column, equal) =
             (pg_sys::Anum_pg_enum_enumtypid as i16, pg_sys::BTEqualStrategyNumber as u16);
         pg_sys::ScanKeyInit(&raw mut key, column, equal, pg_sys::F_OIDEQ.into(), type_oid.into());
@@ -65,8 +79,13 @@ pub fn in_active_snapshot(type_oid: Oid) -> Vec<Oid> {
     mlr::fallible::collect(labels.into_iter().map(|(_, oid)| oid))
 }
 
-/// The enum type that a label belongs to.
-pub fn type_of(label: Oid) -> Oid {
+/// What the catalog says of a label now.
+pub struct Label {
+    pub type_oid: Oid,
+    pub sort_order: f32,
+}
+
+pub fn describe(label: Oid) -> Label {
     // SAFETY: the row is of pg_enum, and is released after use.
     unsafe {
         let row = pg_sys::SearchSysCache1(SysCacheIdentifier::ENUMOID as i32, label.into());
@@ -74,8 +93,9 @@ pub fn type_of(label: Oid) -> Oid {
             let message = format!("invalid internal value for enum: {}", label.to_u32());
             Error::new(Code::ERRCODE_INVALID_BINARY_REPRESENTATION, message).raise()
         }
-        let type_oid = (*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_enum>()).enumtypid;
+        let form = &*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_enum>();
+        let label = Label { type_oid: form.enumtypid, sort_order: form.enumsortorder };
         pg_sys::ReleaseSysCache(row);
-        type_oid
+        label
     }
 }

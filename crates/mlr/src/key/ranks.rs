@@ -1,8 +1,8 @@
 //! Keys for a column whose stored keys have no order, such as an enum's.
 //!
 //! An index stores a number that names each label for good. The order of the labels can change, so a search
-//! turns those numbers into **ranks**, which are keys of [`Domain::Gapped`](super::Domain::Gapped). A known
-//! label has an even rank. The odd ones between are for labels that have been added since.
+//! turns those numbers into **ranks**, which are keys of [`Domain::Gapped`](super::Domain::Gapped). Every
+//! rank is even, and so exact.
 
 use crate::fallible;
 use crate::key::range::Keys;
@@ -20,17 +20,12 @@ pub struct Ranks {
 }
 
 impl Ranks {
-    /// From the stored key of each label, the least label first.
-    pub fn new(in_order: impl IntoIterator<Item = u64>) -> Self {
-        let label = |(place, stored): (u64, u64)| Label { stored, rank: 2 * place };
-        let mut labels = fallible::collect((1..).zip(in_order).map(label));
+    /// From the stored key and the rank of each label.
+    pub fn new(labels: impl IntoIterator<Item = (u64, u64)>) -> Self {
+        let label = |(stored, rank): (u64, u64)| Label { stored, rank };
+        let mut labels = fallible::collect(labels.into_iter().map(label));
         labels.sort_unstable_by_key(|label| label.stored);
         Self { labels }
-    }
-
-    /// The rank of a new label that comes after so many of the known ones.
-    pub fn rank_after(known: usize) -> u64 {
-        2 * known as u64 + 1
     }
 
     /// `None` unless the label is known.
