@@ -157,8 +157,7 @@ impl WalkNode {
         let SearchBuilder { mut search, computed, .. } = builder;
         search.gives_keys = self.plan.from_keys.is_some() || self.prunes_by_own_rows(purpose);
         drop(ranges);
-        let scan =
-            IndexScan::begin(state, self.index(), search, computed, self.plan.from_keys.as_deref());
+        let scan = IndexScan::begin(state, self.index(), search, computed, &self.plan);
         // PostgreSQL checks a saved plan before it locks the indexes. A REINDEX that came between may
         // have changed the layout, so that the walk's own rows are no longer the answer.
         if self.prunes_by_own_rows(purpose) && !scan.is_staircase() {

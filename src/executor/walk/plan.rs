@@ -111,6 +111,8 @@ pub struct IndexWidth {
 pub struct WalkPlan {
     pub index: u32,
     pub width: IndexWidth,
+    /// See [`OpenTree::with_secret_groups`](mlr::paged::OpenTree::with_secret_groups).
+    pub secret_groups: usize,
     /// One for each of the skyline's terms.
     pub sources: Vec<TermSource<ExprId>>,
     pub quals: Vec<PlannedQual>,

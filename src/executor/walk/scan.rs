@@ -4,7 +4,7 @@ use mlr::dominance::Frontier;
 use mlr::paged::{Computed, Hit, OpenTree, Search, SkylineScan, Step};
 use pgrx::pg_sys::{self, TupleTableSlot};
 
-use super::plan::KeyColumn;
+use super::plan::{KeyColumn, WalkPlan};
 use crate::pg::access::infallible;
 use crate::pg::access::relation::Relation;
 use crate::pg::compat;
@@ -46,14 +46,14 @@ pub struct IndexScan {
 
 impl IndexScan {
     /// `relation` is an mlr index of the node's table, and has the columns that `search` speaks of.
-    /// With `from_keys`, a row may have only those columns.
     pub fn begin(
         state: NodeState,
         relation: Relation<'static>,
         search: Search,
         computed: Vec<Computed>,
-        from_keys: Option<&[KeyColumn]>,
+        plan: &WalkPlan,
     ) -> Self {
+        let from_keys = plan.from_keys.as_deref();
         let desc = state.row_desc();
         for column in from_keys.unwrap_or_default() {
             assert!(
@@ -68,6 +68,7 @@ impl IndexScan {
             index.note_read(&search);
             let walker =
                 index.sound(OpenTree::open(&index, options::method(), !table.uses_marks()));
+            let walker = walker.with_secret_groups(plan.secret_groups);
             let (scan, slot) =
                 (SkylineScan::computing(walker, &search, computed), state.scan_slot());
             Self {

@@ -5,8 +5,8 @@
 //! An index holds the rows that a policy hides. If it tested a user's condition on their keys, the
 //! pages read and the rows rejected would tell their values. So this follows PostgreSQL's own rule, that
 //! of `restriction_is_securely_promotable`: a condition goes into the index ahead of a policy only if it is
-//! leakproof. The same holds for a computed term. A policy that the index decides exactly does not
-//! count, since the rows that it hides are never candidates.
+//! leakproof. The same holds for a computed term. A policy that `diff` columns decide exactly does not
+//! count. The rows that it hides lie apart, and the search makes no use of a box that reaches into them.
 
 use mlr::key::Goal;
 use mlr::paged::{self, GroupKey, Keys, MOST_COLUMNS, OpenTree, Part, Search, ValueRange};
@@ -55,6 +55,8 @@ pub struct IndexUsage<'a> {
     pub rechecks: Vec<Restriction<'a>>,
     /// Conditions that only the row can decide.
     pub filters: Vec<Restriction<'a>>,
+    /// How many leading `diff` columns it takes to tell the groups that a policy hides from the others.
+    pub secret_groups: usize,
 }
 
 /// The planner holds a lock on the index.
@@ -105,6 +107,7 @@ impl<'a> IndexUsage<'a> {
             conditions: Vec::new(),
             rechecks: Vec::new(),
             filters: Vec::new(),
+            secret_groups: 0,
         };
         usage.add_terms(matcher, skyline)?;
         if !index.covers_filter() {
@@ -169,7 +172,7 @@ impl<'a> IndexUsage<'a> {
         Ok(())
     }
 
-    /// Returns the lowest security level of any condition that must still be checked on the row.
+    /// Returns the lowest security level of any condition but the policies that `diff` columns decide.
     fn add_conditions(
         &mut self,
         matcher: Matcher<'a, '_>,
@@ -186,8 +189,12 @@ impl<'a> IndexUsage<'a> {
                 Some(Precision::Nearly) => self.rechecks.push(restriction),
                 Some(Precision::Loose) | None => self.filters.push(restriction),
             }
-            if matched.as_ref().is_none_or(|matched| matched.precision != Precision::Exact) {
-                undecided_level = undecided_level.min(level);
+            let exact = matched.as_ref().filter(|matched| matched.precision == Precision::Exact);
+            match exact.map(|matched| &matched.qual) {
+                Some(IndexQual::Groups(tests)) if level < matcher.root.user_security_level() => {
+                    self.secret_groups = self.secret_groups.max(tests[0].test.column + 1);
+                }
+                _ => undecided_level = undecided_level.min(level),
             }
             if let Some(matched) = matched {
                 self.conditions.push(IndexCondition { restriction, qual: matched.qual });

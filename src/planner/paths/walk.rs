@@ -248,6 +248,7 @@ impl<'a> PlannedWalk<'a> {
                 groups: usage.columns.groups.len(),
                 ordered: usage.columns.ordered.len(),
             },
+            secret_groups: usage.secret_groups,
             sources,
             quals,
             from_keys: usage.key_columns(&target.columns(), skyline.gives_points),

@@ -84,6 +84,32 @@ SELECT skyline_explain(NULL::staff, 'salary * 2 MAX, age MIN', 'salary >= 5000')
 SELECT trim(line) FROM plan('SELECT id FROM (SELECT id, skyline_rank(''max, min'', salary * 2, age) OVER () AS layer
                                              FROM staff WHERE salary >= 987654.32) r WHERE layer = 1') line
 WHERE line ~ 'Answered By|Candidates|Rejected';
+-- The box of a page at the edge of the tenant's rows holds the hidden salary, in either layout and on either side.
+RESET ROLE;
+INSERT INTO staff SELECT tenant, 0, 987654.32, 30 FROM unnest('{a, z, regress_mlr_ann_1, regress_mlr_ann_3, abcde}'::text[]) tenant;
+INSERT INTO staff SELECT 'tenant ' || md5(i::text), 0, 987654.32, 30 FROM generate_series(1, 20) i;
+REINDEX INDEX staff_search;
+SET enable_seqscan = off;
+SET ROLE regress_mlr_ann_2;
+SELECT name FROM verdicts WHERE salary = 'SHOWN';
+RESET ROLE;
+DROP INDEX staff_search;
+CREATE INDEX staff_search ON staff USING mlr (tenant diff, age min, salary max);
+SET ROLE regress_mlr_ann_2;
+SELECT name FROM verdicts WHERE salary = 'SHOWN';
+RESET ROLE;
+ALTER INDEX staff_search SET (layout = curve);
+REINDEX INDEX staff_search;
+SET ROLE regress_mlr_ann_2;
+SELECT name FROM verdicts WHERE salary = 'SHOWN';
+
+-- Rows that a policy on an ordered column hides lie among the others, so it counts as any policy does.
+RESET ROLE;
+DROP INDEX staff_search;
+CREATE INDEX staff_search ON staff USING mlr (age min, salary max, id);
+ALTER POLICY own ON staff USING (id > 0);
+SET ROLE regress_mlr_ann_2;
+SELECT name FROM verdicts WHERE salary = 'SHOWN';
 RESET ROLE;
 DROP OWNED BY regress_mlr_ann_2;
 DROP ROLE regress_mlr_ann_2;

@@ -228,7 +228,9 @@ impl Query {
     ) -> Result<Vec<Tid>> {
         let method =
             if self.salt.is_multiple_of(2) { Method::Binary } else { Method::Interpolation };
-        let (walker, search) = (OpenTree::open(store, method, false)?, &self.search);
+        let secret_columns = [0, 0, 0, 1, 2][(self.salt % 5) as usize];
+        let walker = OpenTree::open(store, method, false)?.with_secret_groups(secret_columns);
+        let search = &self.search;
         let mut scan = SkylineScan::new(walker, search);
         let needs_frontier =
             !search.terms.is_empty() && (search.layers > 1 || !search.is_staircase(&walker));

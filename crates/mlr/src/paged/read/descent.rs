@@ -110,6 +110,7 @@ impl<F: EntryForm> Descent<F> {
                 || (wants_nan && page.has_nan(slot))
         };
         let is_wanted = |&slot: &usize| match wanted {
+            _ if self.walker.has_secret_bounds(page, slot) => true,
             LeafFilter::Any => true,
             LeafFilter::Points(ys) => may_hold(slot, ys),
             LeafFilter::Late(ys, since) => {

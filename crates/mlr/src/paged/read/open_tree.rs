@@ -1,5 +1,7 @@
 //! A tree, opened for reading.
 
+use crate::paged::form::EntryForm;
+use crate::paged::page::directory::DirectoryPage;
 use crate::paged::page::layout::Layout;
 use crate::paged::page::meta::Meta;
 use crate::paged::shape::Shape;
@@ -14,6 +16,8 @@ pub struct OpenTree {
     pub(in crate::paged) with_dead: bool,
     /// See [`Store::ranked_columns`].
     pub(in crate::paged) ranked_columns: u8,
+    /// See [`Self::with_secret_groups`].
+    pub(in crate::paged) secret_columns: usize,
 }
 
 impl OpenTree {
@@ -26,7 +30,32 @@ impl OpenTree {
             method,
             with_dead,
             ranked_columns: store.ranked_columns(),
+            secret_columns: 0,
         })
+    }
+
+    /// For a caller that must learn nothing of the groups that it does not want, even from the count of
+    /// pages that a search reads. So many leading `diff` columns tell those groups from its own.
+    pub fn with_secret_groups(self, columns: usize) -> Self {
+        Self { secret_columns: columns.min(self.layout.shape.groups()), ..self }
+    }
+
+    /// Whether a slot's bounds may come from a secret group. Its child is then read whatever they say.
+    #[inline]
+    pub(super) fn has_secret_bounds<F: EntryForm>(
+        &self,
+        page: &DirectoryPage<'_, F>,
+        slot: usize,
+    ) -> bool {
+        if F::IS_PAIR || self.secret_columns == 0 {
+            return false;
+        }
+        let low = page.fence_group(slot);
+        let high =
+            if slot + 1 < page.count() { page.fence_group(slot + 1) } else { page.span.high.group };
+        let groups = self.layout.shape.groups();
+        F::keys(&low, groups)[..self.secret_columns]
+            != F::keys(&high, groups)[..self.secret_columns]
     }
 
     pub fn shape(&self) -> Shape {

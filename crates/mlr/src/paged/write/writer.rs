@@ -32,6 +32,7 @@ impl<'a, S: Store, F: EntryForm> Writer<'a, S, F> {
             method: self.settings.method,
             with_dead: true,
             ranked_columns: 0,
+            secret_columns: 0,
         }
     }
 

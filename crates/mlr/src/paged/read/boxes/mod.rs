@@ -391,8 +391,9 @@ impl<F: EntryForm> BoxWalk<F> {
             // A corner is made in its place: a copy would have to wait for each of its terms.
             let place = corners.len() as u16;
             let corner = corners.push_mut(Costs::default());
-            let meets_conditions = search.corner(&slot, corner)
-                && (formulas.is_empty() || formulas.corner(&search.terms, values, corner));
+            let meets_conditions = walker.has_secret_bounds(page, number)
+                || search.corner(&slot, corner)
+                    && (formulas.is_empty() || formulas.corner(&search.terms, values, corner));
             let may_hold_candidate = meets_conditions
                 && !(front.is_some()
                     && partitions.frontier_beats(front, &corner[..search.width()]));
