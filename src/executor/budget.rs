@@ -40,6 +40,9 @@ const RACED_ROW: f64 = 0.5;
 /// The most visits for finding a first row, if the other plan may have no work without one.
 const FIRST_ROW: f64 = 1000.0;
 
+/// The most visits by which the joins of one candidate may exceed the budget.
+const OVERRUN: f64 = 1000.0;
+
 /// What the planner knows of the plan that stands by.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct StandbyWork {
@@ -213,6 +216,12 @@ impl Budget {
     #[inline]
     pub fn is_exceeded(&self) -> bool {
         self.spent() > self.allowed()
+    }
+
+    /// For a node above the walks. Only a walk can measure the other plan, so a small excess is left to those.
+    #[inline]
+    pub fn is_far_exceeded(&self) -> bool {
+        self.spent() > self.allowed() + OVERRUN
     }
 
     /// For a budget that is exceeded. Lets the other plan run until its work justifies more, and gives up

@@ -6,6 +6,7 @@
 //! | [`top`] | Keeps the first rows of its input by ORDER BY. |
 //! | [`walk`] | Reads an index, anywhere below one of those two, and skips what their rows beat. |
 //! | [`keys`] | Gives each key of a walk's rows once, for a query that is run for each key. |
+//! | [`meter`] | Checks the budget between two joins, where one candidate may become many rows. |
 //! | [`guard`] | Checks that the sides of a join could be sieved apart. |
 //! | [`switch`] | Turns to the plan that stands by, if the nodes of its first input give up. |
 //!
@@ -18,6 +19,7 @@ pub mod formula;
 pub mod frontier;
 pub mod guard;
 pub mod keys;
+pub mod meter;
 pub mod range;
 pub mod sieve;
 pub mod switch;
@@ -30,6 +32,7 @@ use crate::pg::executor::custom::CustomNode;
 pub fn register() {
     guard::GuardNode::methods().register();
     keys::KeysNode::methods().register();
+    meter::MeterNode::methods().register();
     sieve::SieveNode::methods().register();
     switch::SwitchNode::methods().register();
     top::TopNode::methods().register();

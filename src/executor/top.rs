@@ -67,6 +67,9 @@ impl TopNode {
     fn search(&mut self) {
         let budget: Rc<Budget> =
             self.state.receive(self.plan.budget).expect("a switch is above the node");
+        if budget.has_given_up() {
+            return;
+        }
         // PostgreSQL's sort takes no larger bound.
         let rows = self.limit.rows(self.state).and_then(|rows| u32::try_from(rows).ok());
         let Some(rows) = rows.filter(|&rows| rows < i32::MAX as u32 / 2) else {
@@ -102,6 +105,10 @@ impl TopNode {
 
         while let Some(row) = self.input.next() {
             check_interrupts();
+            // A partition that has no walk would not notice that an earlier one has given up.
+            if budget.has_given_up() {
+                break;
+            }
             self.rows_read += 1;
             for (term, scale) in scales.iter().enumerate() {
                 // SAFETY: the scale is for this column, and the value is used at once.

@@ -216,13 +216,20 @@ impl<'a> Query<'a> {
 
     /// Whether it has a TABLESAMPLE at any depth. Two scans of one may draw different rows.
     pub fn has_sample(self) -> bool {
+        self.any_level(|level| level.range_table().any(|entry| !entry.tablesample.is_null()))
+    }
+
+    /// Whether it has a recursive query's reference to itself, at any depth.
+    pub fn has_self_reference(self) -> bool {
+        self.any_level(|level| level.range_table().any(|entry| entry.self_reference))
+    }
+
+    /// Whether it or any of its subqueries passes a test.
+    pub fn any_level(self, test: impl Fn(Self) -> bool) -> bool {
         // SAFETY: the query is live, and a node with that tag is a query.
         unsafe {
             super::tree::any_in_query(self.0, |node| {
-                (*node).type_ == NodeTag::T_Query
-                    && Self::from_raw(node.cast())
-                        .range_table()
-                        .any(|entry| !entry.tablesample.is_null())
+                (*node).type_ == NodeTag::T_Query && test(Self::from_raw(node.cast()))
             })
         }
     }

@@ -155,12 +155,16 @@ impl<'a> Rel<'a> {
         let is_left_joined = |table: &Rel| {
             self.root.special_joins().any(|it| overlap(table.fields().relids, it.syn_righthand))
         };
+        // What a left join adds may differ from one of its rows to the next.
+        let mut varying = self.root.tables();
+        varying.retain(|table| table.is(self) || is_left_joined(table));
         let removes_no_row = |table: &Rel| {
             // Conditions above an outer join wait among the join conditions of its tables.
             // SAFETY: the restrictions are live.
             let is_filtered =
                 table.join_conditions().iter().any(|it| unsafe { (*it.0).is_pushed_down });
-            let may_be_empty_for_a_row = table.depends_on(self) && !is_left_joined(table);
+            let may_be_empty_for_a_row =
+                varying.iter().any(|&other| table.depends_on(other)) && !is_left_joined(table);
             !is_filtered && !table.fields().has_eclass_joins && !may_be_empty_for_a_row
         };
         let is_left_join = |join: pg_sys::SpecialJoinInfo| {

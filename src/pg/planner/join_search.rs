@@ -118,7 +118,40 @@ impl Drop for JoinSearch<'_> {
     }
 }
 
-impl Path<'_> {
+impl<'a> Path<'a> {
+    /// The outer side, if it is a nested loop or a hash join that needs no value from outside.
+    pub fn outer_side(self) -> Option<Self> {
+        self.as_join().map(|join| self.rel().path(join.outerjoinpath))
+    }
+
+    /// Whether it is such a join, and may give several rows for one of its outer side.
+    pub fn multiplies_rows(self) -> bool {
+        self.as_join().is_some_and(|join| {
+            !join.inner_unique
+                && ![JoinType::JOIN_SEMI, JoinType::JOIN_ANTI].contains(&join.jointype)
+        })
+    }
+
+    /// A copy of such a join, with another path for the rows of its outer side.
+    pub fn with_outer_side(self, outer: Self) -> Self {
+        assert!(self.outer_side().is_some_and(|old| old.rel().raw == outer.rel().raw));
+        // SAFETY: the path is read as the type of its tag, and both begin with a join.
+        unsafe {
+            let copy: *mut pg_sys::JoinPath = match self.fields().type_ {
+                NodeTag::T_NestPath => allocate(*self.raw.cast::<pg_sys::NestPath>()).cast(),
+                _ => allocate(*self.raw.cast::<pg_sys::HashPath>()).cast(),
+            };
+            (*copy).outerjoinpath = outer.raw;
+            self.rel().path(copy)
+        }
+    }
+
+    fn as_join(&self) -> Option<&pg_sys::JoinPath> {
+        let is_join = matches!(self.fields().type_, NodeTag::T_NestPath | NodeTag::T_HashPath);
+        // SAFETY: both tags are of joins.
+        (is_join && self.fields().param_info.is_null()).then(|| unsafe { &*self.raw.cast() })
+    }
+
     /// Whether it is a join that takes the rows of `rel` one at a time.
     fn streams(self, rel: Rel) -> bool {
         let tag = self.fields().type_;

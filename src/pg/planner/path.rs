@@ -150,6 +150,16 @@ impl<'a> Path<'a> {
         Some(Self { raw, ..self })
     }
 
+    /// The first input of a custom node.
+    pub fn custom_input(self) -> Option<Self> {
+        // SAFETY: that is the tag's type, and its list holds paths.
+        let raw = unsafe {
+            let custom = list::downcast::<pg_sys::CustomPath, _>(self.raw, NodeTag::T_CustomPath)?;
+            list::items(custom.custom_paths).next()?
+        };
+        Some(Self { raw, ..self })
+    }
+
     /// The first path, from this one down, that does more than sort, gather or project.
     pub fn source(self) -> Self {
         std::iter::successors(Some(self), |path| path.below()).last().unwrap_or(self)

@@ -55,6 +55,22 @@ unsafe fn note_outer_parameters(root: *mut PlannerInfo) {
     }
 }
 
+/// A copy in the current memory context.
+///
+/// # Safety
+/// `array` is null or has so many pointers.
+unsafe fn copy_array<T>(array: *mut *mut T, size: usize) -> *mut *mut T {
+    if array.is_null() {
+        return array;
+    }
+    // SAFETY: the caller's promise, and the copy has room.
+    unsafe {
+        let copy: *mut *mut T = pg_sys::palloc(size * size_of::<*mut T>()).cast();
+        copy.copy_from_nonoverlapping(array, size);
+        copy
+    }
+}
+
 impl<'a> Root<'a> {
     fn init_plans(self) -> impl Iterator<Item = *mut pg_sys::SubPlan> {
         // SAFETY: the list holds those, and does not change once the level's expressions are ready.
@@ -101,6 +117,16 @@ impl<'a> Root<'a> {
         // SAFETY: the list is null or live. The finishing of a plan changes its nodes in place.
         copy.append_rel_list =
             unsafe { pg_sys::copyObjectImpl(copy.append_rel_list.cast()) }.cast();
+        // SAFETY: the query is live, and each array is null or has that size. The original may
+        // [embed](Self::embed) more subqueries, which moves its arrays and lengthens its range table.
+        unsafe {
+            let size = copy.simple_rel_array_size as usize;
+            copy.simple_rel_array = copy_array(copy.simple_rel_array, size);
+            copy.simple_rte_array = copy_array(copy.simple_rte_array, size);
+            copy.append_rel_array = copy_array(copy.append_rel_array, size);
+            let rtable = pg_sys::list_copy((*copy.parse).rtable);
+            copy.parse = allocate(pg_sys::Query { rtable, ..*copy.parse });
+        }
         #[cfg(feature = "pg18")]
         {
             copy.partPruneInfos = ptr::null_mut();
@@ -181,7 +207,9 @@ impl<'a> Root<'a> {
                 limit_tuples: -1.0,
                 qual_security_level: own.qual_security_level,
                 hasJoinRTEs: own.hasJoinRTEs,
-                hasLateralRTEs: own.hasLateralRTEs,
+                // The first planning clears this flag if no lateral reference is left.
+                hasLateralRTEs: list::items::<pg_sys::RangeTblEntry>((*own.parse).rtable)
+                    .any(|entry| (*entry).lateral),
                 hasHavingQual: own.hasHavingQual,
                 hasAlternativeSubPlans: own.hasAlternativeSubPlans,
                 agginfos: own.agginfos,

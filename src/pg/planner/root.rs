@@ -155,6 +155,20 @@ impl<'a> Root<'a> {
         self.query().is_volatile() || planned.any(|root| root.query().is_volatile())
     }
 
+    /// Whether it reads, at any depth, the rows that a recursive query above it is still making.
+    pub fn reads_work_table(self) -> bool {
+        let mut levels = std::iter::successors(self.parent(), |level| level.parent());
+        levels.any(|level| level.fields().hasRecursion) && self.query().has_self_reference()
+    }
+
+    /// Whether a subquery in its FROM gives it a column such as `ROW(a, b)`. EXPLAIN looks for the names of
+    /// the fields in that subquery's plan, which it cannot reach through a custom node.
+    pub fn reads_anonymous_record(self) -> bool {
+        let targets = self.tables().into_iter().flat_map(|table| table.target().columns());
+        let mut columns = targets.flat_map(Expr::columns);
+        columns.any(|it| it.type_oid() == pg_sys::RECORDOID && it.as_column().is_some())
+    }
+
     pub fn is_parallel_safe(self, expressions: &[Expr]) -> bool {
         // SAFETY: the nodes are live.
         unsafe { pg_sys::is_parallel_safe(self.0, Expr::to_list(expressions).cast()) }

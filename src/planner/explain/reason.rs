@@ -16,6 +16,7 @@ pub enum NoRewriteReason<'a> {
     GroupingSets,
     SetReturning,
     Volatile,
+    AnonymousRecord,
     LimitBetween,
     VaryingArguments,
     PartitionEquality,
@@ -40,6 +41,7 @@ impl NoRewriteReason<'_> {
             Self::GroupingSets => "the rows come from grouping sets",
             Self::SetReturning => "a set-returning function is called for every row",
             Self::Volatile => "a volatile function must be called for every row",
+            Self::AnonymousRecord => "a subquery in FROM gives a column of type record",
             Self::LimitBetween => "a LIMIT stands between the window and the condition",
             Self::VaryingArguments => {
                 "the goals or another argument may differ from row to row, or do not fit the values"
@@ -64,6 +66,9 @@ impl NoRewriteReason<'_> {
             Self::Volatile => {
                 "Move it to an outer query, above the condition on the layer or the page's LIMIT. If it is \
                  your own and has no effects, declare it STABLE."
+            }
+            Self::AnonymousRecord => {
+                "Let it give the fields as columns, or cast the record to a named type."
             }
             Self::VaryingArguments => "Give constants or parameters, and one value for each goal.",
             Self::PartitionEquality => "Cast it to a type that ORDER BY can sort.",

@@ -17,6 +17,7 @@ use super::walk::{Outlook, PlannedWalk, Surroundings, WalkLinks};
 use super::{joins, shard};
 use crate::executor::range::RangeTable;
 use crate::key::Kind;
+use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::join_search::JoinSearch;
 use crate::pg::planner::path::Path;
@@ -309,7 +310,7 @@ impl<'a> Access<'a> {
 
     /// The rows of all the joins over the walks, with the skyline's columns.
     pub fn joined_rows(&self, skyline: &Skyline<'a>, links: WalkLinks<'a, '_>) -> Option<Path<'a>> {
-        self.through_joins(skyline, |part, rel| part.path(rel, part.target, links))
+        self.through_joins(skyline, links.budget, |part, rel| part.path(rel, part.target, links))
     }
 
     /// These columns of the table, for each row that the walks give. Only the outer tables are joined.
@@ -360,7 +361,7 @@ impl<'a> Access<'a> {
         if scans.is_empty() {
             return None;
         }
-        self.through_joins(skyline, |part, _| {
+        self.through_joins(skyline, None, |part, _| {
             let asked = scans.iter().find(|(rel, _)| rel.is(part.rel)).map(|&(_, scan)| scan);
             Some(asked.or_else(|| part.rel.cheapest())?.project(part.target))
         })
@@ -369,6 +370,7 @@ impl<'a> Access<'a> {
     fn through_joins(
         &self,
         skyline: &Skyline<'a>,
+        budget: Option<Channel>,
         scan: impl Fn(&Part<'a>, Rel<'a>) -> Option<Path<'a>>,
     ) -> Option<Path<'a>> {
         if !self.from.is_join() {
@@ -379,7 +381,9 @@ impl<'a> Access<'a> {
         table.set_only_path(path, path.rows() / self.outer_selectivity.max(1e-9));
         let search = JoinSearch::begin(table.root, &[table]);
         let first_joins = joins::below_outer_tables(&search, table, &self.outer)?;
-        Some(joins::with_other_tables(&search, first_joins)?.project(skyline.input(table.root)))
+        let joined = joins::with_other_tables(&search, first_joins)?;
+        let metered = budget.map_or(joined, |budget| joins::with_meters(joined, table, budget));
+        Some(metered.project(skyline.input(table.root)))
     }
 
     /// The rows of all the parts, as a path of `table`, which is the table or a copy of it. `scan` gives a

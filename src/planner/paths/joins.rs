@@ -13,12 +13,18 @@
 //! for, or soon after, so that the frontier fills early. None may be kept for a later scan, since an old
 //! frontier chose it.
 
+use super::standby::cpu_visits_in_joins;
+use crate::executor::meter::{MeterNode, MeterPlan};
+use crate::pg::executor::channel::Channel;
+use crate::pg::planner::custom::CustomPath;
 use crate::pg::planner::join_search::JoinSearch;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
 
 /// Each step tries at most this many tables, so that planning grows with their number and not its square.
 const MOST_TRIED: usize = 3;
+/// The visits of passing one row on to a join, which may find its partner in a hash table.
+const METERED_ROW: f64 = 0.3;
 
 /// The join of the `outer` tables, in their order, with the walked table on the inner side. `walked` is
 /// a copy of the table whose one path is the walk.
@@ -55,6 +61,25 @@ pub fn with_other_tables<'a>(search: &JoinSearch<'a>, mut path: Path<'a>) -> Opt
             .or_else(|| best_join(search, joined, usable(&tables, false)))
             .or_else(|| best_join(search, joined, usable(&search.reusable, false)))?;
     }
+}
+
+/// The same joins, with a meter between any two above the `walked` table of which the first may multiply rows.
+pub fn with_meters<'a>(top: Path<'a>, walked: Rel<'a>, budget: Channel) -> Path<'a> {
+    let streamed = |join: &Path<'a>| join.outer_side().filter(|outer| outer.rel().overlaps(walked));
+    let mut joins: Vec<Path> = std::iter::successors(Some(top), streamed).collect();
+    let mut below = joins.pop().expect("the list begins with the top");
+    let mut is_multiplied = false;
+    while let Some(join) = joins.pop() {
+        if is_multiplied {
+            let cpu_visits_per_row = METERED_ROW + cpu_visits_in_joins(top)
+                - join.outer_side().map_or(0.0, cpu_visits_in_joins);
+            let plan = MeterPlan { budget, cpu_visits_per_row };
+            below = CustomPath::<MeterNode>::over(&[below], below.rel(), &plan).build();
+        }
+        is_multiplied = join.multiplies_rows();
+        below = join.with_outer_side(below);
+    }
+    below
 }
 
 /// The best join of `streamed` with one of the others.

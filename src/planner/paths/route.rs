@@ -235,10 +235,11 @@ impl<'a> Route<'a> {
         let allowance = PathWork::allowance(known);
         let visits =
             |outlook| self.access.visits(outlook, per_row, most_credit.max(2.0 * ALWAYS_ALLOWED));
-        // Each pass for a page would read the parts that have no walk once more.
-        let is_page =
-            matches!(self.skyline.criteria.depth, Depth::Page { .. }) && !self.skyline.is_sort;
-        let scanned = if is_page { self.access.scanned_visits() } else { 0.0 };
+        // The parts that have no walk may be read more than once: in each pass for a page, for each of
+        // several aggregates, or again by the other plan if a filter makes a walk give up.
+        let may_be_read_again = matches!(self.skyline.criteria.depth, Depth::Page { .. })
+            || self.access.walks().iter().any(|walk| !walk.usage.filters.is_empty());
+        let scanned = if may_be_read_again { self.access.scanned_visits() } else { 0.0 };
         if standby.budget.is_none() || visits(Outlook::Expected) + scanned <= allowance {
             return Some(Outlook::Expected);
         }

@@ -56,7 +56,7 @@ pub fn cpu_visits_in_joins(joined: Path) -> f64 {
             inner.rows() * per_pair + cpu_visits_in_joins(outer)
         }
         Method::Join { outer: input, .. } | Method::Streaming(input) => cpu_visits_in_joins(input),
-        _ => 0.0,
+        _ => joined.custom_input().map_or(0.0, cpu_visits_in_joins),
     }
 }
 

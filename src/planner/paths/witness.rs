@@ -31,7 +31,7 @@ use crate::key::term::ValueRule;
 use crate::pg::catalog;
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
-use crate::pg::nodes::query::SortItem;
+use crate::pg::nodes::query::{Query, SortItem};
 use crate::pg::planner::custom::CustomPath;
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
@@ -73,11 +73,12 @@ struct Level<'a> {
 
 /// Checks that the ranking level can be [planned again](Root::plan_again).
 fn check_level(root: Root) -> Result<(), NoIndexReason> {
-    let has_work_table = root.tables().into_iter().any(Rel::is_work_table);
+    // A subquery with SKIP LOCKED may give other rows each time that it runs.
+    let locks_rows = root.query().any_level(Query::locks_rows);
     let has_inner_cte = root.has_materialized_cte() && !root.is_top();
     // If each of several nested levels planned those below it twice, the time would double with each.
     let is_nested = root.is_being_planned_again();
-    if has_work_table || has_inner_cte || root.query().locks_rows() || is_nested {
+    if root.reads_work_table() || has_inner_cte || locks_rows || is_nested {
         Err(NoIndexReason::CannotPlanAgain)
     } else if root.has_alternative_subplans() {
         Err(NoIndexReason::HashedSubquery)

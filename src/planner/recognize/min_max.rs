@@ -65,7 +65,8 @@ pub fn offer<'a>(stage: Rel<'a>, input: Rel<'a>) -> Option<Offer<'a>> {
         return None;
     }
     let keys: Vec<SortItem> = aggregates.iter().copied().map(sort_key).collect::<Option<_>>()?;
-    if input.is_empty() || !root.tables().into_iter().any(index::is_indexed) || root.is_volatile() {
+    let has_index = root.tables().into_iter().any(index::is_indexed);
+    if input.is_empty() || !has_index || root.is_volatile() || root.reads_anonymous_record() {
         return None;
     }
     let own = stage.cheapest().filter(|own| !own.is_min_max_lookup())?;

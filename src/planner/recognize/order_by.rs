@@ -60,6 +60,7 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     if !root.tables().into_iter().any(index::is_indexed)
         || root.may_be_cursor()
         || root.is_volatile()
+        || root.reads_anonymous_record()
     {
         return None;
     }
@@ -136,9 +137,9 @@ fn wanted_rows(root: Root) -> Option<Wanted> {
             loop {
                 let tables = level.tables();
                 let table = *tables.first()?;
-                let reads_rows = |it: &Restriction| !it.clause().columns().is_empty();
+                let is_checked_on_rows = |it: &Restriction| !it.is_gate();
                 if tables.len() > 1
-                    || !table.has_children() && table.restrictions().iter().any(reads_rows)
+                    || !table.has_children() && table.restrictions().iter().any(is_checked_on_rows)
                 {
                     return Some(batch(root.rows_wanted()?));
                 }

@@ -46,7 +46,7 @@ pub fn offer<'a>(stage: Rel<'a>, input: Rel<'a>) -> Option<Offer<'a>> {
         && first.values.iter().all(|&value| equality(value).is_some())
         && groups.iter().all(|key| equality(key.expression) == Some(key.equality))
         && query.is_plain_select();
-    if !is_sound || root.is_volatile() {
+    if !is_sound || root.is_volatile() || root.reads_anonymous_record() {
         return None;
     }
 

@@ -93,6 +93,8 @@ impl<'a> Ranking<'a> {
             return Err(NoRewriteReason::DistinctOn);
         } else if root.is_volatile() {
             return Err(NoRewriteReason::Volatile);
+        } else if root.reads_anonymous_record() {
+            return Err(NoRewriteReason::AnonymousRecord);
         }
         let window_path = WindowPath::under(result).ok_or(NoRewriteReason::OtherWindow)?;
         let window = query.window_of(calls[0].expression).ok_or(NoRewriteReason::OtherWindow)?;

@@ -112,3 +112,25 @@ FROM unnest(ARRAY[
     'SELECT price FROM fares WHERE day >= current_date ORDER BY price LIMIT 10',
     $$SELECT price FROM (SELECT price, skyline_rank('min, min', price, minutes) OVER () AS layer FROM fares WHERE day >= current_date) r
       WHERE layer = 1 ORDER BY 1$$]) query;
+
+-- A partition with no index is not read once for each aggregate, nor before a walk gives up and again after it.
+CREATE TABLE sales (id int, price int, rating int, note text) PARTITION BY RANGE (id);
+CREATE TABLE sales_old PARTITION OF sales FOR VALUES FROM (0) TO (55000);
+CREATE TABLE sales_new PARTITION OF sales FOR VALUES FROM (55000) TO (70000);
+INSERT INTO sales SELECT id, price, pick(id, 1000), note FROM goods;
+CREATE INDEX ON sales_new USING mlr (price min, rating max);
+VACUUM ANALYZE sales;
+SELECT verdict(query), query FROM unnest(ARRAY[
+    'SELECT min(price) a, max(price) b, min(rating) c, max(rating) d FROM sales',
+    'SELECT id FROM sales WHERE id + price < 0 OR id = 7 ORDER BY price, id LIMIT 10']) query;
+
+-- The cheapest of the goods has a tenth of all reviews, and each of those joins with its author.
+CREATE TABLE reviews AS
+SELECT i AS id, CASE WHEN i % 10 = 0 THEN (SELECT id FROM goods ORDER BY price, id LIMIT 1) ELSE i END AS goods, i % 5000 AS author
+FROM generate_series(1, 60000) i;
+CREATE TABLE authors AS SELECT i AS id, 'a' || i AS name FROM generate_series(0, 5000) i;
+CREATE INDEX ON reviews (goods);
+ALTER TABLE authors ADD PRIMARY KEY (id);
+VACUUM ANALYZE reviews, authors;
+SELECT verdict($$SELECT g.id, r.id AS review, name FROM goods g JOIN reviews r ON r.goods = g.id JOIN authors a ON a.id = author
+                 ORDER BY price, g.id, r.id LIMIT 3$$) ~ '^same, gave up';

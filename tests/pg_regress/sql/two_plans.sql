@@ -45,7 +45,7 @@ SELECT verdict('SELECT g, min(x), count(*) FROM points GROUP BY g ORDER BY 2, 1 
 CREATE TABLE others AS SELECT id, x + 1000 AS x, y, z FROM points WHERE id <= 500;
 SET LOCAL enable_seqscan = on;
 SELECT verdict($$SELECT id FROM (SELECT id, skyline_rank('min, min', x, y) OVER () AS layer
-                                 FROM (SELECT id, x, y FROM points WHERE z < 9 UNION ALL SELECT -id, x, y FROM others WHERE z < 9) u) r
+                                 FROM (SELECT id, x, y FROM points WHERE x >= 0 UNION ALL SELECT -id, x, y FROM others WHERE z < 9) u) r
                  WHERE layer = 1$$);
 ROLLBACK;
 
@@ -114,3 +114,40 @@ SELECT verdict(query), query FROM unnest(ARRAY[
     'SELECT id FROM points WHERE (50000::bigint, 30000) >= (x, id) ORDER BY x DESC, id DESC LIMIT 5',
     'SELECT id FROM points WHERE (x, id) > (SELECT x, id FROM points WHERE id = 7) ORDER BY x, id LIMIT 5',
     'SELECT id FROM points WHERE x > (SELECT avg(x)::int FROM points) ORDER BY x, id LIMIT 5']) query;
+
+-- A recursive query's reference to itself has one place in its rows, however deep it lies.
+SELECT verdict($$WITH RECURSIVE r (id, step) AS (
+    SELECT 0, -1 UNION ALL
+    SELECT * FROM (SELECT p.id, p.id / 10000 FROM points p JOIN (SELECT DISTINCT step FROM r) q ON p.id / 10000 > q.step
+                   ORDER BY p.x, p.id LIMIT 1) s) SELECT * FROM r$$);
+-- A subquery that skips locked rows is not run again for each key.
+SELECT verdict($$SELECT p.id FROM points p JOIN (SELECT id FROM a FOR UPDATE SKIP LOCKED) l ON l.id = p.g ORDER BY p.x, p.id LIMIT 3$$);
+
+-- A function of a left-joined table removes rows too, so a page may need deeper layers.
+CREATE TABLE photos AS SELECT i AS id, ARRAY['front'] AS names FROM generate_series(500, 1000) i;
+ANALYZE photos;
+SELECT r.id, layer FROM (SELECT id, skyline_rank('min, min', y, y) OVER () AS layer FROM a WHERE id > 0) r
+LEFT JOIN photos USING (id), unnest(names) ORDER BY layer LIMIT 3;
+
+-- So does a volatile condition that reads no column.
+SELECT count(*) FROM (SELECT * FROM (SELECT DISTINCT id, x FROM points ORDER BY x) s WHERE random() < 0.1 LIMIT 20) page;
+
+-- Each aggregate adds its own subqueries to the level of the union.
+CREATE TABLE more_points AS TABLE points;
+CREATE INDEX ON more_points (id);
+CREATE INDEX ON more_points USING mlr (x min, y min);
+ANALYZE more_points;
+SET enable_seqscan = off;
+SELECT verdict($$SELECT min(x) a, max(x) b, min(x + 1) c, max(x + 1) d, min(x + 2) e, max(x + 2) f
+                 FROM (SELECT DISTINCT id, x FROM (TABLE points UNION ALL SELECT * FROM more_points WHERE z > 3) u) s$$) ~ '^same, (walked|gave up)';
+RESET enable_seqscan;
+
+-- A LATERAL that has become a plain join is planned again as it was the first time.
+CREATE INDEX ON b (id);
+SELECT verdict($$SELECT id, min(x), count(k) FROM points p LEFT JOIN LATERAL (SELECT k FROM b WHERE b.id = p.id) l ON true
+                 GROUP BY id ORDER BY min(x), id LIMIT 3$$);
+
+-- EXPLAIN finds the fields of a subquery's record.
+SELECT trim(line) FROM skyline_explain($$SELECT * FROM (SELECT skyline_rank('min, min', (r).f1, (r).f2) OVER () AS layer
+    FROM (SELECT ROW(i, -i) AS r FROM generate_series(1, 100) i OFFSET 0) s) ranked WHERE layer = 1$$) line WHERE line ~ 'record';
+SELECT verdict('SELECT (r).f1, x FROM (SELECT DISTINCT id, x, ROW(id, 1) AS r FROM points) s ORDER BY x, id LIMIT 1');
