@@ -1,7 +1,7 @@
 //! Functions on the hottest paths that raise no error when they are called correctly, declared
 //! without pgrx's guard. That guard is a `sigsetjmp`, and costs more than any of them.
 
-use pgrx::pg_sys::{BlockNumber, Buffer, TupleTableSlot};
+use pgrx::pg_sys::{Bitmapset, BlockNumber, Buffer, TupleTableSlot};
 
 unsafe extern "C-unwind" {
     /// The buffer is pinned, and the mode is one of the three.
@@ -19,4 +19,8 @@ unsafe extern "C-unwind" {
     pub fn XLogInsert(manager: u8, info: u8) -> u64;
     /// The slot is empty, and its arrays hold a row.
     pub fn ExecStoreVirtualTuple(slot: *mut TupleTableSlot) -> *mut TupleTableSlot;
+    /// Each set of these three is null or live.
+    pub fn bms_next_member(set: *const Bitmapset, previous: i32) -> i32;
+    pub fn bms_overlap(a: *const Bitmapset, b: *const Bitmapset) -> bool;
+    pub fn bms_is_subset(a: *const Bitmapset, b: *const Bitmapset) -> bool;
 }

@@ -7,15 +7,22 @@ use serde::de::DeserializeOwned;
 use super::expr::Expr;
 use super::memory::Memory;
 
+/// Most nodes' plans fit in so many bytes.
+const USUAL_BYTES: usize = 512;
+
 /// A constant that holds the value.
-pub fn encode<'a>(memory: Memory<'a>, value: &impl Serialize) -> Expr<'a> {
-    let bytes = bincode::serde::encode_to_vec(value, bincode::config::legacy())
+pub fn encode<'a>(_: Memory<'a>, value: &impl Serialize) -> Expr<'a> {
+    let mut bytes = Vec::with_capacity(USUAL_BYTES);
+    bincode::serde::encode_into_std_write(value, &mut bytes, bincode::config::legacy())
         .expect("plans hold only numbers, strings and lists");
-    // SAFETY: a bytea has the layout of a text, and the callee copies the bytes.
-    unsafe {
+    // SAFETY: a bytea has the layout of a text, and the callee copies the bytes. It has no collation, and
+    // is passed by reference with a length of its own.
+    let constant = unsafe {
         let copy = pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32);
-        Expr::constant(memory, pg_sys::BYTEAOID, Some(copy.into()))
-    }
+        let none = pg_sys::Oid::INVALID;
+        Expr::from_raw(pg_sys::makeConst(pg_sys::BYTEAOID, -1, none, -1, copy.into(), false, false))
+    };
+    constant.expect("an allocation is not null")
 }
 
 /// The value in what [`encode`] made of a `T`.

@@ -2,52 +2,91 @@
 //! stack, and an error never has to unwind through a callback.
 
 use std::ffi::c_void;
+use std::ptr;
 
 #[cfg(feature = "pg15")]
 use pgrx::pg_sys::expression_tree_mutator;
 #[cfg(not(feature = "pg15"))]
 use pgrx::pg_sys::expression_tree_mutator_impl as expression_tree_mutator;
-use pgrx::pg_sys::{self, Node};
+use pgrx::pg_sys::{self, Node, NodeTag};
 
-type Callback<T> = Option<unsafe extern "C-unwind" fn(*mut T, *mut c_void) -> bool>;
+use super::list;
 
+/// The nodes that a search has yet to visit.
+type Waiting = Vec<*mut Node>;
+
+/// The callback of PostgreSQL's walkers.
+///
 /// # Safety
-/// `root` is null or a node that `children` can walk.
-unsafe fn any<T>(
-    root: *mut T,
-    children: impl Fn(*mut T, Callback<T>, *mut c_void) -> bool,
-    mut test: impl FnMut(*mut T) -> bool,
+/// `waiting` is a [`Waiting`] that is not otherwise in use during the walker's call.
+unsafe extern "C-unwind" fn note(node: *mut Node, waiting: *mut c_void) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { (*waiting.cast::<Waiting>()).push(node) };
+    false
+}
+
+/// `add_children` is called for each node that is not null and fails the test.
+fn any(
+    root: *mut Node,
+    add_children: impl Fn(*mut Node, &mut Waiting),
+    mut test: impl FnMut(*mut Node) -> bool,
 ) -> bool {
-    unsafe extern "C-unwind" fn note<T>(node: *mut T, waiting: *mut c_void) -> bool {
-        // SAFETY: this is the list below, which is not otherwise in use during the walker's call.
-        unsafe { (*waiting.cast::<Vec<*mut T>>()).push(node) };
-        false
-    }
-    let mut waiting = vec![root];
-    while let Some(node) = waiting.pop() {
+    let (mut next, mut waiting) = (Some(root), Waiting::new());
+    while let Some(node) = next {
         crate::pg::check_interrupts();
-        if !node.is_null() && (test(node) || children(node, Some(note), (&raw mut waiting).cast()))
-        {
-            return true;
+        if !node.is_null() {
+            if test(node) {
+                return true;
+            }
+            add_children(node, &mut waiting);
         }
+        next = waiting.pop();
     }
     false
+}
+
+/// Adds the nodes that `expression_tree_walker` visits. Those of the commonest kinds are read here,
+/// since pgrx's guard around that call costs more than the rest of a search.
+///
+/// # Safety
+/// `node` is a part of an analysed expression or query.
+unsafe fn add_operands(node: *mut Node, waiting: &mut Waiting) {
+    // SAFETY: the caller's promise, and each node is read as the type of its tag.
+    unsafe {
+        match (*node).type_ {
+            NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param | NodeTag::T_RangeTblRef => {}
+            NodeTag::T_TargetEntry => {
+                waiting.push((*node.cast::<pg_sys::TargetEntry>()).expr.cast())
+            }
+            NodeTag::T_List => waiting.extend(list::items::<Node>(node.cast())),
+            NodeTag::T_OpExpr => {
+                waiting.extend(list::items::<Node>((*node.cast::<pg_sys::OpExpr>()).args))
+            }
+            NodeTag::T_FuncExpr => {
+                waiting.extend(list::items::<Node>((*node.cast::<pg_sys::FuncExpr>()).args))
+            }
+            _ => {
+                pg_sys::expression_tree_walker(node, Some(note), ptr::from_mut(waiting).cast());
+            }
+        }
+    }
 }
 
 /// # Safety
 /// `root` is a raw expression.
 pub unsafe fn any_raw_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> bool {
     // SAFETY: the caller's promise.
-    unsafe {
-        any(root, |node, note, list| pg_sys::raw_expression_tree_walker(node, note, list), test)
-    }
+    let add_children = |node, waiting: &mut Waiting| unsafe {
+        pg_sys::raw_expression_tree_walker(node, Some(note), ptr::from_mut(waiting).cast());
+    };
+    any(root, add_children, test)
 }
 
 /// # Safety
 /// `root` is an analysed expression.
 pub unsafe fn any_node(root: *mut Node, test: impl FnMut(*mut Node) -> bool) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { any(root, |node, note, list| pg_sys::expression_tree_walker(node, note, list), test) }
+    any(root, |node, waiting| unsafe { add_operands(node, waiting) }, test)
 }
 
 type Change<'a> = &'a dyn Fn(*mut Node) -> Option<*mut Node>;
@@ -77,11 +116,12 @@ pub unsafe fn mutate(root: *mut Node, change: Change<'_>) -> *mut Node {
 /// `root` is an analysed query.
 pub unsafe fn any_in_query(root: *mut pg_sys::Query, test: impl FnMut(*mut Node) -> bool) -> bool {
     // SAFETY: the caller's promise, and each node is walked as the type of its tag.
-    unsafe {
-        let children = |node: *mut Node, note, list| match (*node).type_ {
-            pg_sys::NodeTag::T_Query => pg_sys::query_tree_walker(node.cast(), note, list, 0),
-            _ => pg_sys::expression_tree_walker(node, note, list),
-        };
-        any(root.cast(), children, test)
-    }
+    let add_children = |node: *mut Node, waiting: &mut Waiting| unsafe {
+        if (*node).type_ == NodeTag::T_Query {
+            pg_sys::query_tree_walker(node.cast(), Some(note), ptr::from_mut(waiting).cast(), 0);
+        } else {
+            add_operands(node, waiting);
+        }
+    };
+    any(root.cast(), add_children, test)
 }

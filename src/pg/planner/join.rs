@@ -8,6 +8,7 @@ use pgrx::pg_sys::{self, JoinType, PlannerInfo, RelOptInfo, RelOptKind};
 use super::rel::{Rel, Restriction};
 use super::root::Root;
 use super::target::Target;
+use crate::pg::access::infallible;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::list;
 
@@ -32,7 +33,7 @@ impl<'a> Root<'a> {
         unsafe {
             let (mut tables, mut number) = (Vec::new(), 0);
             loop {
-                number = pg_sys::bms_next_member(self.fields().all_baserels, number);
+                number = infallible::bms_next_member(self.fields().all_baserels, number);
                 if !(0..count).contains(&number) {
                     return tables;
                 }
@@ -64,7 +65,7 @@ impl<'a> Root<'a> {
             .map(|raw| Rel { root: self, raw });
         // SAFETY: both sets are live.
         let has_all = |it: &Rel| unsafe {
-            pg_sys::bms_is_subset(self.fields().all_baserels, it.fields().relids)
+            infallible::bms_is_subset(self.fields().all_baserels, it.fields().relids)
         };
         joins.find(|it| it.is_join() && has_all(it))
     }
@@ -72,7 +73,7 @@ impl<'a> Root<'a> {
 
 fn overlap(a: pg_sys::Relids, b: pg_sys::Relids) -> bool {
     // SAFETY: the sets are the planner's, so null or live.
-    unsafe { pg_sys::bms_overlap(a, b) }
+    unsafe { infallible::bms_overlap(a, b) }
 }
 
 fn union(tables: &[Rel]) -> pg_sys::Relids {
@@ -273,7 +274,7 @@ impl<'a> Rel<'a> {
         unsafe {
             for class in list::items::<pg_sys::EquivalenceClass>(self.root.fields().eq_classes) {
                 if !overlap((*class).ec_relids, own)
-                    || pg_sys::bms_is_subset((*class).ec_relids, own)
+                    || infallible::bms_is_subset((*class).ec_relids, own)
                 {
                     continue;
                 }

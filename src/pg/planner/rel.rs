@@ -258,6 +258,9 @@ impl<'a> Rel<'a> {
     /// The share of its rows that are expected to pass, for any one row of other tables.
     pub fn selectivity(self, restrictions: impl IntoIterator<Item = Restriction<'a>>) -> f64 {
         let restrictions = list::collect(restrictions.into_iter().map(|it| it.0));
+        if restrictions.is_null() {
+            return 1.0;
+        }
         let (root, inner) = (self.root.raw(), pg_sys::JoinType::JOIN_INNER);
         let number = self.fields().relid as i32;
         // SAFETY: the nodes are live.

@@ -22,6 +22,7 @@ pub struct Settings {
     pub row_cost: f64,
     pub entry_cost: f64,
     pub fetch_cost: f64,
+    pub workers_cost: f64,
 }
 
 pub fn settings() -> Settings {
@@ -34,6 +35,7 @@ pub fn settings() -> Settings {
             row_cost: pg_sys::cpu_tuple_cost,
             entry_cost: pg_sys::cpu_index_tuple_cost,
             fetch_cost: pg_sys::random_page_cost,
+            workers_cost: pg_sys::parallel_setup_cost,
         }
     }
 }

@@ -26,22 +26,22 @@ struct Compared<'a> {
     is_any: bool,
 }
 
-/// The ways to read a condition as a comparison with a value.
-fn comparisons<'a>(condition: Expr<'a>, is_known: Known<'_>) -> Vec<Compared<'a>> {
-    let Some(call) = condition.as_operator() else { return Vec::new() };
-    let mut readings = Vec::new();
-    let mut add = |subject, operator, value| {
-        let compared =
-            Compared { subject, operator, collation: call.collation, value, is_any: call.is_any };
-        if is_known(value) {
-            readings.push(with_name_as_text(compared));
-        }
+/// The condition as a comparison of a wanted subject with a value, whichever side that is on.
+fn comparison<'a>(
+    condition: Expr<'a>,
+    is_subject: impl Fn(Expr) -> bool,
+    is_known: Known<'_>,
+) -> Option<Compared<'a>> {
+    let call = condition.as_operator()?;
+    let (subject, operator, value) = if is_subject(call.left) && is_known(call.right) {
+        (call.left, call.oid, call.right)
+    } else if !call.is_any && is_subject(call.right) && is_known(call.left) {
+        (call.right, catalog::commutator(call.oid)?, call.left)
+    } else {
+        return None;
     };
-    add(call.left, call.oid, call.right);
-    if let Some(commuted) = catalog::commutator(call.oid).filter(|_| !call.is_any) {
-        add(call.right, commuted, call.left);
-    }
-    readings
+    let (collation, is_any) = (call.collation, call.is_any);
+    Some(with_name_as_text(Compared { subject, operator, collation, value, is_any }))
 }
 
 /// `tenant = current_user` compares a `text` with a `name`. That is the same as comparing two texts.
@@ -55,7 +55,8 @@ fn with_name_as_text(compared: Compared) -> Compared {
     }
 }
 
-/// The condition as a test of `column`, with its operand. `read` accepts a comparison or not.
+/// The condition as a test of `column`, with its operand. `read` accepts or refuses a comparison of
+/// the column, or of a cast of it.
 fn recognise<'a, T>(
     condition: Expr<'a>,
     column: usize,
@@ -70,7 +71,10 @@ fn recognise<'a, T>(
     };
     let unary = condition.as_unary_test();
     if !is_column(unary.operand) {
-        return comparisons(condition, is_known).iter().find_map(|compared| test(compared, false));
+        let is_subject = |it: Expr| {
+            is_column(it) || it.as_builtin_cast().is_some_and(|(_, operand)| is_column(operand))
+        };
+        return test(&comparison(condition, is_subject, is_known)?, false);
     }
     let values = match unary.passes {
         Passes::NoValue => Values::None,

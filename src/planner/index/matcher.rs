@@ -71,14 +71,14 @@ impl OtherTables<'_, '_> {
     /// Whether the expression is the same for every row of one run of the walk.
     pub fn is_known(&self, expression: Expr) -> bool {
         use NodeTag::*;
-        let is_given = |part: &Expr| match part.tag() {
-            T_Var => self.outer.iter().any(|table| table.owns(*part)),
+        let is_given = |part: Expr| match part.tag() {
+            T_Var => self.outer.iter().any(|table| table.owns(part)),
             T_PlaceHolderVar | T_Aggref | T_GroupingFunc | T_WindowFunc | T_SubLink | T_SubPlan => {
                 false
             }
             _ => true,
         };
-        expression.parts().iter().all(is_given) && !expression.is_volatile()
+        !expression.has_part(|part| !is_given(part)) && !expression.is_volatile()
     }
 }
 
@@ -206,13 +206,13 @@ impl<'a> Matcher<'a, '_> {
 
     /// Whether each column that the expression reads is in the index, or is known or looked up.
     fn covers(&self, expression: Expr) -> bool {
-        let held: Vec<Expr> =
-            self.columns.ordered.iter().flat_map(|it| it.expression.columns()).collect();
-        let is_covered = |column: Expr| {
-            column.is_among(&held) || self.is_known(column) || self.is_looked_up(column)
+        let is_held = |column: Expr| {
+            self.columns.ordered.iter().any(|it| it.expression.has_part(|own| own.equals(column)))
         };
-        expression.columns().into_iter().all(is_covered)
-            && !expression.contains(&[NodeTag::T_SubPlan])
+        !expression.has_part(|part| match part.tag() {
+            NodeTag::T_Var => !(is_held(part) || self.is_known(part) || self.is_looked_up(part)),
+            tag => tag == NodeTag::T_SubPlan,
+        })
     }
 
     /// `None` if the index can do nothing with the condition.

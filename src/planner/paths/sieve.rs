@@ -212,6 +212,14 @@ impl<'a> SievePlanner<'a, '_> {
         };
         let serial = all_rows(self.postgres_path);
         let Some(source) = self.postgres_path.rel().cheapest_partial() else { return serial };
+        let total = |path: Path| {
+            (path.disabled(), path.cost() + cost::of_sieve(root, skyline, path.rows(), 0.0))
+        };
+        let serial_total = total(serial.path);
+        // The workers' sieve and the Gather can only add to this.
+        if (source.disabled(), source.cost() + root::settings().workers_cost) >= serial_total {
+            return serial;
+        }
         // The sieve above computes the terms again, and two nodes must not share one subquery.
         let expressions =
             [skyline.columns.clone(), skyline.computed.clone(), skyline.criteria.operands()]
@@ -226,10 +234,7 @@ impl<'a> SievePlanner<'a, '_> {
         let gathered = in_worker
             .sieve(all_rows(source), Position::Alone, None)
             .gather(self.postgres_path.rel());
-        let total = |path: Path| {
-            (path.disabled(), path.cost() + cost::of_sieve(root, skyline, path.rows(), 0.0))
-        };
-        if total(gathered) < total(serial.path) {
+        if total(gathered) < serial_total {
             SieveInput { path: gathered, has_all_rows: false, source }
         } else {
             serial

@@ -184,7 +184,9 @@ impl<'a> PlannedWalk<'a> {
     fn is_covered_by(&self, standby: &PathWork, own: &[Restriction]) -> bool {
         let scan = standby.read_of(self.table).and_then(|read| read.index_scan.as_ref());
         scan.is_some_and(|scan| {
-            scan.conditions.iter().all(|it| own.iter().any(|own| is_same_condition(*own, *it)))
+            let is_own =
+                |it| own.contains(it) || own.iter().any(|own| is_same_condition(*own, *it));
+            scan.conditions.iter().all(is_own)
         })
     }
 
@@ -278,15 +280,15 @@ impl<'a> PlannedWalk<'a> {
 
 /// The planner writes the equality of a join with either side first.
 fn is_same_condition(a: Restriction, b: Restriction) -> bool {
-    let is_commuted = match (a.clause().as_operator(), b.clause().as_operator()) {
+    let is_commuted = || match (a.clause().as_operator(), b.clause().as_operator()) {
         (Some(a), Some(b)) => {
-            catalog::commutator(a.oid) == Some(b.oid)
-                && a.left.equals(b.right)
+            a.left.equals(b.right)
                 && a.right.equals(b.left)
+                && catalog::commutator(a.oid) == Some(b.oid)
         }
         _ => false,
     };
-    a.clause().equals(b.clause()) || is_commuted
+    a.clause().equals(b.clause()) || is_commuted()
 }
 
 /// Whether the planner has no statistics on a condition, which is so unless it compares a column with a value.

@@ -143,9 +143,11 @@ impl<'a> Call<'a> {
 /// The window functions in a select list, each once.
 pub fn window_functions<'a>(targets: &[Expr<'a>]) -> Vec<Expr<'a>> {
     let mut functions: Vec<Expr> = Vec::new();
-    for part in targets.iter().flat_map(|target| target.parts()) {
-        if part.tag() == NodeTag::T_WindowFunc && !part.is_among(&functions) {
-            functions.push(part);
+    for target in targets {
+        for call in target.parts_where(|part| part.tag() == NodeTag::T_WindowFunc) {
+            if !call.is_among(&functions) {
+                functions.push(call);
+            }
         }
     }
     functions

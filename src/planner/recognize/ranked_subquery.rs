@@ -11,6 +11,8 @@
 //! If a join or a condition may remove any rows of a page, it is not known how many layers the page takes.
 //! The subquery then gives its rows [in batches](Ranking::result_in_batches), in the order of the layers.
 
+use pgrx::pg_sys::NodeTag;
+
 use super::calls::{self, Call};
 use super::depth;
 use super::window::{self, Ranking};
@@ -49,8 +51,8 @@ struct RankedSubquery<'a> {
     /// The outer query's conditions on it, in terms of its select list. So `WHERE best`, for a column
     /// `skyline_rank(...) OVER () = 1 AS best`, is a bound like any other.
     conditions: Vec<Expr<'a>>,
-    /// Whether it has further conditions, which cannot be put so.
-    has_other_conditions: bool,
+    /// Each of its restrictions, and the same in those terms if it can be put so.
+    restrictions: Vec<(Restriction<'a>, Option<Expr<'a>>)>,
 }
 
 impl<'a> RankedSubquery<'a> {
@@ -77,14 +79,11 @@ impl<'a> RankedSubquery<'a> {
         if clauses.iter().any(|clause| clause.is_volatile()) {
             return Err(NoRewriteReason::Volatile);
         }
-        let inner_clauses: Vec<Expr> =
-            clauses.iter().filter_map(|&clause| rel.in_subquery(clause)).collect();
-        Ok(Some(Self {
-            rel,
-            ranking,
-            conditions: inner_clauses.iter().flat_map(|clause| clause.conjuncts()).collect(),
-            has_other_conditions: inner_clauses.len() < clauses.len(),
-        }))
+        let restrictions: Vec<_> =
+            rel.restrictions().into_iter().map(|it| (it, rel.in_subquery(it.clause()))).collect();
+        let conditions =
+            restrictions.iter().filter_map(|it| it.1).flat_map(Expr::conjuncts).collect();
+        Ok(Some(Self { rel, ranking, conditions, restrictions }))
     }
 
     /// `Ok(None)` if there is no path and nothing to say of that. An error is a reason for the user.
@@ -114,7 +113,7 @@ impl<'a> RankedSubquery<'a> {
         let inner_query = self.rel.subquery().ok_or(no_bound)?.query();
         let each_row_counts = outer.query().keeps_rows()
             && self.rel.passes_joins_whole()
-            && !self.has_other_conditions
+            && self.restrictions.iter().all(|(_, inner)| inner.is_some())
             && !inner_query.has_distinct();
         if let Some(cursor_layers) =
             depth::cursor_layers(&self.conditions, &is_rank).filter(|_| each_row_counts)
@@ -175,24 +174,20 @@ impl<'a> RankedSubquery<'a> {
             Offer::in_place_of(rel.paths().into_iter().filter(is_beaten).collect(), scan);
         offer.paths.extend(self.for_one_partition(&skyline));
         if skyline.criteria.is_skyline() && !skyline.outputs_terms {
-            let is_passed = |restriction: &Restriction| {
-                let clause = rel.in_subquery(restriction.clause());
-                clause.is_some_and(|it| {
-                    depth::passes_first_layer(it, |operand| self.ranking.is_rank(operand))
-                })
-            };
-            offer.passed = rel.restrictions().into_iter().filter(is_passed).collect();
+            let is_passed =
+                |clause| depth::passes_first_layer(clause, |it| self.ranking.is_rank(it));
+            let passed = self.restrictions.iter().filter(|(_, inner)| inner.is_some_and(is_passed));
+            offer.passed = passed.map(|&(restriction, _)| restriction).collect();
         }
         Ok(Some(offer))
     }
 
     /// A scan of the subquery by a path that has dropped the rows which the conditions on its functions fail.
     fn scan(&self, result: Path<'a>, parameters: Option<Parameters<'a>>) -> Path<'a> {
-        let is_on_function = |restriction: &Restriction| {
-            let clause = self.rel.in_subquery(restriction.clause());
-            clause.is_some_and(|it| !calls::window_functions(&[it]).is_empty())
-        };
-        let others = self.rel.restrictions().into_iter().filter(|it| !is_on_function(it));
+        let is_on_function = |clause: Expr| clause.contains(&[NodeTag::T_WindowFunc]);
+        let others =
+            self.restrictions.iter().filter(|(_, inner)| !inner.is_some_and(is_on_function));
+        let others = others.map(|&(restriction, _)| restriction);
         self.rel.scan_subquery(result, parameters, result.rows() * self.rel.selectivity(others))
     }
 

@@ -27,7 +27,12 @@ impl<'a> Expr<'a> {
     /// `list` is null or a list of such expressions.
     pub unsafe fn all(list: *const List) -> Vec<Self> {
         // SAFETY: the caller's promise.
-        unsafe { list::items::<Node>(list).filter_map(|node| Self::from_raw(node)).collect() }
+        unsafe {
+            let nodes = list::items::<Node>(list);
+            let mut all = Vec::with_capacity(nodes.size_hint().0);
+            all.extend(nodes.filter_map(|node| Self::from_raw(node)));
+            all
+        }
     }
 
     /// # Safety
@@ -62,29 +67,41 @@ impl<'a> Expr<'a> {
         unsafe { list::downcast(self.raw(), tag) }
     }
 
+    /// Most questions are asked of a column, and reading its node costs far less than a guarded call.
+    fn as_var(self) -> Option<&'a pg_sys::Var> {
+        // SAFETY: that is the tag's type.
+        unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }.map(|column| &*column)
+    }
+
     pub fn type_oid(self) -> Oid {
         // SAFETY: the node is an expression.
-        unsafe { pg_sys::exprType(self.raw()) }
+        self.as_var().map_or_else(|| unsafe { pg_sys::exprType(self.raw()) }, |it| it.vartype)
     }
 
     pub fn typmod(self) -> i32 {
         // SAFETY: the node is an expression.
-        unsafe { pg_sys::exprTypmod(self.raw()) }
+        self.as_var().map_or_else(|| unsafe { pg_sys::exprTypmod(self.raw()) }, |it| it.vartypmod)
     }
 
     pub fn collation(self) -> Oid {
         // SAFETY: the node is an expression.
-        unsafe { pg_sys::exprCollation(self.raw()) }
+        self.as_var()
+            .map_or_else(|| unsafe { pg_sys::exprCollation(self.raw()) }, |it| it.varcollid)
     }
 
     pub fn equals(self, other: Self) -> bool {
+        let place = |it: Self| it.as_var().map(|column| (column.varno, column.varattno));
+        if self.tag() != other.tag() || place(self) != place(other) {
+            return false;
+        }
         // SAFETY: both nodes are live.
-        unsafe { pg_sys::equal(self.raw().cast(), other.raw().cast()) }
+        self.0 == other.0 || unsafe { pg_sys::equal(self.raw().cast(), other.raw().cast()) }
     }
 
     pub fn is_volatile(self) -> bool {
+        let is_leaf = matches!(self.tag(), NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param);
         // SAFETY: the node is an expression.
-        unsafe { pg_sys::contain_volatile_functions(self.raw()) }
+        !is_leaf && unsafe { pg_sys::contain_volatile_functions(self.raw()) }
     }
 
     /// Whether it depends on more than the row: on a setting, a parameter or a subquery.
@@ -98,29 +115,42 @@ impl<'a> Expr<'a> {
     /// Whether any function or operator in it is given a collation.
     pub fn uses_collation(self) -> bool {
         // SAFETY: the parts are expressions, and the callee returns no collation for most kinds.
-        self.parts()
-            .iter()
-            .any(|part| unsafe { pg_sys::exprInputCollation(part.raw()) } != Oid::INVALID)
+        self.has_part(|part| unsafe { pg_sys::exprInputCollation(part.raw()) } != Oid::INVALID)
     }
 
     /// Whether it can be computed once, before the first row of a scan.
     pub fn is_scan_constant(self) -> bool {
         use NodeTag::*;
-        let of_rows = [T_Var, T_PlaceHolderVar, T_Aggref, T_GroupingFunc, T_WindowFunc];
-        !self.contains(&of_rows) && !self.contains(&[T_SubLink, T_SubPlan]) && !self.is_volatile()
+        let varying =
+            [T_Var, T_PlaceHolderVar, T_Aggref, T_GroupingFunc, T_WindowFunc, T_SubLink, T_SubPlan];
+        !self.contains(&varying) && !self.is_volatile()
+    }
+
+    /// Whether this expression, or any within it, passes the test.
+    pub fn has_part(self, mut test: impl FnMut(Self) -> bool) -> bool {
+        // SAFETY: the node is an expression, and so are its parts, but for lists and subqueries.
+        unsafe {
+            tree::any_node(self.raw(), |node| {
+                !matches!((*node).type_, NodeTag::T_List | NodeTag::T_Query)
+                    && test(Self::from_new(node))
+            })
+        }
     }
 
     /// This expression and all those within it.
     pub fn parts(self) -> Vec<Self> {
+        self.parts_where(|_| true)
+    }
+
+    /// Those of its [parts](Self::parts) that pass the test.
+    pub fn parts_where(self, test: impl Fn(Self) -> bool) -> Vec<Self> {
         let mut parts = Vec::new();
-        // SAFETY: the node is an expression, and so are its parts, but for lists and subqueries.
-        unsafe {
-            tree::any_node(self.raw(), |node| {
-                let is_expression = !matches!((*node).type_, NodeTag::T_List | NodeTag::T_Query);
-                parts.extend(Self::from_raw(node).filter(|_| is_expression));
-                false
-            })
-        };
+        self.has_part(|part| {
+            if test(part) {
+                parts.push(part);
+            }
+            false
+        });
         parts
     }
 
@@ -151,8 +181,7 @@ impl<'a> Expr<'a> {
 
     /// The place, from 0, of one of a relation's own columns.
     pub fn as_column(self) -> Option<usize> {
-        // SAFETY: that is the tag's type.
-        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        let column = self.as_var()?;
         usize::try_from(column.varattno - 1).ok()
     }
 
@@ -182,13 +211,12 @@ impl<'a> Expr<'a> {
 
     /// The columns in it, as often as they occur.
     pub fn columns(self) -> Vec<Self> {
-        self.parts().into_iter().filter(|part| part.tag() == NodeTag::T_Var).collect()
+        self.parts_where(|part| part.tag() == NodeTag::T_Var)
     }
 
     /// For a column of this query level, the place of its table in the range table, from 1.
     pub fn table_number(self) -> Option<usize> {
-        // SAFETY: that is the tag's type.
-        let column = unsafe { self.node::<pg_sys::Var>(NodeTag::T_Var) }?;
+        let column = self.as_var()?;
         (column.varlevelsup == 0).then_some(column.varno as usize)
     }
 

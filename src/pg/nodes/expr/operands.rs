@@ -1,6 +1,6 @@
 //! Shorthands for a match on an expression's [`Form`], for a caller that expects just one kind of operation.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::Expr;
 use crate::pg::nodes::form::{Callee, Form, Passes, Syntax, UnaryTest};
@@ -21,6 +21,12 @@ impl<'a> Operator<'a> {
 }
 
 impl<'a> Expr<'a> {
+    /// Its form if it has one of these tags. That spares listing the arguments of any other node.
+    #[inline]
+    fn form_if(self, tags: &[NodeTag]) -> Form<'a> {
+        if tags.contains(&self.tag()) { Form::of(self) } else { Form::Other }
+    }
+
     pub fn as_operator(self) -> Option<Operator<'a>> {
         match Form::of(self) {
             Form::Call(callee, arguments) if callee.syntax == Syntax::Operator => {
@@ -36,7 +42,9 @@ impl<'a> Expr<'a> {
 
     /// The function and the operand of a cast that is built in.
     pub fn as_builtin_cast(self) -> Option<(Oid, Self)> {
-        let Form::Call(callee, arguments) = Form::of(self) else { return None };
+        let Form::Call(callee, arguments) = self.form_if(&[NodeTag::T_FuncExpr]) else {
+            return None;
+        };
         let [operand] = arguments.try_into().ok()?;
         (callee.syntax == Syntax::Cast && callee.is_built_in()).then_some((callee.oid, operand))
     }
@@ -62,7 +70,8 @@ impl<'a> Expr<'a> {
 
     /// A condition as a test of one operand: IS NULL, IS TRUE and their kin, NOT, or else itself.
     pub fn as_unary_test(self) -> UnaryTest<'a> {
-        match Form::of(self) {
+        use NodeTag::{T_BoolExpr, T_BooleanTest, T_NullTest};
+        match self.form_if(&[T_NullTest, T_BooleanTest, T_BoolExpr]) {
             Form::Test(test) => test,
             Form::Not(operand) => {
                 UnaryTest { operand, passes: Passes::Only(false), passes_null: false }
@@ -112,7 +121,7 @@ impl<'a> Expr<'a> {
 
     /// The arms of an OR, or else itself.
     pub fn alternatives(self) -> Vec<Self> {
-        match Form::of(self) {
+        match self.form_if(&[NodeTag::T_BoolExpr]) {
             Form::Or(arms) => arms,
             _ => vec![self],
         }
@@ -120,7 +129,7 @@ impl<'a> Expr<'a> {
 
     /// Without the casts that leave a value's bytes as they are.
     pub fn unlabelled(mut self) -> Self {
-        while let Form::Relabel(operand) = Form::of(self) {
+        while let Form::Relabel(operand) = self.form_if(&[NodeTag::T_RelabelType]) {
             self = operand;
         }
         self

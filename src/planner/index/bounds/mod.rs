@@ -128,5 +128,5 @@ pub fn cannot_fail(expression: Expr) -> bool {
             _ => false,
         },
     };
-    is_safe(expression) && expression.parts().into_iter().all(is_safe)
+    is_safe(expression) && !expression.has_part(|part| !is_safe(part))
 }
