@@ -21,6 +21,8 @@ use crate::planner::paths::walk::{self, PlannedWalk};
 use crate::planner::recognize::calls::{self, Call};
 use crate::planner::skyline::{Skyline, TermExpr};
 
+const OWN_PLAN: &str = "PostgreSQL's own plan";
+
 fn show(root: Root, expression: Expr) -> String {
     root.show(expression, !root.has_one_relation())
 }
@@ -50,6 +52,12 @@ pub fn no_rewrite(root: Root, reason: NoRewriteReason) {
         format!("This would help: {}", reason.cure()),
     ];
     report::set(root, Entry { title: values.join(", "), lines, is_offered: false });
+}
+
+/// Says why a plain ORDER BY is left as it is, before any index has been looked at.
+pub fn own_plan(root: Root, skyline: &Skyline, reason: NoIndexReason) {
+    let lines = vec![format!("Method: {OWN_PLAN}"), format!("No index: {}", reason.words())];
+    report::set(root, Entry { title: title(root, skyline), lines, is_offered: false });
 }
 
 /// Says that these sides of a join are sieved apart.
@@ -105,7 +113,7 @@ fn method(
     choice: &Result<WalkedRows, NoIndexReason>,
 ) -> &'static str {
     match choice {
-        Err(_) if skyline.is_sort => "PostgreSQL's own plan",
+        Err(_) if skyline.is_sort => OWN_PLAN,
         Err(_) => "a sieve of all the rows that pass",
         Ok(walked) if walked.frontier.is_none() => "index walk",
         Ok(walked) if !walked.route.is_direct() => {

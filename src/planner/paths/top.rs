@@ -28,9 +28,9 @@ use crate::pg::nodes::query::SortItem;
 use crate::pg::planner::custom::{CustomPath, NodeExpressions};
 use crate::pg::planner::path::Path;
 use crate::pg::planner::rel::Rel;
-use crate::pg::planner::root;
-use crate::planner::explain::describe;
+use crate::pg::planner::root::{self, Root};
 use crate::planner::explain::reason::NoIndexReason;
+use crate::planner::explain::{describe, report};
 use crate::planner::skyline::Skyline;
 
 /// A search for the first rows by some sort keys.
@@ -61,6 +61,28 @@ pub fn is_too_small(standby: &PathWork) -> bool {
     standby.expected < 2.0 * ALWAYS_ALLOWED && root::settings().table_scans
 }
 
+/// Tells `skyline_explain` why no walk is planned, if PostgreSQL's own plan is too small or stops early.
+pub fn describe_unplanned<'a>(root: Root<'a>, first_key: &SortItem<'a>, standby: &PathWork) {
+    let mut skyline = Skyline::new(Vec::new(), Depth::Layers(1));
+    if !report::is_wanted() || add_key(&mut skyline, first_key).is_none() {
+        return;
+    }
+    if standby.stops_early() && standby.reads.iter().any(|read| read.index_scan.is_some()) {
+        describe::own_plan(root, &skyline, NoIndexReason::BtreeHasOrder);
+    } else if is_too_small(standby) {
+        describe::own_plan(root, &skyline, NoIndexReason::ScanIsCheaper);
+    }
+}
+
+/// Adds a sort key as a term. `None` unless an index could order it.
+fn add_key<'a>(skyline: &mut Skyline<'a>, key: &SortItem<'a>) -> Option<()> {
+    Kind::of(key.expression.type_oid())?;
+    let goal = if key.is_rising? { Goal::Min } else { Goal::Max };
+    let nulls = if key.nulls_first { Nulls::Best } else { Nulls::Worst };
+    skyline.add_goal(key.expression, goal, Some(nulls), ValueRule::SortKey);
+    Some(())
+}
+
 impl<'a> TopPlanner<'a, '_> {
     /// The skyline of the first so many keys. `None` unless an index could order all of those.
     fn skyline(&self, keys: usize) -> Option<Skyline<'a>> {
@@ -74,10 +96,7 @@ impl<'a> TopPlanner<'a, '_> {
             Skyline::new(columns, Depth::Page { limit: self.limit, cursor_layers: Vec::new() });
         skyline.is_sort = true;
         for key in &self.keys[..keys] {
-            Kind::of(key.expression.type_oid())?;
-            let goal = if key.is_rising? { Goal::Min } else { Goal::Max };
-            let nulls = if key.nulls_first { Nulls::Best } else { Nulls::Worst };
-            skyline.add_goal(key.expression, goal, Some(nulls), ValueRule::SortKey);
+            add_key(&mut skyline, key)?;
         }
         Some(skyline)
     }

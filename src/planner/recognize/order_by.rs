@@ -71,15 +71,14 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     let fraction =
         root.rows_wanted().map_or(UNKNOWN_LIMIT, |rows| rows / result.sorted.rows().max(1.0));
     let standby = PathWork::of_first_rows(result.sorted, fraction);
-    if keys.is_empty() || top::is_too_small(&standby) {
+    let first_key = keys.first()?;
+    // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
+    if top::is_too_small(&standby) || standby.stops_early() && root.rows_wanted().is_none() {
+        top::describe_unplanned(root, first_key, &standby);
         return None;
     }
 
     let wanted = wanted_rows(root)?;
-    // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
-    if standby.stops_early() && root.rows_wanted().is_none() {
-        return None;
-    }
     let limit = match wanted {
         Wanted::OwnLimit(limit) => limit,
         Wanted::LimitAbove(count) => RowLimit { count, offset: None },

@@ -78,3 +78,13 @@ RESET search_path;
 SELECT count(*) > 0 FROM skyline_explain(NULL::offers, '1 / (id - 1) MIN');
 SELECT skyline_explain(NULL::offers, 'price MIN, qualty MAX');
 SELECT skyline_explain(NULL::offers, 'point(id, id) MIN');
+
+-- The two ends of a range count together: each passes most rows, and both pass few. A wide range gets no column.
+CREATE TABLE unindexed AS TABLE offers;
+ANALYZE unindexed;
+SELECT skyline_explain(NULL::unindexed, 'size MAX, id MIN', 'price BETWEEN 4000 AND 6000 AND quality BETWEEN 500 AND 9500');
+
+-- A plain ORDER BY that PostgreSQL's own plan answers at once: by a B-tree's order, or from a few rows.
+SELECT skyline_explain('SELECT * FROM offers ORDER BY hotel_id DESC, id LIMIT 20');
+SELECT skyline_explain('SELECT * FROM offers ORDER BY hotel_id LIMIT $1');
+SELECT skyline_explain('SELECT * FROM offers WHERE hotel_id = 7 ORDER BY price LIMIT 2');

@@ -14,6 +14,20 @@ use crate::planner::index::matcher::{IndexColumn, IndexColumns};
 /// A filter that passes more than this share of the rows costs a walk too little to be worth a column.
 const WEAK_FILTER: f64 = 0.5;
 
+/// The conditions that read just the columns that this one does. Each end of a BETWEEN may pass most rows,
+/// though the two together pass few.
+fn on_same_columns<'a>(
+    condition: Restriction<'a>,
+    all: &[Restriction<'a>],
+) -> Vec<Restriction<'a>> {
+    let own = condition.clause().columns();
+    let is_alike = |other: &Restriction| {
+        let columns = other.clause().columns();
+        columns.iter().all(|it| it.is_among(&own)) && own.iter().all(|it| it.is_among(&columns))
+    };
+    all.iter().copied().filter(is_alike).collect()
+}
+
 impl<'a> IndexAdvice<'a> {
     /// The table's own conditions, and those of joins with a table that would be read first.
     pub(super) fn conditions(&self) -> Vec<Restriction<'a>> {
@@ -55,7 +69,11 @@ impl<'a> IndexAdvice<'a> {
     }
 
     /// A column that a condition gives values for becomes a group, and one that it bounds an ordered column.
-    pub(super) fn add_filter_columns(&mut self, condition: Restriction<'a>) {
+    pub(super) fn add_filter_columns(
+        &mut self,
+        condition: Restriction<'a>,
+        all: &[Restriction<'a>],
+    ) {
         let clause = condition.clause();
         let own = clause
             .columns()
@@ -81,7 +99,7 @@ impl<'a> IndexAdvice<'a> {
         // A policy's columns are needed whatever they reject.
         let is_policy = condition.security_level() < self.table.root.user_security_level();
         if !is_policy
-            && self.table.selectivity([condition]) > WEAK_FILTER
+            && self.table.selectivity(on_same_columns(condition, all)) > WEAK_FILTER
             && self.ordered.len() >= 2
         {
             return;

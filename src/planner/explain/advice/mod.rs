@@ -106,7 +106,7 @@ impl<'a> IndexAdvice<'a> {
         let conditions = advice.conditions();
         advice.choose_layout(&conditions);
         for &condition in &conditions {
-            advice.add_filter_columns(condition);
+            advice.add_filter_columns(condition, &conditions);
         }
         advice.existing = advice.existing_index(skyline);
         if advice.ordered.len() >= 2 || advice.extended_index().is_some() {
