@@ -54,6 +54,13 @@ impl<'a> Root<'a> {
         }
     }
 
+    /// The planner's own join of just these tables, if it has made one.
+    pub fn join_of(self, tables: &[Rel<'a>]) -> Option<Rel<'a>> {
+        // SAFETY: the root and the set are live, and the callee returns null or a relation.
+        let raw = unsafe { pg_sys::find_join_rel(self.raw(), union(tables)) };
+        (!raw.is_null()).then_some(Rel { root: self, raw })
+    }
+
     /// The join of all that is in FROM, once it has been planned.
     pub fn joined(self) -> Option<Rel<'a>> {
         if let [table] = self.tables()[..] {

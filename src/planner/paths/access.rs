@@ -3,7 +3,8 @@
 //! A term such as `price * rates.to_eur` needs a value from another table. There are two ways to have it:
 //!
 //! - The other table is *outer*: it is read first, and the walk runs once for each of its rows. That suits
-//!   a handful of rates, and a table that names the group, as `cities` does.
+//!   a handful of rates, and a table that names the group, as `cities` does. If the filter is on
+//!   `countries`, the join of those two is read first.
 //! - The other table is *looked up* above the walk, which knows only the range of its column. That suits
 //!   each seller's cost of shipping.
 //!
@@ -37,6 +38,8 @@ const SMALL_PARTITION: f64 = 500.0;
 const FEW_PARTITIONS: usize = 8;
 /// The most tables that are tried as the one that names the group.
 const MOST_NAMING_TABLES: usize = 2;
+/// The most tables that are joined to the outer ones, so that the walk runs less often.
+const MOST_NARROWING_TABLES: usize = 2;
 
 /// A table that is joined above the walk, and whose columns enter the terms.
 #[derive(Clone)]
@@ -54,6 +57,8 @@ pub struct Access<'a> {
     pub parts: Vec<Part<'a>>,
     /// The columns that the parts give.
     target: Target<'a>,
+    /// How often each walk is expected to run.
+    pub loops: f64,
     /// The share of the table's rows that one row of the outer tables is expected to pass.
     outer_selectivity: f64,
 }
@@ -143,6 +148,7 @@ pub enum Lookups {
 ///
 /// For `hotels JOIN rates` with the term `price * to_eur`, there are three: `hotels` alone, with `rates`
 /// looked up, and with `rates` outer. Each also comes with a table that names the group, if there is one.
+/// Outer tables also come [`narrowed`] by their own joins.
 pub fn possible_accesses<'a>(
     from: Rel<'a>,
     table: Rel<'a>,
@@ -177,20 +183,48 @@ pub fn possible_accesses<'a>(
         if leaves_a_table_unknown && (1..most_outer).contains(&outer_count) {
             continue;
         }
+        let is_free = |other: Rel| !other.is(table) && !rest.iter().any(|it| it.is(other));
+        let mut add = |outer: Vec<Rel<'a>>| {
+            let narrowed = narrowed(&outer, is_free);
+            for outer in [outer].into_iter().chain(narrowed) {
+                all.extend(Access::new(from, table, skyline, outer, lookups.clone()));
+            }
+        };
         if !outer.is_empty() || !lookups.is_empty() {
-            all.extend(Access::new(from, table, skyline, outer.to_vec(), lookups.clone()));
+            add(outer.to_vec());
         }
         for &other in naming.iter().filter(|other| !in_terms.iter().any(|it| it.is(**other))) {
-            all.extend(Access::new(
-                from,
-                table,
-                skyline,
-                [outer, &[other]].concat(),
-                lookups.clone(),
-            ));
+            add([outer, &[other]].concat());
         }
     }
     all
+}
+
+/// The rows that the tables are expected to give together.
+fn joined_rows(tables: &[Rel]) -> f64 {
+    let join = if let [first, _, ..] = tables { first.root.join_of(tables) } else { None };
+    join.map_or_else(
+        || tables.iter().map(|it| it.rows().max(1.0)).product(),
+        |it| it.rows().max(1.0),
+    )
+}
+
+/// The outer tables, followed by free ones that each remove half of their rows or more, as
+/// `countries.name = 'France'` does for `cities`. `None` if there is no such table.
+fn narrowed<'a>(outer: &[Rel<'a>], is_free: impl Fn(Rel<'a>) -> bool) -> Option<Vec<Rel<'a>>> {
+    let (root, mut tables) = (outer.first()?.root, outer.to_vec());
+    for _ in 0..MOST_NARROWING_TABLES {
+        let mut others = root.tables();
+        others
+            .retain(|&it| is_free(it) && can_be_outer(it) && !tables.iter().any(|own| own.is(it)));
+        let rows_with =
+            |other: Rel<'a>| Some((other, root.join_of(&[&tables[..], &[other]].concat())?.rows()));
+        match others.into_iter().filter_map(rows_with).min_by(|a, b| a.1.total_cmp(&b.1)) {
+            Some((other, rows)) if 2.0 * rows <= joined_rows(&tables) => tables.push(other),
+            _ => break,
+        }
+    }
+    (tables.len() > outer.len()).then_some(tables)
 }
 
 /// The smallest tables whose join with `table` has a column that one of its indexes groups by.
@@ -220,7 +254,7 @@ impl<'a> Access<'a> {
         lookups: Vec<Lookup<'a>>,
     ) -> Option<Self> {
         let target = if from.is_join() { table.target() } else { skyline.input(from.root) };
-        let loops: f64 = outer.iter().map(|it| it.rows().max(1.0)).product();
+        let loops = joined_rows(&outer);
         let outer_selectivity =
             table.parameters(&outer).map_or(1.0, |it| table.selectivity(it.restrictions()));
         let walked_rows = (table.rows() * outer_selectivity * loops).max(1.0);
@@ -240,12 +274,7 @@ impl<'a> Access<'a> {
         )?;
         // The walks go first: they fill the frontier, and one that gives up has then wasted no scan.
         parts.sort_by_key(|part| matches!(part.method, PartMethod::Scan(_) | PartMethod::Pruned));
-        Some(Self { from, table, outer, lookups, parts, target, outer_selectivity })
-    }
-
-    /// How often each walk is expected to run.
-    pub fn loops(&self) -> f64 {
-        self.outer.iter().map(|table| table.rows().max(1.0)).product()
+        Some(Self { from, table, outer, lookups, parts, target, loops, outer_selectivity })
     }
 
     pub fn walks(&self) -> Vec<&PlannedWalk<'a>> {

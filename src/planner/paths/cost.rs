@@ -36,11 +36,20 @@ pub fn groups(root: Root, keys: &[Expr], rows: f64) -> f64 {
     if keys.is_empty() { 1.0 } else { root.estimate_groups(keys, rows.max(1.0)) }
 }
 
-/// How the first layers grow, in all partitions together.
-pub fn layer_growth(root: Root, skyline: &Skyline, rows: f64) -> LayerGrowth {
+/// How many partitions so many rows fall into.
+pub fn partitions(root: Root, skyline: &Skyline, rows: f64) -> f64 {
     let mut keys = skyline.groups();
     keys.retain(|key| !skyline.assumed.iter().any(|condition| key.is_among(&condition.parts())));
-    let (partitions, terms) = (groups(root, &keys, rows), skyline.goals().len());
+    groups(root, &keys, rows)
+}
+
+/// How the first layers grow, in all partitions together.
+pub fn layer_growth(root: Root, skyline: &Skyline, rows: f64) -> LayerGrowth {
+    growth_in(partitions(root, skyline, rows), skyline, rows)
+}
+
+fn growth_in(partitions: f64, skyline: &Skyline, rows: f64) -> LayerGrowth {
+    let terms = skyline.criteria.terms.iter().filter(|term| term.goal.is_some()).count();
     LayerGrowth {
         first_layer: (partitions * skyline_rows(rows / partitions, terms)).max(1.0),
         power: (0.6 + 0.4 * terms as f64).clamp(1.0, 2.0),
@@ -65,7 +74,12 @@ pub fn cursor_layer(root: Root, layers: &[Expr]) -> f64 {
 
 /// The rows that a sieve keeps of so many.
 pub fn kept_rows(root: Root, skyline: &Skyline, rows: f64) -> f64 {
-    let growth = || layer_growth(root, skyline, rows);
+    kept_rows_in(partitions(root, skyline, rows), root, skyline, rows)
+}
+
+/// The same, if they fall into so many partitions.
+pub fn kept_rows_in(partitions: f64, root: Root, skyline: &Skyline, rows: f64) -> f64 {
+    let growth = || growth_in(partitions, skyline, rows);
     let kept = match &skyline.criteria.depth {
         Depth::Layers(layers) => growth().rows_of((*layers).into()),
         Depth::Bounded(..) | Depth::Within { .. } => growth().rows_of(USUAL_LAYERS),

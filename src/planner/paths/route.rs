@@ -247,7 +247,7 @@ impl<'a> Route<'a> {
             SHARE * known >= ALWAYS_ALLOWED && visits(Outlook::Hoped) + scanned <= allowance;
         // `enable_seqscan = off` asks for an index, though not for one that is started far too often.
         let is_asked_for = !root::settings().table_scans
-            && self.access.loops() <= 5.0 * standby.work.expected.max(ALWAYS_ALLOWED);
+            && self.access.loops <= 5.0 * standby.work.expected.max(ALWAYS_ALLOWED);
         (is_worth_a_try || is_asked_for).then_some(Outlook::Hoped)
     }
 

@@ -27,7 +27,7 @@ use crate::pg::planner::root;
 use crate::pg::planner::target::Target;
 use crate::planner::explain::reason::NoIndexReason;
 use crate::planner::index::matcher::OtherTables;
-use crate::planner::index::usage::IndexUsage;
+use crate::planner::index::usage::{IndexCondition, IndexUsage};
 use crate::planner::index::{self, bounds};
 use crate::planner::skyline::Skyline;
 
@@ -134,8 +134,10 @@ impl<'a> PlannedWalk<'a> {
                     }
                 };
             let expected = estimate(table, &usage, skyline, around, Outlook::Expected);
-            let has_guess =
-                !usage.filters.is_empty() || usage.has_loose_term || around.join_selectivity < 1.0;
+            let has_guess = !usage.filters.is_empty()
+                || usage.has_loose_term
+                || around.join_selectivity < 1.0
+                || may_skip_rejected(&usage, skyline);
             let hoped = if has_guess {
                 estimate(table, &usage, skyline, around, Outlook::Hoped)
             } else {
@@ -338,6 +340,19 @@ pub fn is_in_order(usage: &IndexUsage) -> bool {
     follows_x || usage.is_curve()
 }
 
+/// Whether all the rows of one run have the same keys of PARTITION BY.
+fn runs_in_one_partition(usage: &IndexUsage, skyline: &Skyline) -> bool {
+    let mut keys =
+        usage.sources.iter().zip(&skyline.criteria.terms).filter(|(_, term)| term.goal.is_none());
+    keys.all(|(source, _)| match *source {
+        TermSource::Known { .. } => true,
+        TermSource::Group(column) => {
+            usage.conditions.iter().any(|it| it.qual.only_group_of() == Some(column))
+        }
+        _ => false,
+    })
+}
+
 /// Whether a condition cuts off the wanted end of y, so that the best y under a slot says little.
 pub fn is_four_sided(usage: &IndexUsage) -> bool {
     let Some(on_y) = usage.goals.iter().find(|goal| goal.columns == Y_BIT) else { return false };
@@ -348,6 +363,13 @@ pub fn is_four_sided(usage: &IndexUsage) -> bool {
         },
         _ => false,
     })
+}
+
+/// Whether the entries that the index's conditions reject may lie in leaves that are never read. A curve's
+/// boxes are narrow in every column, but no statistic says how narrow. A plain ORDER BY takes no such chance.
+fn may_skip_rejected(usage: &IndexUsage, skyline: &Skyline) -> bool {
+    let is_on_boxes = |it: &IndexCondition| !matches!(it.qual, IndexQual::Groups(_));
+    usage.is_curve() && !skyline.is_sort && usage.conditions.iter().any(is_on_boxes)
 }
 
 /// The pages that one run reads, if it gives so many candidates from so many leaves.
@@ -389,9 +411,16 @@ fn estimate(
     let loops = around.loops;
 
     let entries = (usage.index.entries() * in_index).max(1.0) * loops;
-    let kept = cost::kept_rows(table.root, skyline, entries * passing * joined);
-    // One frontier serves all the loops, so the later ones give less.
-    let disorder = if is_in_order(usage) { 1.0 } else { DISORDER } + loops.ln();
+    let ranked = entries * passing * joined;
+    let (mut partitions, mut sharing_loops) =
+        (cost::partitions(table.root, skyline, ranked), loops);
+    if runs_in_one_partition(usage, skyline) {
+        partitions = partitions.min(loops);
+        sharing_loops = loops / partitions;
+    }
+    let kept = cost::kept_rows_in(partitions, table.root, skyline, ranked);
+    // One frontier serves all the loops of a partition, so the later ones give less.
+    let disorder = if is_in_order(usage) { 1.0 } else { DISORDER } + sharing_loops.ln();
     let needed = (kept * disorder / passing / joined).min(entries);
     let fetched = if usage.has_loose_term && !is_hoped {
         entries
@@ -399,8 +428,10 @@ fn estimate(
         (needed * RANGE_SLACK.powi(around.others.looked_up.len().min(3) as i32)).min(entries)
     };
     let leaves = (usage.index.pages() * in_leaves).max(1.0);
+    let met_per_candidate =
+        if is_hoped && may_skip_rejected(usage, skyline) { 1.0 } else { in_leaves / in_index };
     Estimate {
-        pages: loops * pages(usage, fetched / loops * in_leaves / in_index, leaves),
+        pages: loops * pages(usage, fetched / loops * met_per_candidate, leaves),
         fetched,
         given: fetched * passing,
         admitted: needed * passing * joined,

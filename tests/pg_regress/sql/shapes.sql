@@ -157,3 +157,37 @@ SELECT name, EXISTS (SELECT FROM skyline_explain(format(
 FROM (VALUES ('a large table', 'l.price, fame', 'JOIN products p ON p.id = l.product'),
              ('a small table', 'l.price + fee, l.rating', 'JOIN sellers s ON s.id = l.seller'),
              ('a self-join', 'l.price, m.rating', 'JOIN listings m ON m.id = l.id + 2')) v (name, terms, joined);
+
+-- The filter is two joins away from the groups. The small tables are joined first, and only their groups are walked.
+CREATE TABLE makes AS SELECT i AS id, 'make ' || i AS name FROM generate_series(0, 39) i;
+CREATE TABLE models AS SELECT i AS id, nullif(i % 40, 39) AS make FROM generate_series(0, 119) i;
+CREATE TABLE cars AS
+SELECT i AS id, i % 120 AS model, pick(i, 50000) AS price, pick(-i, 300) AS power FROM generate_series(1, 30000) i;
+ALTER TABLE makes ADD PRIMARY KEY (id), ADD UNIQUE (name);
+ALTER TABLE models ADD PRIMARY KEY (id);
+CREATE INDEX ON cars USING mlr (model diff, price min, power max);
+VACUUM ANALYZE makes, models, cars;
+\set of_make 'FROM cars c JOIN models m ON m.id = c.model JOIN makes k ON k.id = m.make WHERE k.name = ''make 2'''
+SELECT verdict(format('SELECT * FROM (SELECT c.id, skyline_rank(''min, max'', price, power) OVER (%s) AS layer %s) r WHERE layer = 1',
+                      keys, source)), name
+FROM (VALUES
+    ('each model, by the joined key', 'PARTITION BY m.id', :'of_make'),
+    ('each model, by its own key', 'PARTITION BY c.model', :'of_make'),
+    ('all models together', '', :'of_make'),
+    ('by IN', 'PARTITION BY m.id',
+     'FROM cars c JOIN models m ON m.id = c.model WHERE m.make IN (SELECT id FROM makes WHERE name = ''make 2'')'),
+    ('two INs', 'PARTITION BY c.model',
+     'FROM cars c WHERE model IN (SELECT id FROM models WHERE make IN (SELECT id FROM makes WHERE name = ''make 2''))'),
+    ('an outer join is not read first', 'PARTITION BY m.id',
+     'FROM cars c JOIN models m ON m.id = c.model LEFT JOIN makes k ON k.id = m.make WHERE k.name IS NULL')) v (name, keys, source);
+SELECT line FROM skyline_explain(
+    'SELECT * FROM (SELECT skyline_rank(''min, max'', price, power) OVER (PARTITION BY m.id) AS layer ' || :'of_make' || ') r WHERE layer = 1') line;
+
+-- An OR of two columns and a map's viewport pass few entries, and on a curve the others lie in leaves that are not read.
+CREATE TABLE adverts AS
+SELECT id, price, power, model, model % 40 AS make, pick(id + 100000, 1000) AS lat, pick(id + 200000, 1000) AS lon FROM cars;
+CREATE INDEX ON adverts USING mlr (price min, power max, make, model, lat, lon);
+VACUUM ANALYZE adverts;
+SELECT verdict($$SELECT * FROM (SELECT id, skyline_rank('min, max', price, power) OVER () AS layer FROM adverts
+                                WHERE (make < 5 OR model IN (6, 7)) AND lat BETWEEN 0 AND 300 AND lon BETWEEN 0 AND 300) r
+                 WHERE layer = 1$$);
