@@ -1,21 +1,41 @@
 //! What a search page asks, through one index with groups and six columns.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::offers::{self, GROUPED_INDEX, SAME_BTREE};
 use crate::options::{MILLION, Options, SMALL};
 use crate::report::{Grid, Limit, Report};
 use crate::search::Search;
 use crate::server::Server;
-use crate::timing::seconds;
+use crate::timing::{Statement, seconds};
 use crate::units::{count, megabytes, number, time};
 
 const TWO: &str = "price MIN, minutes MIN";
 const THREE: &str = "price MIN, minutes MIN, rating MAX";
 const ROUTE: &str = "route = 'R1'";
 
+fn every_route(table: &str) -> Search<'_> {
+    Search { group: Some("route"), ..Search::new(table, TWO) }
+}
+
+/// The time of a skyline for every route, over that of fetching its rows when their places are known.
+fn beside_fetching(options: &Options, server: &mut Server, table: &str) -> Result<f64> {
+    let search = every_route(table).plain();
+    server.run(&format!(
+        "CREATE TEMPORARY TABLE places AS
+         SELECT array_agg(ctid) AS tids FROM {table} WHERE id IN (SELECT id FROM ({}) s)",
+        search.sql
+    ))?;
+    let fetch =
+        Statement::new(format!("SELECT * FROM {table} WHERE ctid = ANY ((TABLE places)::tid[])"));
+    ensure!(search.ids(server)? == fetch.ids(server)?, "the places are not those of the skylines");
+    let [search, fetch] = seconds(server, [&search, &fetch], options.rounds())?;
+    server.run("DROP TABLE places")?;
+    Ok(search / fetch)
+}
+
 /// Each search, with how many times faster than its scan it should be.
-fn searches(table: &str) -> [(&'static str, Search<'_>, f64); 10] {
+fn searches(table: &str) -> [(&'static str, Search<'_>, f64); 11] {
     let by = |terms| Search::new(table, terms);
     let month = "route = 'R1' AND departs >= '2027-06-01' AND departs < '2027-07-01'";
     [
@@ -28,7 +48,12 @@ fn searches(table: &str) -> [(&'static str, Search<'_>, f64); 10] {
             by("minutes MIN, rating MAX").filter(ROUTE),
             20.0,
         ),
-        ("a skyline for every route", Search { group: Some("route"), ..by(TWO) }, 3.0),
+        (
+            "a large route's price calendar",
+            Search { group: Some("departs"), ..by(TWO).filter(ROUTE) },
+            7.0,
+        ),
+        ("a skyline for every route", every_route(table), 3.0),
         ("all routes, `stops >= 2`", by(TWO).filter("stops >= 2"), 50.0),
         ("all routes, three terms", by(THREE), 40.0),
         ("all routes, four terms", by("price MIN, minutes MIN, stops MIN, rating MAX"), 40.0),
@@ -86,6 +111,13 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
             let what = format!("{size} offers, {label}: scan / plain SQL");
             report.target(what, scan / plain, Limit::AtLeast(wanted));
         }
+        report.target(
+            format!(
+                "{size} offers, a skyline for every route: plain SQL / fetching its rows by TID"
+            ),
+            beside_fetching(options, server, &table)?,
+            Limit::AtMost(2.0),
+        );
         let what = |figure: &str| format!("{size} offers, six columns: {figure}, mlr / B-tree");
         report.target(what("build time"), own.0 / btree.0, Limit::AtMost(1.0));
         report.target(what("size"), own.1 / btree.1, Limit::AtMost(1.5));

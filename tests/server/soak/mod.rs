@@ -5,6 +5,7 @@ mod items;
 mod question;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread;
@@ -23,6 +24,10 @@ const ROWS: usize = 800;
 /// In each snapshot a reader asks so many questions. Some are new, and the others are prepared statements
 /// whose plans are older than the rows.
 const QUESTIONS: usize = 200;
+/// Most rounds crash so soon, in milliseconds. One in so many lasts long enough for epochs and sweeps to pass.
+const SHORT_ROUND: Range<u64> = 50..400;
+const LONG_ROUND: Range<u64> = 2000..30_000;
+const LONG_ROUND_IN: u8 = 20;
 
 #[derive(Default)]
 struct Counts {
@@ -105,7 +110,7 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
     let reading: [(&Cluster, Step); 2] = [(primary, read), (standby, read)];
     let steps = changing.into_iter().chain(reading.repeat(2));
     let clients: Vec<_> =
-        steps.map(|(cluster, step)| (Session::new(cluster, rng.fork(), 20), step)).collect();
+        steps.map(|(cluster, step)| (Session::new(cluster, rng.fork(), 4), step)).collect();
     let (crashing, stopping) = (&AtomicBool::new(false), &AtomicBool::new(false));
     let victim = if rng.u8(..5) == 0 { standby } else { primary };
     let kills_backend = rng.bool();
@@ -126,7 +131,8 @@ fn round(primary: &Cluster, standby: &Cluster, rng: &mut Rng, counts: &Counts) {
                 }
             });
         }
-        thread::sleep(Duration::from_millis(rng.u64(100..5000)));
+        let length = if rng.u8(..LONG_ROUND_IN) == 0 { LONG_ROUND } else { SHORT_ROUND };
+        thread::sleep(Duration::from_millis(rng.u64(length)));
         crashing.store(true, SeqCst);
         // The clients must stop even if the crash cannot be brought about.
         let crash = scope.spawn(|| {
@@ -216,6 +222,8 @@ fn read(
     };
     tx.batch_execute(settings)?;
     let before: i64 = tx.query_one(SCANS, &[])?.get(0);
+    // Those that spend their time in PostgreSQL's own joins are asked in fewer snapshots.
+    prepared.retain(|(question, ..)| question.reads_one_table() || rng.bool());
     prepared.drain(..prepared.len().saturating_sub(QUESTIONS - *new_questions));
     for _ in 0..*new_questions {
         let question = Question::random(rng);

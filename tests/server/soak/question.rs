@@ -190,6 +190,11 @@ impl Question {
         Self { form, source, conditions, groups, terms }
     }
 
+    pub fn reads_one_table(&self) -> bool {
+        self.source == "items"
+            && !self.conditions.iter().any(|it| matches!(it, Condition::HasLater(..)))
+    }
+
     /// A query for ids.
     pub fn sql(&self) -> String {
         let each = |text: &dyn Fn(&Term, &str) -> String| {
