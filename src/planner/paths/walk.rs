@@ -133,16 +133,7 @@ impl<'a> PlannedWalk<'a> {
                         continue;
                     }
                 };
-            let expected = estimate(table, &usage, skyline, around, Outlook::Expected);
-            let has_guess = !usage.filters.is_empty()
-                || usage.has_loose_term
-                || around.join_selectivity < 1.0
-                || may_skip_rejected(&usage, skyline);
-            let hoped = if has_guess {
-                estimate(table, &usage, skyline, around, Outlook::Hoped)
-            } else {
-                expected
-            };
+            let [expected, hoped] = estimates(table, &usage, skyline, around);
             let walk = Self { table, usage, parameters, loops: around.loops, expected, hoped };
             if best.as_ref().is_none_or(|best| walk.merit() < best.merit()) {
                 best = Some(walk);
@@ -393,47 +384,55 @@ fn pages(usage: &IndexUsage, candidates: f64, leaves: f64) -> f64 {
     2.0 + pages.min(leaves) + tie_breaker
 }
 
-fn estimate(
+/// The expected estimate and the hoped one.
+fn estimates(
     table: Rel,
     usage: &IndexUsage,
     skyline: &Skyline,
     around: Surroundings,
-    outlook: Outlook,
-) -> Estimate {
-    let is_hoped = outlook == Outlook::Hoped;
+) -> [Estimate; 2] {
     let selectivity = |restrictions: Vec<Restriction>| table.selectivity(restrictions).max(1e-9);
     let in_leaves = selectivity(narrowing_conditions(usage));
     let in_index = selectivity(usage.restrictions());
-    let passing = selectivity(
-        usage.filters.iter().copied().filter(|it| !is_hoped || !is_guessed(it)).collect(),
-    );
-    let joined = if is_hoped { 1.0 } else { around.join_selectivity };
     let loops = around.loops;
-
     let entries = (usage.index.entries() * in_index).max(1.0) * loops;
-    let ranked = entries * passing * joined;
-    let (mut partitions, mut sharing_loops) =
-        (cost::partitions(table.root, skyline, ranked), loops);
-    if runs_in_one_partition(usage, skyline) {
-        partitions = partitions.min(loops);
-        sharing_loops = loops / partitions;
-    }
-    let kept = cost::kept_rows_in(partitions, table.root, skyline, ranked);
-    // One frontier serves all the loops of a partition, so the later ones give less.
-    let disorder = if is_in_order(usage) { 1.0 } else { DISORDER } + sharing_loops.ln();
-    let needed = (kept * disorder / passing / joined).min(entries);
-    let fetched = if usage.has_loose_term && !is_hoped {
-        entries
-    } else {
-        (needed * RANGE_SLACK.powi(around.others.looked_up.len().min(3) as i32)).min(entries)
-    };
     let leaves = (usage.index.pages() * in_leaves).max(1.0);
-    let met_per_candidate =
-        if is_hoped && may_skip_rejected(usage, skyline) { 1.0 } else { in_leaves / in_index };
-    Estimate {
-        pages: loops * pages(usage, fetched / loops * met_per_candidate, leaves),
-        fetched,
-        given: fetched * passing,
-        admitted: needed * passing * joined,
-    }
+    let in_one_partition = runs_in_one_partition(usage, skyline);
+    let own_disorder = if is_in_order(usage) { 1.0 } else { DISORDER };
+    let slack = RANGE_SLACK.powi(around.others.looked_up.len().min(3) as i32);
+
+    let estimate = |outlook: Outlook| {
+        let is_hoped = outlook == Outlook::Hoped;
+        let passing = selectivity(
+            usage.filters.iter().copied().filter(|it| !is_hoped || !is_guessed(it)).collect(),
+        );
+        let joined = if is_hoped { 1.0 } else { around.join_selectivity };
+        let ranked = entries * passing * joined;
+        let (mut partitions, mut sharing_loops) =
+            (cost::partitions(table.root, skyline, ranked), loops);
+        if in_one_partition {
+            partitions = partitions.min(loops);
+            sharing_loops = loops / partitions;
+        }
+        let kept = cost::kept_rows_in(partitions, table.root, skyline, ranked);
+        // One frontier serves all the loops of a partition, so the later ones give less.
+        let disorder = own_disorder + sharing_loops.ln();
+        let needed = (kept * disorder / passing / joined).min(entries);
+        let fetched =
+            if usage.has_loose_term && !is_hoped { entries } else { (needed * slack).min(entries) };
+        let met_per_candidate =
+            if is_hoped && may_skip_rejected(usage, skyline) { 1.0 } else { in_leaves / in_index };
+        Estimate {
+            pages: loops * pages(usage, fetched / loops * met_per_candidate, leaves),
+            fetched,
+            given: fetched * passing,
+            admitted: needed * passing * joined,
+        }
+    };
+    let expected = estimate(Outlook::Expected);
+    let has_guess = !usage.filters.is_empty()
+        || usage.has_loose_term
+        || around.join_selectivity < 1.0
+        || may_skip_rejected(usage, skyline);
+    [expected, if has_guess { estimate(Outlook::Hoped) } else { expected }]
 }

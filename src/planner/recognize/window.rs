@@ -255,8 +255,12 @@ impl<'a> Ranking<'a> {
                 Some(skyline.layer.unwrap_or_else(|| Expr::integer(self.root.memory(), 1)))
             }
         };
-        let rewritten =
-            |path: Path<'a>| path.target().map(|column| column.replace(&instead_of_call));
+        let rewritten = |path: Path<'a>| {
+            path.target().map(|column| match column.as_column() {
+                Some(_) => column,
+                None => column.replace(&instead_of_call),
+            })
+        };
         let (of_window, of_result) = (rewritten(self.window_path.path()), rewritten(self.result));
         let query = self.root.query();
         let of_sieve = if skyline.outputs_terms {

@@ -74,8 +74,17 @@ impl<'a> Expr<'a> {
     }
 
     pub fn type_oid(self) -> Oid {
-        // SAFETY: the node is an expression.
-        self.as_var().map_or_else(|| unsafe { pg_sys::exprType(self.raw()) }, |it| it.vartype)
+        let node = self.raw();
+        // SAFETY: the node is an expression, and is read as the type of its tag.
+        unsafe {
+            match self.tag() {
+                NodeTag::T_Var => (*node.cast::<pg_sys::Var>()).vartype,
+                NodeTag::T_Const => (*node.cast::<pg_sys::Const>()).consttype,
+                NodeTag::T_OpExpr => (*node.cast::<pg_sys::OpExpr>()).opresulttype,
+                NodeTag::T_FuncExpr => (*node.cast::<pg_sys::FuncExpr>()).funcresulttype,
+                _ => pg_sys::exprType(node),
+            }
+        }
     }
 
     pub fn typmod(self) -> i32 {

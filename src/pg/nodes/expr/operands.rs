@@ -28,7 +28,7 @@ impl<'a> Expr<'a> {
     }
 
     pub fn as_operator(self) -> Option<Operator<'a>> {
-        match Form::of(self) {
+        match self.form_if(&[NodeTag::T_OpExpr, NodeTag::T_ScalarArrayOpExpr]) {
             Form::Call(callee, arguments) if callee.syntax == Syntax::Operator => {
                 let [left, right] = arguments.try_into().ok()?;
                 Some(Operator::new(callee, left, right))
