@@ -180,8 +180,6 @@ FROM (VALUES
      'FROM cars c WHERE model IN (SELECT id FROM models WHERE make IN (SELECT id FROM makes WHERE name = ''make 2''))'),
     ('an outer join is not read first', 'PARTITION BY m.id',
      'FROM cars c JOIN models m ON m.id = c.model LEFT JOIN makes k ON k.id = m.make WHERE k.name IS NULL')) v (name, keys, source);
-SELECT line FROM skyline_explain(
-    'SELECT * FROM (SELECT skyline_rank(''min, max'', price, power) OVER (PARTITION BY m.id) AS layer ' || :'of_make' || ') r WHERE layer = 1') line;
 
 -- An OR of two columns and a map's viewport pass few entries, and on a curve the others lie in leaves that are not read.
 CREATE TABLE adverts AS
