@@ -371,7 +371,8 @@ END $$;
 CREATE FUNCTION mlr_follow_renames() RETURNS event_trigger AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION mlr_follow_renames() IS 'Makes prepared calls of the skyline functions follow a table''s name';
 CREATE EVENT TRIGGER mlr_follow_renames ON ddl_command_start
-    WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX')
+    WHEN TAG IN ('ALTER TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER FOREIGN TABLE', 'ALTER INDEX',
+                 'DROP TABLE', 'DROP VIEW', 'DROP MATERIALIZED VIEW', 'DROP FOREIGN TABLE')
     EXECUTE FUNCTION mlr_follow_renames();
 ALTER EVENT TRIGGER mlr_follow_renames ENABLE ALWAYS;
 COMMENT ON EVENT TRIGGER mlr_follow_renames IS 'Makes prepared calls of the skyline functions follow a table''s name';

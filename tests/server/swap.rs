@@ -90,6 +90,26 @@ fn a_statement_that_has_never_run_follows_the_name() {
 }
 
 #[test]
+fn a_statement_that_has_never_run_finds_a_table_that_was_made_anew() {
+    let cluster = Cluster::start(&[]);
+    let (mut owner, mut db) = (cluster.connect(), cluster.connect());
+    create(&mut owner, "t", 0);
+    let prepared = db.prepare(QUERIES[1]).unwrap();
+    owner.run("DROP TABLE t");
+    create(&mut owner, "t", 1);
+    assert_eq!(db.query_one(&prepared, &[&9]).unwrap().get::<_, i32>(0), 1);
+
+    // No one is told of a temporary table, so only the second run finds that.
+    let mut db = cluster.connect();
+    let create_own = "CREATE TEMPORARY TABLE t AS SELECT 2 AS id, 1 AS x, 1 AS y";
+    db.run(create_own);
+    let prepared = db.prepare(QUERIES[1]).unwrap();
+    db.run(&format!("DROP TABLE t; {create_own}"));
+    assert_eq!(db.query_one(&prepared, &[&9]).unwrap_err().code().unwrap().code(), "42P01");
+    assert_eq!(db.query_one(&prepared, &[&9]).unwrap().get::<_, i32>(0), 2);
+}
+
+#[test]
 fn maintenance_of_the_table_leaves_other_statements_planned() {
     let cluster = Cluster::start(&[]);
     let mut db = cluster.connect();
@@ -108,6 +128,7 @@ fn maintenance_of_the_table_leaves_other_statements_planned() {
         "VACUUM ANALYZE t",
         search,
         "CREATE TABLE unrelated ()",
+        "ALTER TABLE unrelated RENAME TO other; DROP TABLE other",
         "ALTER TABLE t RENAME id TO key",
         search,
     ] {

@@ -13,10 +13,12 @@
 //!
 //! A statement that has been prepared but never planned has not called this library, so no one watches its
 //! type. It does depend on the function that it calls. So an event trigger tells every connection that
-//! functions have changed, whenever a relation gets another name.
+//! those functions have changed, whenever a relation gives up its name.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::ffi::CStr;
+use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
@@ -26,9 +28,10 @@ use crate::pg::error::{Code, Error};
 use crate::pg::fmgr::call::{Call, sql_function};
 use crate::pg::nodes::list;
 
-sql_function!(mlr_follow_renames, before_alter);
+sql_function!(mlr_follow_renames, before_command);
 
 const TYPE_CACHE: i32 = pg_sys::SysCacheIdentifier::TYPEOID as i32;
+const FUNCTIONS_OF_ROW_TYPES: [&CStr; 3] = [c"skyline_of", c"skyline_3sided", c"skyline_explain"];
 
 thread_local! {
     /// The row types that calls have named, by their hash values in the catalog cache.
@@ -53,32 +56,94 @@ pub fn relation(row_type: Oid) -> Option<Oid> {
         // SAFETY: this only marks statements, as an invalidation may at any time.
         unsafe { pg_sys::ResetPlanCache() };
     }
+    // SAFETY: the function takes any OID.
+    if unsafe { pg_sys::get_typtype(row_type) } == 0 {
+        Error::new(
+            Code::ERRCODE_UNDEFINED_TABLE,
+            "the table was dropped after the statement was prepared",
+        )
+        .hint("Run the statement again, and it will look the name up anew.")
+        .raise()
+    }
     catalog::relation_of_type(row_type)
 }
 
-/// The event trigger, for a statement that is about to alter a relation.
-fn before_alter(call: Call) -> Option<Datum> {
-    // SAFETY: the record is live, and each node is read as the type of its tag. The message is sent at commit.
-    unsafe {
-        let context = (*call.raw()).context;
-        let Some(event) =
-            list::downcast::<pg_sys::EventTriggerData, _>(context, NodeTag::T_EventTriggerData)
-        else {
-            Error::new(
-                Code::ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED,
-                "not fired by an event trigger",
-            )
-            .raise()
-        };
-        let rename =
-            list::downcast::<pg_sys::RenameStmt, _>(event.parsetree, NodeTag::T_RenameStmt);
-        // A statement that renames a column or a constraint has that one's name here.
-        let renames_relation = rename.is_some_and(|rename| rename.subname.is_null());
-        if renames_relation || pgrx::is_a(event.parsetree, NodeTag::T_AlterObjectSchemaStmt) {
-            pg_sys::CacheInvalidateCatalog(pg_sys::ProcedureRelationId);
-        }
+/// The event trigger, for a statement that is about to alter or drop relations.
+fn before_command(call: Call) -> Option<Datum> {
+    // SAFETY: the record is live, and its context is read as the type of its tag.
+    let event = unsafe {
+        list::downcast::<pg_sys::EventTriggerData, _>(
+            (*call.raw()).context,
+            NodeTag::T_EventTriggerData,
+        )
+    };
+    let Some(event) = event else {
+        let code = Code::ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED;
+        Error::new(code, "not fired by an event trigger").raise()
+    };
+    // Temporary tables come and go all the time, and no other connection can have named them.
+    // SAFETY: each name is live. The statement will look it up again, and fail if it may not change it.
+    let is_shared = |name: *mut pg_sys::RangeVar| unsafe {
+        let (lock, options) = (pg_sys::NoLock as i32, pg_sys::RVROption::RVR_MISSING_OK);
+        let relation = pg_sys::RangeVarGetRelidExtended(name, lock, options, None, ptr::null_mut());
+        relation != Oid::INVALID && !pg_sys::isAnyTempNamespace(pg_sys::get_rel_namespace(relation))
+    };
+    // SAFETY: the event has its statement.
+    if unsafe { names_given_up(event.parsetree) }.into_iter().any(is_shared) {
+        FUNCTIONS_OF_ROW_TYPES.into_iter().for_each(announce_change_of);
     }
     Some(Datum::null())
+}
+
+/// # Safety
+/// `statement` is one that alters or drops relations.
+unsafe fn names_given_up(statement: *mut pg_sys::Node) -> Vec<*mut pg_sys::RangeVar> {
+    // SAFETY: each node is read as the type of its tag, and a DROP of relations lists their names.
+    let names = unsafe {
+        match (*statement).type_ {
+            NodeTag::T_RenameStmt => {
+                let rename = &*statement.cast::<pg_sys::RenameStmt>();
+                // A statement that renames a column or a constraint has that one's name here.
+                Vec::from_iter(rename.subname.is_null().then_some(rename.relation))
+            }
+            NodeTag::T_AlterObjectSchemaStmt => {
+                vec![(*statement.cast::<pg_sys::AlterObjectSchemaStmt>()).relation]
+            }
+            NodeTag::T_DropStmt => {
+                list::items::<pg_sys::List>((*statement.cast::<pg_sys::DropStmt>()).objects)
+                    .map(|name| pg_sys::makeRangeVarFromNameList(name))
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    };
+    names.into_iter().filter(|name| !name.is_null()).collect()
+}
+
+/// When the transaction commits, every connection takes the functions of that name to have changed.
+fn announce_change_of(function: &CStr) {
+    let (mut key, lock) = (pg_sys::ScanKeyData::default(), pg_sys::AccessShareLock as i32);
+    let (column, equal) =
+        (pg_sys::Anum_pg_proc_proname as i16, pg_sys::BTEqualStrategyNumber as u16);
+    // SAFETY: the scan is of pg_proc by its index on the name, and ends here or else at the abort.
+    unsafe {
+        pg_sys::ScanKeyInit(
+            &raw mut key,
+            column,
+            equal,
+            pg_sys::F_NAMEEQ.into(),
+            function.as_ptr().into(),
+        );
+        let catalog = pg_sys::table_open(pg_sys::ProcedureRelationId, lock);
+        let index = Oid::from(pg_sys::ProcedureNameArgsNspIndexId);
+        let scan =
+            pg_sys::systable_beginscan(catalog, index, true, ptr::null_mut(), 1, &raw mut key);
+        while let Some(row) = pg_sys::systable_getnext(scan).as_mut() {
+            pg_sys::CacheInvalidateHeapTuple(catalog, row, ptr::null_mut());
+        }
+        pg_sys::systable_endscan(scan);
+        pg_sys::table_close(catalog, lock);
+    }
 }
 
 /// A hash of 0 stands for all types. PostgreSQL then marks every statement itself.
