@@ -36,6 +36,8 @@ INSERT INTO probes VALUES
                                               FROM %1$s WHERE salary - %2$s BETWEEN 0 AND 1) r WHERE layer = 1'),
     ('a computed term', 'SELECT id FROM (SELECT id, skyline_rank(''max, min'', salary >= %2$s, age) OVER () AS layer
                                          FROM %1$s) r WHERE layer = 1'),
+    ('a partition', 'SELECT id FROM (SELECT id, skyline_rank(''min'', age) OVER (PARTITION BY salary) AS layer
+                                     FROM %1$s WHERE salary >= %2$s) r WHERE layer = 1'),
     ('a sort key', 'SELECT id FROM %1$s ORDER BY CASE WHEN salary >= %2$s THEN 0 ELSE salary END, id LIMIT 1'),
     ('a tab', 'SELECT id FROM %1$s WHERE salary >= %2$s ORDER BY age, id LIMIT 1'),
     ('a slider', 'SELECT min(salary) FROM %1$s WHERE salary >= %2$s'),

@@ -284,7 +284,9 @@ impl<F: EntryForm> BoxWalk<F> {
                 let xs = class.map_or(Keys::ALL, |_| Keys { low: span.low.x, high: span.high.x });
                 let slot = Slot { page: &page, number, class, xs };
                 let values = |column: usize| search.wanted(&slot, column);
-                if partitions.all_beat(frontier, costs, values, link.is_leaf()) {
+                if !self.walker.has_secret_bounds(&page, number)
+                    && partitions.all_beat(frontier, costs, values, link.is_leaf())
+                {
                     continue;
                 }
             }
