@@ -72,3 +72,17 @@ SET enable_seqscan = off;
 SELECT ARRAY(SELECT cabin FROM pair WHERE cabin IS NOT NULL ORDER BY cabin DESC LIMIT 100)
      = ARRAY(SELECT cabin FROM numbered WHERE cabin IS NOT NULL ORDER BY place DESC LIMIT 100) AS ordered;
 SELECT error_of($$SELECT * FROM skyline_3sided(NULL::pair, 'cabin', 'price', NULL, NULL, NULL)$$);
+
+-- A label in a computed condition or term keeps its meaning in a saved plan, though its rank moves.
+CREATE TYPE tier AS ENUM ('bronze', 'silver', 'gold');
+CREATE TABLE members AS SELECT i AS price, (enum_range(NULL::tier))[1 + i % 3] AS tier FROM generate_series(1, 3000) i;
+CREATE INDEX ON members USING mlr (price min, tier max);
+ANALYZE members;
+PREPARE up_to_silver AS SELECT price FROM members WHERE tier <= 'silver' OR price < 0 ORDER BY price LIMIT 3;
+PREPARE silver_first AS SELECT price FROM members ORDER BY CASE WHEN tier IN ('silver', 'gold') THEN 0 ELSE 9000 END + price LIMIT 3;
+EXECUTE up_to_silver;
+EXECUTE silver_first;
+ALTER TYPE tier ADD VALUE 'tin' BEFORE 'bronze';
+ALTER TYPE tier ADD VALUE 'wood' BEFORE 'tin';
+EXECUTE up_to_silver;
+EXECUTE silver_first;

@@ -126,7 +126,8 @@ impl<'a, 'b> Compiler<'a, 'b> {
 
     /// A number in an expression that [`Self::whole_or_by_parts`] takes whole. The reading is for its type.
     pub fn read(&mut self, expression: Expr<'a>, reading: Reading, of: Type) -> Value {
-        if let Some(value) = expression.as_constant() {
+        // A label's rank holds only under one snapshot, and a saved plan outlives that.
+        if let Some(value) = expression.as_constant().filter(|_| of != Type::Label) {
             // SAFETY: the constant is of the expression's type, which each caller has checked.
             return self.builder.literal(unsafe { reading.of(value) }, of);
         }
