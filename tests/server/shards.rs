@@ -215,3 +215,27 @@ fn a_shard_that_is_down_or_not_yet_upgraded_gives_an_error() {
         assert!(sharded.db.error(sql).code().code().starts_with("08"), "{sql}");
     }
 }
+
+#[test]
+fn a_sides_permit_does_not_reach_the_plan_that_stands_by() {
+    let mut sharded = Sharded::start();
+    // The NULL makes all sums of its key equal, so the sides cannot be sieved apart.
+    sharded.db.run(
+        "CREATE TABLE back AS SELECT i AS id, i % 3 AS stops, i AS minutes FROM generate_series(1, 300) i;
+         INSERT INTO back VALUES (0, 1, NULL);
+         CREATE INDEX ON back USING mlr (minutes min, id min); ANALYZE back",
+    );
+    let pairs = "FROM there_0 a JOIN back b USING (stops)";
+    for sql in [
+        format!("SELECT a.id, b.id {pairs} ORDER BY a.minutes + b.minutes DESC, a.id, b.id LIMIT 30"),
+        format!(
+            "SELECT * FROM (SELECT a.id, skyline_rank('min nulls first, min nulls first',
+                 a.minutes + b.minutes, a.id + b.minutes) OVER () AS layer {pairs}) r WHERE layer = 1"
+        ),
+    ] {
+        sharded.db.run("SET mlr.enable_rewrite = off");
+        let wanted = rows(&mut sharded.db, &sql);
+        sharded.db.run("RESET mlr.enable_rewrite");
+        assert!(wanted.len() >= 30 && rows(&mut sharded.db, &sql) == wanted, "{sql}");
+    }
+}

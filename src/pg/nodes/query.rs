@@ -224,6 +224,37 @@ impl<'a> Query<'a> {
         self.any_level(|level| level.range_table().any(|entry| entry.self_reference))
     }
 
+    /// The numbers, from 1, of the plans of its hashed subqueries. Its expressions have been planned.
+    pub fn hashed_subplans(self) -> Vec<i32> {
+        let mut numbers = Vec::new();
+        // SAFETY: the query is live, and a node is read as the type of its tag.
+        unsafe {
+            super::tree::any_in_query(self.0, |node| {
+                let plan = list::downcast::<pg_sys::SubPlan, _>(node, NodeTag::T_SubPlan);
+                numbers.extend(plan.filter(|plan| plan.useHashTable).map(|plan| plan.plan_id));
+                false
+            });
+        }
+        numbers
+    }
+
+    /// False only if its rows cannot depend on a query around it. Its expressions have been planned.
+    pub fn may_use_outer_values(self) -> bool {
+        let has_cte =
+            |level: Self| level.range_table().any(|it| it.rtekind == pg_sys::RTEKind::RTE_CTE);
+        // SAFETY: the query is live, and each node is read as the type of its tag.
+        let has_outer_value = unsafe {
+            super::tree::any_in_query(self.0, |node| match (*node).type_ {
+                NodeTag::T_Param => {
+                    (*node.cast::<pg_sys::Param>()).paramkind == pg_sys::ParamKind::PARAM_EXEC
+                }
+                NodeTag::T_Var => (*node.cast::<pg_sys::Var>()).varlevelsup > 0,
+                tag => [NodeTag::T_SubPlan, NodeTag::T_PlaceHolderVar].contains(&tag),
+            })
+        };
+        has_outer_value || self.any_level(has_cte)
+    }
+
     /// Whether it or any of its subqueries passes a test.
     pub fn any_level(self, test: impl Fn(Self) -> bool) -> bool {
         // SAFETY: the query is live, and a node with that tag is a query.

@@ -8,14 +8,15 @@ use super::path::Path;
 use super::rel::Rel;
 use crate::pg::catalog;
 use crate::pg::nodes::expr::Expr;
+use crate::pg::nodes::list::allocate;
 
 impl<'a> Rel<'a> {
     pub fn is_foreign(self) -> bool {
         !self.fields().fdwroutine.is_null()
     }
 
-    /// If `postgres_fdw` reads the table, and would send this condition and all the others, adds
-    /// it to them and returns the scan. Every path of the table then has it.
+    /// If `postgres_fdw` reads the table, and would send this condition and all the others, returns
+    /// a scan that has it too. The table's other paths stay as they are, since another plan may need all rows.
     pub fn send_with_all_conditions(self, condition: Expr<'a>) -> Option<Path<'a>> {
         let table = self.relation().filter(|_| self.is_foreign())?;
         let scan = self.paths().into_iter().map(Path::source).find(|path| {
@@ -40,8 +41,10 @@ impl<'a> Rel<'a> {
                 make_plan(root, self.raw, table, scan.raw.cast(), none.cast(), all, none.cast())
             });
             (*plan).scan.plan.qual.is_null().then(|| {
-                (*self.raw).baserestrictinfo = all;
-                scan
+                let mut own = *scan.raw.cast::<pg_sys::ForeignPath>();
+                own.path.parent =
+                    allocate(pg_sys::RelOptInfo { baserestrictinfo: all, ..*self.fields() });
+                self.path(allocate(own))
             })
         }
     }

@@ -163,6 +163,39 @@ impl<'a> Root<'a> {
         levels.any(|level| level.fields().hasRecursion) && self.query().has_self_reference()
     }
 
+    /// Whether it has, at any depth, a subquery that is hashed and must be hashed again when a value of an
+    /// outer query changes. If two scans share one, only the first to run learns of that change, and the other
+    /// keeps its old table. The newest minor releases of PostgreSQL tell both.
+    pub fn has_changing_hashed_subplan(self) -> bool {
+        let mut outer = std::iter::successors(self.parent(), |level| level.parent());
+        if !outer.any(|level| !level.fields().plan_params.is_null() || level.fields().hasRecursion)
+        {
+            return false;
+        }
+        let mut waiting = vec![self];
+        while let Some(level) = waiting.pop() {
+            if level.query().hashed_subplans().into_iter().any(|id| self.subplan_may_change(id)) {
+                return true;
+            }
+            let mut tables = level.tables();
+            while let Some(table) = tables.pop() {
+                waiting.extend(table.subquery());
+                if table.has_children() {
+                    tables.extend(table.children().iter().map(|child| child.rel));
+                }
+            }
+        }
+        false
+    }
+
+    fn subplan_may_change(self, id: i32) -> bool {
+        // SAFETY: the statement's state is live, and its list holds null or a root for each subquery.
+        let root = unsafe { list::items::<pg_sys::PlannerInfo>((*self.fields().glob).subroots) }
+            .nth(id as usize - 1)
+            .filter(|root| !root.is_null());
+        root.is_none_or(|root| Self(root, PhantomData).query().may_use_outer_values())
+    }
+
     /// Whether a subquery in its FROM gives it a column such as `ROW(a, b)`. EXPLAIN looks for the names of
     /// the fields in that subquery's plan, which it cannot reach through a custom node.
     pub fn reads_anonymous_record(self) -> bool {

@@ -103,6 +103,7 @@ pub enum NoIndexReason {
     HashedSubquery,
     CannotPlanAgain,
     Sample,
+    ChangingHashTable,
     BtreeHasOrder,
     ScanIsCheaper,
     KeyLookupIsSlow,
@@ -152,6 +153,9 @@ impl NoIndexReason {
                 "a recursive or materialized CTE, or a row lock, cannot be planned a second time"
             }
             Self::Sample => "a TABLESAMPLE may draw other rows for each of two plans",
+            Self::ChangingHashTable => {
+                "two plans cannot share a hashed subquery that depends on an outer query"
+            }
             Self::BtreeHasOrder => "a B-tree gives the rows in that order",
             Self::ScanIsCheaper => {
                 "reading the rows that pass the filter is expected to be cheaper"
@@ -191,6 +195,9 @@ impl NoIndexReason {
             }
             Self::Sample => {
                 "Draw the sample in WITH name AS MATERIALIZED (...), in an outer query."
+            }
+            Self::ChangingHashTable => {
+                "Write it as EXISTS or NOT EXISTS, at the top level of WHERE."
             }
             Self::Disabled => "SET enable_indexscan = on.",
             _ => return None,

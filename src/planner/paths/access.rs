@@ -310,7 +310,7 @@ impl<'a> Access<'a> {
     /// The visits of reading the parts that have no walk.
     pub fn scanned_visits(&self) -> f64 {
         let scanned = self.parts.iter().filter(|part| matches!(part.method, PartMethod::Scan(_)));
-        scanned.filter_map(|part| part.rel.cheapest()).map(|path| PathWork::of(path).expected).sum()
+        scanned.filter_map(Part::scan).map(|path| PathWork::of(path).expected).sum()
     }
 
     /// The visits that the budget will count. Each row that a walk gives takes `per_row` more above it.
@@ -367,9 +367,9 @@ impl<'a> Access<'a> {
         Some(joins::below_outer_tables(&search, table, &self.outer)?.project(wanted))
     }
 
-    /// The rows of all the joins, if any shard of the table can be asked for only its own first layers.
-    /// Every path of that shard then asks so.
-    pub fn rows_from_shards(&self, skyline: &Skyline<'a>) -> Option<Path<'a>> {
+    /// Asks each shard of the table for only its own first layers, where that is exact. Every later path of this
+    /// access then has those scans. Returns the rows of all the joins with no walk, if any shard can be asked.
+    pub fn ask_shards(&mut self, skyline: &Skyline<'a>) -> Option<Path<'a>> {
         let is_own = |term: Expr| {
             term.columns().into_iter().all(|it| self.table.owns(it))
                 && !term.contains(&[NodeTag::T_PlaceHolderVar])
@@ -382,18 +382,13 @@ impl<'a> Access<'a> {
         if !is_sound {
             return None;
         }
-        let scans: Vec<(Rel, Path)> = self
-            .parts
-            .iter()
-            .filter_map(|part| Some((part.rel, shard::path(part.rel, &part.skyline)?)))
-            .collect();
-        if scans.is_empty() {
+        for part in &mut self.parts {
+            part.asked = shard::path(part.rel, &part.skyline);
+        }
+        if self.parts.iter().all(|part| part.asked.is_none()) {
             return None;
         }
-        self.through_joins(skyline, None, |part, _| {
-            let asked = scans.iter().find(|(rel, _)| rel.is(part.rel)).map(|&(_, scan)| scan);
-            Some(asked.or_else(|| part.rel.cheapest())?.project(part.target))
-        })
+        self.through_joins(skyline, None, |part, _| Some(part.scan()?.project(part.target)))
     }
 
     fn through_joins(

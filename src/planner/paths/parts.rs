@@ -21,6 +21,8 @@ pub struct Part<'a> {
     pub skyline: Skyline<'a>,
     pub target: Target<'a>,
     pub method: PartMethod<'a>,
+    /// For a shard, a scan that asks for only its first layers.
+    pub asked: Option<Path<'a>>,
 }
 
 pub enum PartMethod<'a> {
@@ -62,7 +64,13 @@ pub fn add_parts<'a>(
             let skyline = skyline.translated(|it| Some(child.translate(it)))?;
             let target = target.map(|it| child.translate(it));
             if !child.rel.has_children() && pruned.iter().any(|it| it.is(child.rel)) {
-                parts.push(Part { rel: child.rel, skyline, target, method: PartMethod::Pruned });
+                parts.push(Part {
+                    rel: child.rel,
+                    skyline,
+                    target,
+                    method: PartMethod::Pruned,
+                    asked: None,
+                });
             } else {
                 add_parts(parts, child.rel, skyline, target, around)?;
             }
@@ -77,7 +85,7 @@ pub fn add_parts<'a>(
     } else {
         PartMethod::Scan(NoIndexReason::NoTable)
     };
-    parts.push(Part { rel, skyline, target, method });
+    parts.push(Part { rel, skyline, target, method, asked: None });
     Some(())
 }
 
@@ -128,6 +136,11 @@ fn arm<'a>(
 }
 
 impl<'a> Part<'a> {
+    /// Its rows, with no walk.
+    pub fn scan(&self) -> Option<Path<'a>> {
+        self.asked.or_else(|| self.rel.cheapest())
+    }
+
     /// Its rows with these columns, as a path of `rel`, which is its relation or a copy of that.
     pub fn path(
         &self,
@@ -137,9 +150,9 @@ impl<'a> Part<'a> {
     ) -> Option<Path<'a>> {
         let inner_rows = match &self.method {
             PartMethod::Walk(walk) => return Some(walk.path(rel, &self.skyline, target, links)),
-            PartMethod::Pruned => return Some(self.rel.cheapest()?.project(target)),
+            PartMethod::Pruned => return Some(self.scan()?.project(target)),
             PartMethod::Scan(_) if !has_own_plan(self.rel) => {
-                return Some(self.rel.cheapest()?.project(target));
+                return Some(self.scan()?.project(target));
             }
             PartMethod::Scan(_) => simple_subquery(self.rel)?.result()?,
             PartMethod::Arm { access, skyline } => access.joined_rows(skyline, links)?,

@@ -168,6 +168,8 @@ impl<'a> Routes<'a> {
             .collect();
         if !walked.is_empty() && ranked.root.query().has_sample() {
             return Err(NoIndexReason::Sample);
+        } else if !walked.is_empty() && ranked.root.has_changing_hashed_subplan() {
+            return Err(NoIndexReason::ChangingHashTable);
         }
         walked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut reason = None;

@@ -68,7 +68,7 @@ pub fn joined<'a>(
         && !all_tables
             .iter()
             .any(|&it| access::has_own_plan(it) || it.is_lateral() || it.is_inside_full_join());
-    if !is_plain || root.query().has_sample() {
+    if !is_plain || root.query().has_sample() || root.has_changing_hashed_subplan() {
         return None;
     }
     let (depth, layers) = side_depth(ranked, skyline)?;
@@ -278,10 +278,13 @@ fn add_parts_of_call<'a>(
     let is_integer =
         |it: Expr| matches!(Kind::of(it.type_oid()), Some(Kind::Int2 | Kind::Int4 | Kind::Int8));
     let is_number = |it: Expr| is_integer(it) || Kind::of(it.type_oid()) == Some(Kind::Numeric);
+    // Other types, such as `inet`, may sort by more than what their difference counts.
+    let is_of_one_scale =
+        |a: Expr, b: Expr| a.type_oid() == b.type_oid() && Kind::of(a.type_oid()).is_some();
     match (callee.name().as_str(), &arguments[..]) {
         ("+", &[a, b]) if adds_exactly(a) && adds_exactly(b) => add(a, false) && add(b, false),
         // The difference of two dates or two timestamps is exact too.
-        ("-", &[a, b]) if a.type_oid() == b.type_oid() || is_number(a) && is_number(b) => {
+        ("-", &[a, b]) if is_of_one_scale(a, b) || is_number(a) && is_number(b) => {
             add(a, false) && add(b, true)
         }
         ("-", &[a]) => add(a, true),

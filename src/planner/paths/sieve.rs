@@ -96,11 +96,12 @@ impl<'a> SievePlanner<'a, '_> {
         if let Some(path) = self.over_sieved_sides() {
             return path;
         }
-        let routes = Routes::find(ranked, skyline, Lookups::Allowed);
-        let direct = routes.routes.iter().filter(|it| it.is_direct() && it.access.outer.is_empty());
+        let mut routes = Routes::find(ranked, skyline, Lookups::Allowed);
+        let direct =
+            routes.routes.iter_mut().filter(|it| it.is_direct() && it.access.outer.is_empty());
         let from_shards = direct
             .filter(|it| it.access.lookups.is_empty())
-            .find_map(|it| it.access.rows_from_shards(skyline));
+            .find_map(|it| it.access.ask_shards(skyline));
         let input = match from_shards {
             Some(path) => SieveInput { path, has_all_rows: false, source: path },
             None => self.scan(),

@@ -151,3 +151,19 @@ SELECT verdict($$SELECT id, min(x), count(k) FROM points p LEFT JOIN LATERAL (SE
 SELECT trim(line) FROM skyline_explain($$SELECT * FROM (SELECT skyline_rank('min, min', (r).f1, (r).f2) OVER () AS layer
     FROM (SELECT ROW(i, -i) AS r FROM generate_series(1, 100) i OFFSET 0) s) ranked WHERE layer = 1$$) line WHERE line ~ 'record';
 SELECT verdict('SELECT (r).f1, x FROM (SELECT DISTINCT id, x, ROW(id, 1) AS r FROM points) s ORDER BY x, id LIMIT 1');
+
+-- A hashed subquery that changes with an outer row is not shared. One that never changes is.
+CREATE TABLE regions AS SELECT i AS z, i % 3 AS region FROM generate_series(0, 6) i;
+ANALYZE regions;
+SELECT verdict(format(query, regions)), regions FROM unnest(ARRAY[
+    'SELECT n, ARRAY(SELECT id FROM points WHERE id < 0 OR z IN (%s) GROUP BY id ORDER BY min(x), id LIMIT 8) FROM generate_series(0, 2) n',
+    'SELECT n, (SELECT ROW(min(x), max(x)) FROM points WHERE x > n AND z NOT IN (%s)) FROM generate_series(0, 2) n']) query,
+    unnest(ARRAY['SELECT z FROM regions WHERE region = n', 'SELECT z FROM regions WHERE region = 1']) regions;
+
+-- Addresses sort by their networks first, so a side with the lower one need not give the lower difference.
+CREATE TABLE hosts AS SELECT i AS id, i % 5 AS k, '10.0.1.0/8'::inet + i AS address, i AS ms FROM generate_series(1, 500) i;
+INSERT INTO hosts VALUES (0, 1, '10.0.0.1/24', 1);
+CREATE TABLE gates AS SELECT i AS id, i % 5 AS k, '9.0.0.0/8'::inet + (1000 - i) AS address, i AS ms FROM generate_series(1, 500) i;
+ANALYZE hosts, gates;
+SELECT verdict($$SELECT * FROM (SELECT h.id, skyline_rank('min, min', h.address - g.address, h.ms + g.ms) OVER () AS layer
+                                FROM hosts h JOIN gates g USING (k)) r WHERE layer = 1$$);
