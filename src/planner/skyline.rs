@@ -5,6 +5,7 @@ use mlr::key::{Goal, Nulls};
 
 use crate::executor::criteria::{Criteria, Depth};
 use crate::key::term::{Term, ValueRule};
+use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::planner::root::Root;
 use crate::pg::planner::target::Target;
@@ -34,6 +35,8 @@ pub struct Skyline<'a> {
     pub is_whole: bool,
     /// Whether the columns become numerics, so that it does not matter which zero a float is.
     pub gives_points: bool,
+    /// See [`SievePlan::instead_of_files`](crate::executor::sieve::SievePlan::instead_of_files).
+    pub instead_of_files: Option<Channel>,
 }
 
 /// A term with what it compares.
@@ -58,6 +61,7 @@ impl<'a> Skyline<'a> {
             is_ordered: false,
             is_whole: true,
             gives_points: false,
+            instead_of_files: None,
         }
     }
 

@@ -94,6 +94,9 @@ pub struct SievePlan {
     /// An operand, its own or of a walk's term, may fail, as `1 / $1` does. Without the rewrite it would
     /// not be computed before a row had its layer, so the sieve waits for such a row.
     pub waits_for_row: bool,
+    /// The budget of a search that is to give up where this sieve would write a file. A plain ORDER BY must
+    /// write none that PostgreSQL's own plan does not.
+    pub instead_of_files: Option<Channel>,
     pub index_not_used: Option<IndexNotUsed>,
 }
 
@@ -145,6 +148,11 @@ impl SieveNode {
     fn race(&self) -> Option<Rc<Budget>> {
         let Position::StandingBy { budget } = self.plan.position else { return None };
         self.columns.state.receive::<Budget>(budget).filter(|budget| budget.is_standby_turn())
+    }
+
+    /// See [`SievePlan::instead_of_files`].
+    fn budget_instead_of_files(&self) -> Option<Rc<Budget>> {
+        self.columns.state.receive(self.plan.instead_of_files?)
     }
 
     fn share(&self, frontier: SharedFrontier) {
@@ -249,7 +257,7 @@ impl SieveNode {
 
     /// Reads the input to its end, and returns true. In a turn of a race it may stop earlier.
     fn read(&mut self, race: Option<&Budget>) -> bool {
-        let budget = self.budget();
+        let (budget, instead_of_files) = (self.budget(), self.budget_instead_of_files());
         let Self { stage: Stage::Reading(reading), columns, input, frontier, .. } = self else {
             return true;
         };
@@ -259,6 +267,10 @@ impl SieveNode {
             self.rows_read += 1;
             row.unpack(unpacked);
             let is_admitted = reading.pass.put(columns, &mut frontier.borrow_mut(), row);
+            if let Some(search) = instead_of_files.as_ref().filter(|_| reading.pass.has_spilled()) {
+                search.give_up();
+                break;
+            }
             if let Some(budget) = &budget {
                 // A partition that has no walk would not notice that an earlier one has given up.
                 if budget.has_given_up() {
@@ -284,7 +296,7 @@ impl SieveNode {
         self.share(SharedFrontier::idle());
         self.passes += 1;
         let budget = self.budget();
-        if budget.as_ref().is_some_and(|budget| budget.has_given_up()) {
+        if budget.iter().chain(&self.budget_instead_of_files()).any(|it| it.has_given_up()) {
             reading.pass.close();
             return Stage::Done;
         }

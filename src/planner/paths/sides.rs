@@ -76,7 +76,8 @@ pub fn joined<'a>(
     for table in access::tables_in(root, &terms) {
         let side =
             side_skyline(table, skyline, depth.clone()).filter(|side| pays(table, side, from));
-        sides.extend(side.map(|side| (table, side)));
+        let instead_of_files = skyline.is_sort.then_some(budget);
+        sides.extend(side.map(|side| (table, Skyline { instead_of_files, ..side })));
     }
     // Where each row meets only one of the other side, as an offer does its seller, the join is no
     // dearer than the sieves would be.
@@ -90,6 +91,11 @@ pub fn joined<'a>(
     }
 
     let tables: Vec<Rel> = sides.iter().map(|(table, _)| *table).collect();
+    // The guard computes each sum for every pair, where a sieve would stop at an earlier missing value.
+    let mut later_goals = skyline.goals().into_iter().skip(1).map(|goal| goal.expression);
+    if later_goals.any(|term| is_sum(&tables, term) && !can_only_overflow(term)) {
+        return None;
+    }
     let mut rels: Vec<Rel> =
         all_tables.into_iter().filter(|it| !tables.iter().any(|side| side.is(*it))).collect();
     for (table, side) in &sides {
@@ -159,6 +165,8 @@ fn side_skyline<'a>(
     for TermExpr { term, expression } in pairs.terms() {
         let mut summands = Vec::new();
         match term.goal {
+            // Reading a string as a term fails if it is a number, and the join may remove that row.
+            Some(_) if Kind::of(expression.type_oid()).is_none() => told_apart_by.push(expression),
             // A sort is decided by a sum here, and by its later keys only among equal sums.
             Some(_) if is_only_of(table, expression) && !pairs.is_sort => {
                 goals.push(TermExpr { term, expression })
@@ -169,8 +177,18 @@ fn side_skyline<'a>(
             _ => told_apart_by.push(expression),
         }
     }
+    // A side's sieve computes its terms for all its rows, even for those that the join would have removed.
+    // A query with no skyline function must not even risk an overflow. But PostgreSQL too may compute a
+    // join's key for every row, unless a third table has removed some.
+    let has_two_tables = table.root.tables().len() == 2;
+    let is_harmless = |it: Expr| {
+        let is_key = it.is_among(&table.equated_expressions());
+        bounds::cannot_fail(it)
+            || is_key && has_two_tables
+            || (is_key || !pairs.is_sort) && can_only_overflow(it)
+    };
     for expression in told_apart_by {
-        for group in own_parts(table, expression)? {
+        for group in own_parts(table, expression, &is_harmless)? {
             if !group.is_among(&side.groups()) {
                 side.add_group(group);
             }
@@ -182,14 +200,7 @@ fn side_skyline<'a>(
     // A column that only the table's own filter reads does not leave its scan.
     let has_columns =
         side.computed.iter().flat_map(|it| it.columns()).all(|it| it.is_among(&side.columns));
-    // A side's sieve computes these for all its rows, even for those that the join would have removed.
-    // A query with no skyline function must not even risk an overflow.
-    let is_harmless = |it: &Expr| {
-        bounds::cannot_fail(*it)
-            || it.is_among(&table.equated_expressions())
-            || !pairs.is_sort && can_only_overflow(*it)
-    };
-    let is_usable = has_columns && side.computed.iter().all(is_harmless);
+    let is_usable = has_columns && side.computed.iter().all(|&it| is_harmless(it));
     (is_usable && !goals.is_empty() && side.criteria.terms.len() <= MAX_TERMS).then_some(side)
 }
 
@@ -302,7 +313,11 @@ fn add_parts_of_call<'a>(
 
 /// Expressions over the table alone, such that rows which agree in them are the same to `expression`.
 /// `None` if one has a type whose equal values can be told apart, as the numerics 1.0 and 1.00 can.
-fn own_parts<'a>(table: Rel<'a>, expression: Expr<'a>) -> Option<Vec<Expr<'a>>> {
+fn own_parts<'a>(
+    table: Rel<'a>,
+    expression: Expr<'a>,
+    is_harmless: &dyn Fn(Expr<'a>) -> bool,
+) -> Option<Vec<Expr<'a>>> {
     if !reads(table, expression) {
         return Some(Vec::new());
     }
@@ -310,19 +325,28 @@ fn own_parts<'a>(table: Rel<'a>, expression: Expr<'a>) -> Option<Vec<Expr<'a>>> 
         Some(GroupKind::Padded) => part.typmod() >= 0,
         kind => kind.is_some_and(|kind| kind != GroupKind::Ordered(Kind::Interval)),
     };
-    if is_only_of(table, expression) && is_identified(&expression) {
+    if is_only_of(table, expression) && is_identified(&expression) && is_harmless(expression) {
         return Some(vec![expression]);
     }
     // The arguments of a call are all computed. In any other form a part may be skipped, and may fail.
     let parts = match Form::of(expression) {
         Form::Call(_, arguments) => arguments
             .into_iter()
-            .map(|it| own_parts(table, it))
+            .map(|it| own_parts(table, it, is_harmless))
             .collect::<Option<Vec<_>>>()?
             .concat(),
         _ => expression.columns().into_iter().filter(|&column| table.owns(column)).collect(),
     };
     parts.iter().all(is_identified).then_some(parts)
+}
+
+/// Whether one of the sides is sieved by a part of the term.
+fn is_sum<'a>(sides: &[Rel<'a>], term: Expr<'a>) -> bool {
+    sides.iter().any(|&side| {
+        reads(side, term)
+            && !is_only_of(side, term)
+            && add_summands(side, term, false, &mut Vec::new())
+    })
 }
 
 /// The pairs with the skyline's columns, under a guard for the terms that are sums over several tables.
@@ -333,16 +357,9 @@ fn guarded<'a>(
     budget: Channel,
 ) -> Path<'a> {
     let root = pairs.root();
-    let is_sum = |term: &Expr| {
-        sides.iter().any(|&side| {
-            reads(side, *term)
-                && !is_only_of(side, *term)
-                && add_summands(side, *term, false, &mut Vec::new())
-        })
-    };
     let mut columns = skyline.columns.clone();
     let mut sums = Vec::new();
-    for sum in skyline.goals().into_iter().map(|it| it.expression).filter(is_sum) {
+    for sum in skyline.goals().into_iter().map(|it| it.expression).filter(|&it| is_sum(sides, it)) {
         if !sum.is_among(&columns) {
             columns.push(sum);
         }

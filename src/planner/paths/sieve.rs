@@ -282,6 +282,7 @@ impl<'a> SievePlanner<'a, '_> {
                 _ => may_deepen && is_cheaper_than_keeping(input.source, skyline),
             },
             waits_for_row: has_fallible_operand(skyline),
+            instead_of_files: skyline.instead_of_files,
             index_not_used: reason.map(|reason| IndexNotUsed {
                 words: reason.words().to_owned(),
                 term: reason.term(),

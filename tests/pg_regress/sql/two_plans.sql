@@ -167,3 +167,30 @@ CREATE TABLE gates AS SELECT i AS id, i % 5 AS k, '9.0.0.0/8'::inet + (1000 - i)
 ANALYZE hosts, gates;
 SELECT verdict($$SELECT * FROM (SELECT h.id, skyline_rank('min, min', h.address - g.address, h.ms + g.ms) OVER () AS layer
                                 FROM hosts h JOIN gates g USING (k)) r WHERE layer = 1$$);
+
+-- A side's sieve raises no error for a row that a join removes, nor the guard for one that lacks a term.
+CREATE TABLE outward AS
+SELECT i AS id, i % 2 AS kind, CASE WHEN i % 2 = 0 THEN (i % 5)::text ELSE 'n/a' END AS code, i % 5 AS k, i * 37 % 1000 AS x,
+       chr(65 + i % 4) AS grade
+FROM generate_series(1, 2000) i;
+INSERT INTO outward VALUES (0, 1, 'n/a', 99, 5, '12');
+CREATE TABLE back AS SELECT i AS id, i % 5 AS k, i * 91 % 1000 AS x FROM generate_series(1, 1000) i;
+CREATE INDEX ON back USING mlr (x min, id);
+CREATE TABLE kinds AS SELECT i AS kind, 'kind ' || i AS name, i AS seats FROM generate_series(0, 1) i;
+ANALYZE outward, back, kinds;
+SELECT left(verdict(query), 4) FROM unnest(ARRAY[
+    $$SELECT o.id, b.id AS back FROM outward o JOIN kinds USING (kind) JOIN back b ON b.k = o.code::int WHERE name = 'kind 0'
+      ORDER BY o.x + b.x, o.id, b.id LIMIT 3$$,
+    $$SELECT * FROM (SELECT o.id, skyline_rank('min, min', o.x + b.x, grade) OVER () AS layer
+                     FROM outward o JOIN back b USING (k)) r WHERE layer = 1$$,
+    $$SELECT * FROM (SELECT o.id, skyline_rank('max, min', nullif(seats, 0), o.x + b.x + 100 / seats) OVER () AS layer
+                     FROM outward o JOIN back b USING (k) JOIN kinds USING (kind)) r WHERE layer = 1$$]) query;
+
+-- Under a plain ORDER BY, a side with too many ties gives up where it would write a file.
+CREATE TABLE tied AS SELECT i AS id, i % 5 AS k, i % 2 AS x, repeat('x', 100) AS pad FROM generate_series(1, 20000) i;
+CREATE TABLE few AS SELECT i AS id, i % 5 AS k, i % 2 AS x FROM generate_series(1, 40) i;
+CREATE INDEX ON few USING mlr (x min, id);
+ANALYZE tied, few;
+SET work_mem = '256kB';
+SET temp_file_limit = 0;
+SELECT verdict('SELECT t.id, left(pad, 1) FROM tied t JOIN few f USING (k) ORDER BY t.x + f.x, t.id LIMIT 2');
