@@ -111,7 +111,7 @@ fn with_indexes_of_groups_and_further_columns() {
     let plans = one_table(
         "CREATE INDEX by_route ON offers USING mlr
              (route diff, price min, minutes min, stops min, rating max, departs, refundable, fine);
-         CREATE INDEX by_stops ON offers USING mlr (stops, minutes, departs, refundable);
+         CREATE INDEX by_stops ON offers USING mlr (stops, minutes, departs, refundable, price);
          CREATE INDEX by_both ON offers USING mlr (airline diff, route diff, minutes, price)",
         2,
     );
