@@ -118,7 +118,11 @@ fn whole_tables(
     report: &mut Report,
     rows: usize,
 ) -> Result<()> {
-    report.text("## Every column a term");
+    report.text(
+        "## Every column a term
+
+        Where fewer rows were fetched than the answer has, the walk gave up, and the time includes the scan.",
+    );
     let mut grid = Grid::new(&[
         "data",
         "rows",
@@ -146,7 +150,8 @@ fn whole_tables(
         let walks = walks(LAYOUTS, &columns.list(" MIN"), "true");
         let pair @ [sorted, curve] = costs(server, options, &walks)?;
         let answer = walks[1].ids(server)?;
-        ensure!(sorted.fetched.min(curve.fetched) >= answer.len() as f64, "a walk gave up");
+        let has_given_up = sorted.fetched.min(curve.fetched) < answer.len() as f64;
+        ensure!(!has_given_up || answer.len() > rows / 20, "a walk for a short skyline gave up");
         libraries.load(columns.values.iter().copied(), width)?;
         let moocore = libraries.whole(rows, answer.clone(), 1)?.moocore;
         let bbs = bbs::reads(&columns, &answer)?;
