@@ -150,6 +150,10 @@ impl<'a> Path<'a> {
         Some(Self { raw, ..self })
     }
 
+    pub fn is_ordered(self) -> bool {
+        !self.fields().pathkeys.is_null()
+    }
+
     /// The first input of a custom node.
     pub fn custom_input(self) -> Option<Self> {
         // SAFETY: that is the tag's type, and its list holds paths.

@@ -173,7 +173,11 @@ impl<'a> Ranking<'a> {
 
     /// The search for the skyline's rows.
     pub fn search<'b>(&self, skyline: &'b Skyline<'a>) -> SievePlanner<'a, 'b> {
-        let own = self.window_path.input();
+        // PostgreSQL may have chosen its input for the order of PARTITION BY, which a sieve does not need.
+        let chosen = self.window_path.input();
+        let cheaper =
+            chosen.rel().cheapest().filter(|it| chosen.is_ordered() && it.is_cheaper(chosen));
+        let own = cheaper.unwrap_or(chosen);
         let ranked = RankedRows {
             root: self.root,
             from: self.root.joined().filter(|from| !from.is_empty()),

@@ -134,3 +134,14 @@ ALTER TABLE authors ADD PRIMARY KEY (id);
 VACUUM ANALYZE reviews, authors;
 SELECT verdict($$SELECT g.id, r.id AS review, name FROM goods g JOIN reviews r ON r.goods = g.id JOIN authors a ON a.id = author
                  ORDER BY price, g.id, r.id LIMIT 3$$) ~ '^same, gave up';
+
+-- A sieve needs no order, so it does not read a whole table through a B-tree on the key of PARTITION BY.
+CREATE INDEX ON reviews (author);
+SET random_page_cost = 1.1;
+SET work_mem = '64kB';
+SELECT jsonb_path_query_first(plan, '$.** ? (@."Relation Name" == "reviews")."Node Type"')
+FROM plan($$SELECT * FROM (SELECT skyline_rank('min, max', id, goods) OVER (PARTITION BY author) AS layer FROM reviews) r
+            WHERE layer = 1$$) plan;
+SET mlr.enable_rewrite = off;
+SELECT jsonb_path_query_first(plan, '$.** ? (@."Relation Name" == "reviews")."Node Type"')
+FROM plan($$SELECT skyline_rank('min, max', id, goods) OVER (PARTITION BY author) FROM reviews$$) plan;
