@@ -45,6 +45,12 @@ pub struct IndexScan<'a> {
 }
 
 impl<'a> Path<'a> {
+    /// Whether it makes one row of several, as for GROUP BY or DISTINCT.
+    pub fn groups_rows(self) -> bool {
+        use NodeTag::{T_AggPath, T_GroupPath, T_UniquePath, T_UpperUniquePath};
+        matches!(self.fields().type_, T_AggPath | T_GroupPath | T_UniquePath | T_UpperUniquePath)
+    }
+
     pub fn method(self) -> Method<'a> {
         let path = |raw: *mut pg_sys::Path| Self { raw, ..self };
         let raw = self.raw;

@@ -19,5 +19,6 @@ pub mod rel;
 pub mod replan;
 pub mod root;
 pub mod stage;
+pub mod statistics;
 pub mod subquery;
 pub mod target;

@@ -19,6 +19,7 @@
 //! | [`standby`] | How much work that plan has, which sets the budget. |
 //! | [`route`] | Finds the ways from an index up to the sieve, and picks one. |
 //! | [`witness`] | The way through GROUP BY, DISTINCT or a subquery: the query is run for each key. |
+//! | [`common_keys`] | The keys for which that query would take too long. |
 //! | [`access`] | One table's walks, with the tables that are read first or looked up. |
 //! | [`parts`] | Its partitions, or the arms of a UNION ALL. |
 //! | [`joins`] | The joins above a walk. |
@@ -28,6 +29,7 @@
 //! | [`cost`] | The expected size of a skyline, and costs. |
 
 pub mod access;
+mod common_keys;
 pub mod cost;
 mod joins;
 pub mod parts;

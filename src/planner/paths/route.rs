@@ -275,14 +275,16 @@ impl<'a> Route<'a> {
         let (cpu_visits_per_row, outlook);
         let path = match (&self.kind, standby.budget) {
             (RouteKind::ByWitness(key), Some(budget)) => {
-                let query = KeyedQuery::plan(ranked, skyline, &self.access, key, budget, links);
+                let query = KeyedQuery::plan(ranked, skyline, &self.access, key, links);
                 let query = query.ok_or(NoIndexReason::CannotPlanAgain)?;
                 cpu_visits_per_row = cpu_visits_in_joins(query.path);
                 let per_key = PathWork::of(query.path).expected.max(KEYED_QUERY_VISITS);
                 outlook = self
                     .outlook(per_key, most_credit, standby)
                     .ok_or(NoIndexReason::KeyLookupIsSlow)?;
-                query.for_each_key(ranked.root, skyline.input(ranked.root))
+                query
+                    .for_each_key(ranked.root, skyline.input(ranked.root), budget, standby.work)
+                    .ok_or(NoIndexReason::KeyLookupIsSlow)?
             }
             (RouteKind::ByWitness(_), None) => return Err(NoIndexReason::CannotPlanAgain),
             (RouteKind::Direct, _) => {

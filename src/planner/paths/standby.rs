@@ -16,11 +16,11 @@ use crate::pg::planner::rel::{Rel, Restriction};
 use crate::pg::planner::root::{self, Root};
 
 /// The visits that one row of a table scan, a sort or a hash table is worth.
-const SCANNED_ROW: f64 = 0.15;
+pub const SCANNED_ROW: f64 = 0.15;
 /// The visits of one operator, or of one unit of a function's declared cost.
 const OPERATOR: f64 = 0.15;
 /// The visits of a row that an index has found, on a page that is at hand.
-const FETCHED_ROW: f64 = 0.6;
+pub const FETCHED_ROW: f64 = 0.6;
 /// The visits of descending an index, and of getting a table's page for it.
 const DESCENT: f64 = 3.0;
 /// The visits of starting and ending parallel workers, which takes some milliseconds.

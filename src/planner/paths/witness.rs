@@ -22,8 +22,9 @@ use pgrx::pg_sys::{self, NodeTag};
 
 use super::RankedRows;
 use super::access::{self, Access};
-use super::cost;
+use super::standby::PathWork;
 use super::walk::WalkLinks;
+use super::{common_keys, cost};
 use crate::executor::keys::{KeysNode, KeysPlan, MOST_KEY_COLUMNS};
 use crate::key::Kind;
 use crate::key::group::GroupKind;
@@ -309,6 +310,7 @@ pub struct KeyedQuery<'a> {
     root: Root<'a>,
     /// It gives the skyline's columns.
     pub path: Path<'a>,
+    /// The witnesses' keys, with repeats.
     keys: Path<'a>,
     parameters: Vec<LoopParameter<'a>>,
 }
@@ -319,11 +321,10 @@ impl<'a> KeyedQuery<'a> {
         skyline: &Skyline<'a>,
         access: &Access<'a>,
         key: &[WitnessColumn<'a>],
-        budget: Channel,
         links: WalkLinks<'a, '_>,
     ) -> Option<Self> {
         let host = ranked.root;
-        let keys = new_keys(host, access, key, budget, links)?;
+        let keys = walked_keys(host, access, key, links)?;
         let parameters: Vec<_> =
             keys.target().columns().into_iter().map(|it| host.loop_parameter(it)).collect();
         let mut conditions = Vec::new();
@@ -358,29 +359,38 @@ impl<'a> KeyedQuery<'a> {
         Some(Self { root: from.root, path: path.project(columns), keys, parameters })
     }
 
-    /// The query's rows for each key, with these columns.
-    pub fn for_each_key(self, host: Root<'a>, columns: Target<'a>) -> Path<'a> {
-        let scan = host.embed(self.root, self.path, Some(self.keys.rel()), &self.parameters);
-        scan.looped_over(self.keys).standing_for(columns)
+    /// The query's rows for each new key, with these columns. `None` if some key would take too long.
+    pub fn for_each_key(
+        self,
+        host: Root<'a>,
+        columns: Target<'a>,
+        budget: Channel,
+        standby: &PathWork,
+    ) -> Option<Path<'a>> {
+        let kind = |it: &LoopParameter| GroupKind::of(it.value.type_oid(), it.value.collation());
+        let plan = KeysPlan {
+            kinds: self.parameters.iter().map(kind).collect::<Option<_>>()?,
+            budget,
+            common: common_keys::find(self.path, self.parameters[0].value, standby)?,
+        };
+        let new_keys = CustomPath::<KeysNode>::over(&[self.keys], self.keys.rel(), &plan).build();
+        let scan = host.embed(self.root, self.path, Some(new_keys.rel()), &self.parameters);
+        Some(scan.looped_over(new_keys).standing_for(columns))
     }
 }
 
-/// The keys of the witnesses, each once, as a path of `host`.
-fn new_keys<'a>(
+/// The keys of the witnesses, as a path of `host`.
+fn walked_keys<'a>(
     host: Root<'a>,
     access: &Access<'a>,
     key: &[WitnessColumn<'a>],
-    budget: Channel,
     links: WalkLinks<'a, '_>,
 ) -> Option<Path<'a>> {
     let columns: Vec<Expr> = key.iter().map(|column| column.own).collect();
-    let mut rows = access.walked_columns(&columns, links)?;
-    if rows.root() != host {
-        rows = host.embed(rows.root().duplicate(host), rows, None, &[]);
+    let rows = access.walked_columns(&columns, links)?;
+    if rows.root() == host {
+        Some(rows)
+    } else {
+        Some(host.embed(rows.root().duplicate(host), rows, None, &[]))
     }
-    let kinds = columns
-        .iter()
-        .map(|it| GroupKind::of(it.type_oid(), it.collation()))
-        .collect::<Option<_>>()?;
-    Some(CustomPath::<KeysNode>::over(&[rows], rows.rel(), &KeysPlan { kinds, budget }).build())
 }

@@ -145,3 +145,25 @@ FROM plan($$SELECT * FROM (SELECT skyline_rank('min, max', id, goods) OVER (PART
 SET mlr.enable_rewrite = off;
 SELECT jsonb_path_query_first(plan, '$.** ? (@."Relation Name" == "reviews")."Node Type"')
 FROM plan($$SELECT skyline_rank('min, max', id, goods) OVER (PARTITION BY author) FROM reviews$$) plan;
+RESET ALL;
+SET max_parallel_workers_per_gather = 0;
+
+-- The query for one of the goods is planned for one review, and would read `muted` for each of the cheapest one's 6,000.
+-- The dearest have no such key. A role that may not read all the statistics gets no key of them in its plan.
+CREATE TABLE muted AS SELECT i AS author FROM generate_series(4900, 5200) i;
+ANALYZE muted;
+CREATE FUNCTION reviewed(direction text) RETURNS text LANGUAGE sql RETURN format($$
+    SELECT g.id, n FROM goods g
+    JOIN (SELECT goods, count(*) AS n FROM reviews r WHERE id %% 2 = 0 AND NOT EXISTS (SELECT FROM muted WHERE author = r.author)
+          GROUP BY goods) r ON r.goods = g.id
+    ORDER BY price %s, g.id LIMIT 3$$, direction);
+SELECT direction, verdict(reviewed(direction)) FROM unnest(ARRAY['ASC', 'DESC']) direction;
+CREATE ROLE regress_harm_reader;
+GRANT SELECT ON goods, reviews, muted TO regress_harm_reader;
+ALTER TABLE reviews ENABLE ROW LEVEL SECURITY;
+CREATE POLICY published ON reviews USING (author > 0);
+SET ROLE regress_harm_reader;
+SELECT direction, verdict(reviewed(direction)) FROM unnest(ARRAY['ASC', 'DESC']) direction;
+RESET ROLE;
+DROP OWNED BY regress_harm_reader;
+DROP ROLE regress_harm_reader;
