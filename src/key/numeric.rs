@@ -11,6 +11,8 @@ const FORM: u16 = 0xC000;
 const NEGATIVE: u16 = 0x4000;
 const SHORT: u16 = 0x8000;
 const SHORT_NEGATIVE: u16 = 0x2000;
+const SHORT_SCALE_SHIFT: u16 = 7;
+const SHORT_WEIGHT: u16 = 0x007F;
 const NAN: u16 = 0xC000;
 const INFINITY: u16 = 0xD000;
 const NEGATIVE_INFINITY: u16 = 0xF000;
@@ -94,12 +96,10 @@ impl Numeric {
             }
             Err(_) => (0..10).for_each(|at| all[at] = (units / BASE.pow(at as u32) % BASE) as u16),
         }
-        let (header, words) = self.words.split_at_mut(2);
         let mut shown = scale.max(0);
         let in_use = (0..all.len()).fold(0_u32, |bits, at| bits | u32::from(all[at] != 0) << at);
         let Some(highest) = in_use.checked_ilog2() else {
-            header.copy_from_slice(&[shown as u16, 0]);
-            return 2;
+            return self.set_header(false, shown, 0);
         };
         let lowest = in_use.trailing_zeros();
         let lowest_weight = exponent.div_euclid(4) + lowest as i32;
@@ -109,12 +109,27 @@ impl Numeric {
             shown = shown.max(-4 * lowest_weight - zeros.iter().sum::<i32>());
         }
         let count = (highest - lowest + 1) as usize;
-        for (at, word) in words[..count].iter_mut().enumerate() {
+        let header = self.set_header(digits < 0, shown, exponent.div_euclid(4) + highest as i32);
+        for (at, word) in self.words[header..header + count].iter_mut().enumerate() {
             *word = all[highest as usize - at];
         }
-        header[0] = shown as u16 | if digits < 0 { NEGATIVE } else { 0 };
-        header[1] = (exponent.div_euclid(4) + highest as i32) as u16;
-        2 + count
+        header + count
+    }
+
+    /// Returns the words used. It is the short form wherever PostgreSQL's `make_result` writes that, since
+    /// `*=` and the test for a redundant update compare bytes.
+    #[inline]
+    fn set_header(&mut self, is_negative: bool, scale: i32, weight: i32) -> usize {
+        if scale < 64 && (-64..64).contains(&weight) {
+            let sign = if is_negative { SHORT_NEGATIVE } else { 0 };
+            self.words[0] =
+                SHORT | sign | (scale as u16) << SHORT_SCALE_SHIFT | weight as u16 & SHORT_WEIGHT;
+            1
+        } else {
+            self.words[0] = scale as u16 | if is_negative { NEGATIVE } else { 0 };
+            self.words[1] = weight as u16;
+            2
+        }
     }
 
     /// Good while `self` stays in place, unchanged.

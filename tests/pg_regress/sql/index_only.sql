@@ -43,6 +43,15 @@ CREATE VIEW comparisons AS SELECT * FROM (VALUES
     ('zero', 'id > 0'), ('open', 'id > 0'), ('span', 'id > 0')) v (columns, filter), compare(columns, filter);
 TABLE comparisons;
 
+-- A value has the very bytes of the stored one, which is what a refresh or a redundant update compares.
+CREATE TABLE stored AS SELECT id, price, round FROM t;
+SET enable_seqscan = off;
+SET enable_bitmapscan = off;
+SELECT count(*) FILTER (WHERE given *= stored) AS same, count(*), (compare('id, price, round', 'id > 0')).index_only
+FROM (SELECT id, price, round FROM t WHERE id > 0 OFFSET 0) given JOIN stored USING (id);
+RESET enable_seqscan;
+RESET enable_bitmapscan;
+
 -- Rows on pages that are not all visible are looked up.
 UPDATE t SET price = price + 1, name = 'another long name' WHERE id % 10 = 0;
 DELETE FROM t WHERE id % 9 = 0;
