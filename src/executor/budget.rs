@@ -92,6 +92,7 @@ pub struct Budget {
     /// The visits to buffers that are not this search's, or are in `counts` already.
     buffers_before: Cell<f64>,
     turn: Cell<Option<Turn>>,
+    is_abandoned: Cell<bool>,
     /// The [ranges](super::range) of the present search. They are no part of the budget, but reach the
     /// walks by its channel.
     pub ranges: RefCell<Vec<ValueRange>>,
@@ -112,6 +113,7 @@ impl Budget {
             counts: Cell::default(),
             buffers_before: Cell::new(0.0),
             turn: Cell::new(None),
+            is_abandoned: Cell::new(false),
             ranges: RefCell::default(),
         }
     }
@@ -189,6 +191,17 @@ impl Budget {
     /// From now on the first input's rows do not count, and the other plan answers.
     pub fn give_up(&self) {
         self.change(|counts| counts.has_given_up = true);
+    }
+
+    /// Gives up this search and all later ones. It is for a node whose rows a hash table or a cache above it may
+    /// keep: that would take the rows so far for all, in the next search too.
+    pub fn abandon(&self) {
+        self.give_up();
+        self.is_abandoned.set(true);
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.is_abandoned.get()
     }
 
     /// Only while the first input is [running](Self::counting).

@@ -69,7 +69,7 @@ impl SwitchNode {
         // A loss costs a share of the other plan, and a win saves nearly all of it. So the statement as a
         // whole loses at most one budget, if it tries only while losses are not the majority.
         let has_lost_more_than_won = 2 * self.given_up > self.tried;
-        if self.is_rechecking || has_lost_more_than_won {
+        if self.is_rechecking || has_lost_more_than_won || self.budget.value.is_abandoned() {
             self.stood_by += 1;
             return Stage::Standby;
         }
@@ -159,20 +159,18 @@ unsafe impl CustomNode for SwitchNode {
     }
 
     fn reset(&mut self) {
-        let standby = &mut *self.budget.value.standby.borrow_mut();
-        // The inputs may share subqueries, and whichever ran last has taken the news of changed parameters.
-        if standby.has_run() {
-            self.first.rewind_afresh();
-        } else {
-            self.first.rewind();
-        }
-        standby.rewind_afresh();
-        self.range_inputs.iter_mut().for_each(Input::rewind_afresh);
+        self.first.rewind();
+        self.budget.value.standby.borrow_mut().rewind();
+        self.range_inputs.iter_mut().for_each(Input::rewind);
         self.stage = Stage::NotStarted;
     }
 
     fn end(&mut self) {
         self.budget.value.standby.borrow_mut().release();
+    }
+
+    fn can_replay(&self) -> bool {
+        true
     }
 
     fn explain(&self, output: &Explain) {

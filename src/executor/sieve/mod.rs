@@ -296,7 +296,11 @@ impl SieveNode {
         self.share(SharedFrontier::idle());
         self.passes += 1;
         let budget = self.budget();
-        if budget.iter().chain(&self.budget_instead_of_files()).any(|it| it.has_given_up()) {
+        let of_pairs = self.budget_instead_of_files().filter(|it| it.has_given_up());
+        if let Some(of_pairs) = &of_pairs {
+            of_pairs.abandon();
+        }
+        if of_pairs.is_some() || budget.as_ref().is_some_and(|it| it.has_given_up()) {
             reading.pass.close();
             return Stage::Done;
         }
@@ -395,6 +399,10 @@ unsafe impl CustomNode for SieveNode {
         }
         self.columns.rows_are_complete = false;
         self.input.reset();
+    }
+
+    fn can_replay(&self) -> bool {
+        matches!(self.plan.position, Position::Alone)
     }
 
     fn explain(&self, output: &Explain) {

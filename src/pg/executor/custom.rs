@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use super::explain::Explain;
 use super::node::NodeState;
 use super::plan_cache::Plan;
+use super::replay::Replay;
 use super::slot::Slot;
 use crate::pg::error::boundary::enter;
 use crate::pg::nodes::expr::Expr;
@@ -38,6 +39,11 @@ pub unsafe trait CustomNode: Sized {
     fn reset(&mut self);
     fn end(&mut self) {
         self.reset();
+    }
+    /// Whether its rows depend on nothing but the plan's parameters, so that they can be [replayed](Replay).
+    /// A node that serves a frontier or a budget above it says no.
+    fn can_replay(&self) -> bool {
+        false
     }
     fn explain(&self, output: &Explain);
 }
@@ -116,6 +122,15 @@ impl Plan {
 struct State {
     base: CustomScanState,
     node: *mut (),
+    /// Null unless the node above may scan the same rows again.
+    replay: *mut Replay,
+}
+
+/// # Safety
+/// `state` is a node of ours that has begun, and no other borrow of its replay is live.
+unsafe fn replay<'a>(state: *mut CustomScanState) -> Option<&'a mut Replay> {
+    // SAFETY: the caller's promise.
+    unsafe { (*state.cast::<State>()).replay.as_mut() }
 }
 
 /// # Safety
@@ -129,7 +144,11 @@ unsafe extern "C-unwind" fn create<N: CustomNode>(_: *mut pg_sys::CustomScan) ->
     let mut base = CustomScanState { methods: &N::methods().execute.0, ..Default::default() };
     base.ss.ps.type_ = NodeTag::T_CustomScanState;
     // SAFETY: PostgreSQL calls this function, which owns nothing else.
-    unsafe { enter(|| list::allocate(State { base, node: ptr::null_mut() }).cast()) }
+    unsafe {
+        enter(|| {
+            list::allocate(State { base, node: ptr::null_mut(), replay: ptr::null_mut() }).cast()
+        })
+    }
 }
 
 unsafe extern "C-unwind" fn begin<N: CustomNode>(
@@ -155,6 +174,10 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
                 pg_sys::ExecAssignScanProjectionInfo(scan);
             }
             let node = N::begin(NodeState::from_raw(state, flags), decode::<N>(plan));
+            if flags & pg_sys::EXEC_FLAG_REWIND as i32 != 0 && node.can_replay() {
+                let replay = Replay::new(NodeState::from_raw(state, flags));
+                (*state.cast::<State>()).replay = Context::current().adopt(replay);
+            }
             (*state.cast::<State>()).node = Context::current().adopt(node).cast();
         });
     }
@@ -168,11 +191,15 @@ unsafe extern "C-unwind" fn next<N: CustomNode>(
         enter(|| {
             let (context, projection) = ((*state).ss.ps.ps_ExprContext, (*state).ss.ps.ps_ProjInfo);
             Context::from_raw((*context).ecxt_per_tuple_memory).reset();
-            let Some(row) = node::<N>(state).next() else { return ptr::null_mut() };
+            let row = match replay(state) {
+                Some(replay) => replay.next(|| node::<N>(state).next()),
+                None => node::<N>(state).next().map(Slot::raw),
+            };
+            let Some(row) = row else { return ptr::null_mut() };
             if projection.is_null() {
-                return row.raw();
+                return row;
             }
-            (*context).ecxt_scantuple = row.raw();
+            (*context).ecxt_scantuple = row;
             pg_sys::ExecProject(projection)
         })
     }
@@ -182,6 +209,11 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
     unsafe {
         enter(|| {
+            match replay(state) {
+                Some(replay) if (*state).ss.ps.chgParam.is_null() => return replay.rewind(),
+                Some(replay) => replay.clear(),
+                None => {}
+            }
             node::<N>(state).reset();
             for input in list::items::<pg_sys::PlanState>((*state).custom_ps) {
                 pg_sys::UpdateChangedParamSet(input, (*state).ss.ps.chgParam);
@@ -194,6 +226,7 @@ unsafe extern "C-unwind" fn end<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
     unsafe {
         enter(|| {
+            replay(state).into_iter().for_each(Replay::clear);
             node::<N>(state).end();
             list::items((*state).custom_ps).for_each(|input| pg_sys::ExecEndNode(input));
         });

@@ -20,7 +20,6 @@ pub struct Input {
     user: Oid,
     /// Whether it is to start again before its next row.
     is_rewound: bool,
-    has_run: bool,
     last: *mut pg_sys::TupleTableSlot,
 }
 
@@ -85,16 +84,7 @@ impl NodeState {
         let plan = plan.expect("the node has that input");
         // SAFETY: it reads a variable.
         let user = unsafe { pg_sys::GetUserId() };
-        Input {
-            parent: self,
-            plan,
-            state,
-            indexes: Vec::new(),
-            user,
-            is_rewound: false,
-            has_run: false,
-            last,
-        }
+        Input { parent: self, plan, state, indexes: Vec::new(), user, is_rewound: false, last }
     }
 }
 
@@ -116,6 +106,11 @@ impl Input {
                 (*parent).custom_ps = pg_sys::lappend((*parent).custom_ps, self.state.cast());
             });
             pg_sys::SetUserIdAndSecContext(user, context);
+            // It has missed the news of changed parameters. A subquery that it shares with another input may
+            // still keep rows for their old values.
+            if self.is_rewound {
+                pg_sys::UpdateChangedParamSet(self.state, (*self.plan).extParam);
+            }
         }
     }
 
@@ -124,7 +119,6 @@ impl Input {
         if self.state.is_null() {
             self.begin();
         }
-        self.has_run = true;
         let node = self.state;
         // SAFETY: the node has begun. This is what PostgreSQL's own ExecProcNode does.
         unsafe {
@@ -143,25 +137,9 @@ impl Input {
         unsafe { Slot::filled(self.last) }
     }
 
-    /// Whether it has been asked for a row since it was last rewound.
-    pub fn has_run(&self) -> bool {
-        self.has_run
-    }
-
     /// Makes the next row the first again.
     pub fn rewind(&mut self) {
-        self.has_run = false;
-        (self.is_rewound, self.last) = (!self.state.is_null(), ptr::null_mut());
-    }
-
-    /// The same, and makes it forget whatever it has kept that depends on a parameter. Another input
-    /// with the same subqueries may have taken the news of a change from it.
-    pub fn rewind_afresh(&mut self) {
-        self.rewind();
-        if !self.state.is_null() {
-            // SAFETY: the node has begun, and the set is its plan's.
-            unsafe { pg_sys::UpdateChangedParamSet(self.state, (*self.plan).extParam) };
-        }
+        (self.is_rewound, self.last) = (true, ptr::null_mut());
     }
 
     /// Called at the node's end.

@@ -8,6 +8,7 @@ pub mod input;
 pub mod node;
 pub mod numbers;
 pub mod plan_cache;
+mod replay;
 pub mod slot;
 mod snapshot;
 pub mod sort;

@@ -219,6 +219,16 @@ impl<'a> Query<'a> {
         self.any_level(|level| level.range_table().any(|entry| !entry.tablesample.is_null()))
     }
 
+    /// Whether a subquery of it picks some of its rows by their order, so that among ties its plan decides.
+    /// A correlated LIMIT does not count, since no outer plan changes how that is planned.
+    pub fn picks_among_ties(self) -> bool {
+        self.any_level(|level| {
+            let is_limited = level.has_limit_or_offset() && !level.may_use_outer_values();
+            level.0 != self.0
+                && (level.fields().hasDistinctOn || level.has_window_functions() || is_limited)
+        })
+    }
+
     /// Whether it has a recursive query's reference to itself, at any depth.
     pub fn has_self_reference(self) -> bool {
         self.any_level(|level| level.range_table().any(|entry| entry.self_reference))

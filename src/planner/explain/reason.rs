@@ -104,6 +104,7 @@ pub enum NoIndexReason {
     CannotPlanAgain,
     Sample,
     ChangingHashTable,
+    TiesInBatch,
     BtreeHasOrder,
     ScanIsCheaper,
     KeyLookupIsSlow,
@@ -156,6 +157,9 @@ impl NoIndexReason {
             Self::ChangingHashTable => {
                 "two plans cannot share a hashed subquery that depends on an outer query"
             }
+            Self::TiesInBatch => {
+                "the page may need a second plan's rows too, and a subquery's DISTINCT ON, window or LIMIT may pick other rows there"
+            }
             Self::BtreeHasOrder => "a B-tree gives the rows in that order",
             Self::ScanIsCheaper => {
                 "reading the rows that pass the filter is expected to be cheaper"
@@ -198,6 +202,9 @@ impl NoIndexReason {
             }
             Self::ChangingHashTable => {
                 "Write it as EXISTS or NOT EXISTS, at the top level of WHERE."
+            }
+            Self::TiesInBatch => {
+                "Cut the page in a subquery, with its ORDER BY and its LIMIT, before any join or condition above it. Or give a condition such as layer <= 3."
             }
             Self::Disabled => "SET enable_indexscan = on.",
             _ => return None,

@@ -65,6 +65,8 @@ pub struct Standby<'a, 'b> {
     pub can_run_in_turns: bool,
     /// The most visits that go uncounted for the rows that the first input's sieve admits.
     pub most_credit: f64,
+    /// It goes on where a batch of the first input ends. So the two must have the very same rows.
+    pub follows_batch: bool,
     /// `None` for a plan with no switch, in which any route will do.
     pub budget: Option<Channel>,
 }
@@ -170,6 +172,11 @@ impl<'a> Routes<'a> {
             return Err(NoIndexReason::Sample);
         } else if !walked.is_empty() && ranked.root.has_changing_hashed_subplan() {
             return Err(NoIndexReason::ChangingHashTable);
+        } else if !walked.is_empty()
+            && standby.follows_batch
+            && ranked.root.query().picks_among_ties()
+        {
+            return Err(NoIndexReason::TiesInBatch);
         }
         walked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut reason = None;

@@ -111,6 +111,7 @@ impl<'a> SievePlanner<'a, '_> {
         let standby = Standby {
             work: &work,
             can_run_in_turns: true,
+            follows_batch: false,
             most_credit: CREDIT_PER_ROW * ranked.rows,
             budget: Some(budget),
         };
@@ -139,8 +140,13 @@ impl<'a> SievePlanner<'a, '_> {
     pub fn of_one_partition(self, target: Target<'a>) -> Option<Path<'a>> {
         let (routes, work) =
             (Routes::find(self.ranked, self.skyline, Lookups::Refused), PathWork::default());
-        let standby =
-            Standby { work: &work, can_run_in_turns: false, most_credit: 0.0, budget: None };
+        let standby = Standby {
+            work: &work,
+            can_run_in_turns: false,
+            follows_batch: false,
+            most_credit: 0.0,
+            budget: None,
+        };
         let walked = routes.choose(self.ranked, self.skyline, &standby).ok()?;
         Some(self.over_walks(&walked, &standby).project(target))
     }
@@ -163,6 +169,7 @@ impl<'a> SievePlanner<'a, '_> {
         let standby = Standby {
             work: &work,
             can_run_in_turns: false,
+            follows_batch: true,
             most_credit: CREDIT_PER_ROW * ranked.rows,
             budget: Some(budget),
         };

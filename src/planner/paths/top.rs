@@ -43,6 +43,8 @@ pub struct TopPlanner<'a, 'b> {
     pub keys: Vec<SortItem<'a>>,
     pub limit: RowLimit<Expr<'a>>,
     pub with_ties: bool,
+    /// If more rows are asked for, the plan that stands by gives those.
+    pub is_batch: bool,
     /// The work of the plan that stands by.
     pub standby: &'b PathWork<'a>,
     pub budget: Channel,
@@ -124,6 +126,7 @@ impl<'a> TopPlanner<'a, '_> {
         let standby = Standby {
             work: self.standby,
             can_run_in_turns: false,
+            follows_batch: self.is_batch,
             most_credit: 0.0,
             budget: Some(self.budget),
         };

@@ -93,6 +93,7 @@ pub fn offer<'a>(stage: Rel<'a>, input: Rel<'a>) -> Option<Offer<'a>> {
             keys: vec![key],
             limit: RowLimit { count: Expr::bigint(root.memory(), Some(1)), offset: None },
             with_ties: false,
+            is_batch: false,
             standby: &standby,
             budget,
             is_alone: false,

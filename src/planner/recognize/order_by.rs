@@ -72,6 +72,15 @@ pub fn offer(stage: Rel) -> Option<Offer> {
         root.rows_wanted().map_or(UNKNOWN_LIMIT, |rows| rows / result.sorted.rows().max(1.0));
     let standby = PathWork::of_first_rows(result.sorted, fraction);
     let first_key = keys.first()?;
+    // A page by a subquery's rank is for `ranked_subquery`.
+    let is_window_function = |table: Rel| {
+        table
+            .in_subquery(first_key.expression)
+            .is_some_and(|it| it.contains(&[NodeTag::T_WindowFunc]))
+    };
+    if root.tables().into_iter().any(is_window_function) {
+        return None;
+    }
     // A B-tree that has the order would win for a few rows, and is costed for many. So a walk is too.
     if top::is_too_small(&standby) || standby.stops_early() && root.rows_wanted().is_none() {
         top::describe_unplanned(root, first_key, &standby);
@@ -99,6 +108,7 @@ pub fn offer(stage: Rel) -> Option<Offer> {
         keys,
         limit,
         with_ties: matches!(wanted, Wanted::Batch(_)) || query.limit_has_ties(),
+        is_batch: matches!(wanted, Wanted::Batch(_)),
         standby: &standby,
         budget: root.channel(),
         is_alone: true,

@@ -152,18 +152,46 @@ SET max_parallel_workers_per_gather = 0;
 -- The dearest have no such key. A role that may not read all the statistics gets no key of them in its plan.
 CREATE TABLE muted AS SELECT i AS author FROM generate_series(4900, 5200) i;
 ANALYZE muted;
+CREATE FUNCTION most_scans(query text, relation text) RETURNS int LANGUAGE sql RETURN (
+    SELECT max(scans::int) FROM jsonb_path_query(plan(query), 'strict $.** ? (@."Relation Name" == $name)."Actual Loops"',
+                                                 jsonb_build_object('name', relation)) scans);
 CREATE FUNCTION reviewed(direction text) RETURNS text LANGUAGE sql RETURN format($$
     SELECT g.id, n FROM goods g
     JOIN (SELECT goods, count(*) AS n FROM reviews r WHERE id %% 2 = 0 AND NOT EXISTS (SELECT FROM muted WHERE author = r.author)
           GROUP BY goods) r ON r.goods = g.id
     ORDER BY price %s, g.id LIMIT 3$$, direction);
-SELECT direction, verdict(reviewed(direction)) FROM unnest(ARRAY['ASC', 'DESC']) direction;
+SELECT direction, verdict(reviewed(direction)), most_scans(reviewed(direction), 'muted') < 50 FROM unnest(ARRAY['ASC', 'DESC']) direction;
 CREATE ROLE regress_harm_reader;
 GRANT SELECT ON goods, reviews, muted TO regress_harm_reader;
 ALTER TABLE reviews ENABLE ROW LEVEL SECURITY;
 CREATE POLICY published ON reviews USING (author > 0);
 SET ROLE regress_harm_reader;
-SELECT direction, verdict(reviewed(direction)) FROM unnest(ARRAY['ASC', 'DESC']) direction;
+SELECT direction, verdict(reviewed(direction)), most_scans(reviewed(direction), 'muted') < 50 FROM unnest(ARRAY['ASC', 'DESC']) direction;
 RESET ROLE;
 DROP OWNED BY regress_harm_reader;
 DROP ROLE regress_harm_reader;
+
+-- A loop that is expected to run once has no Materialize. PostgreSQL's Sort keeps its rows there, and so do our nodes.
+-- The semi join reads only some of them in each loop.
+CREATE TABLE visitors AS SELECT i AS id, 1 AS a, 1 AS b FROM generate_series(1, 100) i;
+ANALYZE visitors;
+SELECT verdict(query) ~ '^same' AS same, plan(query)::text ~ 'Given Up' AS gave_up, greatest(most_scans(query, 'goods'), most_scans(query, 'reviews')) AS scans
+FROM unnest(ARRAY[
+    'SELECT count(*), sum(s.id) FROM visitors v JOIN (%s) s ON s.id > 500 * v.id WHERE a + 0 = 1 AND b + 0 = 1',
+    'SELECT count(*), sum(v.id) FROM visitors v WHERE a + 0 = 1 AND b + 0 = 1 AND EXISTS (SELECT FROM (%s) s WHERE s.id > 600 * v.id)']) loop,
+    unnest(ARRAY[
+    'SELECT id FROM goods ORDER BY price, id LIMIT 30',
+    $$SELECT id FROM goods WHERE price::text LIKE '4__.%' ORDER BY price, id LIMIT 30$$,
+    $$SELECT id FROM (SELECT id, goods, skyline_rank('min, min', goods, author) OVER () AS layer FROM reviews) r WHERE layer <= 3 ORDER BY goods OFFSET 0$$]) search,
+    format(loop, search) query;
+
+-- A hash table that depends on a value which never changes is built once, and not in each loop.
+CREATE TABLE stalls AS SELECT i AS id, i % 50 AS market, pick(i, 50000) AS rent, i % 1000 AS owner FROM generate_series(1, 50000) i;
+CREATE INDEX ON stalls (market);
+CREATE INDEX ON stalls USING mlr (market diff, rent min, id);
+CREATE TABLE owners AS SELECT i AS id, md5(i::text) AS name FROM generate_series(1, 50000) i;
+ANALYZE stalls, owners;
+SELECT verdict(query), most_scans(query, 'owners') AS scans
+FROM (VALUES ('s.id', 'ORDER BY rent, s.id LIMIT 1'), ('min(rent)', '')) v (result, page),
+     format($$SELECT sum((SELECT %s FROM stalls s JOIN owners o ON o.id = owner WHERE market = n AND name LIKE (SELECT 'a%%') %s))
+              FROM generate_series(0, 49) n$$, result, page) query;

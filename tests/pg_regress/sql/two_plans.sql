@@ -194,3 +194,27 @@ ANALYZE tied, few;
 SET work_mem = '256kB';
 SET temp_file_limit = 0;
 SELECT verdict('SELECT t.id, left(pad, 1) FROM tied t JOIN few f USING (k) ORDER BY t.x + f.x, t.id LIMIT 2');
+RESET ALL;
+SET max_parallel_workers_per_gather = 0;
+
+-- Rows tie within each key of DISTINCT ON, so two plans may pick different ones. A page that may be continued has one plan.
+CREATE TABLE offers AS SELECT i AS id, i * 7 % 10000 AS k, pick(i, 50000) AS x, pick(-i, 1000) AS y, i % 2 AS z FROM generate_series(1, 50000) i;
+CREATE INDEX ON offers (k);
+CREATE INDEX ON offers USING mlr (x min, y min);
+CREATE TABLE brands AS SELECT i AS k, i % 10 AS v FROM generate_series(0, 9999) i;
+ALTER TABLE brands ADD PRIMARY KEY (k);
+ANALYZE offers, brands;
+SELECT verdict(format($$SELECT * FROM (SELECT * FROM (%s) s ORDER BY x, id) q WHERE (SELECT v FROM brands WHERE k = q.k) < 3 LIMIT 20$$, source)),
+       (SELECT string_agg(line, ' ') ~ 'may pick other rows' AND count(*) FILTER (WHERE line ~ '^Skyline of') = 1
+        FROM skyline_explain(format($$SELECT * FROM (SELECT *, skyline_rank('min, min', x, y) OVER () AS layer FROM (%s) s) r
+                                      JOIN brands USING (k) WHERE v < 8 ORDER BY layer, id LIMIT 20$$, source)) line), source
+FROM unnest(ARRAY['SELECT DISTINCT ON (k) id, k, x, y FROM offers ORDER BY k, z',
+                  'SELECT * FROM (SELECT id, k, x, y, row_number() OVER (PARTITION BY k ORDER BY z) AS n FROM offers) o WHERE n = 1',
+                  'SELECT id, k, x, y FROM offers GROUP BY id, k, x, y']) source;
+
+-- The second plan begins in the second loop, and shares a subquery that keeps a hash table for the first loop's value.
+SELECT verdict($$SELECT n, ARRAY(SELECT p.id FROM points p JOIN offers o ON o.k = p.id
+                                 WHERE (n = 0 OR p.x + 0 > 90000)
+                                   AND o.z + 1 < (SELECT count(*) FROM regions a JOIN regions b USING (region) WHERE b.z < 1 + 5 * n AND a.z + 0 > o.z)
+                                 ORDER BY p.x, p.id, o.id LIMIT 3)
+                 FROM generate_series(0, 1) n$$);

@@ -1,0 +1,69 @@
+//! The rows that a node has given, kept for its next scan.
+//!
+//! The planner puts no Materialize on the inner side of a loop that it expects to run once. The executor
+//! passes `EXEC_FLAG_REWIND` there all the same, and a Sort then keeps its rows. A node of ours that may stand
+//! for a Sort must do so too, or it would search again in every loop.
+
+use pgrx::pg_sys::TupleTableSlot;
+
+use super::node::NodeState;
+use super::slot::Slot;
+use super::tuple::Spool;
+use crate::pg::work_mem;
+
+pub struct Replay {
+    state: NodeState,
+    /// `None` until the first row.
+    rows: Option<Spool>,
+    /// The scan has not yet come to the end of `rows`.
+    is_behind: bool,
+    /// The node has no more rows, and must not be asked again.
+    is_complete: bool,
+}
+
+impl Replay {
+    pub fn new(state: NodeState) -> Self {
+        Self { state, rows: None, is_behind: false, is_complete: false }
+    }
+
+    /// The scan's next row. Past those that are kept, `new_row` gets it from the node.
+    pub fn next<'a>(
+        &mut self,
+        new_row: impl FnOnce() -> Option<Slot<'a>>,
+    ) -> Option<*mut TupleTableSlot> {
+        if self.is_behind {
+            if let Some(row) = self.rows.as_mut().and_then(Spool::get) {
+                return Some(row.raw());
+            }
+            self.is_behind = false;
+        }
+        if self.is_complete {
+            return None;
+        }
+        let Some(row) = new_row() else {
+            self.is_complete = true;
+            return None;
+        };
+        let state = self.state;
+        // SAFETY: the node's row type and the query's memory outlive the store.
+        let begin = || unsafe { Spool::begin(state.row_desc(), work_mem() / 1024) };
+        self.rows.get_or_insert_with(|| state.query_memory().run(begin)).put(row);
+        Some(row.raw())
+    }
+
+    /// Begins another scan of the same rows.
+    pub fn rewind(&mut self) {
+        if let Some(rows) = &mut self.rows {
+            rows.rewind();
+            self.is_behind = true;
+        }
+    }
+
+    /// Forgets the rows. The node must start again too.
+    pub fn clear(&mut self) {
+        if let Some(rows) = self.rows.take() {
+            rows.end();
+        }
+        (self.is_behind, self.is_complete) = (false, false);
+    }
+}
