@@ -357,7 +357,7 @@ pub fn run(options: &Options, server: &mut Server, report: &mut Report) -> Resul
         Searches of any shape, on about {} listings with the index `{LISTINGS_INDEX}`. Each asks for the
         largest category, which has a sixth of them. As many flights have `{FLIGHTS_INDEX}`.
 
-        Every time includes parsing and planning. *By hand* is the same answer as an expert would write it: with a
+        Every time includes parsing and planning. *By hand* is the same answer from a query rewritten for speed: with a
         subquery in the select list, a NOT EXISTS, or each side of a pair sieved. *Planning* is over that with
         `mlr.enable_rewrite = off`, whose rows each search must give.",
         count(rows)
