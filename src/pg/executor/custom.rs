@@ -209,10 +209,11 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the node has begun, and its list holds those of its inputs that have.
     unsafe {
         enter(|| {
-            match replay(state) {
-                Some(replay) if (*state).ss.ps.chgParam.is_null() => return replay.rewind(),
-                Some(replay) => replay.clear(),
-                None => {}
+            if let Some(replay) = replay(state) {
+                if (*state).ss.ps.chgParam.is_null() && replay.rewind() {
+                    return;
+                }
+                replay.clear();
             }
             node::<N>(state).reset();
             for input in list::items::<pg_sys::PlanState>((*state).custom_ps) {

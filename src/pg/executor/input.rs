@@ -18,6 +18,8 @@ pub struct Input {
     indexes: Vec<HeldIndex>,
     /// Who began the query. It is that role's right to call a function that counts, whoever fetches.
     user: Oid,
+    /// The `EXEC_FLAG`s that it begins with.
+    flags: i32,
     /// Whether it is to start again before its next row.
     is_rewound: bool,
     last: *mut pg_sys::TupleTableSlot,
@@ -69,6 +71,8 @@ impl NodeState {
         let is_watched = self.flags & pg_sys::EXEC_FLAG_EXPLAIN_ONLY as i32 != 0
             || self.query().es_instrument != 0;
         let mut input = self.unbegun(number);
+        // PostgreSQL's own plan keeps for a later scan whatever it would keep without our node.
+        input.flags |= self.flags & pg_sys::EXEC_FLAG_REWIND as i32;
         // SAFETY: the plan outlives the node.
         match unsafe { indexes(input.plan) }.filter(|_| !is_watched) {
             Some(indexes) => input.indexes.extend(indexes.into_iter().map(|it| self.hold(it))),
@@ -84,16 +88,25 @@ impl NodeState {
         let plan = plan.expect("the node has that input");
         // SAFETY: it reads a variable.
         let user = unsafe { pg_sys::GetUserId() };
-        Input { parent: self, plan, state, indexes: Vec::new(), user, is_rewound: false, last }
+        let unneeded =
+            pg_sys::EXEC_FLAG_REWIND | pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK;
+        Input {
+            parent: self,
+            plan,
+            state,
+            indexes: Vec::new(),
+            user,
+            flags: self.flags & !(unneeded as i32),
+            is_rewound: false,
+            last,
+        }
     }
 }
 
 impl Input {
     #[cold]
     fn begin(&mut self) {
-        let unneeded =
-            pg_sys::EXEC_FLAG_REWIND | pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK;
-        let (parent, flags) = (self.parent.raw, self.parent.flags & !(unneeded as i32));
+        let (parent, flags) = (self.parent.raw, self.flags);
         let (mut user, mut context) = (Oid::INVALID, 0);
         // SAFETY: the plan is the parent's, whose list has it explained and ended. The role is restored
         // here, or by the abort.
