@@ -219,14 +219,27 @@ impl<'a> Query<'a> {
         self.any_level(|level| level.range_table().any(|entry| !entry.tablesample.is_null()))
     }
 
-    /// Whether a subquery of it picks some of its rows by their order, so that among ties its plan decides.
-    /// A correlated LIMIT does not count, since no outer plan changes how that is planned.
-    pub fn picks_among_ties(self) -> bool {
-        self.any_level(|level| {
-            let is_limited = level.has_limit_or_offset() && !level.may_use_outer_values();
-            level.0 != self.0
-                && (level.fields().hasDistinctOn || level.has_window_functions() || is_limited)
-        })
+    /// Whether the two are the same level of the same statement.
+    pub fn is(self, other: Self) -> bool {
+        self.0 == other.0
+    }
+
+    /// Whether it reads a column of the level above. Its expressions have not been planned.
+    pub fn is_correlated(self) -> bool {
+        // SAFETY: the query is live.
+        unsafe { pg_sys::contain_vars_of_level(self.0.cast(), 1) }
+    }
+
+    /// The functions of its own aggregates.
+    pub fn aggregate_functions(self) -> Vec<Oid> {
+        // SAFETY: HAVING is null, an expression, or a list of those.
+        let having = unsafe { Expr::from_raw(self.fields().havingQual) };
+        let parts = self.targets().into_iter().chain(having).flat_map(Expr::parts);
+        // SAFETY: that is the tag's type.
+        let call = |part: Expr| unsafe {
+            list::downcast::<pg_sys::Aggref, _>(part.raw(), NodeTag::T_Aggref)
+        };
+        parts.filter_map(|part| Some(call(part)?.aggfnoid)).collect()
     }
 
     /// Whether it has a recursive query's reference to itself, at any depth.
@@ -234,35 +247,9 @@ impl<'a> Query<'a> {
         self.any_level(|level| level.range_table().any(|entry| entry.self_reference))
     }
 
-    /// The numbers, from 1, of the plans of its hashed subqueries. Its expressions have been planned.
-    pub fn hashed_subplans(self) -> Vec<i32> {
-        let mut numbers = Vec::new();
-        // SAFETY: the query is live, and a node is read as the type of its tag.
-        unsafe {
-            super::tree::any_in_query(self.0, |node| {
-                let plan = list::downcast::<pg_sys::SubPlan, _>(node, NodeTag::T_SubPlan);
-                numbers.extend(plan.filter(|plan| plan.useHashTable).map(|plan| plan.plan_id));
-                false
-            });
-        }
-        numbers
-    }
-
-    /// False only if its rows cannot depend on a query around it. Its expressions have been planned.
-    pub fn may_use_outer_values(self) -> bool {
-        let has_cte =
-            |level: Self| level.range_table().any(|it| it.rtekind == pg_sys::RTEKind::RTE_CTE);
-        // SAFETY: the query is live, and each node is read as the type of its tag.
-        let has_outer_value = unsafe {
-            super::tree::any_in_query(self.0, |node| match (*node).type_ {
-                NodeTag::T_Param => {
-                    (*node.cast::<pg_sys::Param>()).paramkind == pg_sys::ParamKind::PARAM_EXEC
-                }
-                NodeTag::T_Var => (*node.cast::<pg_sys::Var>()).varlevelsup > 0,
-                tag => [NodeTag::T_SubPlan, NodeTag::T_PlaceHolderVar].contains(&tag),
-            })
-        };
-        has_outer_value || self.any_level(has_cte)
+    /// Whether it names a CTE, at any depth.
+    pub fn reads_cte(self) -> bool {
+        self.any_level(|level| level.range_table().any(|it| it.rtekind == pg_sys::RTEKind::RTE_CTE))
     }
 
     /// Whether it or any of its subqueries passes a test.

@@ -3,13 +3,13 @@
 use std::marker::PhantomData;
 use std::ptr;
 
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, NodeTag};
 
 use crate::pg::executor::channel::Channel;
 use crate::pg::nodes::expr::Expr;
 use crate::pg::nodes::memory::Memory;
 use crate::pg::nodes::query::Query;
-use crate::pg::nodes::{deparse, list};
+use crate::pg::nodes::{deparse, list, tree};
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Root<'a>(*mut pg_sys::PlannerInfo, PhantomData<&'a ()>);
@@ -174,7 +174,7 @@ impl<'a> Root<'a> {
         }
         let mut waiting = vec![self];
         while let Some(level) = waiting.pop() {
-            if level.query().hashed_subplans().into_iter().any(|id| self.subplan_may_change(id)) {
+            if level.hashed_subplans().into_iter().any(|id| self.subplan_may_change(id)) {
                 return true;
             }
             let mut tables = level.tables();
@@ -188,12 +188,49 @@ impl<'a> Root<'a> {
         false
     }
 
+    /// Whether any node of its query passes a test, at any depth. The select list of an arm of a UNION ALL
+    /// that has been pulled up is no longer in the query, but in the links to the arms.
+    fn any_node(self, mut test: impl FnMut(*mut pg_sys::Node) -> bool) -> bool {
+        // SAFETY: the query is live, and the list is null or live.
+        unsafe {
+            tree::any_in_query(self.fields().parse, &mut test)
+                || tree::any_node(self.fields().append_rel_list.cast(), &mut test)
+        }
+    }
+
+    /// The numbers, from 1, of the plans of its hashed subqueries.
+    fn hashed_subplans(self) -> Vec<i32> {
+        let mut numbers = Vec::new();
+        self.any_node(|node| {
+            // SAFETY: that is the tag's type.
+            let plan = unsafe { list::downcast::<pg_sys::SubPlan, _>(node, NodeTag::T_SubPlan) };
+            numbers.extend(plan.filter(|plan| plan.useHashTable).map(|plan| plan.plan_id));
+            false
+        });
+        numbers
+    }
+
+    /// False only if its rows cannot depend on a query around it.
+    fn may_use_outer_values(self) -> bool {
+        // SAFETY: each node is live, and is read as the type of its tag.
+        let has_outer_value = self.any_node(|node| unsafe {
+            match (*node).type_ {
+                NodeTag::T_Param => {
+                    (*node.cast::<pg_sys::Param>()).paramkind == pg_sys::ParamKind::PARAM_EXEC
+                }
+                NodeTag::T_Var => (*node.cast::<pg_sys::Var>()).varlevelsup > 0,
+                tag => [NodeTag::T_SubPlan, NodeTag::T_PlaceHolderVar].contains(&tag),
+            }
+        });
+        has_outer_value || self.query().reads_cte()
+    }
+
     fn subplan_may_change(self, id: i32) -> bool {
         // SAFETY: the statement's state is live, and its list holds null or a root for each subquery.
         let root = unsafe { list::items::<pg_sys::PlannerInfo>((*self.fields().glob).subroots) }
             .nth(id as usize - 1)
             .filter(|root| !root.is_null());
-        root.is_none_or(|root| Self(root, PhantomData).query().may_use_outer_values())
+        root.is_none_or(|root| Self(root, PhantomData).may_use_outer_values())
     }
 
     /// Whether a subquery in its FROM gives it a column such as `ROW(a, b)`. EXPLAIN looks for the names of
@@ -246,7 +283,7 @@ impl<'a> Root<'a> {
                 return;
             }
             let entry = list::allocate(pg_sys::RangeTblEntry {
-                type_: pg_sys::NodeTag::T_RangeTblEntry,
+                type_: NodeTag::T_RangeTblEntry,
                 rtekind: pg_sys::RTEKind::RTE_RELATION,
                 relid: relation,
                 relkind,

@@ -16,6 +16,7 @@
 //! |---|---|
 //! | [`sieve`], [`top`] | The whole plan, for a skyline function and for a plain ORDER BY. Start here. |
 //! | [`switch`] | The switch, over a first input and the plan that stands by. |
+//! | [`batch`] | Whether that plan may go on after some of the first input's rows. |
 //! | [`standby`] | How much work that plan has, which sets the budget. |
 //! | [`route`] | Finds the ways from an index up to the sieve, and picks one. |
 //! | [`witness`] | The way through GROUP BY, DISTINCT or a subquery: the query is run for each key. |
@@ -29,6 +30,7 @@
 //! | [`cost`] | The expected size of a skyline, and costs. |
 
 pub mod access;
+mod batch;
 mod common_keys;
 pub mod cost;
 mod joins;

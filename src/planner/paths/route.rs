@@ -174,7 +174,7 @@ impl<'a> Routes<'a> {
             return Err(NoIndexReason::ChangingHashTable);
         } else if !walked.is_empty()
             && standby.follows_batch
-            && ranked.root.query().picks_among_ties()
+            && super::batch::depends_on_plan(ranked.root.query())
         {
             return Err(NoIndexReason::TiesInBatch);
         }

@@ -159,6 +159,9 @@ SELECT verdict(format(query, regions)), regions FROM unnest(ARRAY[
     'SELECT n, ARRAY(SELECT id FROM points WHERE id < 0 OR z IN (%s) GROUP BY id ORDER BY min(x), id LIMIT 8) FROM generate_series(0, 2) n',
     'SELECT n, (SELECT ROW(min(x), max(x)) FROM points WHERE x > n AND z NOT IN (%s)) FROM generate_series(0, 2) n']) query,
     unnest(ARRAY['SELECT z FROM regions WHERE region = n', 'SELECT z FROM regions WHERE region = 1']) regions;
+SELECT verdict($$SELECT n, ARRAY(SELECT id FROM (SELECT id, x, z + 0 NOT IN (SELECT z FROM regions WHERE region = n) AS ok FROM points
+                                                 UNION ALL SELECT v, v, true FROM settings) u WHERE ok ORDER BY x, id LIMIT 8)
+                 FROM generate_series(0, 2) n$$);
 
 -- Addresses sort by their networks first, so a side with the lower one need not give the lower difference.
 CREATE TABLE hosts AS SELECT i AS id, i % 5 AS k, '10.0.1.0/8'::inet + i AS address, i AS ms FROM generate_series(1, 500) i;
@@ -210,6 +213,9 @@ SELECT verdict(format($$SELECT * FROM (SELECT * FROM (%s) s ORDER BY x, id) q WH
                                       JOIN brands USING (k) WHERE v < 8 ORDER BY layer, id LIMIT 20$$, source)) line), source
 FROM unnest(ARRAY['SELECT DISTINCT ON (k) id, k, x, y FROM offers ORDER BY k, z',
                   'SELECT * FROM (SELECT id, k, x, y, row_number() OVER (PARTITION BY k ORDER BY z) AS n FROM offers) o WHERE n = 1',
+                  'SELECT k AS id, k, min(x) AS x, k AS y FROM offers GROUP BY k HAVING (array_agg(y ORDER BY z))[1] < 500',
+                  'SELECT p.id, p.id AS k, x, y FROM points p, LATERAL (SELECT json_agg(v) FROM brands WHERE k = p.g) b (all_brands)
+                   WHERE all_brands IS NOT NULL',
                   'SELECT id, k, x, y FROM offers GROUP BY id, k, x, y']) source;
 
 -- The second plan begins in the second loop, and shares a subquery that keeps a hash table for the first loop's value.
@@ -218,3 +224,15 @@ SELECT verdict($$SELECT n, ARRAY(SELECT p.id FROM points p JOIN offers o ON o.k 
                                    AND o.z + 1 < (SELECT count(*) FROM regions a JOIN regions b USING (region) WHERE b.z < 1 + 5 * n AND a.z + 0 > o.z)
                                  ORDER BY p.x, p.id, o.id LIMIT 3)
                  FROM generate_series(0, 1) n$$);
+
+-- One side gives up for want of memory in a later loop. The next loop must not take its hash table for whole.
+CREATE TABLE lefts AS SELECT i AS id, i % 5 AS k, pick(i, 5000) AS x FROM generate_series(1, 300) i;
+CREATE TABLE rights AS
+SELECT i AS id, i % 2 AS k, CASE WHEN i <= 200 THEN i + 10 WHEN i > 2990 THEN 0 ELSE 5 END AS x, repeat('x', 100) AS pad FROM generate_series(1, 3000) i;
+CREATE INDEX ON lefts USING mlr (x min, id);
+ANALYZE lefts, rights;
+SET work_mem = '128kB';
+SELECT verdict($$SELECT p, (SELECT array_agg((SELECT a.id || '/' || b.id || left(b.pad, 1) FROM rights b JOIN lefts a USING (k)
+                                              WHERE b.id + 0 <= p AND b.id + 0 > 0 AND a.id + 0 <> q ORDER BY a.x + b.x, a.id, b.id LIMIT 1))
+                            FROM generate_series(1, 2) q)
+                 FROM unnest(ARRAY[200, 200, 2990, 3000]) p$$);

@@ -1,0 +1,37 @@
+//! Whether the plan that stands by may go on where a batch of the first input ends.
+//!
+//!     SELECT * FROM (SELECT * FROM (SELECT DISTINCT ON (k) * FROM offers) o ORDER BY price) s WHERE ... LIMIT 20
+//!
+//! The switch then skips as many of that plan's rows as it has given, so the two plans must have the very same
+//! rows. Here SQL leaves open which row stands for each `k`. Either plan's answer is right, but the head of one
+//! with the tail of the other may have a key twice.
+
+use pgrx::pg_sys::{self, Oid};
+
+use crate::pg::catalog;
+use crate::pg::nodes::query::Query;
+
+/// Whether the query's rows may depend on the order in which its plan reads the tables.
+pub fn depends_on_plan(query: Query) -> bool {
+    query.any_level(|level| {
+        let is_subquery = !level.is(query);
+        let picks_by_key =
+            level.fields().hasDistinctOn || is_subquery && level.has_window_functions();
+        let picks_by_order = is_subquery && level.has_limit_or_offset()
+            || !level.aggregate_functions().into_iter().all(ignores_order);
+        // Such a subquery, as for an ORM's related rows, gets no condition that would change its plan.
+        let has_one_plan = is_subquery && level.is_correlated() && level.group_by().is_empty();
+        picks_by_key || picks_by_order && !has_one_plan
+    })
+}
+
+/// A sum of floats rounds differently in another order.
+fn ignores_order(aggregate: Oid) -> bool {
+    let is_exact =
+        ![pg_sys::FLOAT4OID, pg_sys::FLOAT8OID].contains(&catalog::result_type(aggregate));
+    match catalog::built_in_name(aggregate).as_deref() {
+        Some("count" | "min" | "max" | "bool_and" | "bool_or" | "every") => true,
+        Some("sum" | "avg") => is_exact,
+        _ => false,
+    }
+}
