@@ -150,6 +150,8 @@ SET max_parallel_workers_per_gather = 0;
 
 -- The query for one of the goods is planned for one review, and would read `muted` for each of the cheapest one's 6,000.
 -- The dearest have no such key. A role that may not read all the statistics gets no key of them in its plan.
+-- PostgreSQL 16 and later would hash the one review and need no such loop.
+SET enable_hashjoin = off;
 CREATE TABLE muted AS SELECT i AS author FROM generate_series(4900, 5200) i;
 ANALYZE muted;
 CREATE FUNCTION most_scans(query text, relation text) RETURNS int LANGUAGE sql RETURN (
@@ -170,6 +172,7 @@ SELECT direction, verdict(reviewed(direction)), most_scans(reviewed(direction), 
 RESET ROLE;
 DROP OWNED BY regress_harm_reader;
 DROP ROLE regress_harm_reader;
+RESET enable_hashjoin;
 
 -- A loop that is expected to run once has no Materialize. PostgreSQL's Sort keeps its rows there, and so do our nodes.
 -- The semi join reads only some of them in each loop.
