@@ -242,6 +242,27 @@ impl<'a> Query<'a> {
         parts.filter_map(|part| Some(call(part)?.aggfnoid)).collect()
     }
 
+    /// The functions of the aggregates, at any depth, that are written in a subquery and belong to a level
+    /// around it, as in `HAVING (SELECT max(price)) > 10`.
+    pub fn outer_aggregate_functions(self) -> Vec<Oid> {
+        let mut functions = Vec::new();
+        // SAFETY: the query is live, and a node is read as the type of its tag.
+        unsafe {
+            super::tree::any_in_query(self.0, |node| {
+                let call = list::downcast::<pg_sys::Aggref, _>(node, NodeTag::T_Aggref);
+                functions.extend(call.filter(|it| it.agglevelsup > 0).map(|it| it.aggfnoid));
+                false
+            });
+        }
+        functions
+    }
+
+    /// The tables that its own FROM names.
+    pub fn tables(self) -> Vec<Oid> {
+        let is_table = |it: &pg_sys::RangeTblEntry| it.rtekind == pg_sys::RTEKind::RTE_RELATION;
+        self.range_table().filter(is_table).map(|it| it.relid).collect()
+    }
+
     /// Whether it has a recursive query's reference to itself, at any depth.
     pub fn has_self_reference(self) -> bool {
         self.any_level(|level| level.range_table().any(|entry| entry.self_reference))

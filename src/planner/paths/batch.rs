@@ -10,9 +10,13 @@ use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::catalog;
 use crate::pg::nodes::query::Query;
+use crate::planner::index;
 
 /// Whether the query's rows may depend on the order in which its plan reads the tables.
 pub fn depends_on_plan(query: Query) -> bool {
+    if !query.outer_aggregate_functions().into_iter().all(ignores_order) {
+        return true;
+    }
     query.any_level(|level| {
         let is_subquery = !level.is(query);
         let picks_by_key =
@@ -20,8 +24,19 @@ pub fn depends_on_plan(query: Query) -> bool {
         let picks_by_order = is_subquery && level.has_limit_or_offset()
             || !level.aggregate_functions().into_iter().all(ignores_order);
         // Such a subquery, as for an ORM's related rows, gets no condition that would change its plan.
-        let has_one_plan = is_subquery && level.is_correlated() && level.group_by().is_empty();
-        picks_by_key || picks_by_order && !has_one_plan
+        let is_planned_alike = is_subquery && level.is_correlated() && level.group_by().is_empty();
+        picks_by_key || picks_by_order && (!is_planned_alike || may_have_switch(level))
+    })
+}
+
+/// Whether a subquery may get two plans of its own, of which either may answer in any loop.
+fn may_have_switch(subquery: Query) -> bool {
+    let Some(method) = index::access_method() else { return false };
+    subquery.any_level(|level| {
+        level.has_limit_or_offset()
+            && level.any_level(|below| {
+                below.tables().into_iter().any(|table| catalog::may_have_index(table, method))
+            })
     })
 }
 

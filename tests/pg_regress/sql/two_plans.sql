@@ -214,9 +214,28 @@ SELECT verdict(format($$SELECT * FROM (SELECT * FROM (%s) s ORDER BY x, id) q WH
 FROM unnest(ARRAY['SELECT DISTINCT ON (k) id, k, x, y FROM offers ORDER BY k, z',
                   'SELECT * FROM (SELECT id, k, x, y, row_number() OVER (PARTITION BY k ORDER BY z) AS n FROM offers) o WHERE n = 1',
                   'SELECT k AS id, k, min(x) AS x, k AS y FROM offers GROUP BY k HAVING (array_agg(y ORDER BY z))[1] < 500',
+                  'SELECT k AS id, k, min(x) AS x, k AS y FROM offers GROUP BY k HAVING (SELECT (array_agg(y ORDER BY z))[1]) < 500',
+                  'SELECT k AS id, k, min(x) AS x, k AS y FROM offers GROUP BY k
+                   HAVING EXISTS (SELECT FROM brands b WHERE b.k = (array_agg(y ORDER BY z))[1] AND v < 5)',
                   'SELECT p.id, p.id AS k, x, y FROM points p, LATERAL (SELECT json_agg(v) FROM brands WHERE k = p.g) b (all_brands)
                    WHERE all_brands IS NOT NULL',
                   'SELECT id, k, x, y FROM offers GROUP BY id, k, x, y']) source;
+-- A LATERAL that has two plans of its own may pick another of its tied rows each time. The page above it has one plan.
+CREATE TABLE bids AS SELECT i AS id, i % 50 AS g, pick(i, 20) AS x, pick(-i, 1000) AS y FROM generate_series(1, 20000) i;
+CREATE INDEX ON bids (g, x);
+VACUUM ANALYZE bids;
+CREATE FUNCTION walks_points(query text) RETURNS bool LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    EXECUTE 'EXPLAIN (FORMAT json) ' || query INTO plan;
+    RETURN plan::text ~ 'points_x_y_idx';
+END $$;
+SELECT $$SELECT * FROM (SELECT p.id, p.x, p.g AS k FROM points p, LATERAL (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) b
+                        WHERE b.id % 3 = 0 ORDER BY p.x, p.id) q WHERE (SELECT v FROM brands WHERE k = q.k) < 3 LIMIT 20$$ AS page \gset
+SELECT walks_points(:'page');
+CREATE INDEX ON bids USING mlr (g diff, x min, y min);
+SELECT walks_points(:'page');
 
 -- The second plan begins in the second loop, and shares a subquery that keeps a hash table for the first loop's value.
 SELECT verdict($$SELECT n, ARRAY(SELECT p.id FROM points p JOIN offers o ON o.k = p.id
