@@ -9,17 +9,19 @@
 
 use std::ffi::CStr;
 
+use pgrx::pg_sys::TupleTableSlot;
 use serde::{Deserialize, Serialize};
 
 use super::budget::{Budget, StandbyWork};
 use super::range::RangeTable;
-use crate::pg::check_interrupts;
 use crate::pg::executor::channel::{Channel, Sender};
 use crate::pg::executor::custom::{CustomNode, Methods};
 use crate::pg::executor::explain::Explain;
 use crate::pg::executor::input::Input;
 use crate::pg::executor::node::NodeState;
 use crate::pg::executor::slot::Slot;
+use crate::pg::executor::tuple::Tuple;
+use crate::pg::{check_interrupts, work_mem};
 
 const FIRST_INPUT: usize = 0;
 const STANDBY_INPUT: usize = 1;
@@ -35,6 +37,8 @@ pub struct SwitchPlan {
     /// The first input gives only a first batch of the rows, which is at least so many unless there are
     /// no more. If the nodes above ask for more, the second input goes on.
     pub batch_rows: Option<u64>,
+    /// How many rows a plain ORDER BY is expected to give. See [`SwitchNode::is_too_wide`].
+    pub page_rows: Option<f64>,
     /// Its rows are locked above it.
     pub is_locked: bool,
 }
@@ -54,6 +58,11 @@ pub struct SwitchNode {
     range_inputs: Vec<Input>,
     /// Only PostgreSQL's own scans know how to recheck a locked row.
     is_rechecking: bool,
+    /// How many rows a replay will have to keep, until the statement's first row has been weighed.
+    rows_to_weigh: Option<f64>,
+    /// A replay of its rows would outgrow `work_mem`, so the second input answers all searches. That keeps
+    /// its own rows for the next loop, and does so before it computes a long select list.
+    is_too_wide: bool,
     stage: Stage,
     /// The searches of this statement in which the first input was tried, and those in which it gave up.
     tried: u64,
@@ -69,7 +78,8 @@ impl SwitchNode {
         // A loss costs a share of the other plan, and a win saves nearly all of it. So the statement as a
         // whole loses at most one budget, if it tries only while losses are not the majority.
         let has_lost_more_than_won = 2 * self.given_up > self.tried;
-        if self.is_rechecking || has_lost_more_than_won || self.budget.value.is_abandoned() {
+        let cannot_try = self.is_rechecking || self.is_too_wide || self.budget.value.is_abandoned();
+        if cannot_try || has_lost_more_than_won {
             self.stood_by += 1;
             return Stage::Standby;
         }
@@ -86,6 +96,25 @@ impl SwitchNode {
             budget.ranges.replace(ranges);
         }
         Stage::FirstInput(0)
+    }
+
+    #[inline]
+    fn next_row(&mut self) -> Option<*mut TupleTableSlot> {
+        if self.stage == Stage::NotStarted {
+            self.stage = self.start();
+        }
+        if let Stage::FirstInput(given) = self.stage {
+            let budget = &self.budget.value;
+            if budget.counting(|| self.first.next().is_some()) && !budget.has_given_up() {
+                self.stage = Stage::FirstInput(given + 1);
+                return self.first.again().map(Slot::raw);
+            }
+            let may_have_more = self.plan.batch_rows.is_some_and(|batch| given >= batch);
+            if !(budget.has_given_up() || may_have_more) || !self.turn_to_standby(given) {
+                return None;
+            }
+        }
+        self.budget.value.standby.borrow_mut().next().map(Slot::raw)
     }
 
     /// Goes on with the second input, after so many rows of the first. False if it has no more.
@@ -128,6 +157,8 @@ unsafe impl CustomNode for SwitchNode {
             first,
             range_inputs: (0..plan.range_tables.len()).map(range_input).collect(),
             is_rechecking: plan.is_locked && state.is_rechecking(),
+            rows_to_weigh: plan.page_rows.filter(|_| state.may_rewind()),
+            is_too_wide: false,
             stage: Stage::NotStarted,
             tried: 0,
             given_up: 0,
@@ -139,23 +170,17 @@ unsafe impl CustomNode for SwitchNode {
 
     #[inline]
     fn next(&mut self) -> Option<Slot<'_>> {
-        if self.stage == Stage::NotStarted {
-            self.stage = self.start();
-        }
-        if let Stage::FirstInput(given) = self.stage {
-            let budget = &self.budget.value;
-            if budget.counting(|| self.first.next().is_some()) && !budget.has_given_up() {
-                self.stage = Stage::FirstInput(given + 1);
-                return self.first.again();
-            }
-            let may_have_more = self.plan.batch_rows.is_some_and(|batch| given >= batch);
-            if !(budget.has_given_up() || may_have_more) || !self.turn_to_standby(given) {
-                return None;
+        // SAFETY: an input keeps its row until it runs again, which it does only within a call on `self`.
+        let row = unsafe { Slot::filled(self.next_row()?) }?;
+        if let Some(page_rows) = self.rows_to_weigh.take() {
+            self.is_too_wide = Tuple::bytes_of(row) as f64 * page_rows > work_mem() as f64;
+            if self.is_too_wide && self.stage != Stage::Standby {
+                self.budget.value.give_up();
+                self.turn_to_standby(0);
+                return self.next();
             }
         }
-        let row = self.budget.value.standby.borrow_mut().next()?.raw();
-        // SAFETY: the input keeps its row until it runs again, which it does only within a call on `self`.
-        unsafe { Slot::filled(row) }
+        Some(row)
     }
 
     fn reset(&mut self) {
@@ -170,7 +195,7 @@ unsafe impl CustomNode for SwitchNode {
     }
 
     fn can_replay(&self) -> bool {
-        true
+        !self.is_too_wide
     }
 
     fn explain(&self, output: &Explain) {

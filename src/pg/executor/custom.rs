@@ -41,7 +41,8 @@ pub unsafe trait CustomNode: Sized {
         self.reset();
     }
     /// Whether its rows depend on nothing but the plan's parameters, so that they can be [replayed](Replay).
-    /// A node that serves a frontier or a budget above it says no.
+    /// A node that serves a frontier or a budget above it says no. The answer may turn to no with the
+    /// statement's first row, and never after.
     fn can_replay(&self) -> bool {
         false
     }
@@ -173,9 +174,10 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
                 pg_sys::ExecInitScanTupleSlot(query, scan, (*table).rd_att, kind);
                 pg_sys::ExecAssignScanProjectionInfo(scan);
             }
-            let node = N::begin(NodeState::from_raw(state, flags), decode::<N>(plan));
-            if flags & pg_sys::EXEC_FLAG_REWIND as i32 != 0 && node.can_replay() {
-                let replay = Replay::new(NodeState::from_raw(state, flags));
+            let node_state = NodeState::from_raw(state, flags);
+            let node = N::begin(node_state, decode::<N>(plan));
+            if node_state.may_rewind() && node.can_replay() {
+                let replay = Replay::new(node_state);
                 (*state.cast::<State>()).replay = Context::current().adopt(replay);
             }
             (*state.cast::<State>()).node = Context::current().adopt(node).cast();
@@ -195,6 +197,10 @@ unsafe extern "C-unwind" fn next<N: CustomNode>(
                 Some(replay) => replay.next(|| node::<N>(state).next()),
                 None => node::<N>(state).next().map(Slot::raw),
             };
+            if let Some(replay) = replay(state).filter(|_| !node::<N>(state).can_replay()) {
+                replay.clear();
+                (*state.cast::<State>()).replay = ptr::null_mut();
+            }
             let Some(row) = row else { return ptr::null_mut() };
             if projection.is_null() {
                 return row;
@@ -210,8 +216,8 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     unsafe {
         enter(|| {
             if let Some(replay) = replay(state) {
-                if (*state).ss.ps.chgParam.is_null() && replay.rewind() {
-                    return;
+                if (*state).ss.ps.chgParam.is_null() {
+                    return replay.rewind();
                 }
                 replay.clear();
             }

@@ -102,6 +102,11 @@ impl NodeState {
         !self.query().es_epq_active.is_null()
     }
 
+    /// Whether the node above may ask for the same rows again.
+    pub fn may_rewind(self) -> bool {
+        self.flags & pg_sys::EXEC_FLAG_REWIND as i32 != 0
+    }
+
     /// An operand's value, which lives in [`Self::row_memory`].
     pub fn evaluate(self, operand: Operand) -> Option<Datum> {
         // SAFETY: the node's context has the query's parameters.

@@ -25,6 +25,17 @@ impl Tuple {
         }
     }
 
+    /// The memory that a copy of the row would take.
+    pub fn bytes_of(row: Slot) -> usize {
+        let copy = Self::copy(row);
+        // SAFETY: the copy is live until it is freed, and is not used after that.
+        unsafe {
+            let bytes = copy.bytes();
+            copy.free();
+            bytes
+        }
+    }
+
     /// The memory that it takes, with the allocator's header and rounding.
     ///
     /// # Safety

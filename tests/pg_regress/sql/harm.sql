@@ -187,12 +187,21 @@ FROM unnest(ARRAY[
     $$SELECT id FROM goods WHERE price::text LIKE '4__.%' ORDER BY price, id LIMIT 30$$,
     $$SELECT id FROM (SELECT id, goods, skyline_rank('min, min', goods, author) OVER () AS layer FROM reviews) r WHERE layer <= 3 ORDER BY goods OFFSET 0$$]) search,
     format(loop, search) query;
--- A select list that is longer than work_mem is not kept, and goes to no file.
+-- A page that would outgrow work_mem is left to PostgreSQL's sort, which keeps it without its select list.
+-- If the first row does not show that, the rows go to a file: a second search might pick other ties.
 CREATE FUNCTION leaflet(id int) RETURNS text LANGUAGE plpgsql STABLE AS $$ BEGIN RETURN repeat(id::text, 50000); END $$;
-SELECT verdict(query) ~ '^same' AND verdict(query) !~ 'FILES' AS same, most_scans(query, 'goods') AS scans
-FROM unnest(ARRAY['true', $$price::text LIKE '4__.%'$$]) filter,
-     format('SELECT sum(length(text)) FROM visitors v LEFT JOIN (SELECT id, leaflet(id) AS text FROM goods WHERE %s ORDER BY price, id LIMIT 30) s
-             ON s.id <> v.id WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 4', filter) query;
+SELECT verdict ~ '^same' AS same, verdict ~ 'gave up' AS gave_up, verdict ~ 'FILES' AS files, most_scans(query, 'goods') AS scans
+FROM unnest(ARRAY['leaflet(id)', format('CASE WHEN price > %s THEN leaflet(id) END', (SELECT min(price) FROM goods))]) text,
+     unnest(ARRAY['true', $$price::text LIKE '4__.%'$$]) filter,
+     format('SELECT sum(length(text)) FROM visitors v LEFT JOIN (SELECT id, %s AS text FROM goods WHERE %s ORDER BY price, id LIMIT 30) s
+             ON s.id <> v.id WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 4', text, filter) query,
+     verdict(query)
+ORDER BY text COLLATE "C", filter COLLATE "C";
+-- Each loop reads further into the file than the one before, or stops short of its end.
+SELECT verdict(format($$
+    SELECT v.id FROM visitors v WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 40
+    AND EXISTS (SELECT FROM (SELECT id, CASE WHEN price > %s THEN leaflet(id) END AS text FROM goods ORDER BY price, id LIMIT 60) s
+                WHERE s.id %% 50 + v.id * 0 = v.id + s.id * 0 AND text LIKE s.id || '%%')$$, min(price))) FROM goods;
 
 -- A hash table that depends on a value which never changes is built once, and not in each loop.
 CREATE TABLE stalls AS SELECT i AS id, i % 50 AS market, pick(i, 50000) AS rent, i % 1000 AS owner FROM generate_series(1, 50000) i;
