@@ -68,6 +68,8 @@ struct Counts {
     /// The other plan's visits, as walks have measured them and as they were counted in its turns.
     measured: f64,
     raced: f64,
+    /// The rows of the page that a `Skyline Top` has found.
+    page_rows: usize,
     has_row: bool,
     has_given_up: bool,
 }
@@ -176,6 +178,15 @@ impl Budget {
             counts.has_row = true;
             counts.credit += ADMITTED_ROW;
         });
+    }
+
+    pub fn note_page(&self, rows: usize) {
+        self.change(|counts| counts.page_rows = rows);
+    }
+
+    /// How many rows the first input is about to give, if it is a plain ORDER BY. Otherwise zero.
+    pub fn page_rows(&self) -> usize {
+        self.counts.get().page_rows
     }
 
     /// A walk has found that the other plan needs so many more visits than it had reported before.

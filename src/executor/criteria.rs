@@ -172,8 +172,12 @@ impl RowLimit<Operand> {
     /// The rows up to the end of the page, and at least one. `None` for `LIMIT NULL`.
     pub fn rows(self, state: NodeState) -> Option<u64> {
         let count = as_count(state.evaluate(self.count)?);
-        let offset = self.offset.and_then(|offset| state.evaluate(offset)).map_or(0, as_count);
-        Some((count + offset).max(1))
+        Some((count + self.skipped_rows(state)).max(1))
+    }
+
+    /// The rows before the page.
+    pub fn skipped_rows(self, state: NodeState) -> u64 {
+        self.offset.and_then(|offset| state.evaluate(offset)).map_or(0, as_count)
     }
 }
 

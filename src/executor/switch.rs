@@ -9,7 +9,6 @@
 
 use std::ffi::CStr;
 
-use pgrx::pg_sys::TupleTableSlot;
 use serde::{Deserialize, Serialize};
 
 use super::budget::{Budget, StandbyWork};
@@ -37,8 +36,6 @@ pub struct SwitchPlan {
     /// The first input gives only a first batch of the rows, which is at least so many unless there are
     /// no more. If the nodes above ask for more, the second input goes on.
     pub batch_rows: Option<u64>,
-    /// How many rows a plain ORDER BY is expected to give. See [`SwitchNode::is_too_wide`].
-    pub page_rows: Option<f64>,
     /// Its rows are locked above it.
     pub is_locked: bool,
 }
@@ -48,7 +45,11 @@ enum Stage {
     NotStarted,
     /// It has given so many rows.
     FirstInput(u64),
-    Standby,
+    /// It follows so many rows of the first input, and has yet to skip those if it has just begun.
+    Standby {
+        after: u64,
+        has_skipped: bool,
+    },
 }
 
 pub struct SwitchNode {
@@ -58,11 +59,8 @@ pub struct SwitchNode {
     range_inputs: Vec<Input>,
     /// Only PostgreSQL's own scans know how to recheck a locked row.
     is_rechecking: bool,
-    /// How many rows a replay will have to keep, until the statement's first row has been weighed.
-    rows_to_weigh: Option<f64>,
-    /// A replay of its rows would outgrow `work_mem`, so the second input answers all searches. That keeps
-    /// its own rows for the next loop, and does so before it computes a long select list.
-    is_too_wide: bool,
+    /// The first input's rows are kept for another scan.
+    is_replayed: bool,
     stage: Stage,
     /// The searches of this statement in which the first input was tried, and those in which it gave up.
     tried: u64,
@@ -78,10 +76,9 @@ impl SwitchNode {
         // A loss costs a share of the other plan, and a win saves nearly all of it. So the statement as a
         // whole loses at most one budget, if it tries only while losses are not the majority.
         let has_lost_more_than_won = 2 * self.given_up > self.tried;
-        let cannot_try = self.is_rechecking || self.is_too_wide || self.budget.value.is_abandoned();
-        if cannot_try || has_lost_more_than_won {
+        if self.is_rechecking || has_lost_more_than_won || self.budget.value.is_abandoned() {
             self.stood_by += 1;
-            return Stage::Standby;
+            return Stage::Standby { after: 0, has_skipped: false };
         }
         self.tried += 1;
         let budget = &self.budget.value;
@@ -98,39 +95,25 @@ impl SwitchNode {
         Stage::FirstInput(0)
     }
 
+    /// Whether the first input has another row to give, after so many.
     #[inline]
-    fn next_row(&mut self) -> Option<*mut TupleTableSlot> {
-        if self.stage == Stage::NotStarted {
-            self.stage = self.start();
+    fn advance_first(&mut self, given: u64) -> bool {
+        let budget = &self.budget.value;
+        let Some(row) = budget.counting(|| self.first.next()) else { return false };
+        // A replay would hold the page with its whole select list. PostgreSQL's sort keeps it without.
+        if self.is_replayed && given == 0 && budget.page_rows() * Tuple::bytes_of(row) > work_mem()
+        {
+            budget.give_up();
         }
-        if let Stage::FirstInput(given) = self.stage {
-            let budget = &self.budget.value;
-            if budget.counting(|| self.first.next().is_some()) && !budget.has_given_up() {
-                self.stage = Stage::FirstInput(given + 1);
-                return self.first.again().map(Slot::raw);
-            }
-            let may_have_more = self.plan.batch_rows.is_some_and(|batch| given >= batch);
-            if !(budget.has_given_up() || may_have_more) || !self.turn_to_standby(given) {
-                return None;
-            }
-        }
-        self.budget.value.standby.borrow_mut().next().map(Slot::raw)
+        !budget.has_given_up()
     }
 
-    /// Goes on with the second input, after so many rows of the first. False if it has no more.
+    /// Goes on with the second input, after so many rows of the first.
     #[cold]
-    fn turn_to_standby(&mut self, given: u64) -> bool {
-        self.stage = Stage::Standby;
+    fn turn_to_standby(&mut self, given: u64) {
+        self.stage = Stage::Standby { after: given, has_skipped: false };
         self.stood_by += 1;
         self.given_up += u64::from(self.budget.value.has_given_up());
-        let mut standby = self.budget.value.standby.borrow_mut();
-        for _ in 0..given {
-            check_interrupts();
-            if standby.next().is_none() {
-                return false;
-            }
-        }
-        true
     }
 }
 
@@ -157,8 +140,7 @@ unsafe impl CustomNode for SwitchNode {
             first,
             range_inputs: (0..plan.range_tables.len()).map(range_input).collect(),
             is_rechecking: plan.is_locked && state.is_rechecking(),
-            rows_to_weigh: plan.page_rows.filter(|_| state.may_rewind()),
-            is_too_wide: false,
+            is_replayed: state.may_rewind(),
             stage: Stage::NotStarted,
             tried: 0,
             given_up: 0,
@@ -170,17 +152,31 @@ unsafe impl CustomNode for SwitchNode {
 
     #[inline]
     fn next(&mut self) -> Option<Slot<'_>> {
-        // SAFETY: an input keeps its row until it runs again, which it does only within a call on `self`.
-        let row = unsafe { Slot::filled(self.next_row()?) }?;
-        if let Some(page_rows) = self.rows_to_weigh.take() {
-            self.is_too_wide = Tuple::bytes_of(row) as f64 * page_rows > work_mem() as f64;
-            if self.is_too_wide && self.stage != Stage::Standby {
-                self.budget.value.give_up();
-                self.turn_to_standby(0);
-                return self.next();
+        if self.stage == Stage::NotStarted {
+            self.stage = self.start();
+        }
+        if let Stage::FirstInput(given) = self.stage {
+            if self.advance_first(given) {
+                self.stage = Stage::FirstInput(given + 1);
+                return self.first.again();
+            }
+            let may_have_more = self.plan.batch_rows.is_some_and(|batch| given >= batch);
+            if !(self.budget.value.has_given_up() || may_have_more) {
+                return None;
+            }
+            self.turn_to_standby(given);
+        }
+        let mut standby = self.budget.value.standby.borrow_mut();
+        if let Stage::Standby { after, has_skipped: false } = self.stage {
+            self.stage = Stage::Standby { after, has_skipped: true };
+            for _ in 0..after {
+                check_interrupts();
+                standby.next()?;
             }
         }
-        Some(row)
+        let row = standby.next()?.raw();
+        // SAFETY: the input keeps its row until it runs again, which it does only within a call on `self`.
+        unsafe { Slot::filled(row) }
     }
 
     fn reset(&mut self) {
@@ -195,7 +191,19 @@ unsafe impl CustomNode for SwitchNode {
     }
 
     fn can_replay(&self) -> bool {
-        !self.is_too_wide
+        true
+    }
+
+    /// A sieve that runs in turns keeps nothing. Any other plan keeps what it would without the switch.
+    fn keeps_rest(&self) -> bool {
+        matches!(self.stage, Stage::Standby { .. }) && !self.plan.standby_work.can_run_in_turns
+    }
+
+    fn rewind_rest(&mut self) {
+        if let Stage::Standby { has_skipped, .. } = &mut self.stage {
+            *has_skipped = false;
+            self.budget.value.standby.borrow_mut().rewind();
+        }
     }
 
     fn explain(&self, output: &Explain) {

@@ -102,6 +102,7 @@ impl TopNode {
         let scales: Vec<Scale> = self.plan.terms.iter().map(scale).collect();
         let mut low = vec![0; Frontier::width(scales.len())];
         let mut high = low.clone();
+        let mut admitted_rows = 0;
 
         while let Some(row) = self.input.next() {
             check_interrupts();
@@ -122,6 +123,7 @@ impl TopNode {
             }
             frontier.add(&[], &low, &high);
             budget.note_admitted_row();
+            admitted_rows += 1;
             sorted.sort.put(row);
             if context.bytes() > most_bytes {
                 budget.give_up();
@@ -130,6 +132,8 @@ impl TopNode {
         }
         self.frontier.value.replace(SharedFrontier::idle());
         self.sorted = Some(sorted);
+        let skipped_rows = self.limit.skipped_rows(self.state);
+        budget.note_page(u64::from(rows).min(admitted_rows).saturating_sub(skipped_rows) as usize);
         if budget.has_given_up() {
             self.release();
         }

@@ -5,8 +5,6 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
-use super::nodes::list;
-
 /// The symbol of an extension's function that is written in C.
 pub fn symbol(function: Oid) -> Option<CString> {
     if function.to_u32() < pg_sys::FirstGenbkiObjectId {
@@ -39,28 +37,6 @@ pub fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
 pub fn index_method(name: &CStr) -> Option<Oid> {
     // SAFETY: the name is terminated.
     Some(unsafe { pg_sys::get_index_am_oid(name.as_ptr(), true) }).filter(|&it| it != Oid::INVALID)
-}
-
-/// Whether a table has an index of this method, or has children, which may.
-pub fn may_have_index(table: Oid, method: Oid) -> bool {
-    let lock = pg_sys::AccessShareLock as pg_sys::LOCKMODE;
-    // SAFETY: the table is read while it is open, and the list is a copy. Each row is of pg_class, and is released after use.
-    unsafe {
-        let relation = pg_sys::relation_open(table, lock);
-        let has_children = (*(*relation).rd_rel).relhassubclass;
-        let indexes = pg_sys::RelationGetIndexList(relation);
-        pg_sys::relation_close(relation, lock);
-        let has_method = |index: Oid| {
-            let row = pg_sys::SearchSysCache1(SysCacheIdentifier::RELOID as i32, index.into());
-            if row.is_null() {
-                return false;
-            }
-            let own = (*pg_sys::GETSTRUCT(row).cast::<pg_sys::FormData_pg_class>()).relam;
-            pg_sys::ReleaseSysCache(row);
-            own == method
-        };
-        has_children || list::oids(indexes).any(has_method)
-    }
 }
 
 /// The schema of an index method's handler, and so of its extension.

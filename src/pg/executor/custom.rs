@@ -41,11 +41,17 @@ pub unsafe trait CustomNode: Sized {
         self.reset();
     }
     /// Whether its rows depend on nothing but the plan's parameters, so that they can be [replayed](Replay).
-    /// A node that serves a frontier or a budget above it says no. The answer may turn to no with the
-    /// statement's first row, and never after.
+    /// A node that serves a frontier or a budget above it says no.
     fn can_replay(&self) -> bool {
         false
     }
+    /// Whether its last row and all that follow come from an input that keeps them itself. The replay then
+    /// holds only the rows before those.
+    fn keeps_rest(&self) -> bool {
+        false
+    }
+    /// Makes the first of the rows that it [keeps](Self::keeps_rest) the next again.
+    fn rewind_rest(&mut self) {}
     fn explain(&self, output: &Explain);
 }
 
@@ -194,13 +200,9 @@ unsafe extern "C-unwind" fn next<N: CustomNode>(
             let (context, projection) = ((*state).ss.ps.ps_ExprContext, (*state).ss.ps.ps_ProjInfo);
             Context::from_raw((*context).ecxt_per_tuple_memory).reset();
             let row = match replay(state) {
-                Some(replay) => replay.next(|| node::<N>(state).next()),
+                Some(replay) => replay.next(node::<N>(state)),
                 None => node::<N>(state).next().map(Slot::raw),
             };
-            if let Some(replay) = replay(state).filter(|_| !node::<N>(state).can_replay()) {
-                replay.clear();
-                (*state.cast::<State>()).replay = ptr::null_mut();
-            }
             let Some(row) = row else { return ptr::null_mut() };
             if projection.is_null() {
                 return row;
@@ -217,7 +219,7 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
         enter(|| {
             if let Some(replay) = replay(state) {
                 if (*state).ss.ps.chgParam.is_null() {
-                    return replay.rewind();
+                    return replay.rewind(node::<N>(state));
                 }
                 replay.clear();
             }

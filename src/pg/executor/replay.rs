@@ -7,6 +7,7 @@
 
 use pgrx::pg_sys::TupleTableSlot;
 
+use super::custom::CustomNode;
 use super::node::NodeState;
 use super::slot::Slot;
 use super::tuple::Spool;
@@ -27,11 +28,8 @@ impl Replay {
         Self { state, kept: None, is_behind: false, is_complete: false }
     }
 
-    /// The scan's next row. Past those that are kept, `new_row` gets it from the node.
-    pub fn next<'a>(
-        &mut self,
-        new_row: impl FnOnce() -> Option<Slot<'a>>,
-    ) -> Option<*mut TupleTableSlot> {
+    /// The scan's next row. Past those that are kept, it comes from the node.
+    pub fn next(&mut self, node: &mut impl CustomNode) -> Option<*mut TupleTableSlot> {
         if self.is_behind {
             if let Some(row) = self.kept.as_mut().and_then(Spool::get) {
                 return Some(row.raw());
@@ -41,12 +39,15 @@ impl Replay {
         if self.is_complete {
             return None;
         }
-        let Some(row) = new_row() else {
-            self.is_complete = true;
-            return None;
-        };
-        self.keep(row);
-        Some(row.raw())
+        let row = node.next().map(Slot::raw);
+        if !node.keeps_rest() {
+            // SAFETY: the node keeps its row until it runs again.
+            match row.and_then(|row| unsafe { Slot::filled(row) }) {
+                Some(row) => self.keep(row),
+                None => self.is_complete = true,
+            }
+        }
+        row
     }
 
     fn keep(&mut self, row: Slot) {
@@ -57,7 +58,10 @@ impl Replay {
     }
 
     /// Begins another scan of the same rows.
-    pub fn rewind(&mut self) {
+    pub fn rewind(&mut self, node: &mut impl CustomNode) {
+        if node.keeps_rest() {
+            node.rewind_rest();
+        }
         if let Some(kept) = &mut self.kept {
             kept.rewind();
             self.is_behind = true;

@@ -257,12 +257,6 @@ impl<'a> Query<'a> {
         functions
     }
 
-    /// The tables that its own FROM names.
-    pub fn tables(self) -> Vec<Oid> {
-        let is_table = |it: &pg_sys::RangeTblEntry| it.rtekind == pg_sys::RTEKind::RTE_RELATION;
-        self.range_table().filter(is_table).map(|it| it.relid).collect()
-    }
-
     /// Whether it has a recursive query's reference to itself, at any depth.
     pub fn has_self_reference(self) -> bool {
         self.any_level(|level| level.range_table().any(|entry| entry.self_reference))

@@ -150,11 +150,42 @@ impl<'a> Root<'a> {
 
     /// Whether the query, or any subquery that the statement has planned so far, is volatile.
     pub fn is_volatile(self) -> bool {
+        self.query().is_volatile() || self.all_subplans().any(|root| root.query().is_volatile())
+    }
+
+    /// The subqueries in expressions, and the CTEs, that the whole statement has planned so far.
+    fn all_subplans(self) -> impl Iterator<Item = Self> {
         // SAFETY: the statement's state is live, and its list holds null or a root for each subquery.
         let planned = unsafe { list::items::<pg_sys::PlannerInfo>((*self.fields().glob).subroots) };
-        let mut planned =
-            planned.filter(|root| !root.is_null()).map(|root| Self(root, PhantomData));
-        self.query().is_volatile() || planned.any(|root| root.query().is_volatile())
+        planned.filter(|root| !root.is_null()).map(|root| Self(root, PhantomData))
+    }
+
+    /// This level, and the subqueries in its FROM at any depth.
+    fn levels_in_from(self) -> Vec<Self> {
+        let (mut levels, mut tables) = (vec![self], self.tables());
+        while let Some(table) = tables.pop() {
+            if let Some(subquery) = table.subquery() {
+                levels.push(subquery);
+                tables.extend(subquery.tables());
+            }
+            if table.has_children() {
+                tables.extend(table.children().iter().map(|child| child.rel));
+            }
+        }
+        levels
+    }
+
+    /// All its subqueries that are planned on their own, at any depth and in any clause.
+    pub fn levels_below(self) -> Vec<Self> {
+        let is_below = |level: &Self| {
+            std::iter::successors(level.parent(), |it| it.parent()).any(|above| above == self)
+        };
+        let subplans = self.all_subplans().filter(is_below);
+        self.levels_in_from()
+            .into_iter()
+            .skip(1)
+            .chain(subplans.flat_map(Self::levels_in_from))
+            .collect()
     }
 
     /// Whether it reads, at any depth, the rows that a recursive query above it is still making.
@@ -172,20 +203,8 @@ impl<'a> Root<'a> {
         {
             return false;
         }
-        let mut waiting = vec![self];
-        while let Some(level) = waiting.pop() {
-            if level.hashed_subplans().into_iter().any(|id| self.subplan_may_change(id)) {
-                return true;
-            }
-            let mut tables = level.tables();
-            while let Some(table) = tables.pop() {
-                waiting.extend(table.subquery());
-                if table.has_children() {
-                    tables.extend(table.children().iter().map(|child| child.rel));
-                }
-            }
-        }
-        false
+        let mut hashed = self.levels_in_from().into_iter().flat_map(Self::hashed_subplans);
+        hashed.any(|id| self.subplan_may_change(id))
     }
 
     /// Whether any node of its query passes a test, at any depth. The select list of an arm of a UNION ALL

@@ -10,10 +10,16 @@ use pgrx::pg_sys::{self, Oid};
 
 use crate::pg::catalog;
 use crate::pg::nodes::query::Query;
+use crate::pg::planner::root::Root;
 use crate::planner::index;
 
+/// Whether two plans of the query may have different rows.
+pub fn depends_on_plan(root: Root) -> bool {
+    depends_on_order(root.query()) || root.levels_below().into_iter().any(may_have_switch)
+}
+
 /// Whether the query's rows may depend on the order in which its plan reads the tables.
-pub fn depends_on_plan(query: Query) -> bool {
+fn depends_on_order(query: Query) -> bool {
     if !query.outer_aggregate_functions().into_iter().all(ignores_order) {
         return true;
     }
@@ -25,19 +31,14 @@ pub fn depends_on_plan(query: Query) -> bool {
             || !level.aggregate_functions().into_iter().all(ignores_order);
         // Such a subquery, as for an ORM's related rows, gets no condition that would change its plan.
         let is_planned_alike = is_subquery && level.is_correlated() && level.group_by().is_empty();
-        picks_by_key || picks_by_order && (!is_planned_alike || may_have_switch(level))
+        picks_by_key || picks_by_order && !is_planned_alike
     })
 }
 
-/// Whether a subquery may get two plans of its own, of which either may answer in any loop.
-fn may_have_switch(subquery: Query) -> bool {
-    let Some(method) = index::access_method() else { return false };
-    subquery.any_level(|level| {
-        level.has_limit_or_offset()
-            && level.any_level(|below| {
-                below.tables().into_iter().any(|table| catalog::may_have_index(table, method))
-            })
-    })
+/// Whether a subquery may have two plans of its own, which pick different rows among ties. Either may answer
+/// in any loop.
+fn may_have_switch(subquery: Root) -> bool {
+    !subquery.query().order_by().is_empty() && subquery.tables().into_iter().any(index::is_indexed)
 }
 
 /// A sum of floats rounds differently in another order.

@@ -174,7 +174,7 @@ impl<'a> Routes<'a> {
             return Err(NoIndexReason::ChangingHashTable);
         } else if !walked.is_empty()
             && standby.follows_batch
-            && super::batch::depends_on_plan(ranked.root.query())
+            && super::batch::depends_on_plan(ranked.root)
         {
             return Err(NoIndexReason::TiesInBatch);
         }

@@ -23,8 +23,6 @@ pub struct Switch<'a> {
     outlook: Outlook,
     /// See [`SwitchPlan::batch_rows`].
     pub batch_rows: Option<u64>,
-    /// See [`SwitchPlan::page_rows`].
-    pub page_rows: Option<f64>,
 }
 
 impl<'a> Switch<'a> {
@@ -38,7 +36,6 @@ impl<'a> Switch<'a> {
             ranges: Vec::new(),
             outlook: Outlook::Expected,
             batch_rows: None,
-            page_rows: None,
         }
     }
 
@@ -64,7 +61,6 @@ impl<'a> Switch<'a> {
             ranges: walked.ranges.clone(),
             outlook: walked.outlook,
             batch_rows: None,
-            page_rows: None,
         }
     }
 
@@ -85,7 +81,6 @@ impl<'a> Switch<'a> {
             cpu_visits_per_row: self.cpu_visits_per_row,
             range_tables,
             batch_rows: self.batch_rows,
-            page_rows: self.page_rows,
             is_locked: stage.root.query().locks_rows(),
         };
         let inputs = [&[first, standby][..], &range_inputs].concat();

@@ -115,7 +115,6 @@ pub fn offer(stage: Rel) -> Option<Offer> {
     };
     let mut first = search.first_rows(result.sorted)?;
     first.path.claim_result_order();
-    first.switch.page_rows = Some(cost::page_rows(root, limit));
     let rows = first.path.project(result.sorted.target());
     let path = match wanted {
         Wanted::OwnLimit(_) => first.switch.path(stage, result.over(rows), own),

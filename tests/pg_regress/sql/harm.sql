@@ -202,6 +202,23 @@ SELECT verdict(format($$
     SELECT v.id FROM visitors v WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 40
     AND EXISTS (SELECT FROM (SELECT id, CASE WHEN price > %s THEN leaflet(id) END AS text FROM goods ORDER BY price, id LIMIT 60) s
                 WHERE s.id %% 50 + v.id * 0 = v.id + s.id * 0 AND text LIKE s.id || '%%')$$, min(price))) FROM goods;
+-- The size of the page is that of the run, and has none of the rows before it.
+CREATE FUNCTION leaflets(wanted int, skipped int) RETURNS bigint LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET temp_file_limit = 0 AS $$
+BEGIN
+    RETURN (SELECT count(text) FROM visitors v
+            LEFT JOIN (SELECT id, leaflet(id % 10) AS text FROM goods ORDER BY price, id LIMIT wanted OFFSET skipped) s ON s.id <> -v.id
+            WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 3);
+END $$;
+SELECT leaflets(200, 0);
+SELECT verdict($$SELECT count(text) FROM visitors v LEFT JOIN (SELECT id, leaflet(id) AS text FROM goods ORDER BY price, id LIMIT 3 OFFSET 50) s
+                 ON s.id <> v.id WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 3$$);
+-- The rows after a batch are kept by PostgreSQL's sort alone. Each loop gets the batch, and then those.
+SELECT verdict(query) ~ '^same' AS same, verdict(query) ~ 'FILES' AS files, plan(query)::text ~ 'more rows were asked for' AS went_on,
+       most_scans(query, 'goods') AS scans
+FROM format($$SELECT v.id, s.id, length(text) FROM visitors v
+              LEFT JOIN (SELECT * FROM (SELECT id, leaflet(id %% 10) AS text FROM goods ORDER BY price, id) g
+                         WHERE (SELECT id FROM authors WHERE id = g.id %% 5000) %% 50 = 0 LIMIT 5) s ON s.id <> v.id
+              WHERE a + 0 = 1 AND b + 0 = 1 AND v.id < 4$$) query;
 
 -- A hash table that depends on a value which never changes is built once, and not in each loop.
 CREATE TABLE stalls AS SELECT i AS id, i % 50 AS market, pick(i, 50000) AS rent, i % 1000 AS owner FROM generate_series(1, 50000) i;

@@ -220,7 +220,7 @@ FROM unnest(ARRAY['SELECT DISTINCT ON (k) id, k, x, y FROM offers ORDER BY k, z'
                   'SELECT p.id, p.id AS k, x, y FROM points p, LATERAL (SELECT json_agg(v) FROM brands WHERE k = p.g) b (all_brands)
                    WHERE all_brands IS NOT NULL',
                   'SELECT id, k, x, y FROM offers GROUP BY id, k, x, y']) source;
--- A LATERAL that has two plans of its own may pick another of its tied rows each time. The page above it has one plan.
+-- A subquery that has two plans of its own may pick another of its tied rows each time. The page above it has one plan.
 CREATE TABLE bids AS SELECT i AS id, i % 50 AS g, pick(i, 20) AS x, pick(-i, 1000) AS y FROM generate_series(1, 20000) i;
 CREATE INDEX ON bids (g, x);
 VACUUM ANALYZE bids;
@@ -231,11 +231,17 @@ BEGIN
     EXECUTE 'EXPLAIN (FORMAT json) ' || query INTO plan;
     RETURN plan::text ~ 'points_x_y_idx';
 END $$;
-SELECT $$SELECT * FROM (SELECT p.id, p.x, p.g AS k FROM points p, LATERAL (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) b
-                        WHERE b.id % 3 = 0 ORDER BY p.x, p.id) q WHERE (SELECT v FROM brands WHERE k = q.k) < 3 LIMIT 20$$ AS page \gset
-SELECT walks_points(:'page');
+CREATE FUNCTION best_bid(wanted int) RETURNS TABLE (id int) LANGUAGE sql STABLE AS 'SELECT id FROM bids WHERE g = wanted ORDER BY x LIMIT 1';
+CREATE VIEW pages_of_bids AS
+SELECT place, walks_points(format($$SELECT * FROM (SELECT p.id, p.x, p.g AS k FROM points p %s ORDER BY p.x, p.id) q
+                                    WHERE (SELECT v FROM brands WHERE k = q.k) < 3 LIMIT 20$$, clause))
+FROM (VALUES ('FROM', ', LATERAL (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) b WHERE b.id % 3 > 0'),
+             ('WHERE', 'WHERE (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) % 3 > 0'),
+             ('FROM in WHERE', 'WHERE (SELECT max(id) FROM (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 2) b) % 3 > 0'),
+             ('a function', ', LATERAL (SELECT id FROM best_bid(p.g) OFFSET 0) b WHERE b.id % 3 > 0')) v (place, clause);
+TABLE pages_of_bids;
 CREATE INDEX ON bids USING mlr (g diff, x min, y min);
-SELECT walks_points(:'page');
+TABLE pages_of_bids;
 
 -- The second plan begins in the second loop, and shares a subquery that keeps a hash table for the first loop's value.
 SELECT verdict($$SELECT n, ARRAY(SELECT p.id FROM points p JOIN offers o ON o.k = p.id
