@@ -34,6 +34,16 @@ pub fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
     (oid != Oid::INVALID).then_some(oid)
 }
 
+/// Whether it is a user's function in SQL or a procedural language that may read tables.
+pub fn may_run_query(function: Oid) -> bool {
+    if function.to_u32() < pg_sys::FirstNormalObjectId {
+        return false;
+    }
+    // SAFETY: the callee raises an error if there is no such function.
+    let volatility = unsafe { pg_sys::func_volatile(function) };
+    volatility as u8 != pg_sys::PROVOLATILE_IMMUTABLE && symbol(function).is_none()
+}
+
 pub fn index_method(name: &CStr) -> Option<Oid> {
     // SAFETY: the name is terminated.
     Some(unsafe { pg_sys::get_index_am_oid(name.as_ptr(), true) }).filter(|&it| it != Oid::INVALID)

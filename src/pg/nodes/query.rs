@@ -230,6 +230,16 @@ impl<'a> Query<'a> {
         unsafe { pg_sys::contain_vars_of_level(self.0.cast(), 1) }
     }
 
+    /// The expressions of its select list that no clause sorts or groups by.
+    pub fn unsorted_targets(self) -> Vec<Expr<'a>> {
+        // SAFETY: the list holds live entries, each with an expression.
+        unsafe {
+            let entries = list::items::<pg_sys::TargetEntry>(self.fields().targetList);
+            let unsorted = entries.filter(|&entry| (*entry).ressortgroupref == 0);
+            unsorted.filter_map(|entry| Expr::from_raw((*entry).expr)).collect()
+        }
+    }
+
     /// The functions of its own aggregates.
     pub fn aggregate_functions(self) -> Vec<Oid> {
         // SAFETY: HAVING is null, an expression, or a list of those.

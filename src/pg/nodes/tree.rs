@@ -25,6 +25,24 @@ unsafe extern "C-unwind" fn note(node: *mut Node, waiting: *mut c_void) -> bool 
     false
 }
 
+/// The functions that the node itself calls, as an operator or a cast may.
+///
+/// # Safety
+/// `node` is a part of an analysed expression or query.
+pub unsafe fn called_functions(node: *mut Node) -> Vec<pg_sys::Oid> {
+    unsafe extern "C-unwind" fn add(function: pg_sys::Oid, functions: *mut c_void) -> bool {
+        // SAFETY: it is the list below, which is not otherwise in use during the call.
+        unsafe { (*functions.cast::<Vec<pg_sys::Oid>>()).push(function) };
+        false
+    }
+    let mut functions = Vec::<pg_sys::Oid>::new();
+    // SAFETY: the caller's promise.
+    unsafe {
+        pg_sys::check_functions_in_node(node, Some(add), ptr::from_mut(&mut functions).cast())
+    };
+    functions
+}
+
 /// `add_children` is called for each node that is not null and fails the test.
 fn any(
     root: *mut Node,

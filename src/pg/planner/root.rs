@@ -1,5 +1,6 @@
 //! The planning of one level of a query.
 
+use std::collections::HashSet;
 use std::marker::PhantomData;
 use std::ptr;
 
@@ -215,6 +216,20 @@ impl<'a> Root<'a> {
             tree::any_in_query(self.fields().parse, &mut test)
                 || tree::any_node(self.fields().append_rel_list.cast(), &mut test)
         }
+    }
+
+    /// The functions that its query calls at any depth, but for those within `ignored`.
+    pub fn called_functions(self, ignored: &[Expr]) -> Vec<pg_sys::Oid> {
+        let ignored: HashSet<_> = ignored.iter().flat_map(|it| it.parts()).map(Expr::raw).collect();
+        let mut functions = Vec::new();
+        self.any_node(|node| {
+            if !ignored.contains(&node) {
+                // SAFETY: the node is a part of the query.
+                functions.extend(unsafe { tree::called_functions(node) });
+            }
+            false
+        });
+        functions
     }
 
     /// The numbers, from 1, of the plans of its hashed subqueries.

@@ -158,7 +158,7 @@ impl NoIndexReason {
                 "two plans cannot share a hashed subquery that depends on an outer query"
             }
             Self::TiesInBatch => {
-                "the page may need a second plan's rows too, and DISTINCT ON, a window, a LIMIT or an aggregate that depends on order may pick other rows there"
+                "the page may need a second plan's rows too, and DISTINCT ON, a window, a LIMIT, an aggregate that depends on order or a function that runs a query may pick other rows there"
             }
             Self::BtreeHasOrder => "a B-tree gives the rows in that order",
             Self::ScanIsCheaper => {

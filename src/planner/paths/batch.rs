@@ -6,7 +6,7 @@
 //! rows. Here SQL leaves open which row stands for each `k`. Either plan's answer is right, but the head of one
 //! with the tail of the other may have a key twice.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use crate::pg::catalog;
 use crate::pg::nodes::query::Query;
@@ -15,7 +15,20 @@ use crate::planner::index;
 
 /// Whether two plans of the query may have different rows.
 pub fn depends_on_plan(root: Root) -> bool {
-    depends_on_order(root.query()) || root.levels_below().into_iter().any(may_have_switch)
+    let subqueries = root.levels_below();
+    depends_on_order(root.query())
+        || subqueries.iter().copied().any(may_have_switch)
+        || has_hidden_query(root, &subqueries)
+}
+
+/// Whether a function that decides on the rows or their order may run a query of its own. That may pick among
+/// ties too, and may change its plan between two calls.
+fn has_hidden_query(root: Root, subqueries: &[Root]) -> bool {
+    let mut only_shown = root.query().unsorted_targets();
+    only_shown.retain(|target| !target.contains(&[NodeTag::T_WindowFunc]));
+    let mut functions = root.called_functions(&only_shown);
+    functions.extend(subqueries.iter().flat_map(|subquery| subquery.called_functions(&[])));
+    functions.into_iter().any(catalog::may_run_query)
 }
 
 /// Whether the query's rows may depend on the order in which its plan reads the tables.

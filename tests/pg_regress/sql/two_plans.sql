@@ -231,17 +231,31 @@ BEGIN
     EXECUTE 'EXPLAIN (FORMAT json) ' || query INTO plan;
     RETURN plan::text ~ 'points_x_y_idx';
 END $$;
-CREATE FUNCTION best_bid(wanted int) RETURNS TABLE (id int) LANGUAGE sql STABLE AS 'SELECT id FROM bids WHERE g = wanted ORDER BY x LIMIT 1';
 CREATE VIEW pages_of_bids AS
 SELECT place, walks_points(format($$SELECT * FROM (SELECT p.id, p.x, p.g AS k FROM points p %s ORDER BY p.x, p.id) q
                                     WHERE (SELECT v FROM brands WHERE k = q.k) < 3 LIMIT 20$$, clause))
 FROM (VALUES ('FROM', ', LATERAL (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) b WHERE b.id % 3 > 0'),
              ('WHERE', 'WHERE (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 1) % 3 > 0'),
-             ('FROM in WHERE', 'WHERE (SELECT max(id) FROM (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 2) b) % 3 > 0'),
-             ('a function', ', LATERAL (SELECT id FROM best_bid(p.g) OFFSET 0) b WHERE b.id % 3 > 0')) v (place, clause);
+             ('FROM in WHERE', 'WHERE (SELECT max(id) FROM (SELECT id FROM bids WHERE g = p.g ORDER BY x LIMIT 2) b) % 3 > 0')) v (place, clause);
 TABLE pages_of_bids;
 CREATE INDEX ON bids USING mlr (g diff, x min, y min);
 TABLE pages_of_bids;
+-- A function may pick among ties too. This one picks otherwise from its 21st call, as if it had changed its plan.
+CREATE FUNCTION best_bid(wanted int) RETURNS TABLE (id int) LANGUAGE sql STABLE AS 'SELECT id FROM bids WHERE g = wanted ORDER BY x LIMIT 1';
+CREATE SEQUENCE calls;
+CREATE FUNCTION is_offered(id int) RETURNS bool LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN nextval('calls') > 20 OR id % 2 = 0;
+END $$;
+SELECT count(*), count(DISTINCT id) FROM (
+    SELECT * FROM (SELECT id, x, id % 100 AS k FROM points WHERE is_offered(id) ORDER BY x, id) q
+    WHERE (SELECT v FROM brands WHERE k = q.k) < 8 LIMIT 30) page;
+SELECT place, walks_points(format('SELECT * FROM (%s) q WHERE (SELECT v FROM brands WHERE k = q.g) < 3 LIMIT 20', source))
+FROM (VALUES ('WHERE', 'SELECT id, g FROM points WHERE is_offered(id) ORDER BY x, id'),
+             ('a subquery', 'SELECT id, g FROM points WHERE (SELECT is_offered(id)) ORDER BY x, id'),
+             ('FROM', 'SELECT p.id, g FROM points p, LATERAL (SELECT id FROM best_bid(g) OFFSET 0) b WHERE b.id % 3 > 0 ORDER BY x, p.id'),
+             ('ORDER BY', 'SELECT id, g FROM points ORDER BY x, is_offered(id)'),
+             ('the select list', 'SELECT is_offered(id), g FROM points ORDER BY x, id')) v (place, source);
 
 -- The second plan begins in the second loop, and shares a subquery that keeps a hash table for the first loop's value.
 SELECT verdict($$SELECT n, ARRAY(SELECT p.id FROM points p JOIN offers o ON o.k = p.id
